@@ -1,0 +1,178 @@
+//! Rules across a struct's fields and options.
+
+use proc_macro2::Span;
+use syn::LitStr;
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+
+use crate::errors::{Errors, suggestion};
+use crate::model::{Field, Resource, STAMPS};
+
+/// Where a mistake about the whole field is shown: on the `flatten` member, if it is from a group.
+fn place(field: &Field, own: Span) -> Span {
+    field.group.as_ref().map_or(own, |(group, _)| group.span())
+}
+
+pub fn has_a_key(resource: &mut Resource, errors: &mut Errors) {
+    if !resource.key().is_empty() {
+        return;
+    }
+    // An option that could not be read may have been meant to mark the key.
+    if !resource.fields.iter().any(|field| field.broken) {
+        errors.on(
+            &resource.ident,
+            format!(
+                "`{}` has no key: add a field `id`, or mark one or more fields `#[resource(key)]`",
+                resource.name()
+            ),
+        );
+    }
+    if let Some(stand_in) = resource.fields.first_mut() {
+        (stand_in.is_key, stand_in.broken) = (true, true);
+    }
+}
+
+pub fn names_are_distinct(resource: &mut Resource, errors: &mut Errors) {
+    for position in 0..resource.fields.len() {
+        let (earlier, rest) = resource.fields.split_at_mut(position);
+        let field = &mut rest[0];
+        let (name, column) = (field.name(), field.column().unraw().to_string());
+        let same_column = |other: &&Field| other.column().unraw().to_string().eq_ignore_ascii_case(&column);
+        if earlier.iter().any(|other| other.name() == name) {
+            errors.at(
+                place(field, field.ident.span()),
+                format!("there are two fields named `{name}`, counting flattened ones: rename one"),
+            );
+            field.ident = quote::format_ident!("__repeated_{position}");
+        } else if let Some(other) = earlier.iter().find(|other| other.wire == field.wire) {
+            let renamed =
+                field.options.rename.as_ref().or(other.options.rename.as_ref().filter(|_| other.group.is_none()));
+            let span = place(field, renamed.map_or(field.ident.span(), LitStr::span));
+            errors.at(
+                span,
+                format!("`{}` and `{name}` would both be \"{}\" in JSON: rename one", other.name(), field.wire),
+            );
+        } else if let Some(other) = earlier.iter().find(same_column) {
+            errors.at(
+                place(field, field.column().span()),
+                format!("`{}` and `{name}` would both be in the column `{column}`", other.name()),
+            );
+        }
+        if earlier.iter().any(|other| same_column(&other)) && resource.options.table.is_none() {
+            field.options.column = Some(quote::format_ident!("__repeated_{position}"));
+        }
+    }
+    let mut taken: Vec<String> = resource.fields.iter().flat_map(|field| [field.name(), field.wire.clone()]).collect();
+    let mut computed = std::mem::take(&mut resource.options.computed);
+    computed.retain(|computed| {
+        let names = [computed.name.unraw().to_string(), resource.wire_name(&computed.name)];
+        let is_free = !names.iter().any(|name| taken.contains(name));
+        if !is_free {
+            errors.on(
+                &computed.name,
+                format!("there is already a field named `{}`: give this one another name", names[0]),
+            );
+        }
+        taken.extend(names);
+        is_free
+    });
+    resource.options.computed = computed;
+}
+
+pub fn stamps_are_single(resource: &Resource, errors: &mut Errors) {
+    let singles = STAMPS.iter().map(|(option, _)| vec![*option]).filter(|option| !option[0].starts_with("deleted"));
+    for options in singles.chain([vec!["deleted_at", "deleted"]]) {
+        let sound = resource.fields.iter().filter(|field| !field.broken);
+        let mut marked = sound.filter_map(|field| Some((field, field.options.seen.among(&options).next()?)));
+        let Some((first, (first_option, _))) = marked.next() else { continue };
+        for (field, (_, span)) in marked {
+            errors.at(
+                place(field, span),
+                format!(
+                    "`{}` is already marked `{first_option}`, and a resource has only one such field",
+                    first.name()
+                ),
+            );
+        }
+    }
+}
+
+pub fn options_agree(resource: &Resource, errors: &mut Errors) {
+    let (options, seen) = (&resource.options, &resource.options.seen);
+    let lacks = |option: &str| !resource.fields.iter().any(|field| field.has(option) || field.broken);
+    if let (Some(_), Some(name)) = (&options.table, &options.table_name) {
+        errors.on(name, "`table_name` cannot go with `table`: the Diesel table has its own name");
+    }
+    if let Some(span) = seen.span("require_if_match").filter(|_| lacks("version")) {
+        errors.at(span, "`require_if_match` needs a version to match: add `#[resource(version)] version: i32`");
+    }
+    let routes = options.routes.as_deref().unwrap_or_default();
+    for route in routes {
+        let has_verb = ["create", "replace", "patch", "delete"].iter().any(|verb| resource.has_route(verb));
+        if seen.has("read_only") && route != "list" && route != "get" {
+            errors.on(route, format!("`{route}` cannot go with `read_only`: remove one"));
+        } else if route == "restore" && lacks("deleted_at") && lacks("deleted") {
+            errors.on(
+                route,
+                "`restore` needs soft delete: add `#[resource(deleted_at)] deleted_at: Option<DateTime<Utc>>`",
+            );
+        } else if route == "bulk" && !has_verb && !resource.broken {
+            errors.on(route, "`bulk` adds nothing alone: also list `create`, `replace`, `patch` or `delete`");
+        }
+    }
+}
+
+pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
+    let options = &resource.options;
+    let names: Vec<String> = resource.fields.iter().map(Field::name).collect();
+    let find = |name: &str, option: &str, span: Span, errors: &mut Errors| {
+        let position = resource.position_of(name);
+        if position.is_none() {
+            let is_computed = options.computed.iter().any(|computed| computed.name == name);
+            let advice = if is_computed {
+                "it is computed, and only stored fields will do".to_owned()
+            } else {
+                suggestion(name, names.iter().map(String::as_str))
+            };
+            errors.at(
+                span,
+                format!("`{option}` names `{name}`, which is not a field of `{}`: {advice}", resource.name()),
+            );
+        }
+        position.map(|position| &resource.fields[position])
+    };
+    for (option, sets) in [("unique", &options.uniques), ("index", &options.indexes)] {
+        for name in sets.iter().flatten() {
+            find(&name.unraw().to_string(), option, name.span(), errors);
+        }
+    }
+    if let Some(sort) = &options.sort {
+        let terms = resource.sort_terms();
+        for (position, (name, _)) in terms.iter().enumerate() {
+            if name.is_empty() || name.contains(' ') {
+                errors.on(
+                    sort,
+                    "`sort` is a list of fields, each with `-` before it to descend: `sort = \"-price,name\"`",
+                );
+                break;
+            } else if terms[..position].iter().any(|(earlier, _)| earlier == name) {
+                errors.on(sort, format!("`sort` names `{name}` twice"));
+            } else {
+                find(name, "sort", sort.span(), errors);
+            }
+        }
+    }
+    if let Some(display) = &options.display {
+        let text = display.value();
+        let braces: String = text.chars().filter(|c| matches!(c, '{' | '}')).collect();
+        if braces.is_empty() || braces != "{}".repeat(braces.len() / 2) {
+            return errors
+                .on(display, "`display` is a text with fields in braces: `display = \"{first_name} {last_name}\"`");
+        }
+        for name in text.split(['{', '}']).skip(1).step_by(2) {
+            if find(name, "display", display.span(), errors).is_some_and(|field| !field.is_readable()) {
+                errors.on(display, format!("`display` would show `{name}`, which clients may not read"));
+            }
+        }
+    }
+}

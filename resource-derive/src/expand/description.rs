@@ -1,0 +1,169 @@
+//! The `Resource` impl, around the static description that the runtime works from.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::LitStr;
+use syn::ext::IdentExt;
+
+use super::dto::Dto;
+use super::{field, optional, with_self};
+use crate::model::{Field, Resource};
+use crate::names;
+use crate::parse::{ROUTES, doc_text};
+
+const FLAGS: [&str; 7] = ["immutable", "not_listed", "no_filter", "no_sort", "search", "lookup", "as_string"];
+
+pub fn expand(resource: &Resource) -> TokenStream {
+    let ident = &resource.ident;
+    let [view, create, update, patch] = Dto::ALL.map(|dto| resource.dto(dto.suffix()));
+    let description = description(resource);
+    let key_types: Vec<_> = resource.key().into_iter().map(|position| &resource.fields[position].ty).collect();
+    let (key, key_values) = match key_types.as_slice() {
+        [only] => (quote!(#only), quote!(__p::Probe::<#only>::erase(__key))),
+        several => {
+            let parts = (0..several.len()).map(syn::Index::from);
+            (quote!((#(#several),*)), quote!(#(__p::Probe::<#several>::erase(&__key.#parts)),*))
+        }
+    };
+    let (names, types): (Vec<_>, Vec<_>) = resource.fields.iter().map(|field| (&field.ident, &field.ty)).unzip();
+    let positions = 0..names.len();
+    quote! {
+        #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug)]
+        #[allow(dead_code, non_snake_case, missing_docs, clippy::struct_field_names, clippy::pub_underscore_fields)]
+        pub struct __Fields { #(pub #names: __rt::Column<#ident, #types>),* }
+
+        #[automatically_derived]
+        impl __rt::Resource for #ident {
+            type Key = #key;
+            type View = #view;
+            type Create = #create;
+            type Update = #update;
+            type Patch = #patch;
+            type Fields = __Fields;
+
+            fn description() -> &'static __rt::Description {
+                static __DESCRIPTION: __rt::Description = #description;
+                &__DESCRIPTION
+            }
+
+            fn fields() -> __Fields {
+                __Fields { #(#names: __rt::Column::at(#positions)),* }
+            }
+
+            fn key_values(__key: &Self::Key) -> __p::Vec<__rt::Value> {
+                __p::Vec::from([#key_values])
+            }
+        }
+    }
+}
+
+fn description(resource: &Resource) -> TokenStream {
+    let (ident, options, plural) = (&resource.ident, &resource.options, resource.plural());
+    let text_or = |given: &Option<LitStr>, default: String| given.as_ref().map_or(default, LitStr::value);
+    let (name, doc) = (resource.name(), doc_text(&resource.docs));
+    let (path, label) =
+        (text_or(&options.path, plural.replace('_', "-")), text_or(&options.label, names::label(&plural)));
+    let table_name = text_or(&options.table_name, plural);
+    let own_table = quote!(__p::TableName::Own(#table_name));
+    let table = match options.table {
+        Some(_) => quote!(
+            __rt::__server_or!(__p::TableName::Declared(<#ident as __p::diesel_glue::DeclaredTable>::name), #own_table)
+        ),
+        None => own_table,
+    };
+    let fields = resource.fields.iter().enumerate().map(|(position, own)| stored_field(resource, position, own));
+    let computed = options.computed.iter().map(|computed| {
+        let (name, wire, ty) = (computed.name.unraw().to_string(), resource.wire_name(&computed.name), &computed.ty);
+        let label = names::label(&name);
+        quote!(__rt::Field { name: #name, wire: #wire, label: #label, role: __p::Role::Computed, ..__p::Probe::<#ty>::FIELD })
+    });
+    let key = resource.key();
+    let [uniques, indexes] =
+        [true, false].map(|unique| resource.field_sets(unique).into_iter().map(|set| quote!(&[#(#set),*])));
+    let sort = resource.sort_terms().into_iter().filter_map(|(name, descending)| {
+        let position = resource.position_of(&name)?;
+        Some(quote!((#position, #descending)))
+    });
+    let (page_default, page_max) = options.page_size.unwrap_or((25, 1_000));
+    let routes = ROUTES.map(|route| {
+        let (name, on) = (format_ident!("{route}"), resource.has_route(route));
+        quote!(#name: #on)
+    });
+    let (require_if_match, cache_seconds) = (options.seen.has("require_if_match"), optional(options.cache_seconds));
+    let display = optional(options.display.as_ref().map(|template| display(resource, &template.value())));
+    let validate = optional(options.validate.as_ref().map(|rule| {
+        let rule = with_self(rule, ident);
+        quote!(|__record| __p::validate_row::<#ident, _>(__record, #rule))
+    }));
+    let compute = optional((!options.computed.is_empty()).then(|| {
+        let values = options.computed.iter().map(|computed| {
+            let (ty, function) = (&computed.ty, with_self(&computed.with, ident));
+            quote!(__p::Probe::<#ty>::erase(&__p::compute::<#ident, #ty>(__row, #function)))
+        });
+        quote!(|__record| __p::with_row(__record, |__row| __p::Vec::from([#(#values),*])))
+    }));
+    quote! {
+        __rt::Description {
+            name: #name,
+            path: #path,
+            label: #label,
+            doc: #doc,
+            display: #display,
+            table: #table,
+            fields: &[#(#fields),*],
+            computed: &[#(#computed),*],
+            key: &[#(#key),*],
+            uniques: &[#(#uniques),*],
+            indexes: &[#(#indexes),*],
+            sort: &[#(#sort),*],
+            page_size: (#page_default, #page_max),
+            routes: __p::Routes { #(#routes),* },
+            require_if_match: #require_if_match,
+            cache_seconds: #cache_seconds,
+            validate: #validate,
+            compute: #compute,
+        }
+    }
+}
+
+/// The template, with each field under its wire name.
+fn display(resource: &Resource, template: &str) -> String {
+    let pieces = template.split(['{', '}']).enumerate().map(|(place, piece)| match resource.position_of(piece) {
+        Some(position) if place % 2 == 1 => format!("{{{}}}", resource.fields[position].wire),
+        _ => piece.to_owned(),
+    });
+    pieces.collect()
+}
+
+fn stored_field(resource: &Resource, position: usize, own: &Field) -> TokenStream {
+    let (ident, name, wire, options) = (&resource.ident, own.name(), &own.wire, &own.options);
+    let label = options.label.as_ref().map_or_else(|| names::label(&name), LitStr::value);
+    let column = own.column().unraw().to_string();
+    let column = match resource.options.table {
+        Some(_) => quote!(__rt::__server_or!(<#ident as __p::diesel_glue::DeclaredTable>::COLUMNS[#position], #column)),
+        None => quote!(#column),
+    };
+    let mut parts = vec![quote!(name: #name, wire: #wire, column: #column, label: #label)];
+    let doc = doc_text(&own.docs);
+    parts.extend((!doc.is_empty()).then(|| quote!(doc: #doc)));
+    let role = match own.is_key {
+        true if options.client_key || resource.key().len() > 1 => Some("ClientKey"),
+        true => Some("Key"),
+        false => own.stamp().map(|(_, role)| role),
+    };
+    parts.extend(role.map(|role| format_ident!("{role}")).map(|role| quote!(role: __p::Role::#role)));
+    let visibilities = [("hidden", "Hidden"), ("write_only", "WriteOnly"), ("read_only", "ReadOnly")];
+    let visibility =
+        visibilities.into_iter().find(|(option, _)| own.has(option)).map(|(_, variant)| format_ident!("{variant}"));
+    parts.extend(visibility.map(|visibility| quote!(visibility: __p::Visibility::#visibility)));
+    parts.extend(
+        FLAGS
+            .into_iter()
+            .filter(|flag| own.has(flag))
+            .map(|flag| format_ident!("{flag}"))
+            .map(|flag| quote!(#flag: true)),
+    );
+    parts.extend(options.decimal.map(|(precision, scale)| quote!(decimal: __p::Some((#precision, #scale)))));
+    let behaviour = field::behaviour(own, ident);
+    quote!(__rt::Field { #(#parts,)* ..#behaviour })
+}

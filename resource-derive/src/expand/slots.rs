@@ -1,0 +1,61 @@
+//! `Slotted`: moving a struct's members to and from the runtime's numbered slots.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::{Ident, Type};
+
+use crate::model::Member;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Presence {
+    Always,
+    /// The member is an `Option` around the field's type, and `None` leaves the slot alone.
+    Optional,
+    Group,
+}
+
+pub struct Slot<'a> {
+    pub ident: &'a Ident,
+    pub ty: &'a Type,
+    pub position: usize,
+    pub presence: Presence,
+}
+
+pub fn of_struct(ident: &Ident, members: &[Member]) -> TokenStream {
+    let slots = members.iter().map(|Member { ident, ty, position, is_group }| Slot {
+        ident,
+        ty,
+        position: *position,
+        presence: if *is_group { Presence::Group } else { Presence::Always },
+    });
+    expand(ident, &slots.collect::<Vec<_>>())
+}
+
+pub fn expand(owner: &Ident, slots: &[Slot<'_>]) -> TokenStream {
+    let writes = slots.iter().map(|Slot { ident, ty, position, presence }| match presence {
+        Presence::Always => quote!(__slots[#position] = __p::Some(__p::Probe::<#ty>::erase(&self.#ident));),
+        Presence::Optional => quote! {
+            if let __p::Some(__value) = &self.#ident {
+                __slots[#position] = __p::Some(__p::Probe::<#ty>::erase(__value));
+            }
+        },
+        Presence::Group => quote!(__p::Slotted::write(&self.#ident, &mut __slots[#position..]);),
+    });
+    let reads = slots.iter().map(|Slot { ident, ty, position, presence }| match presence {
+        Presence::Always => quote!(#ident: __p::Probe::<#ty>::take(__slots, #position)?),
+        Presence::Optional => quote!(#ident: __p::Probe::<#ty>::take_if_given(__slots, #position)?),
+        Presence::Group => quote!(#ident: __p::read_group(__slots, #position)?),
+    });
+    quote! {
+        #[automatically_derived]
+        impl __p::Slotted for #owner {
+            fn write(&self, __slots: &mut [__p::Option<__rt::Value>]) {
+                #(#writes)*
+            }
+
+            fn read(__slots: &mut [__p::Option<__rt::Value>]) -> __p::Result<Self, __p::Mismatch> {
+                __p::Ok(Self { #(#reads),* })
+            }
+        }
+    }
+}

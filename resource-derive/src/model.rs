@@ -1,0 +1,306 @@
+//! A struct and its options, with every name and default worked out.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident};
+use syn::ext::IdentExt;
+use syn::{Attribute, Data, DeriveInput, Fields, FieldsNamed, Ident, Path, Type, Visibility, parse_quote};
+
+use crate::errors::Errors;
+use crate::names::{self, Case};
+use crate::parse::{self, FieldOptions, ResourceOptions, Serde};
+
+/// The options by which the server sets a field, and the runtime's `Role` for each.
+pub const STAMPS: [(&str, &str); 7] = [
+    ("created_at", "CreatedAt"),
+    ("updated_at", "UpdatedAt"),
+    ("created_by", "CreatedBy"),
+    ("updated_by", "UpdatedBy"),
+    ("version", "Version"),
+    ("deleted_at", "DeletedAt"),
+    ("deleted", "Deleted"),
+];
+
+pub struct Resource {
+    pub ident: Ident,
+    pub visibility: Visibility,
+    pub docs: Vec<Attribute>,
+    pub options: ResourceOptions,
+    pub runtime: Path,
+    /// Every column, those of flattened groups included.
+    pub fields: Vec<Field>,
+    /// The struct's own members.
+    pub members: Vec<Member>,
+    /// The struct has `#[diesel(…)]`, so it derives Diesel's row traits itself.
+    pub has_diesel_derives: bool,
+    /// A mistake has been reported in the struct's own options.
+    pub broken: bool,
+}
+
+pub struct Member {
+    pub ident: Ident,
+    pub ty: Type,
+    /// The position in `fields` of the member, or of its group's first field.
+    pub position: usize,
+    pub is_group: bool,
+}
+
+#[derive(Clone)]
+pub struct Field {
+    pub ident: Ident,
+    /// As generated code must name it.
+    pub ty: Type,
+    /// As the user wrote it.
+    pub written_ty: Type,
+    pub docs: Vec<Attribute>,
+    pub options: FieldOptions,
+    pub wire: String,
+    pub is_key: bool,
+    /// The group that it comes from, and its position there.
+    pub group: Option<(Type, usize)>,
+    /// A mistake has been reported on it, so nothing more should be.
+    pub broken: bool,
+}
+
+/// Whether a create body holds the key.
+#[derive(Clone, Copy, PartialEq)]
+pub enum KeySource {
+    Generated,
+    Client,
+    /// It depends on what an alias or a newtype stands for, which only the compiler knows.
+    ByType,
+}
+
+pub fn default_runtime() -> Path {
+    parse_quote!(::resource_runtime)
+}
+
+/// The fields of a plain struct, or the reason why `input` is not one.
+pub fn named_fields<'a>(input: &'a DeriveInput, derive: &str) -> syn::Result<&'a FieldsNamed> {
+    let refuse = |tokens: &dyn ToTokens, message: String| Err(syn::Error::new_spanned(tokens, message));
+    match &input.data {
+        Data::Enum(data) => refuse(
+            &data.enum_token,
+            format!("`{derive}` is for structs; to use an enum as a field's type, derive `FieldType`"),
+        ),
+        Data::Union(data) => refuse(&data.union_token, format!("`{derive}` is for structs")),
+        Data::Struct(_) if !input.generics.params.is_empty() => refuse(
+            &input.generics,
+            format!(
+                "`{derive}` needs a struct with no generics or lifetimes, since each field is a column of one type"
+            ),
+        ),
+        Data::Struct(data) => match &data.fields {
+            Fields::Named(fields) if !fields.named.is_empty() => Ok(fields),
+            Fields::Unnamed(fields) => refuse(
+                fields,
+                format!("`{derive}` needs named fields, which become the columns; for a newtype, derive `FieldType`"),
+            ),
+            _ => refuse(&input.ident, format!("`{derive}` needs at least one field, as in `{{ id: i64 }}`")),
+        },
+    }
+}
+
+impl Field {
+    pub fn new(field: &syn::Field, case: Option<Case>, errors: &mut Errors) -> Self {
+        let reported = errors.count();
+        let ident = field.ident.clone().unwrap_or_else(|| format_ident!("unnamed"));
+        let mut options = FieldOptions::parse(&field.attrs, errors);
+        let serde = Serde::parse(&field.attrs, &options.seen, &[], errors);
+        options.rename = options.rename.or(serde.rename);
+        let name = ident.unraw().to_string();
+        Self {
+            wire: options.rename.as_ref().map_or_else(|| wire_name(&name, case), syn::LitStr::value),
+            is_key: options.seen.has("key"),
+            ident,
+            ty: field.ty.clone(),
+            written_ty: field.ty.clone(),
+            docs: parse::docs(&field.attrs),
+            options,
+            group: None,
+            broken: errors.count() > reported,
+        }
+    }
+
+    pub fn name(&self) -> String {
+        self.ident.unraw().to_string()
+    }
+
+    pub fn column(&self) -> &Ident {
+        self.options.column.as_ref().unwrap_or(&self.ident)
+    }
+
+    pub fn has(&self, option: &str) -> bool {
+        self.options.seen.has(option)
+    }
+
+    /// The option by which the server sets it, and the matching role.
+    pub fn stamp(&self) -> Option<(&'static str, &'static str)> {
+        STAMPS.into_iter().find(|(option, _)| self.has(option))
+    }
+
+    pub fn is_readable(&self) -> bool {
+        !self.has("write_only") && !self.has("hidden")
+    }
+
+    /// Whether clients can give it, if it is no generated key.
+    pub fn is_settable(&self) -> bool {
+        self.stamp().is_none() && !self.has("read_only") && !self.has("hidden")
+    }
+
+    /// The type for a message, without the spaces that tokens print with.
+    pub fn type_text(&self) -> String {
+        tidy(self.written_ty.to_token_stream())
+    }
+}
+
+pub fn tidy(tokens: TokenStream) -> String {
+    let text = tokens.to_string();
+    if text.starts_with('"') { text } else { text.replace(' ', "").replace(',', ", ") }
+}
+
+fn wire_name(name: &str, case: Option<Case>) -> String {
+    case.map_or_else(|| name.to_owned(), |case| case.field(name))
+}
+
+impl Resource {
+    /// `groups` are the fields of the `flatten` members, in order.
+    pub fn new(input: &DeriveInput, declared: &FieldsNamed, groups: &[FieldsNamed], errors: &mut Errors) -> Self {
+        let reported = errors.count();
+        let mut options = ResourceOptions::parse(&input.attrs, errors);
+        options.rename_all =
+            options.rename_all.or(Serde::parse(&input.attrs, &options.seen, &["rename"], errors).rename_all);
+        let broken = errors.count() > reported;
+        let runtime = options.runtime.clone().unwrap_or_else(default_runtime);
+
+        let (mut fields, mut members, mut groups) = (Vec::new(), Vec::new(), groups.iter());
+        for declared in &declared.named {
+            let field = Field::new(declared, options.rename_all, errors);
+            let group = if field.has("flatten") { groups.next() } else { None };
+            members.push(Member {
+                ident: field.ident.clone(),
+                ty: field.ty.clone(),
+                position: fields.len(),
+                is_group: group.is_some(),
+            });
+            let Some(group) = group else {
+                fields.push(field);
+                continue;
+            };
+            for (option, span) in field.options.seen.all().iter().filter(|(option, _)| *option != "flatten") {
+                errors.at(
+                    *span,
+                    format!("`{option}` cannot go with `flatten`: put it on a field of `{}`", field.type_text()),
+                );
+            }
+            let owner = &field.ty;
+            fields.extend(group.named.iter().enumerate().map(|(position, inner)| Field {
+                ty: parse_quote!(<#owner as #runtime::__private::GroupField<#position>>::Type),
+                group: Some((owner.clone(), position)),
+                // The group's own derive reports its mistakes.
+                ..Field::new(inner, options.rename_all, &mut Errors::default())
+            }));
+        }
+        if !fields.iter().any(|field| field.is_key) {
+            fields.iter_mut().filter(|field| field.name() == "id").take(1).for_each(|field| field.is_key = true);
+        }
+        Self {
+            ident: input.ident.clone(),
+            visibility: input.vis.clone(),
+            docs: parse::docs(&input.attrs),
+            has_diesel_derives: input.attrs.iter().any(|attribute| attribute.path().is_ident("diesel")),
+            options,
+            runtime,
+            fields,
+            members,
+            broken,
+        }
+    }
+
+    pub fn name(&self) -> String {
+        self.ident.unraw().to_string()
+    }
+
+    pub fn plural(&self) -> String {
+        names::snake_plural(&self.name())
+    }
+
+    pub fn dto(&self, suffix: &str) -> Ident {
+        dto_ident(&self.ident, suffix)
+    }
+
+    /// The generated table module.
+    pub fn module(&self) -> Ident {
+        names::identifier(&self.plural(), Span::call_site()).unwrap_or_else(|| format_ident!("_{}", self.plural()))
+    }
+
+    pub fn wire_name(&self, ident: &Ident) -> String {
+        wire_name(&ident.unraw().to_string(), self.options.rename_all)
+    }
+
+    pub fn key(&self) -> Vec<usize> {
+        self.positions(|field| field.is_key)
+    }
+
+    pub fn positions(&self, wanted: impl Fn(&Field) -> bool) -> Vec<usize> {
+        (0..self.fields.len()).filter(|&position| wanted(&self.fields[position])).collect()
+    }
+
+    /// A field by its Rust name, or else by its wire name.
+    pub fn position_of(&self, name: &str) -> Option<usize> {
+        self.fields
+            .iter()
+            .position(|field| field.name() == name)
+            .or_else(|| self.fields.iter().position(|field| field.wire == name))
+    }
+
+    /// The type's spelling shapes only the DTO. What the server does always follows the real type.
+    pub fn key_source(&self, field: &Field) -> KeySource {
+        if field.options.client_key || self.key().len() > 1 {
+            return KeySource::Client;
+        }
+        match field.type_text().rsplit("::").next() {
+            Some("i16" | "i32" | "i64" | "u8" | "u16" | "u32" | "Uuid") => KeySource::Generated,
+            Some("String" | "NaiveDate") => KeySource::Client,
+            _ => KeySource::ByType,
+        }
+    }
+
+    pub fn has_route(&self, route: &str) -> bool {
+        match &self.options.routes {
+            _ if self.options.seen.has("read_only") && !matches!(route, "list" | "get") => false,
+            Some(routes) => routes.iter().any(|own| own == route),
+            None => true,
+        }
+    }
+
+    /// Each term of `sort`: the name, and whether it descends.
+    pub fn sort_terms(&self) -> Vec<(String, bool)> {
+        let text = self.options.sort.as_ref().map(syn::LitStr::value);
+        let terms = text.iter().flat_map(|text| text.split(',')).map(str::trim);
+        terms.map(|term| (term.trim_start_matches(['-', '+']).to_owned(), term.starts_with('-'))).collect()
+    }
+
+    /// The sets that are unique, or else those that are only indexed.
+    pub fn field_sets(&self, unique: bool) -> Vec<Vec<usize>> {
+        let is_unique = |field: &Field| field.has("unique") || field.has("lookup");
+        let single = self
+            .positions(|field| if unique { is_unique(field) } else { field.has("index") })
+            .into_iter()
+            .map(|position| vec![position]);
+        let declared = if unique { &self.options.uniques } else { &self.options.indexes };
+        let several = declared
+            .iter()
+            .filter_map(|set| set.iter().map(|name| self.position_of(&name.unraw().to_string())).collect());
+        let mut sets: Vec<Vec<usize>> = Vec::new();
+        for set in single.chain(several) {
+            if set != self.key() && !sets.contains(&set) {
+                sets.push(set);
+            }
+        }
+        sets
+    }
+}
+
+pub fn dto_ident(resource: &Ident, suffix: &str) -> Ident {
+    format_ident!("{}{suffix}", resource.unraw(), span = Span::call_site().located_at(resource.span()))
+}

@@ -1,0 +1,99 @@
+//! The names made from other names. They end up in tables and URLs, so these rules must never change.
+
+use heck::{ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
+use proc_macro2::{Ident, Span};
+
+const IRREGULAR: [(&str, &str); 16] = [
+    ("child", "children"),
+    ("criterion", "criteria"),
+    ("foot", "feet"),
+    ("half", "halves"),
+    ("hero", "heroes"),
+    ("knife", "knives"),
+    ("leaf", "leaves"),
+    ("life", "lives"),
+    ("man", "men"),
+    ("mouse", "mice"),
+    ("person", "people"),
+    ("potato", "potatoes"),
+    ("quiz", "quizzes"),
+    ("shelf", "shelves"),
+    ("tooth", "teeth"),
+    ("woman", "women"),
+];
+const UNCHANGED: [&str; 9] =
+    ["data", "equipment", "feedback", "fish", "information", "media", "metadata", "sheep", "staff"];
+
+/// `BookPrice` gives `book_prices`.
+pub fn snake_plural(name: &str) -> String {
+    let snake = name.to_snake_case();
+    let (head, word) = snake.split_at(snake.rfind('_').map_or(0, |at| at + 1));
+    let ends = |endings: &[&str]| endings.iter().any(|ending| word.ends_with(ending));
+    let plural = match IRREGULAR.iter().find(|(singular, _)| *singular == word) {
+        Some((_, plural)) => (*plural).to_owned(),
+        None if UNCHANGED.contains(&word) => word.to_owned(),
+        None if ends(&["sis", "xis"]) => format!("{}es", &word[..word.len() - 2]),
+        None if ends(&["ss", "us", "x", "z", "ch", "sh", "alias", "canvas", "lens"]) => format!("{word}es"),
+        None if ends(&["s"]) => word.to_owned(),
+        None if ends(&["y"]) && !ends(&["ay", "ey", "oy", "uy"]) => format!("{}ies", &word[..word.len() - 1]),
+        None => format!("{word}s"),
+    };
+    format!("{head}{plural}")
+}
+
+/// `date_of_birth` gives "Date of birth".
+pub fn label(snake: &str) -> String {
+    let words = snake.replace('_', " ");
+    let mut letters = words.trim().chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
+/// An identifier, raw if the name is a keyword.
+pub fn identifier(name: &str, span: Span) -> Option<Ident> {
+    let parsed = syn::parse_str::<Ident>(name).or_else(|_| syn::parse_str(&format!("r#{name}")));
+    parsed.ok().map(|mut ident| {
+        ident.set_span(span);
+        ident
+    })
+}
+
+/// A rule of `rename_all`.
+#[derive(Clone, Copy)]
+pub struct Case(&'static str);
+
+impl Case {
+    pub const NAMES: [&'static str; 8] = [
+        "lowercase",
+        "UPPERCASE",
+        "PascalCase",
+        "camelCase",
+        "snake_case",
+        "SCREAMING_SNAKE_CASE",
+        "kebab-case",
+        "SCREAMING-KEBAB-CASE",
+    ];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::NAMES.into_iter().find(|known| *known == name).map(Self)
+    }
+
+    pub fn field(self, snake: &str) -> String {
+        match self.0 {
+            "UPPERCASE" | "SCREAMING_SNAKE_CASE" => snake.to_uppercase(),
+            "PascalCase" => snake.to_upper_camel_case(),
+            "camelCase" => snake.to_lower_camel_case(),
+            "kebab-case" => snake.replace('_', "-"),
+            "SCREAMING-KEBAB-CASE" => snake.replace('_', "-").to_uppercase(),
+            _ => snake.to_owned(),
+        }
+    }
+
+    pub fn variant(self, pascal: &str) -> String {
+        match self.0 {
+            "lowercase" => pascal.to_lowercase(),
+            "UPPERCASE" => pascal.to_uppercase(),
+            "PascalCase" => pascal.to_owned(),
+            _ => self.field(&pascal.to_snake_case()),
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! The options of the struct.
+
+use syn::{Attribute, Ident, LitStr, Path, Type};
+
+use super::{Item, Known, Seen, Vocabulary, each_option};
+use crate::errors::{Errors, suggestion};
+use crate::names::Case;
+
+pub const OPTIONS: &[Known] = &[
+    ("path", "path = \"books\""),
+    ("table", "table = schema::books"),
+    ("table_name", "table_name = \"Book\""),
+    ("routes", "routes(list, get, create)"),
+    ("read_only", ""),
+    ("rename_all", "rename_all = \"camelCase\""),
+    ("sort", "sort = \"-price,name\""),
+    ("page_size", "page_size(default = 25, max = 1000)"),
+    ("unique", "unique(first_field, second_field)"),
+    ("index", "index(first_field, second_field)"),
+    ("validate", "validate = function"),
+    ("computed", "computed(name, ty = String, with = function)"),
+    ("require_if_match", ""),
+    ("cache", "cache(seconds = 3)"),
+    ("label", "label = \"Books\""),
+    ("display", "display = \"{title}\""),
+    ("crate", "crate = ::renamed_runtime"),
+];
+
+pub const ROUTES: [&str; 8] = ["list", "get", "create", "replace", "patch", "delete", "restore", "bulk"];
+
+fn elsewhere(name: &str) -> Option<String> {
+    let is_in = |options: &[Known]| options.iter().any(|(own, _)| *own == name);
+    (is_in(super::field::OPTIONS) && !is_in(OPTIONS)).then(|| "it belongs on a field, not on the struct".to_owned())
+}
+
+#[derive(Default)]
+pub struct ResourceOptions {
+    pub seen: Seen,
+    pub table: Option<Path>,
+    pub table_name: Option<LitStr>,
+    pub path: Option<LitStr>,
+    pub routes: Option<Vec<Ident>>,
+    pub rename_all: Option<Case>,
+    pub sort: Option<LitStr>,
+    pub page_size: Option<(u32, u32)>,
+    pub uniques: Vec<Vec<Ident>>,
+    pub indexes: Vec<Vec<Ident>>,
+    pub validate: Option<Path>,
+    pub computed: Vec<Computed>,
+    pub cache_seconds: Option<u32>,
+    pub label: Option<LitStr>,
+    pub display: Option<LitStr>,
+    pub runtime: Option<Path>,
+}
+
+pub struct Computed {
+    pub name: Ident,
+    pub ty: Type,
+    pub with: Path,
+}
+
+impl ResourceOptions {
+    pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
+        let mut options = Self::default();
+        let vocabulary = Vocabulary { known: OPTIONS, repeatable: &["unique", "index", "computed"], elsewhere };
+        options.seen = each_option(attributes, vocabulary, errors, |item, errors| options.read(item, errors));
+        options
+    }
+
+    fn read(&mut self, item: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
+        match item.name {
+            "table" => self.table = Some(table(item)?),
+            "table_name" => self.table_name = Some(table_name(item)?),
+            "path" => self.path = Some(url_segment(item)?),
+            "routes" => self.routes = Some(routes(item, errors)?),
+            "rename_all" => self.rename_all = Some(case(&item.text()?)?),
+            "sort" => self.sort = Some(item.text()?),
+            "page_size" => self.page_size = Some(page_size(item, errors)?),
+            "unique" => self.uniques.push(field_set(item)?),
+            "index" => self.indexes.push(field_set(item)?),
+            "validate" => self.validate = Some(item.value()?),
+            "computed" => self.computed.extend(computed(item, errors)?),
+            "cache" => self.cache_seconds = cache(item, errors)?,
+            "label" => self.label = Some(item.text()?),
+            "display" => self.display = Some(item.text()?),
+            "crate" => self.runtime = Some(runtime_path(item)?),
+            _ => item.word()?,
+        }
+        Ok(())
+    }
+}
+
+pub fn case(name: &LitStr) -> syn::Result<Case> {
+    Case::named(&name.value()).ok_or_else(|| {
+        syn::Error::new(name.span(), format!("unknown case: {}", suggestion(&name.value(), Case::NAMES)))
+    })
+}
+
+/// The path is also used inside the generated table module, where a relative one would mean something else.
+pub fn runtime_path(item: &Item<'_>) -> syn::Result<Path> {
+    let mut path: Path = item.value()?;
+    match path.segments.first().map(|segment| segment.ident.to_string()).as_deref() {
+        Some("self" | "super") => {
+            return Err(syn::Error::new_spanned(path, "this path must start with `crate::` or a crate's name"));
+        }
+        Some("crate" | "$crate") => {}
+        _ => path.leading_colon = Some(Default::default()),
+    }
+    Ok(path)
+}
+
+fn table(item: &Item<'_>) -> syn::Result<Path> {
+    if let Ok(name) = item.text().map(|name| name.value())
+        && !name.contains("::")
+    {
+        return Err(item.error(format!(
+            "`table` takes the module of a Diesel `table!`; to name the SQL table, write `table_name = \"{name}\"`"
+        )));
+    }
+    let mut path: Path = item.value()?;
+    // `schema::books::table` names the same thing.
+    if path.segments.len() > 1 && path.segments.last().is_some_and(|last| last.ident == "table") {
+        path.segments = path.segments.iter().take(path.segments.len() - 1).cloned().collect();
+    }
+    Ok(path)
+}
+
+fn table_name(item: &Item<'_>) -> syn::Result<LitStr> {
+    match item.value::<Path>() {
+        Ok(_) => Err(item.error(
+            "`table_name` takes the SQL name in quotes; for the module of a Diesel `table!`, write `table = …`",
+        )),
+        Err(_) => item.text(),
+    }
+}
+
+fn url_segment(item: &Item<'_>) -> syn::Result<LitStr> {
+    let path = item.text()?;
+    let text = path.value();
+    let is_plain = |text: &str| !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'));
+    let message = match text.trim_matches('/') {
+        _ if is_plain(&text) => return Ok(path),
+        bare if is_plain(bare) => format!("a path has no slashes: write `\"{bare}\"`"),
+        _ => "a path is one URL segment of letters, digits, `-` and `_`; a prefix belongs in `api.scope(\"/prefix\")`"
+            .to_owned(),
+    };
+    Err(syn::Error::new(path.span(), message))
+}
+
+fn routes(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Vec<Ident>> {
+    let mut routes: Vec<Ident> = Vec::new();
+    for route in item.idents()? {
+        let name = route.to_string();
+        let advice = match name.as_str() {
+            _ if routes.contains(&route) => format!("`{name}` is given twice; remove one"),
+            _ if ROUTES.contains(&name.as_str()) => {
+                routes.push(route);
+                continue;
+            }
+            "update" | "put" => format!("unknown route `{name}`: PUT is `replace`, and PATCH is `patch`"),
+            _ => format!("unknown route `{name}`: {}", suggestion(&name, ROUTES)),
+        };
+        errors.on(route, advice);
+    }
+    Ok(routes)
+}
+
+fn page_size(item: &Item<'_>, errors: &mut Errors) -> syn::Result<(u32, u32)> {
+    let (mut default, mut max) = (None, None);
+    item.each_inner(&[("default", "default = 25"), ("max", "max = 1000")], errors, |part| {
+        let size =
+            Some(part.number()?).filter(|&size| size > 0).ok_or_else(|| part.error("a page holds at least one row"))?;
+        *(if part.name == "max" { &mut max } else { &mut default }) = Some(size);
+        Ok(())
+    })?;
+    let max = max.unwrap_or(default.unwrap_or(0).max(1_000));
+    match default.unwrap_or(max.min(25)) {
+        default if default > max => Err(item.error(format!("`default` ({default}) is above `max` ({max})"))),
+        default => Ok((default, max)),
+    }
+}
+
+fn field_set(item: &Item<'_>) -> syn::Result<Vec<Ident>> {
+    let fields = item.idents()?;
+    match fields.iter().enumerate().find(|(position, field)| fields[..*position].contains(field)) {
+        Some((_, again)) => Err(syn::Error::new_spanned(again, format!("`{again}` is given twice; remove one"))),
+        None if fields.is_empty() => Err(item.misused()),
+        None => Ok(fields),
+    }
+}
+
+fn computed(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Option<Computed>> {
+    let reported = errors.count();
+    let (mut ty, mut with) = (None, None);
+    let name = item.named(&[("ty", "ty = String"), ("with", "with = function")], errors, |part| {
+        match part.name {
+            "ty" => ty = Some(part.value()?),
+            _ => with = Some(part.value()?),
+        }
+        Ok(())
+    })?;
+    match (ty, with) {
+        (Some(ty), Some(with)) => Ok(Some(Computed { name, ty, with })),
+        _ if errors.count() > reported => Ok(None),
+        _ => Err(item.misused()),
+    }
+}
+
+fn cache(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Option<u32>> {
+    let (reported, mut seconds) = (errors.count(), None);
+    item.each_inner(&[("seconds", "seconds = 3")], errors, |part| {
+        seconds = Some(
+            Some(part.number()?)
+                .filter(|&seconds| seconds > 0)
+                .ok_or_else(|| part.error("`seconds` must be at least 1"))?,
+        );
+        Ok(())
+    })?;
+    if seconds.is_none() && errors.count() == reported { Err(item.misused()) } else { Ok(seconds) }
+}

@@ -1,0 +1,86 @@
+//! The API: resources, a database and the rules around them, ready to serve.
+
+mod builder;
+mod migrations;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use builder::ApiBuilder;
+
+use crate::caller::Caller;
+use crate::database::Database;
+use crate::error::Error;
+use crate::http::Site;
+use crate::model::Resource;
+use crate::pipeline::{Context, Transaction};
+use crate::repo::Repo;
+
+/// A built API. It is cheap to clone, and can be shared between threads.
+#[derive(Clone)]
+pub struct Api(Arc<Site>);
+
+impl Api {
+    /// Starts an API whose resources live in `database`.
+    pub fn builder(database: Database) -> ApiBuilder {
+        ApiBuilder::new(database)
+    }
+
+    /// The routes of every resource, under `prefix`.
+    ///
+    /// An actix scope takes every request under its prefix, so add your own routes there to this
+    /// scope. They come before the generated ones, and can replace them:
+    ///
+    /// ```
+    /// # use actix_web::{Scope, web};
+    /// fn routes(api: &resource_runtime::Api) -> Scope {
+    ///     api.scope("/api").route("/version", web::get().to(async || "1.0"))
+    /// }
+    /// ```
+    pub fn scope(&self, prefix: &str) -> actix_web::Scope {
+        self.0.scope(prefix)
+    }
+
+    /// The repository of `T`, for a job: it acts as the program itself. In a handler, take
+    /// [`Repo<T>`] as an extractor instead, which acts as the caller.
+    pub fn repo<T: Resource>(&self) -> Repo<T> {
+        Repo::new(self.as_system())
+    }
+
+    /// Runs `work` in one transaction on the main database, as the program itself. It is committed
+    /// if `work` returns `Ok`, and undone if it fails or panics.
+    ///
+    /// `work` runs on the connection's thread, and runs again after a deadlock or a serialization
+    /// failure. On SQLite it holds up all other writes, so keep it short.
+    ///
+    /// # Errors
+    ///
+    /// What `work` returns, or a 503 if the database is away or busy.
+    pub async fn transaction<R, F>(&self, work: F) -> Result<R, Error>
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+    {
+        self.as_system().transact(None, work).await
+    }
+
+    /// The main database.
+    pub fn database(&self) -> &Database {
+        &self.0.registry.database
+    }
+
+    pub(crate) fn site(&self) -> &Arc<Site> {
+        &self.0
+    }
+
+    fn as_system(&self) -> Context {
+        Context { registry: Arc::clone(&self.0.registry), caller: Caller::system() }
+    }
+}
+
+impl fmt::Debug for Api {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let resources: Vec<_> = self.0.registry.resources.iter().map(|served| served.description.name).collect();
+        f.debug_struct("Api").field("database", self.database()).field("resources", &resources).finish()
+    }
+}

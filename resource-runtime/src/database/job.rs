@@ -1,0 +1,83 @@
+//! A piece of work on its way to a connection's thread, and its answer on the way back.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
+
+use tokio::sync::oneshot;
+
+use super::Session;
+use super::failure::unavailable;
+use crate::error::Error;
+
+pub(super) struct Job {
+    pub writes: bool,
+    queued_at: Instant,
+    task: Box<dyn Task>,
+}
+
+/// Running and answering are apart because a write may run several times, and is answered only
+/// once its commit is known.
+trait Task: Send {
+    fn run(&mut self, session: &mut Session) -> Result<(), Error>;
+    fn answer(self: Box<Self>, outcome: Result<(), Error>);
+    fn is_awaited(&self) -> bool;
+}
+
+struct Closure<F, R> {
+    work: F,
+    value: Option<R>,
+    reply: oneshot::Sender<Result<R, Error>>,
+}
+
+impl<F: FnMut(&mut Session) -> Result<R, Error> + Send, R: Send> Task for Closure<F, R> {
+    fn run(&mut self, session: &mut Session) -> Result<(), Error> {
+        self.value = Some((self.work)(session)?);
+        Ok(())
+    }
+
+    fn answer(self: Box<Self>, outcome: Result<(), Error>) {
+        let Self { work, value, reply } = *self;
+        // The work may hold the last other handle on the database, whose drop the caller counts on.
+        drop(work);
+        // The caller may have gone, and then nobody is left to tell.
+        let _ = reply.send(outcome.and_then(|()| value.ok_or_else(|| Error::internal("a job was never run"))));
+    }
+
+    fn is_awaited(&self) -> bool {
+        !self.reply.is_closed()
+    }
+}
+
+impl Job {
+    pub(super) fn new<R, F>(writes: bool, work: F) -> (Self, oneshot::Receiver<Result<R, Error>>)
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
+    {
+        let (reply, answer) = oneshot::channel();
+        let task = Box::new(Closure { work, value: None, reply });
+        (Self { writes, queued_at: Instant::now(), task }, answer)
+    }
+
+    /// The job, unless it has waited too long or is a read that nobody wants any more.
+    pub(super) fn if_still_wanted(self, patience: Duration) -> Option<Self> {
+        if self.queued_at.elapsed() > patience {
+            self.answer(Err(unavailable("the request waited past the queue timeout").with_code("overloaded")));
+            return None;
+        }
+        (self.writes || self.task.is_awaited()).then_some(self)
+    }
+
+    pub(super) fn run(&mut self, session: &mut Session) -> Result<(), Error> {
+        catch_panic(|| self.task.run(session))
+    }
+
+    pub(super) fn answer(self, outcome: Result<(), Error>) {
+        self.task.answer(outcome);
+    }
+}
+
+/// Turns a panic in a user's code into a 500, so that it costs one request and no thread.
+pub(crate) fn catch_panic<R>(work: impl FnOnce() -> Result<R, Error>) -> Result<R, Error> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Error::from_panic(&*panic)))
+}

@@ -1,0 +1,159 @@
+//! Connections to a database, and the threads that work on them.
+
+pub(crate) mod backend;
+mod coerce;
+mod connection;
+pub(crate) mod failure;
+mod group_commit;
+mod job;
+mod pool;
+mod session;
+mod shapes;
+mod slot;
+pub(crate) mod statement;
+mod url;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use connection::Connection;
+pub(crate) use job::catch_panic;
+pub(crate) use session::Session;
+pub(crate) use statement::Dialect;
+
+use crate::error::{Error, SetupError};
+use pool::Pool;
+
+/// An open database. Clones share its connections.
+///
+/// When the last clone is dropped, the work already accepted is finished and the connections close.
+#[derive(Clone)]
+pub struct Database(Arc<Pool>);
+
+/// The settings of a [`Database`], from [`Database::builder`].
+#[derive(Clone)]
+#[must_use]
+pub struct DatabaseBuilder {
+    url: String,
+    settings: Settings,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Settings {
+    pool_size: Option<usize>,
+    queue_size: usize,
+    queue_timeout: Duration,
+    statement_timeout: Duration,
+}
+
+impl Database {
+    /// Opens the database at `url`, which also picks the backend: `sqlite://path`, `sqlite::memory:`,
+    /// a bare path, `postgres://`, `postgresql://`, `mysql://` or `mariadb://`.
+    ///
+    /// # Errors
+    ///
+    /// If the URL is none of those, its backend's feature is off, or the database cannot be reached.
+    pub fn connect(url: impl AsRef<str>) -> Result<Self, SetupError> {
+        Self::builder(url).connect()
+    }
+
+    /// Like [`Database::connect`], with settings.
+    pub fn builder(url: impl AsRef<str>) -> DatabaseBuilder {
+        let settings = Settings {
+            pool_size: None,
+            queue_size: 4_096,
+            queue_timeout: Duration::from_secs(30),
+            statement_timeout: Duration::from_secs(30),
+        };
+        DatabaseBuilder { url: url.as_ref().to_owned(), settings }
+    }
+
+    /// Runs your own Diesel queries on a connection for reading, outside any transaction.
+    /// If that connection turns out to be dead, `work` runs once more on a new one.
+    ///
+    /// # Errors
+    ///
+    /// What `work` returns, or a 503 if the database is away or busy.
+    pub async fn read<R, F>(&self, mut work: F) -> Result<R, Error>
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Connection) -> Result<R, Error> + Send + 'static,
+    {
+        self.0.read(move |session| work(session.lend()?)).await
+    }
+
+    /// Runs your own Diesel queries in one transaction, which is committed if `work` returns `Ok`.
+    /// After a deadlock or a serialization failure, `work` runs again.
+    ///
+    /// No resource's rules or hooks apply; for those, see [`Api::transaction`](crate::Api::transaction).
+    ///
+    /// # Errors
+    ///
+    /// What `work` returns, or a 503 if the database is away or busy.
+    pub async fn write<R, F>(&self, mut work: F) -> Result<R, Error>
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Connection) -> Result<R, Error> + Send + 'static,
+    {
+        self.0.write(move |session| work(session.lend()?)).await
+    }
+
+    pub(crate) fn pool(&self) -> &Pool {
+        &self.0
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl DatabaseBuilder {
+    /// The most connections that wait on the queue: 10 by default, opened as they are needed.
+    /// On SQLite these are the readers, 4 by default, beside the one writer.
+    pub fn pool_size(mut self, connections: usize) -> Self {
+        self.settings.pool_size = Some(connections.max(1));
+        self
+    }
+
+    /// How many requests may wait for a connection before more get a 503. The default is 4,096.
+    pub fn queue_size(mut self, requests: usize) -> Self {
+        self.settings.queue_size = requests.max(1);
+        self
+    }
+
+    /// A request that has waited this long for a connection gets a 503 instead. The default is 30 s.
+    pub fn queue_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.queue_timeout = timeout;
+        self
+    }
+
+    /// A statement that runs this long is stopped, and its request gets a 503. The default is 30 s.
+    pub fn statement_timeout(mut self, timeout: Duration) -> Self {
+        // Every backend counts in milliseconds that fit an `i32`, and takes zero for "none".
+        let longest = Duration::from_millis(i32::MAX.unsigned_abs().into());
+        self.settings.statement_timeout = timeout.clamp(Duration::from_millis(1), longest);
+        self
+    }
+
+    /// Opens the database.
+    ///
+    /// # Errors
+    ///
+    /// As [`Database::connect`].
+    pub fn connect(self) -> Result<Database, SetupError> {
+        Ok(Database(Arc::new(Pool::start(url::Address::parse(&self.url)?, self.settings)?)))
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Database").field(&self.0.address().shown()).finish()
+    }
+}
+
+impl fmt::Debug for DatabaseBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DatabaseBuilder").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}

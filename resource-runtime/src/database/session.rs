@@ -1,0 +1,236 @@
+//! One connection with our state beside it: its prepared shapes, its clock and its transaction.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use diesel::Connection as _;
+use diesel::connection::{AnsiTransactionManager, CacheSize, LoadConnection, SimpleConnection, TransactionManager};
+use diesel::expression::QueryMetadata;
+use diesel::result::{Error as DieselError, QueryResult};
+use diesel::row::{Field as _, Row};
+use diesel::sql_types::Untyped;
+
+use super::backend::{self, Codec, Opening, Stopwatch};
+use super::failure::Failure;
+use super::shapes::Shapes;
+use super::statement::{Fragment, Statement};
+use super::url::Address;
+use super::{Connection, Dialect};
+use crate::error::{Cause, Error, ErrorKind};
+use crate::value::{Kind, Value};
+use crate::with_connection;
+
+const WAL_PATIENCE: Duration = Duration::from_secs(10);
+
+pub(crate) struct Session {
+    connection: Connection,
+    pub dialect: Dialect,
+    shapes: Shapes,
+    stopwatch: Arc<Stopwatch>,
+    timeout: Option<Duration>,
+    /// A user's code has had the connection, inside a transaction, since our last statement.
+    lent: bool,
+    /// The database has given up the transaction, though a caller may have carried on.
+    doomed: bool,
+    ready_to_write: bool,
+}
+
+impl Session {
+    pub(super) fn open(address: &Address, read_only: bool, timeout: Duration) -> Result<Self, Cause> {
+        let stopwatch = Stopwatch::new();
+        let (connection, dialect) =
+            backend::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch })?;
+        let mut session = Self {
+            connection,
+            dialect,
+            shapes: Shapes::default(),
+            stopwatch,
+            timeout: None,
+            lent: false,
+            doomed: false,
+            ready_to_write: dialect != Dialect::Sqlite,
+        };
+        session.set_timeout(Some(timeout))?;
+        Ok(session)
+    }
+
+    pub(super) fn set_timeout(&mut self, timeout: Option<Duration>) -> QueryResult<()> {
+        self.timeout = timeout;
+        let limit = timeout.unwrap_or_default();
+        self.batch(&match self.dialect {
+            Dialect::Sqlite => String::new(),
+            Dialect::Postgres => format!("SET statement_timeout = {}", limit.as_millis()),
+            Dialect::Mysql => format!("SET SESSION max_execution_time = {}", limit.as_millis()),
+            Dialect::Mariadb => format!("SET SESSION max_statement_time = {}", limit.as_secs_f64()),
+        })
+    }
+
+    /// Switches SQLite to WAL. That is recorded in the file, so a database that is only read is spared it.
+    pub(crate) fn get_ready_to_write(&mut self) -> Result<(), Error> {
+        let start = Instant::now();
+        while !self.ready_to_write {
+            match self.batch("PRAGMA journal_mode = WAL") {
+                Ok(()) => self.ready_to_write = true,
+                // The switch ignores the busy timeout, and two processes may open a new file together.
+                Err(error) if Failure::of(&error) == Failure::Timeout && start.elapsed() < WAL_PATIENCE => {
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn batch(&mut self, sql: &str) -> QueryResult<()> {
+        self.stopwatch.start(self.timeout);
+        with_connection!(&mut self.connection, |c| c.batch_execute(sql))
+    }
+
+    /// Runs a query whose columns are of these kinds.
+    pub(crate) fn load(&mut self, statement: &Statement, kinds: &[Kind]) -> Result<Vec<Vec<Value>>, Error> {
+        let fragment = self.prepare(statement)?;
+        Ok(with_connection!(&mut self.connection, |c| load(c, fragment, kinds))?)
+    }
+
+    /// Runs a statement, and counts the rows that it matched.
+    pub(crate) fn execute(&mut self, statement: &Statement) -> Result<usize, Error> {
+        let fragment = self.prepare(statement)?;
+        Ok(with_connection!(&mut self.connection, |c| c.execute_returning_count(&fragment))?)
+    }
+
+    fn prepare<'a>(&mut self, statement: &'a Statement) -> Result<Fragment<'a>, Error> {
+        self.take_back()?;
+        let (binds, limit) = (statement.bind_count(), self.dialect.max_binds());
+        if binds > limit {
+            let detail = format!("the query holds {binds} values; the database takes at most {limit}");
+            return Err(Error::new(ErrorKind::TooLarge, detail));
+        }
+        tracing::trace!(target: "resource_runtime::sql", sql = statement.text());
+        self.stopwatch.start(self.timeout);
+        Ok(Fragment { statement, cached: !statement.is_one_off() && self.shapes.admit(statement.text(), binds) })
+    }
+
+    /// Hands the connection to a user's code.
+    ///
+    /// That code may swallow an error that ended the transaction, and PostgreSQL would then answer
+    /// COMMIT with a silent rollback. A savepoint that must still be there afterwards finds this out.
+    pub(crate) fn lend(&mut self) -> Result<&mut Connection, Error> {
+        if !self.lent && self.depth() > 0 {
+            self.take_back()?;
+            self.batch("SAVEPOINT resource_lent")?;
+            self.lent = true;
+        }
+        self.stopwatch.start(self.timeout);
+        Ok(&mut self.connection)
+    }
+
+    fn take_back(&mut self) -> Result<(), Error> {
+        if self.doomed {
+            return Err(DieselError::TransactionRolledBackByDatabase.into());
+        }
+        if std::mem::take(&mut self.lent) {
+            self.batch("RELEASE SAVEPOINT resource_lent").map_err(|error| match Failure::of(&error) {
+                Failure::Away => error.into(),
+                _ => Error::internal(format!("a failed statement was ignored, but it ended the transaction: {error}")),
+            })?;
+        }
+        Ok(())
+    }
+
+    /// How many transactions and savepoints are open; `u32::MAX` if Diesel has lost track.
+    fn depth(&mut self) -> u32 {
+        let depth = with_connection!(&mut self.connection, |c| {
+            AnsiTransactionManager::transaction_manager_status_mut(c).transaction_depth()
+        });
+        depth.map_or(u32::MAX, |depth| depth.map_or(0, u32::from))
+    }
+
+    /// Opens a transaction, or a savepoint within one. Returns what [`Self::roll_back`] needs.
+    pub(crate) fn begin(&mut self) -> Result<u32, Error> {
+        self.take_back()?;
+        self.get_ready_to_write()?;
+        let depth = self.depth();
+        // A deferred transaction that starts to write gets no busy timeout.
+        let immediate = depth == 0 && self.dialect == Dialect::Sqlite;
+        with_connection!(&mut self.connection, |c| match immediate {
+            true => AnsiTransactionManager::begin_transaction_sql(c, "BEGIN IMMEDIATE"),
+            false => AnsiTransactionManager::begin_transaction(c),
+        })?;
+        Ok(depth)
+    }
+
+    pub(crate) fn commit(&mut self) -> Result<(), Error> {
+        self.take_back()?;
+        Ok(with_connection!(&mut self.connection, |c| AnsiTransactionManager::commit_transaction(c))?)
+    }
+
+    /// Undoes all that is deeper than `depth`, which includes what a panic left open.
+    pub(crate) fn roll_back(&mut self, depth: u32, reason: &Error) {
+        self.lent = false;
+        self.stopwatch.start(self.timeout);
+        let open = Some(self.depth()).filter(|&open| open != u32::MAX).unwrap_or(depth);
+        for _ in depth..open {
+            let undone = with_connection!(&mut self.connection, |c| AnsiTransactionManager::rollback_transaction(c));
+            self.doomed |= undone.is_err();
+        }
+        // Diesel leaves the savepoint in place. If it cannot be released, the transaction is gone.
+        self.doomed = depth > 0
+            && (self.doomed
+                || Failure::behind(reason) == Some(Failure::Contention)
+                || self.batch(&format!("RELEASE SAVEPOINT diesel_savepoint_{depth}")).is_err());
+    }
+
+    /// Runs `work` so that its failure undoes what it wrote, and nothing else.
+    pub(crate) fn atomically<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        let depth = self.begin()?;
+        let outcome = work(self).and_then(|value| self.commit().map(|()| value));
+        outcome.inspect_err(|error| self.roll_back(depth, error))
+    }
+
+    pub(super) fn is_doomed(&self) -> bool {
+        self.doomed
+    }
+
+    /// Whether the connection is alive and outside any transaction. It costs a round trip.
+    pub(super) fn is_sound(&mut self) -> bool {
+        self.is_idle() && self.batch("SELECT 1").is_ok()
+    }
+
+    pub(super) fn is_idle(&mut self) -> bool {
+        self.depth() == 0
+    }
+
+    /// Empties the cache of prepared statements if it has been full and missing for long.
+    pub(super) fn tidy(&mut self) -> QueryResult<()> {
+        if !self.shapes.is_stale() {
+            return Ok(());
+        }
+        self.shapes = Shapes::default();
+        with_connection!(&mut self.connection, |c| {
+            c.set_prepared_statement_cache_size(CacheSize::Disabled);
+            c.set_prepared_statement_cache_size(CacheSize::Unbounded);
+        });
+        // Diesel forgets PostgreSQL's statements without telling the server.
+        if self.dialect == Dialect::Postgres { self.batch("DEALLOCATE ALL") } else { Ok(()) }
+    }
+}
+
+fn load<C>(connection: &mut C, fragment: Fragment<'_>, kinds: &[Kind]) -> QueryResult<Vec<Vec<Value>>>
+where
+    C: LoadConnection,
+    C::Backend: Codec + QueryMetadata<Untyped>,
+{
+    let mut records = Vec::new();
+    for row in connection.load(fragment)? {
+        let row = row?;
+        let mut record = Vec::with_capacity(kinds.len());
+        for (position, &kind) in kinds.iter().enumerate() {
+            let cell = row.get(position).ok_or(DieselError::DeserializationError("a column is missing".into()))?;
+            record.push(backend::read::<C::Backend>(cell.value(), kind).map_err(|why| {
+                DieselError::DeserializationError(format!("column `{}` {why}", cell.field_name().unwrap_or("?")).into())
+            })?);
+        }
+        records.push(record);
+    }
+    Ok(records)
+}

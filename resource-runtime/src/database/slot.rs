@@ -1,0 +1,90 @@
+//! The place of one connection: opened when first needed, and replaced when found dead.
+//!
+//! There is no ping before use, which would add a round trip to every request. A connection is
+//! checked only after a failure.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::failure::{Failure, unavailable};
+use super::job::Job;
+use super::url::Address;
+use super::{Session, Settings};
+use crate::error::{Error, ErrorKind};
+
+const MAX_ATTEMPTS: u32 = 8;
+
+pub(super) struct Slot {
+    address: Arc<Address>,
+    settings: Settings,
+    read_only: bool,
+    session: Option<Session>,
+}
+
+impl Slot {
+    pub(super) fn new(address: &Arc<Address>, settings: Settings, read_only: bool) -> Self {
+        Self { address: Arc::clone(address), settings, read_only, session: None }
+    }
+
+    pub(super) fn session(&mut self) -> Result<&mut Session, Error> {
+        if self.session.as_mut().is_some_and(|session| session.tidy().is_err()) {
+            self.session = None;
+        }
+        match &mut self.session {
+            Some(session) => Ok(session),
+            empty => {
+                let opened = Session::open(&self.address, self.read_only, self.settings.statement_timeout);
+                Ok(empty.insert(opened.map_err(|cause| {
+                    let reason = self.address.without_password(&cause.to_string());
+                    unavailable("the database is away")
+                        .with_source(format!("cannot open {}: {reason}", self.address.shown()))
+                })?))
+            }
+        }
+    }
+
+    /// Drops the connection if `error` left it unusable, and says whether it did.
+    pub(super) fn drop_if_dead(&mut self, error: &Error) -> bool {
+        let suspect = matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable);
+        // PostgreSQL refuses a prepared statement for good once its table's column types change.
+        let outdated = suspect && error.cause_text().contains("cached plan");
+        let unusable =
+            |session: &mut Session| if suspect { outdated || !session.is_sound() } else { !session.is_idle() };
+        !self.address.is_memory() && self.session.take_if(unusable).is_some()
+    }
+
+    pub(super) fn read<R>(&mut self, mut work: impl FnMut(&mut Session) -> Result<R, Error>) -> Result<R, Error> {
+        match self.session().and_then(&mut work) {
+            Err(error) if self.drop_if_dead(&error) => self.session().and_then(work).inspect_err(|error| {
+                self.drop_if_dead(error);
+            }),
+            outcome => outcome,
+        }
+    }
+
+    /// Runs a job in a transaction of its own. It is run again only when certainly not committed.
+    pub(super) fn write(&mut self, job: &mut Job) -> Result<(), Error> {
+        let mut attempt = 1;
+        loop {
+            let mut started = false;
+            let outcome = self.session()?.atomically(|session| {
+                started = true;
+                job.run(session)
+            });
+            let Err(error) = outcome else { return Ok(()) };
+            let was_dead = self.drop_if_dead(&error);
+            let contended = Failure::behind(&error) == Some(Failure::Contention);
+            if attempt == MAX_ATTEMPTS || !(contended || (was_dead && !started)) {
+                return Err(error);
+            }
+            std::thread::sleep(backoff(attempt));
+            attempt += 1;
+        }
+    }
+}
+
+/// Up to 2, 4, 8… milliseconds, at random so that the rivals do not meet again.
+fn backoff(attempt: u32) -> Duration {
+    use std::hash::{BuildHasher, RandomState};
+    Duration::from_micros(RandomState::new().hash_one(attempt) % (1_000 << attempt))
+}

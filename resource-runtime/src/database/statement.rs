@@ -1,0 +1,207 @@
+//! A statement made at run time: SQL from trusted parts, and bound values for everything else.
+
+use diesel::backend::Backend;
+use diesel::query_builder::{AstPass, Query, QueryFragment, QueryId};
+use diesel::result::QueryResult;
+use diesel::sql_types::Untyped;
+
+use super::backend::{Codec, Param};
+use crate::value::{Kind, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Sqlite,
+    Postgres,
+    Mysql,
+    #[cfg_attr(not(feature = "mysql"), allow(dead_code))]
+    Mariadb,
+}
+
+impl Dialect {
+    pub(crate) fn is_mysql_like(self) -> bool {
+        matches!(self, Self::Mysql | Self::Mariadb)
+    }
+
+    pub(crate) fn max_binds(self) -> usize {
+        if self == Self::Sqlite { 32_766 } else { 65_535 }
+    }
+
+    /// SQLite would take an unknown name in double quotes for a string.
+    pub(crate) fn quote(self, name: &str) -> String {
+        match self {
+            Self::Postgres => format!("\"{}\"", name.replace('"', "\"\"")),
+            _ => format!("`{}`", name.replace('`', "``")),
+        }
+    }
+}
+
+/// The class of a column's SQL type, which decides how a value is bound to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Storage {
+    Bool,
+    Integer,
+    Float,
+    Double,
+    Numeric,
+    Text,
+    Uuid,
+    Date,
+    Time,
+    Timestamp,
+    Timestamptz,
+    Json,
+    Jsonb,
+    Bytes,
+}
+
+impl Storage {
+    /// Where a value of `kind` goes in a table of ours.
+    pub(crate) fn of(kind: Kind) -> Self {
+        match kind {
+            Kind::Bool => Self::Bool,
+            Kind::I16 | Kind::I32 | Kind::I64 | Kind::U8 | Kind::U16 | Kind::U32 => Self::Integer,
+            Kind::F32 => Self::Float,
+            Kind::F64 => Self::Double,
+            Kind::Text | Kind::Enum(_) => Self::Text,
+            Kind::Uuid => Self::Uuid,
+            Kind::Decimal => Self::Numeric,
+            Kind::Date => Self::Date,
+            Kind::Time => Self::Time,
+            Kind::DateTime => Self::Timestamp,
+            Kind::Instant => Self::Timestamptz,
+            Kind::Json => Self::Jsonb,
+            Kind::Bytes => Self::Bytes,
+        }
+    }
+
+    /// Whether such a column can hold a value of `kind`, exactly and in order.
+    pub(crate) const fn holds(self, kind: Kind) -> bool {
+        match kind {
+            Kind::Bool => matches!(self, Self::Bool | Self::Integer),
+            Kind::I16 | Kind::I32 | Kind::I64 | Kind::U8 | Kind::U16 | Kind::U32 => matches!(self, Self::Integer),
+            Kind::F32 => matches!(self, Self::Float),
+            Kind::F64 => matches!(self, Self::Double),
+            Kind::Text | Kind::Enum(_) => matches!(self, Self::Text),
+            Kind::Uuid => matches!(self, Self::Uuid | Self::Text | Self::Bytes),
+            // `diesel print-schema` calls SQLite's NUMERIC a `Double`.
+            Kind::Decimal => matches!(self, Self::Numeric | Self::Double),
+            Kind::Date => matches!(self, Self::Date | Self::Text),
+            Kind::Time => matches!(self, Self::Time | Self::Text),
+            Kind::DateTime | Kind::Instant => matches!(self, Self::Timestamp | Self::Timestamptz | Self::Text),
+            Kind::Json => matches!(self, Self::Json | Self::Jsonb | Self::Text),
+            Kind::Bytes => matches!(self, Self::Bytes),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Statement {
+    /// Without placeholders: each bind knows its offset.
+    sql: String,
+    binds: Vec<(usize, Storage, Param)>,
+    one_off: bool,
+}
+
+impl Statement {
+    pub(crate) fn new(sql: &str) -> Self {
+        let mut statement = Self { sql: String::with_capacity(256), ..Self::default() };
+        statement.sql(sql);
+        statement
+    }
+
+    /// For SQL of our own with a `?` for each of `texts`.
+    pub(crate) fn with_texts(sql: &str, texts: &[&str]) -> Self {
+        let mut statement = Self::default();
+        for (position, piece) in sql.split('?').enumerate() {
+            if let Some(text) = position.checked_sub(1).map(|position| texts[position]) {
+                statement.bind(Storage::Text, Value::Text(text.to_owned()));
+            }
+            statement.sql(piece);
+        }
+        statement
+    }
+
+    /// Keeps the statement out of the cache of prepared ones.
+    pub(crate) fn unprepared(self) -> Self {
+        Self { one_off: true, ..self }
+    }
+
+    pub(crate) fn is_one_off(&self) -> bool {
+        self.one_off
+    }
+
+    pub(crate) fn sql(&mut self, sql: &str) -> &mut Self {
+        self.sql.push_str(sql);
+        self
+    }
+
+    pub(crate) fn bind(&mut self, storage: Storage, value: Value) -> &mut Self {
+        self.binds.push((self.sql.len(), storage, Param(value)));
+        self
+    }
+
+    /// Writes each of `items`, with `separator` between them.
+    pub(crate) fn join<T>(
+        &mut self,
+        separator: &str,
+        items: impl IntoIterator<Item = T>,
+        mut write: impl FnMut(&mut Self, T),
+    ) -> &mut Self {
+        for (position, item) in items.into_iter().enumerate() {
+            if position > 0 {
+                self.sql(separator);
+            }
+            write(self, item);
+        }
+        self
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.sql
+    }
+
+    pub(crate) fn bind_count(&self) -> usize {
+        self.binds.len()
+    }
+}
+
+/// The one Diesel query type that all of our statements go through.
+pub(super) struct Fragment<'a> {
+    pub statement: &'a Statement,
+    pub cached: bool,
+}
+
+impl<DB: Backend + Codec> QueryFragment<DB> for Fragment<'_> {
+    fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, DB>) -> QueryResult<()> {
+        if !self.cached {
+            out.unsafe_to_cache_prepared();
+        }
+        let mut written = 0;
+        for (offset, storage, param) in &self.statement.binds {
+            out.push_sql(&self.statement.sql[written..*offset]);
+            DB::push_bind(&mut out, *storage, param)?;
+            written = *offset;
+        }
+        out.push_sql(&self.statement.sql[written..]);
+        Ok(())
+    }
+}
+
+impl QueryId for Fragment<'_> {
+    type QueryId = ();
+    const HAS_STATIC_QUERY_ID: bool = false;
+}
+
+impl Query for Fragment<'_> {
+    type SqlType = Untyped;
+}
+
+/// The SQLite function that gives a stored value of `kind` in our own spelling.
+pub(crate) fn respelling_function(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Date => "resource_date",
+        Kind::Time => "resource_time",
+        Kind::F32 => "resource_float",
+        _ => "resource_timestamp",
+    }
+}

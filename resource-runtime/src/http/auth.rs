@@ -1,0 +1,108 @@
+//! From a request's credentials to its caller.
+
+use std::fmt;
+
+use actix_web::http::header;
+use actix_web::{HttpMessage, HttpRequest};
+use futures_util::future::LocalBoxFuture;
+use subtle::ConstantTimeEq;
+
+use crate::caller::{Caller, Principal};
+use crate::error::{Error, ErrorKind};
+
+/// Finds out who sent a request. Give one to [`ApiBuilder::authenticate`](crate::ApiBuilder::authenticate).
+pub trait Authenticator: Send + Sync + 'static {
+    /// The principal, or `None` if the request has no credentials.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Unauthenticated`] if it has credentials and they are bad.
+    fn authenticate(&self, request: &HttpRequest) -> impl Future<Output = Result<Option<Principal>, Error>>;
+}
+
+pub(crate) trait ErasedAuthenticator: Send + Sync {
+    fn principal<'a>(&'a self, request: &'a HttpRequest) -> LocalBoxFuture<'a, Result<Option<Principal>, Error>>;
+}
+
+impl<A: Authenticator> ErasedAuthenticator for A {
+    fn principal<'a>(&'a self, request: &'a HttpRequest) -> LocalBoxFuture<'a, Result<Option<Principal>, Error>> {
+        Box::pin(self.authenticate(request))
+    }
+}
+
+/// Remembers whose answer it is, since one request can meet two APIs.
+struct Known(usize, Caller);
+
+pub(super) async fn caller(
+    authenticator: Option<&dyn ErasedAuthenticator>,
+    request: &HttpRequest,
+) -> Result<Caller, Error> {
+    let Some(authenticator) = authenticator else { return Ok(Caller::anonymous()) };
+    let asker = std::ptr::from_ref(authenticator).addr();
+    if let Some(Known(_, caller)) = request.extensions().get::<Known>().filter(|known| known.0 == asker) {
+        return Ok(caller.clone());
+    }
+    let caller = authenticator.principal(request).await?.map_or_else(Caller::anonymous, Caller::from);
+    request.extensions_mut().insert(Known(asker, caller.clone()));
+    Ok(caller)
+}
+
+/// The token of `Authorization: Bearer`, or `None` if the request has no such header.
+///
+/// # Errors
+///
+/// A 401 if the header is repeated, or holds anything else.
+pub fn bearer_token(request: &HttpRequest) -> Result<Option<&str>, Error> {
+    let mut headers = request.headers().get_all(header::AUTHORIZATION);
+    let Some(first) = headers.next() else { return Ok(None) };
+    match first.to_str().ok().and_then(|value| value.trim().split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") && headers.next().is_none() => {
+            Ok(Some(token.trim_start()))
+        }
+        _ => Err(Error::new(ErrorKind::Unauthenticated, "`Authorization` must be `Bearer` and a token")),
+    }
+}
+
+/// Fixed secrets, each standing for a principal, sent as `Authorization: Bearer`.
+///
+/// ```
+/// use resource_runtime::{ApiKeys, Principal};
+///
+/// let keys = ApiKeys::new().key("a long random secret", Principal::new("ann").role("editor"));
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct ApiKeys {
+    keys: Vec<(String, Principal)>,
+}
+
+impl ApiKeys {
+    /// No keys yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a key. An empty one, as from an unset variable, matches no request.
+    pub fn key(mut self, secret: impl Into<String>, principal: Principal) -> Self {
+        self.keys.push((secret.into(), principal));
+        self
+    }
+}
+
+impl Authenticator for ApiKeys {
+    async fn authenticate(&self, request: &HttpRequest) -> Result<Option<Principal>, Error> {
+        let Some(token) = bearer_token(request)? else { return Ok(None) };
+        // Every key is compared in full, so the time taken tells nothing of how near a guess was.
+        let matching = self.keys.iter().filter(|(secret, _)| bool::from(secret.as_bytes().ct_eq(token.as_bytes())));
+        match matching.fold(None, |found, (_, principal)| found.or(Some(principal))) {
+            Some(principal) => Ok(Some(principal.clone())),
+            None => Err(Error::new(ErrorKind::Unauthenticated, "the token is not valid").with_code("invalid_token")),
+        }
+    }
+}
+
+impl fmt::Debug for ApiKeys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.keys.iter().map(|(_, principal)| principal)).finish()
+    }
+}

@@ -1,0 +1,133 @@
+//! The extractors for your own handlers.
+
+use std::fmt;
+use std::sync::Arc;
+
+use actix_web::dev::Payload;
+use actix_web::web::Bytes;
+use actix_web::{FromRequest, HttpRequest, HttpResponse};
+use futures_util::future::{LocalBoxFuture, Ready, ready};
+
+use super::Site;
+use crate::caller::Caller;
+use crate::error::Error;
+use crate::model::Resource;
+use crate::pipeline::Context;
+use crate::repo::Repo;
+
+/// What a scope leaves in its app data.
+pub(super) struct Mount {
+    site: Arc<Site>,
+    prefix: String,
+}
+
+impl Mount {
+    pub(super) fn new(site: &Arc<Site>, prefix: &str) -> Self {
+        Self { site: Arc::clone(site), prefix: prefix.to_owned() }
+    }
+
+    /// Cuts `path` where this scope's prefix ends. The scope may lie inside others, and its prefix
+    /// may have `{parameters}`.
+    fn split<'a>(&self, path: &'a str) -> Option<(&'a str, &'a str)> {
+        let prefix: Vec<&str> = self.prefix.split('/').filter(|segment| !segment.is_empty()).collect();
+        path.match_indices('/').map(|(at, _)| path.split_at(at)).find(|(base, rest)| {
+            let mut before = base.rsplit('/');
+            let ends_in_prefix = prefix
+                .iter()
+                .rev()
+                .all(|own| before.next().is_some_and(|segment| segment == *own || own.contains('{')));
+            let name = rest[1..].split(['/', ':']).next();
+            ends_in_prefix && self.site.registry.resources.iter().any(|served| Some(served.description.path) == name)
+        })
+    }
+}
+
+fn context(request: &HttpRequest) -> impl Future<Output = Result<Context, Error>> + use<> {
+    let request = request.clone();
+    async move {
+        let in_scope = request.app_data::<Mount>().map(|mount| &mount.site);
+        let site = in_scope.or_else(|| request.app_data::<crate::Api>().map(crate::Api::site)).ok_or_else(|| {
+            Error::internal("this handler is outside `api.scope(…)`: add its route there, or add `.app_data(api.clone())` to the app")
+        })?;
+        site.context(&request).await
+    }
+}
+
+impl<T: Resource> FromRequest for Repo<T> {
+    type Error = Error;
+    type Future = LocalBoxFuture<'static, Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        let context = context(request);
+        Box::pin(async { context.await.map(Self::new) })
+    }
+}
+
+impl FromRequest for Caller {
+    type Error = Error;
+    type Future = LocalBoxFuture<'static, Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        let context = context(request);
+        Box::pin(async { context.await.map(|context| context.caller) })
+    }
+}
+
+/// An extractor for a handler that replaces a generated route and still wants its answer.
+///
+/// ```
+/// use actix_web::{HttpResponse, Scope, web};
+/// use resource_runtime::{Api, Error, Generated};
+///
+/// async fn get_book(generated: Generated) -> Result<HttpResponse, Error> {
+///     let mut response = generated.respond().await?;
+///     response.headers_mut().insert("cache-control".parse().unwrap(), "max-age=60".parse().unwrap());
+///     Ok(response)
+/// }
+///
+/// fn routes(api: &Api) -> Scope {
+///     api.scope("/api").route("/books/{id}", web::get().to(get_book))
+/// }
+/// ```
+pub struct Generated {
+    request: HttpRequest,
+    payload: Payload,
+}
+
+impl Generated {
+    /// Uses `body` in place of the request's own, which an earlier extractor may have taken.
+    #[must_use]
+    pub fn with_body(self, body: impl Into<Bytes>) -> Self {
+        Self { payload: Payload::from(body.into()), ..self }
+    }
+
+    /// Runs the generated route for this request's method and path.
+    ///
+    /// # Errors
+    ///
+    /// What that route would have answered with.
+    pub async fn respond(self) -> Result<HttpResponse, Error> {
+        let mount = self
+            .request
+            .app_data::<Mount>()
+            .ok_or_else(|| Error::internal("`Generated` works only inside `api.scope(…)`"))?;
+        let path = self.request.uri().path();
+        let (base, rest) = mount.split(path).unwrap_or(("", path));
+        mount.site.answer(&self.request, self.payload, base, rest).await
+    }
+}
+
+impl FromRequest for Generated {
+    type Error = Error;
+    type Future = Ready<Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, payload: &mut Payload) -> Self::Future {
+        ready(Ok(Self { request: request.clone(), payload: payload.take() }))
+    }
+}
+
+impl fmt::Debug for Generated {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Generated").field("path", &self.request.path()).finish_non_exhaustive()
+    }
+}

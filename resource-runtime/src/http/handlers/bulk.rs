@@ -1,0 +1,107 @@
+//! Writes of many rows: `:bulk`, `:bulk-delete` and `:upsert`.
+
+use actix_web::HttpResponse;
+use actix_web::dev::Payload;
+use actix_web::http::StatusCode;
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use super::Call;
+use crate::error::Error;
+use crate::http::etag;
+use crate::http::parse::body::{Body, JSON, MERGE_PATCH};
+use crate::http::parse::{Parameters, bad_query};
+use crate::http::respond::{Reply, Shown};
+use crate::limits::check_limit;
+use crate::model::input::{Given, Mode};
+use crate::model::suggest::quoted;
+use crate::pipeline::{Action, Expect, Item, Write, Written};
+use crate::problem::FieldError;
+use crate::value::json;
+
+#[derive(Serialize)]
+struct Answer<'a> {
+    items: Vec<Shown<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    created: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    updated: Option<usize>,
+}
+
+pub(super) async fn write(
+    call: &Call<'_>,
+    parameters: Parameters,
+    action: Action,
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    let shown = super::write::shown(call, parameters)?;
+    let written = run(call, action, payload, |row| Given::from_json(call.description(), action.mode(), row)).await?;
+    let counts =
+        matches!(action, Action::Upsert(_)).then(|| (written.created, written.records.len() - written.created));
+    let items = written.records.into_iter().map(|record| call.show(record, &shown)).collect::<Result<_, _>>()?;
+    let (created, updated) = counts.unzip();
+    let status = if action == Action::Create { StatusCode::CREATED } else { StatusCode::OK };
+    Ok(Reply::new(&Answer { items, created, updated })?.into_response(status))
+}
+
+pub(super) async fn upsert(
+    call: &Call<'_>,
+    mut parameters: Parameters,
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    let description = call.description();
+    let usable = |set: &&[usize]| {
+        set.iter()
+            .map(|&index| &description.fields[index])
+            .all(|field| field.is_key() || (field.is_settable() && field.is_readable()))
+    };
+    let on = match parameters.take("on")? {
+        None => description.key,
+        Some(names) => {
+            let found =
+                description.unique_set(&names.split(',').map(str::trim).collect::<Vec<_>>(), |field| field.wire);
+            found.filter(usable).ok_or_else(|| {
+                let spell = |set: &[usize]| {
+                    set.iter().map(|&index| description.fields[index].wire).collect::<Vec<_>>().join(",")
+                };
+                let choices: Vec<_> = description.unique_sets().filter(usable).map(spell).collect();
+                bad_query(format!(
+                    "`on` must name what is unique (`{}`), not {}",
+                    choices.join("` or `"),
+                    quoted(&names)
+                ))
+            })?
+        }
+    };
+    write(call, parameters, Action::Upsert(on), payload).await
+}
+
+pub(super) async fn delete(call: &Call<'_>, parameters: Parameters, payload: Payload) -> Result<HttpResponse, Error> {
+    parameters.finish()?;
+    run(call, Action::Delete, payload, |row| Given::identity_from_json(call.description(), row)).await?;
+    Ok(HttpResponse::NoContent().finish())
+}
+
+async fn run(
+    call: &Call<'_>,
+    action: Action,
+    payload: Payload,
+    read: impl Fn(&RawValue) -> Given,
+) -> Result<Written, Error> {
+    let expect = etag::if_match(call.request);
+    if matches!(expect, Expect::Version(_)) {
+        return Err(Error::bad_request(
+            "`If-Match` cannot name the versions of many rows; put each row's version in the body",
+        ));
+    }
+    let limits = call.limits();
+    let accepted: &[_] = if action == Action::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
+    let body = Body::read(call.request, payload, accepted, limits.bulk_bytes).await?;
+    // The array is one level that a row's own nesting should not pay for.
+    let rows = json::items(body.json(limits.json_depth + 1)?);
+    let rows = rows.ok_or_else(|| FieldError::of_row("the body must be a JSON array").with_code("type"))?;
+    check_limit(rows.len(), limits.bulk_rows, "rows in a bulk call")?;
+    let write = Write::many(action, rows.into_iter().map(|row| Item::new(read(row)).expecting(expect.clone())));
+    drop(body);
+    call.context.write(call.served, write).await
+}

@@ -1,0 +1,101 @@
+//! One function for each endpoint: parse, call the pipeline, show the result.
+
+mod bulk;
+mod read;
+mod write;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use actix_web::dev::Payload;
+use actix_web::http::StatusCode;
+use actix_web::{HttpRequest, HttpResponse};
+
+use super::cache::{Cache, Key, Moment};
+use super::etag;
+use super::parse::Parameters;
+use super::respond::{Reply, Shown};
+use super::route::Endpoint;
+use crate::error::Error;
+use crate::limits::Limits;
+use crate::model::input::Mode;
+use crate::model::{Description, Record, Role};
+use crate::pipeline::{Action, Context, Served};
+use crate::value::Value;
+
+/// A request that has found its resource and its caller.
+pub(super) struct Call<'a> {
+    pub context: Context,
+    pub served: &'a Arc<Served>,
+    pub request: &'a HttpRequest,
+    /// The path of the scope.
+    pub base: &'a str,
+}
+
+pub(super) async fn handle(
+    call: &Call<'_>,
+    cache: &Cache,
+    endpoint: Endpoint,
+    key: Vec<Value>,
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    let parameters = Parameters::parse(call.request.query_string())?;
+    match endpoint {
+        Endpoint::List => call.cached(cache, read::list(call, parameters)).await,
+        Endpoint::Get => call.cached(cache, read::get(call, parameters, key)).await,
+        Endpoint::Lookup => call.cached(cache, read::lookup(call, parameters)).await,
+        Endpoint::Template => read::template(call, parameters),
+        Endpoint::Create => write::create(call, parameters, payload).await,
+        Endpoint::Replace => write::update(call, parameters, key, Mode::Replace, payload).await,
+        Endpoint::Patch => write::update(call, parameters, key, Mode::Patch, payload).await,
+        Endpoint::Delete => write::delete(call, parameters, key).await,
+        Endpoint::Restore => write::restore(call, parameters, key).await,
+        Endpoint::BulkCreate => bulk::write(call, parameters, Action::Create, payload).await,
+        Endpoint::BulkReplace => bulk::write(call, parameters, Action::Update(Mode::Replace), payload).await,
+        Endpoint::BulkPatch => bulk::write(call, parameters, Action::Update(Mode::Patch), payload).await,
+        Endpoint::BulkDelete => bulk::delete(call, parameters, payload).await,
+        Endpoint::Upsert => bulk::upsert(call, parameters, payload).await,
+    }
+}
+
+impl Call<'_> {
+    fn description(&self) -> &'static Description {
+        self.served.description
+    }
+
+    fn limits(&self) -> &Limits {
+        &self.context.registry.limits
+    }
+
+    fn show<'s>(&self, record: Record, shown: &'s [bool]) -> Result<Shown<'s>, Error> {
+        Ok(Shown { description: self.description(), shown, view: self.served.view(record, &self.context.caller)? })
+    }
+
+    fn row_reply(&self, record: Record, shown: &[bool]) -> Result<Reply, Error> {
+        let version = self.description().with_role(Role::Version).map(|field| record[field].clone());
+        let reply = Reply::new(&self.show(record, shown)?)?;
+        Ok(Reply { etag: version.map(|version| etag::of(&version, &reply.body)), ..reply })
+    }
+
+    /// Answers a read, from the cache if the resource has one.
+    async fn cached(
+        &self,
+        cache: &Cache,
+        read: impl Future<Output = Result<Reply, Error>>,
+    ) -> Result<HttpResponse, Error> {
+        let reply = match self.description().cache_seconds {
+            None => read.await?,
+            Some(seconds) => {
+                let target = self.request.uri().path_and_query().map(ToString::to_string).unwrap_or_default();
+                let key = Key { resource: self.description().path, target, caller: self.context.caller.clone() };
+                let now = Moment { at: Instant::now(), generation: self.served.generation() };
+                match cache.get(&key, now, Duration::from_secs(seconds.into())) {
+                    Some(reply) => reply,
+                    None => read.await.inspect(|reply| cache.put(key, now, reply))?,
+                }
+            }
+        };
+        let unmodified = etag::is_unmodified(self.request, reply.etag.as_deref());
+        Ok(reply.into_response(if unmodified { StatusCode::NOT_MODIFIED } else { StatusCode::OK }))
+    }
+}

@@ -1,0 +1,104 @@
+//! JSON Patch (RFC 6902): a document of operations, resolved against a row's view into changed fields.
+
+use json_patch::{PatchErrorKind, PatchOperation};
+use serde_json::Value as Json;
+use serde_json::value::{RawValue, to_raw_value};
+
+use crate::error::Error;
+use crate::limits::{Limits, check_limit};
+use crate::model::input::{Given, Mode};
+use crate::model::{Description, Role};
+use crate::problem::FieldError;
+use crate::value::Kind;
+use crate::value::json::{self, Digits, Members};
+
+pub(crate) struct JsonPatch {
+    description: &'static Description,
+    operations: Vec<PatchOperation>,
+    limits: Limits,
+}
+
+fn malformed(detail: String) -> Error {
+    Error::bad_request(detail).with_code("patch")
+}
+
+impl JsonPatch {
+    pub(crate) fn parse(description: &'static Description, body: &RawValue, limits: Limits) -> Result<Self, Error> {
+        let items =
+            json::items(body).ok_or_else(|| malformed("a JSON Patch must be an array of operations".to_owned()))?;
+        check_limit(items.len(), limits.patch_operations, "operations in a JSON Patch")?;
+        let operations = items.into_iter().enumerate().map(|(index, item)| {
+            operation(description, item).map_err(|why| malformed(format!("operation {index} is malformed: {why}")))
+        });
+        Ok(Self { description, operations: operations.collect::<Result<_, _>>()?, limits })
+    }
+
+    /// The fields that the patch changes in `view`, which is all that it can read.
+    pub(crate) fn resolve(&self, view: &Json) -> Result<Given, Error> {
+        let mut document = view.clone();
+        let allowed_size = view.to_string().len() + self.limits.body_bytes;
+        for (index, operation) in self.operations.iter().enumerate() {
+            json_patch::patch_unsafe(&mut document, std::slice::from_ref(operation)).map_err(|error| {
+                match error.kind {
+                    PatchErrorKind::TestFailed => {
+                        Error::conflict(format!("the `test` of operation {index} failed")).with_code("test_failed")
+                    }
+                    kind => FieldError::of_row(format!("operation {index} cannot be applied: {kind}"))
+                        .with_code("patch")
+                        .into(),
+                }
+            })?;
+            // Each copy can double the document, and each move or add can deepen it.
+            if !matches!(operation, PatchOperation::Test(_) | PatchOperation::Remove(_)) {
+                let written = document.to_string();
+                check_limit(written.len(), allowed_size, "bytes in a patched row")?;
+                check_limit(json::depth(&written), self.limits.json_depth, "levels of nesting in JSON")?;
+            }
+        }
+        let (Json::Object(before), Json::Object(mut changes)) = (view, document) else {
+            return Err(FieldError::of_row("the patched row must be a JSON object").with_code("type").into());
+        };
+        let removed: Vec<&String> = before.keys().filter(|name| !changes.contains_key(*name)).collect();
+        changes.retain(|name, value| before.get(name) != Some(value));
+        changes.extend(removed.iter().map(|&name| (name.clone(), Json::Null)));
+        let mut given =
+            Given::from_json(self.description, Mode::Assign, &to_raw_value(&changes).map_err(Error::internal)?);
+        for (index, field) in self.description.fields.iter().enumerate() {
+            if !field.nullable && field.is_settable() && removed.iter().any(|name| *name == field.wire) {
+                given.fail(index, field.error("required", "cannot be removed"));
+            }
+            // A passing test of the version is as good as `If-Match`.
+            let tests = |operation: &PatchOperation| matches!(operation, PatchOperation::Test(test) if test.path.as_str().get(1..) == Some(field.wire));
+            if field.role == Role::Version && self.operations.iter().any(tests) && given.slots[index].is_none() {
+                let version = before.get(field.wire).and_then(|version| to_raw_value(version).ok());
+                given.slots[index] =
+                    version.and_then(|version| json::parse(field.kind, field.as_string, &version).ok());
+            }
+        }
+        Ok(given)
+    }
+}
+
+/// A value aimed at a whole field is put in that field's own form: a decimal keeps its digits, and
+/// `test` takes `1.50` for `"1.5"`.
+fn operation(description: &Description, item: &RawValue) -> Result<PatchOperation, String> {
+    let Members(members) = Members::of(item).ok_or("it must be an object")?;
+    let member = |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|&(_, json)| json);
+    let path = member("path").and_then(|path| serde_json::from_str::<json_patch::jsonptr::PointerBuf>(path.get()).ok());
+    let name = path.filter(|path| path.count() == 1).and_then(|path| Some(path.first()?.decoded().into_owned()));
+    let field = name.and_then(|name| description.position_of(&name)).map(|index| description.member(index));
+    let canonical = field.filter(|field| field.kind != Kind::Json).zip(member("value")).and_then(|(field, value)| {
+        let value = json::parse(field.kind, field.as_string, value).ok()?.normalized();
+        let mut wire = field.to_wire(&value);
+        // Rounding to the scale would hide digits that must be refused.
+        wire.scale = wire
+            .scale
+            .filter(|&scale| !matches!(value, crate::value::Value::Decimal(number) if number.scale() > scale));
+        serde_json::to_value(wire).ok()
+    });
+    let mut operation = json::tree(item, if canonical.is_some() { Digits::Round } else { Digits::Keep })?;
+    if let Some(canonical) = canonical {
+        operation["value"] = canonical;
+    }
+    serde_json::from_value(operation).map_err(|error| error.to_string())
+}

@@ -1,0 +1,9 @@
+//! Reading a request: its query string and its body.
+
+pub(super) mod body;
+pub(super) mod filter;
+pub(super) mod json_patch;
+pub(super) mod listing;
+mod parameters;
+
+pub(super) use parameters::{Parameters, bad_query};

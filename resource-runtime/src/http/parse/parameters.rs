@@ -1,0 +1,70 @@
+//! A query string, from which each reader takes what it knows. What is left over is refused.
+
+use percent_encoding::percent_decode_str;
+
+use crate::error::Error;
+use crate::model::suggest::{did_you_mean, quoted};
+
+pub(crate) struct Parameters {
+    pairs: Vec<(String, String)>,
+    /// The names that were asked for, to suggest from.
+    known: Vec<&'static str>,
+}
+
+pub(crate) fn bad_query(detail: impl Into<String>) -> Error {
+    Error::bad_request(detail).with_code("query")
+}
+
+impl Parameters {
+    /// Unlike a form decoder, refuses bytes that are not UTF-8 rather than replace them.
+    pub(crate) fn parse(query: &str) -> Result<Self, Error> {
+        let decode = |part: &str| match percent_decode_str(&part.replace('+', " ")).decode_utf8() {
+            Ok(text) if text.contains('\0') => {
+                Err(bad_query(format!("{} must not contain a NUL character", quoted(part))))
+            }
+            Ok(text) => Ok(text.into_owned()),
+            Err(_) => Err(bad_query(format!("{} is not UTF-8 once decoded", quoted(part)))),
+        };
+        let pairs = query.split('&').filter(|pair| !pair.is_empty()).map(|pair| {
+            let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
+            Ok((decode(name)?, decode(value)?))
+        });
+        Ok(Self { pairs: pairs.collect::<Result<_, Error>>()?, known: Vec::new() })
+    }
+
+    /// Removes a parameter that may be given once.
+    pub(crate) fn take(&mut self, name: &'static str) -> Result<Option<String>, Error> {
+        self.known.push(name);
+        let mut taken = self.pairs.extract_if(.., |(own, _)| own == name).map(|(_, value)| value);
+        match (taken.next(), taken.next()) {
+            (_, Some(_)) => Err(bad_query(format!("`{name}` is given more than once"))),
+            (value, None) => Ok(value),
+        }
+    }
+
+    /// Removes a parameter and reads it. `expected` completes "`name` must be …".
+    pub(crate) fn take_as<T>(
+        &mut self,
+        name: &'static str,
+        expected: &str,
+        read: impl FnOnce(&str) -> Option<T>,
+    ) -> Result<Option<T>, Error> {
+        let read = |value: String| {
+            read(&value).ok_or_else(|| bad_query(format!("`{name}` must be {expected}, not {}", quoted(&value))))
+        };
+        self.take(name)?.map(read).transpose()
+    }
+
+    pub(crate) fn take_rest(&mut self) -> Vec<(String, String)> {
+        std::mem::take(&mut self.pairs)
+    }
+
+    pub(crate) fn unknown<'a>(&self, name: &str, fields: impl IntoIterator<Item = &'a str>) -> Error {
+        let hint = did_you_mean(name, fields.into_iter().chain(self.known.iter().copied()));
+        bad_query(format!("unknown parameter {}{hint}", quoted(name)))
+    }
+
+    pub(crate) fn finish(self) -> Result<(), Error> {
+        self.pairs.first().map_or(Ok(()), |(name, _)| Err(self.unknown(name, [])))
+    }
+}

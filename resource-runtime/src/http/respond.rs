@@ -1,0 +1,91 @@
+//! Rows and errors as responses.
+
+use actix_web::http::{Method, StatusCode, header};
+use actix_web::web::Bytes;
+use actix_web::{HttpResponse, ResponseError};
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use crate::error::{Error, ErrorKind};
+use crate::model::{Description, Slots};
+
+/// A view, of which the members that are `shown` and present are written.
+pub(super) struct Shown<'a> {
+    pub description: &'static Description,
+    pub shown: &'a [bool],
+    pub view: Slots,
+}
+
+impl Serialize for Shown<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        for (index, field) in self.description.members().filter(|&(index, _)| self.shown[index]) {
+            if let Some(value) = &self.view[index] {
+                map.serialize_entry(field.wire, &field.to_wire(value))?;
+            }
+        }
+        map.end()
+    }
+}
+
+/// A JSON answer, in a form that can be cached.
+#[derive(Clone)]
+pub(super) struct Reply {
+    pub body: Bytes,
+    pub etag: Option<String>,
+}
+
+impl Reply {
+    pub(super) fn new(body: &impl Serialize) -> Result<Self, Error> {
+        Ok(Self { body: serde_json::to_vec(body).map_err(Error::internal)?.into(), etag: None })
+    }
+
+    pub(super) fn into_response(self, status: StatusCode) -> HttpResponse {
+        let mut response = HttpResponse::build(status);
+        if let Some(etag) = self.etag {
+            response.insert_header((header::ETAG, etag));
+        }
+        if status == StatusCode::NOT_MODIFIED {
+            return response.finish();
+        }
+        response
+            .insert_header((header::CONTENT_TYPE, header::HeaderValue::from_static("application/json")))
+            .body(self.body)
+    }
+}
+
+pub(super) fn method_not_allowed(method: &Method, allowed: &[&str]) -> HttpResponse {
+    let allowed = allowed.join(", ");
+    let detail = format!("{} is not allowed here; use {allowed}", crate::model::suggest::quoted(method.as_str()));
+    let mut response = Error::new(ErrorKind::MethodNotAllowed, detail).error_response();
+    if let Ok(allowed) = allowed.try_into() {
+        response.headers_mut().insert(header::ALLOW, allowed);
+    }
+    response
+}
+
+impl ResponseError for Error {
+    fn status_code(&self) -> StatusCode {
+        StatusCode::from_u16(self.kind().status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    fn error_response(&self) -> HttpResponse {
+        let mut response = HttpResponse::build(self.status_code());
+        match self.kind() {
+            ErrorKind::Internal => tracing::error!(cause = %self.cause_text(), "a request failed"),
+            ErrorKind::Unavailable => {
+                tracing::warn!(cause = %self.cause_text(), "a request could not be served");
+                response.insert_header((header::RETRY_AFTER, "1"));
+            }
+            ErrorKind::Unauthenticated => {
+                let challenge =
+                    if self.code() == "invalid_token" { "Bearer error=\"invalid_token\"" } else { "Bearer" };
+                response.insert_header((header::WWW_AUTHENTICATE, challenge));
+            }
+            _ if std::error::Error::source(self).is_some() => {
+                tracing::debug!(cause = %self.cause_text(), "a request was refused")
+            }
+            _ => {}
+        }
+        response.content_type("application/problem+json").json(self.to_problem())
+    }
+}

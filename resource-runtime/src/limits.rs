@@ -1,0 +1,90 @@
+//! How much one request may ask for.
+
+use crate::error::{Error, ErrorKind};
+
+/// The limits of an API. A request past one gets a 413 that names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Limits {
+    pub(crate) body_bytes: usize,
+    pub(crate) bulk_bytes: usize,
+    pub(crate) bulk_rows: usize,
+    pub(crate) json_depth: usize,
+    pub(crate) filters: usize,
+    pub(crate) list_values: usize,
+    pub(crate) search_characters: usize,
+    pub(crate) patch_operations: usize,
+    pub(crate) cache_bytes: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            body_bytes: 2 << 20,
+            bulk_bytes: 32 << 20,
+            bulk_rows: 10_000,
+            json_depth: 64,
+            filters: 50,
+            list_values: 1_000,
+            search_characters: 1_000,
+            patch_operations: 1_000,
+            cache_bytes: 32 << 20,
+        }
+    }
+}
+
+impl Limits {
+    /// The size of a body: 2 MiB by default.
+    pub fn body_bytes(self, body_bytes: usize) -> Self {
+        Self { body_bytes, ..self }
+    }
+
+    /// The size of a bulk call's body: 32 MiB by default.
+    pub fn bulk_bytes(self, bulk_bytes: usize) -> Self {
+        Self { bulk_bytes, ..self }
+    }
+
+    /// The rows of a bulk call: 10,000 by default.
+    pub fn bulk_rows(self, bulk_rows: usize) -> Self {
+        Self { bulk_rows, ..self }
+    }
+
+    /// How deep a JSON body nests: 64 by default, and 128 at most.
+    pub fn json_depth(self, json_depth: usize) -> Self {
+        Self { json_depth: json_depth.min(crate::value::json::MAX_DEPTH), ..self }
+    }
+
+    /// The filters of a list request, each word of `q` counting as one: 50 by default.
+    pub fn filters(self, filters: usize) -> Self {
+        Self { filters, ..self }
+    }
+
+    /// The values of one `in`, `nin` or repeated filter: 1,000 by default.
+    pub fn list_values(self, list_values: usize) -> Self {
+        Self { list_values, ..self }
+    }
+
+    /// The characters of one `contains`, `starts`, `ends` or `q`: 1,000 by default.
+    pub fn search_characters(self, search_characters: usize) -> Self {
+        Self { search_characters, ..self }
+    }
+
+    /// The operations of a JSON Patch: 1,000 by default.
+    pub fn patch_operations(self, patch_operations: usize) -> Self {
+        Self { patch_operations, ..self }
+    }
+
+    /// The memory for all cached responses: 32 MiB by default. Past it, the least recently used go.
+    pub fn cache_bytes(self, cache_bytes: usize) -> Self {
+        Self { cache_bytes, ..self }
+    }
+}
+
+/// Refuses `amount` if it is past `limit`. `what` follows the number: "bytes in a body".
+pub(crate) fn check_limit(amount: usize, limit: usize, what: &str) -> Result<(), Error> {
+    if amount > limit {
+        Err(Error::new(ErrorKind::TooLarge, format!("past the limit of {limit} {what}")))
+    } else {
+        Ok(())
+    }
+}

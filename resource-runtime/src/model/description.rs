@@ -1,0 +1,214 @@
+//! The description of a resource: all that the runtime knows of a struct.
+
+use super::{Field, Order, Role};
+use crate::error::Error;
+use crate::value::Value;
+
+/// A resource as the derive describes it. Routes, statements and tables are all made from this.
+#[derive(Debug)]
+pub struct Description {
+    #[doc(hidden)]
+    pub name: &'static str,
+    #[doc(hidden)]
+    pub path: &'static str,
+    #[doc(hidden)]
+    pub label: &'static str,
+    #[doc(hidden)]
+    pub doc: &'static str,
+    /// The `display` template, with fields by their wire names.
+    #[doc(hidden)]
+    pub display: Option<&'static str>,
+    #[doc(hidden)]
+    pub table: TableName,
+    #[doc(hidden)]
+    pub fields: &'static [Field],
+    #[doc(hidden)]
+    pub computed: &'static [Field],
+    #[doc(hidden)]
+    pub key: &'static [usize],
+    #[doc(hidden)]
+    pub uniques: &'static [&'static [usize]],
+    #[doc(hidden)]
+    pub indexes: &'static [&'static [usize]],
+    /// Fields, each with whether it descends.
+    #[doc(hidden)]
+    pub sort: &'static [(usize, bool)],
+    /// The default and the largest.
+    #[doc(hidden)]
+    pub page_size: (u32, u32),
+    #[doc(hidden)]
+    pub routes: Routes,
+    #[doc(hidden)]
+    pub require_if_match: bool,
+    #[doc(hidden)]
+    pub cache_seconds: Option<u32>,
+    #[doc(hidden)]
+    pub validate: Option<RowFunction<()>>,
+    /// Gives the values of `computed`.
+    #[doc(hidden)]
+    pub compute: Option<RowFunction<Vec<Value>>>,
+}
+
+type RowFunction<T> = fn(&[Value]) -> Result<T, Error>;
+
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub enum TableName {
+    /// The derive declares the table.
+    Own(&'static str),
+    /// The user's `table!` does. Gives its schema, if any, and its name.
+    Declared(fn() -> (Option<String>, String)),
+}
+
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Routes {
+    pub list: bool,
+    pub get: bool,
+    pub create: bool,
+    pub replace: bool,
+    pub patch: bool,
+    pub delete: bool,
+    pub restore: bool,
+    pub bulk: bool,
+}
+
+impl Routes {
+    pub(crate) fn writes(self) -> bool {
+        self.create || self.replace || self.patch || self.delete
+    }
+}
+
+impl Description {
+    /// The struct's name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The URL segment.
+    pub fn path(&self) -> &'static str {
+        self.path
+    }
+
+    /// The name shown to people.
+    pub fn label(&self) -> &'static str {
+        self.label
+    }
+
+    /// The doc comment.
+    pub fn doc(&self) -> &'static str {
+        self.doc
+    }
+
+    /// The stored fields, in the order of a [`Record`](crate::Record).
+    pub fn fields(&self) -> &'static [Field] {
+        self.fields
+    }
+
+    /// The positions in [`Self::fields`] of the key.
+    pub fn key(&self) -> &'static [usize] {
+        self.key
+    }
+
+    /// The sets of fields, by position, that no two live rows may share. The key is not among them.
+    pub fn uniques(&self) -> &'static [&'static [usize]] {
+        self.uniques
+    }
+
+    /// The text that stands for a row before people: `display`, or else the key.
+    pub fn display(&self, record: &[Value]) -> String {
+        let Some(template) = self.display else {
+            return self.key_of(record).iter().map(Value::to_string).collect::<Vec<_>>().join(", ");
+        };
+        let pieces = template.split(['{', '}']).enumerate().map(|(position, piece)| {
+            match self.position_of(piece).and_then(|index| record.get(index)) {
+                _ if position % 2 == 0 => piece.to_owned(),
+                None | Some(Value::Null) => String::new(),
+                Some(value) => value.to_string(),
+            }
+        });
+        pieces.collect()
+    }
+
+    /// The stored fields and then the computed ones: what a view draws on.
+    pub(crate) fn members(&self) -> impl Iterator<Item = (usize, &'static Field)> + Clone + use<> {
+        self.fields.iter().chain(self.computed).enumerate()
+    }
+
+    pub(crate) fn member(&self, index: usize) -> &'static Field {
+        self.fields.get(index).unwrap_or_else(|| &self.computed[index - self.fields.len()])
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.fields.len() + self.computed.len()
+    }
+
+    pub(crate) fn position_of(&self, wire: &str) -> Option<usize> {
+        self.members().find(|(_, field)| field.wire == wire).map(|(index, _)| index)
+    }
+
+    pub(crate) fn with_role(&self, role: Role) -> Option<usize> {
+        self.fields.iter().position(|field| field.role == role)
+    }
+
+    /// The key and then each `unique`: all the ways to name one row.
+    pub(crate) fn unique_sets(&self) -> impl Iterator<Item = &'static [usize]> + use<> {
+        [self.key].into_iter().chain(self.uniques.iter().copied())
+    }
+
+    /// The one of [`Self::unique_sets`] that has exactly these fields, in any order.
+    pub(crate) fn unique_set(&self, names: &[&str], name_of: fn(&Field) -> &'static str) -> Option<&'static [usize]> {
+        let is_named = |&index: &usize| names.contains(&name_of(&self.fields[index]));
+        self.unique_sets().find(|set| set.len() == names.len() && set.iter().all(is_named))
+    }
+
+    /// The field that marks a row as deleted, under soft delete.
+    pub(crate) fn tombstone(&self) -> Option<usize> {
+        self.with_role(Role::DeletedAt).or_else(|| self.with_role(Role::Deleted))
+    }
+
+    pub(crate) fn is_deleted(&self, record: &[Value]) -> bool {
+        self.tombstone().is_some_and(|index| !matches!(record[index], Value::Null | Value::Bool(false)))
+    }
+
+    pub(crate) fn key_of(&self, record: &[Value]) -> Vec<Value> {
+        self.key.iter().map(|&index| record[index].clone()).collect()
+    }
+
+    /// `order`, or the declared one if that is empty, made total by the key.
+    pub(crate) fn total_order(&self, mut order: Vec<Order>) -> Vec<Order> {
+        if order.is_empty() {
+            order.extend(self.sort.iter().map(|&(field, descending)| Order::new(field, descending)));
+        }
+        for &field in self.key {
+            if !order.iter().any(|term| term.field() == field) {
+                order.push(Order::new(field, false));
+            }
+        }
+        order
+    }
+
+    /// Gives wire names to the errors that a user's function raised under Rust names.
+    pub(crate) fn with_wire_names(&self, mut error: Error) -> Error {
+        for item in error.errors_mut() {
+            let named = item.field().filter(|name| self.position_of(name).is_none());
+            if let Some(field) = named.and_then(|name| self.fields.iter().find(|f| f.name == name)) {
+                item.rename(field.wire);
+            }
+        }
+        error
+    }
+
+    /// Runs the rule across fields, if there is one.
+    pub(crate) fn validate_row(&self, record: &[Value]) -> Result<(), Error> {
+        self.validate.map_or(Ok(()), |rule| rule(record).map_err(|error| self.with_wire_names(error)))
+    }
+
+    /// The record followed by its computed values.
+    pub(crate) fn with_computed(&self, mut record: Vec<Value>) -> Result<Vec<Value>, Error> {
+        if let Some(compute) = self.compute {
+            record.extend(compute(&record)?);
+        }
+        Ok(record)
+    }
+}

@@ -1,0 +1,160 @@
+//! Conditions and orders over records, in a form that every store can read.
+
+use std::cmp::Ordering;
+
+use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
+
+use super::Description;
+use crate::value::Value;
+
+/// A condition on a row. Fields are positions in [`Description::fields`].
+///
+/// Unlike in SQL, a test on a null is plainly false, and its [`Filter::Not`] is true.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Filter {
+    /// All of these hold. True when empty.
+    All(Vec<Filter>),
+    /// One of these holds. False when empty.
+    Any(Vec<Filter>),
+    /// This does not hold.
+    Not(Box<Filter>),
+    /// The field is null.
+    Null(usize),
+    /// The field is exactly one of these values.
+    In(usize, Vec<Value>),
+    /// The field stands so to the value.
+    Compare(usize, Comparison, Value),
+    /// The field holds the text, whatever its case.
+    Text(usize, TextMatch, String),
+}
+
+/// How a field must stand to a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    /// `<`
+    Less,
+    /// `<=`
+    LessOrEqual,
+    /// `>`
+    Greater,
+    /// `>=`
+    GreaterOrEqual,
+}
+
+/// Where in a field a text must be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TextMatch {
+    /// Anywhere.
+    Contains,
+    /// At the start.
+    Starts,
+    /// At the end.
+    Ends,
+}
+
+impl Filter {
+    pub(crate) const EVERYTHING: Self = Self::All(Vec::new());
+
+    /// Whether `record` meets the condition.
+    pub fn matches(&self, record: &[Value]) -> bool {
+        let present = |field: &usize| record.get(*field).filter(|value| !value.is_null());
+        match self {
+            Self::All(filters) => filters.iter().all(|filter| filter.matches(record)),
+            Self::Any(filters) => filters.iter().any(|filter| filter.matches(record)),
+            Self::Not(filter) => !filter.matches(record),
+            Self::Null(field) => present(field).is_none(),
+            Self::In(field, values) => present(field).is_some_and(|value| values.contains(value)),
+            Self::Compare(field, comparison, bound) => present(field).is_some_and(|value| match comparison {
+                Comparison::Less => value.compare(bound).is_lt(),
+                Comparison::LessOrEqual => value.compare(bound).is_le(),
+                Comparison::Greater => value.compare(bound).is_gt(),
+                Comparison::GreaterOrEqual => value.compare(bound).is_ge(),
+            }),
+            Self::Text(field, place, needle) => match present(field) {
+                Some(Value::Text(text)) => {
+                    let fold = |text: &str| text.chars().map(|c| case_variants(c)[0]).collect::<String>();
+                    match place {
+                        TextMatch::Contains => fold(text).contains(&fold(needle)),
+                        TextMatch::Starts => fold(text).starts_with(&fold(needle)),
+                        TextMatch::Ends => fold(text).ends_with(&fold(needle)),
+                    }
+                }
+                _ => false,
+            },
+        }
+    }
+
+    pub(crate) fn and(self, other: Self) -> Self {
+        let mut all = Vec::new();
+        for filter in [self, other] {
+            match filter {
+                Self::All(filters) => all.extend(filters),
+                filter => all.push(filter),
+            }
+        }
+        Self::All(all)
+    }
+
+    pub(crate) fn negated(self) -> Self {
+        Self::Not(Box::new(self))
+    }
+
+    pub(crate) fn equals(field: usize, value: Value) -> Self {
+        if value.is_null() { Self::Null(field) } else { Self::In(field, vec![value]) }
+    }
+
+    /// The rows whose `fields` hold one of the `tuples`.
+    pub(crate) fn among(fields: &[usize], tuples: impl IntoIterator<Item = Vec<Value>>) -> Self {
+        if let [field] = fields {
+            return Self::In(*field, tuples.into_iter().flatten().collect());
+        }
+        let one = |tuple: Vec<Value>| Self::All(fields.iter().zip(tuple).map(|(&f, v)| Self::equals(f, v)).collect());
+        Self::Any(tuples.into_iter().map(one).collect())
+    }
+
+    /// The rows that soft delete has not hidden.
+    pub(crate) fn live(description: &Description) -> Self {
+        match description.tombstone() {
+            None => Self::EVERYTHING,
+            Some(field) if description.fields[field].nullable => Self::Null(field),
+            Some(field) => Self::equals(field, Value::Bool(false)),
+        }
+    }
+}
+
+/// The characters that Unicode's simple case folding makes equal to `c`, itself included, in order.
+pub(crate) fn case_variants(c: char) -> Vec<char> {
+    let mut class = ClassUnicode::new([ClassUnicodeRange::new(c, c)]);
+    class.case_fold_simple();
+    class.iter().flat_map(|range| range.start()..=range.end()).collect()
+}
+
+/// One term of a sort. Null is the largest value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Order {
+    field: usize,
+    descending: bool,
+}
+
+impl Order {
+    pub(crate) fn new(field: usize, descending: bool) -> Self {
+        Self { field, descending }
+    }
+
+    /// The position in [`Description::fields`].
+    pub fn field(&self) -> usize {
+        self.field
+    }
+
+    /// Whether the largest comes first.
+    pub fn is_descending(&self) -> bool {
+        self.descending
+    }
+
+    /// How two records stand under this term.
+    pub fn compare(&self, left: &[Value], right: &[Value]) -> Ordering {
+        let ascending = left[self.field].compare(&right[self.field]);
+        if self.descending { ascending.reverse() } else { ascending }
+    }
+}

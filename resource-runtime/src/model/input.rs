@@ -1,0 +1,156 @@
+//! The fields that a caller gives for a write: read from JSON, cleaned and checked.
+
+use serde_json::value::RawValue;
+
+use super::suggest::did_you_mean;
+use super::{Description, Field, Role, Slots, Visibility};
+use crate::problem::FieldError;
+use crate::value::json::{self, Members};
+use crate::value::{Kind, Value};
+
+/// What the given fields are for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub enum Mode {
+    Create,
+    Replace,
+    Patch,
+    /// A patch whose JSON documents replace the stored ones rather than merge with them.
+    Assign,
+    /// A create or a replace, as the stored rows will decide.
+    Upsert,
+}
+
+/// Given values, with the faults found so far, so that a client hears of all of them at once.
+#[derive(Clone, Debug)]
+pub(crate) struct Given {
+    pub slots: Slots,
+    pub errors: Vec<FieldError>,
+}
+
+impl Given {
+    pub(crate) fn new(slots: Slots) -> Self {
+        Self { slots, errors: Vec::new() }
+    }
+
+    /// Reads a body. Server-set and read-only members are passed over, so that a view can be sent
+    /// back; the key and the version are kept, to be compared.
+    pub(crate) fn from_json(description: &Description, mode: Mode, body: &RawValue) -> Self {
+        let mut given = Self::new(vec![None; description.fields.len()]);
+        let Some(Members(members)) = Members::of(body) else {
+            given.errors.push(FieldError::of_row("must be a JSON object").with_code("type"));
+            return given;
+        };
+        let known = || description.members().filter(|(_, field)| field.visibility != Visibility::Hidden);
+        for (name, json) in members {
+            let Some((index, field)) = known().find(|(_, field)| field.wire == name) else {
+                let hint = did_you_mean(&name, known().map(|(_, field)| field.wire));
+                given.errors.push(FieldError::new(&name, format!("is not a field{hint}")).with_code("unknown"));
+                continue;
+            };
+            if field.is_settable() || (mode != Mode::Create && identifies(field)) {
+                given.read(index, field, mode, json);
+            }
+        }
+        given
+    }
+
+    /// Reads what names a row: a bare key, an array for a composite one, or an object that holds
+    /// the key and perhaps the version. An object's other members do not matter.
+    pub(crate) fn identity_from_json(description: &Description, body: &RawValue) -> Self {
+        let mut given = Self::new(vec![None; description.fields.len()]);
+        let parts: Vec<(usize, &RawValue)> = match (Members::of(body), json::items(body)) {
+            (Some(Members(members)), _) => {
+                let known =
+                    members.into_iter().filter_map(|(name, json)| Some((description.position_of(&name)?, json)));
+                known.filter(|&(index, _)| identifies(description.member(index))).collect()
+            }
+            (_, Some(items)) if items.len() == description.key.len() => {
+                description.key.iter().copied().zip(items).collect()
+            }
+            _ => vec![(description.key[0], body)],
+        };
+        for (index, json) in parts {
+            given.read(index, &description.fields[index], Mode::Patch, json);
+        }
+        given
+    }
+
+    fn read(&mut self, index: usize, field: &Field, mode: Mode, json: &RawValue) {
+        match json::parse(field.kind, field.as_string, json) {
+            _ if self.slots[index].is_some() => self.fail(index, field.error("duplicate", "is given twice")),
+            Ok(Value::Null) if identifies(field) && (mode != Mode::Create || !field.is_settable()) => {}
+            // Outside a merge patch, null is a document like any other.
+            Ok(Value::Null) if field.kind == Kind::Json && mode != Mode::Patch => {
+                self.slots[index] = Some(Value::Json(serde_json::Value::Null));
+            }
+            Ok(value) => self.slots[index] = Some(value),
+            Err(message) => self.fail(index, field.error("type", message)),
+        }
+    }
+
+    pub(crate) fn fail(&mut self, index: usize, error: FieldError) {
+        self.slots[index] = None;
+        if !self.errors.iter().any(|known| known.field() == error.field()) {
+            self.errors.push(error);
+        }
+    }
+
+    /// Cleans and validates each given value, and looks for the required ones.
+    pub(crate) fn admit(&mut self, description: &Description, mode: Mode) {
+        if self.errors.iter().any(|error| error.field().is_none()) {
+            return;
+        }
+        for (index, field) in description.fields.iter().enumerate() {
+            let outcome = match self.slots[index].take() {
+                None if must_be_given(field, mode) => Err(missing(field)),
+                None => continue,
+                Some(value) if is_compared_only(field, mode) || is_merged(&value, mode) => Ok(value),
+                Some(value) => field.clean(value).and_then(|value| field.check_rules(&value).map(|()| value)),
+            };
+            match outcome {
+                Ok(value) => self.slots[index] = Some(value),
+                Err(error) => self.fail(index, error),
+            }
+        }
+    }
+
+    /// The faults, in the order of the struct's fields and then of the body.
+    pub(crate) fn take_errors(&mut self, description: &Description) -> Vec<FieldError> {
+        let position = |error: &FieldError| error.field().and_then(|name| description.position_of(name));
+        self.errors.sort_by_cached_key(|error| position(error).unwrap_or(usize::MAX));
+        std::mem::take(&mut self.errors)
+    }
+}
+
+pub(crate) fn missing(field: &Field) -> FieldError {
+    field.error("required", "is required")
+}
+
+fn identifies(field: &Field) -> bool {
+    field.is_key() || field.role == Role::Version
+}
+
+/// Such a value is never written, and a stored one need not pass today's rules.
+fn is_compared_only(field: &Field, mode: Mode) -> bool {
+    identifies(field) && (!field.is_settable() || matches!(mode, Mode::Replace | Mode::Patch | Mode::Assign))
+}
+
+/// An object in a patch is merged into the stored document, so only the result can be checked.
+pub(crate) fn is_merged(value: &Value, mode: Mode) -> bool {
+    mode == Mode::Patch && matches!(value, Value::Json(serde_json::Value::Object(_)))
+}
+
+/// Whether a replace that leaves the field out keeps its stored value.
+pub(crate) fn survives_replace(field: &Field) -> bool {
+    let by_option = field.immutable || field.visibility == Visibility::WriteOnly;
+    by_option || field.is_key() || !field.is_settable() || matches!(field.default, super::DefaultValue::Database)
+}
+
+fn must_be_given(field: &Field, mode: Mode) -> bool {
+    match mode {
+        Mode::Create => field.is_required(),
+        Mode::Replace | Mode::Upsert => field.is_required() && !survives_replace(field),
+        Mode::Patch | Mode::Assign => false,
+    }
+}

@@ -1,0 +1,27 @@
+//! What a resource is, with no database or HTTP in sight: its description, its rules, its DTOs.
+
+mod column;
+mod description;
+pub(crate) mod dto;
+mod field;
+mod filter;
+pub(crate) mod input;
+mod resource;
+pub(crate) mod rules;
+pub(crate) mod suggest;
+
+pub use column::{Column, Condition, Sort};
+pub use description::{Description, Routes, TableName};
+pub use field::{DefaultValue, Field, Role, Visibility};
+pub(crate) use filter::case_variants;
+pub use filter::{Comparison, Filter, Order, TextMatch};
+pub use resource::{Input, Mismatch, Resource, Slotted};
+pub(crate) use resource::{from_record, from_slots, to_record, to_slots};
+
+use crate::value::Value;
+
+/// A stored row: one value for each of [`Description::fields`], in that order.
+pub type Record = Vec<Value>;
+
+/// A row in part: `None` where a field is not given.
+pub(crate) type Slots = Vec<Option<Value>>;

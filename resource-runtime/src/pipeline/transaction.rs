@@ -1,0 +1,127 @@
+//! The unit of work: one connection or store, for one caller.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Change, Context, Home, Served};
+use crate::caller::Caller;
+use crate::database::{Connection, Database, Session};
+use crate::error::Error;
+use crate::model::Record;
+use crate::store::{Rows, StoreTransaction};
+
+/// Hooks that write through repositories can call each other for ever, and would overflow the stack.
+const MAX_NESTING: u32 = 32;
+
+/// An open transaction, as hooks and [`Api::transaction`](crate::Api::transaction) get it.
+///
+/// It covers one database. Repositories and your own Diesel queries share it, and are committed or
+/// undone together.
+pub struct Transaction<'a> {
+    pub(crate) context: Context,
+    link: Link<'a>,
+    /// For running `prepare` hooks from a thread that has no runtime of its own.
+    pub(super) runtime: Option<tokio::runtime::Handle>,
+    pub(super) finished: Vec<Finished>,
+    nesting: u32,
+    /// A store has no savepoints, so a nested write that fails cannot be undone alone.
+    spoiled: bool,
+}
+
+pub(super) enum Link<'a> {
+    Database(&'a Database, &'a mut Session),
+    /// With no transaction when only reading.
+    Store(&'a Served, Option<&'a mut dyn StoreTransaction>),
+}
+
+/// A change that `committed` hooks are waiting to hear of.
+pub(super) struct Finished {
+    pub served: Arc<Served>,
+    pub change: Change<Record>,
+    pub caller: Caller,
+}
+
+impl<'a> Transaction<'a> {
+    pub(super) fn new(context: &Context, link: Link<'a>, runtime: Option<tokio::runtime::Handle>) -> Self {
+        Self { context: context.clone(), link, runtime, finished: Vec::new(), nesting: 0, spoiled: false }
+    }
+
+    /// On whose behalf the work is done.
+    pub fn caller(&self) -> &Caller {
+        &self.context.caller
+    }
+
+    /// The Diesel connection, for your own queries. They pass no resource's rules or hooks.
+    ///
+    /// # Errors
+    ///
+    /// A 500 if the transaction is a custom [`Store`](crate::Store)'s.
+    pub fn connection(&mut self) -> Result<&mut Connection, Error> {
+        match &mut self.link {
+            Link::Database(_, session) => session.lend(),
+            Link::Store(served, _) => Err(Error::internal(format!(
+                "`{}` lives in a custom store, which has no Diesel connection",
+                served.description.name
+            ))),
+        }
+    }
+
+    pub(super) fn rows<'s>(&'s mut self, served: &'s Served) -> Result<Rows<'s>, Error> {
+        match (&mut self.link, &served.home) {
+            (Link::Database(ours, session), Home::Table(theirs, table)) if ours.is(theirs) => {
+                Ok(Rows::Table(table, session))
+            }
+            (Link::Store(ours, open), Home::Store(store, _)) if std::ptr::eq(*ours, served) => Ok(match open {
+                Some(transaction) => Rows::StoreTransaction(*transaction),
+                None => Rows::Store(&**store),
+            }),
+            _ => Err(Error::internal(format!(
+                "`{}` lives in another database or store, and a transaction cannot span two",
+                served.description.name
+            ))),
+        }
+    }
+
+    /// Runs `work` so that, if it fails and the caller carries on, none of it remains.
+    pub(crate) fn atomically<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        if self.nesting == MAX_NESTING {
+            return Err(Error::internal(format!(
+                "writes are nested {MAX_NESTING} deep: do hooks call each other in a circle?"
+            )));
+        }
+        let depth = self.session().map(Session::begin).transpose()?;
+        let finished = self.finished.len();
+        self.nesting += 1;
+        let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
+        self.nesting -= 1;
+        outcome.inspect_err(|error| {
+            self.finished.truncate(finished);
+            match self.session().zip(depth) {
+                Some((session, depth)) => session.roll_back(depth, error),
+                None => self.spoiled = true,
+            }
+        })
+    }
+
+    /// Runs `work` on behalf of another caller.
+    pub(crate) fn acting_as<R>(&mut self, caller: &Caller, work: impl FnOnce(&mut Self) -> R) -> R {
+        let own = std::mem::replace(&mut self.context.caller, caller.clone());
+        let outcome = work(self);
+        self.context.caller = own;
+        outcome
+    }
+
+    pub(super) fn is_spoiled(&self) -> bool {
+        self.spoiled
+    }
+
+    fn session(&mut self) -> Option<&mut Session> {
+        if let Link::Database(_, session) = &mut self.link { Some(session) } else { None }
+    }
+}
+
+impl fmt::Debug for Transaction<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").field("caller", self.caller()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,84 @@
+//! New rows.
+
+use std::sync::Arc;
+
+use super::stamp::Stamps;
+use super::{Invalid, Item};
+use crate::error::Error;
+use crate::model::dto::placeholder;
+use crate::model::input::missing;
+use crate::model::{DefaultValue, Record, Slots};
+use crate::pipeline::{Change, Served, Transaction};
+use crate::store::Failed;
+use crate::value::Value;
+
+impl Transaction<'_> {
+    pub(super) fn create(&mut self, served: &Arc<Served>, items: &[&Item]) -> Result<Vec<Record>, Error> {
+        let description = served.description;
+        let stamps = Stamps::new(self.caller());
+        let rows = Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| {
+            let row = complete(served, item.given.slots.clone(), &stamps)?;
+            self.stage(served, row)
+        })?;
+        let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(served, row)).collect();
+        let records = self.rows(served)?.insert(rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        Invalid::each(items.iter().copied().zip(records.iter().zip(deferred)), |_, (record, deferred)| {
+            if deferred {
+                description.validate_row(record)?;
+            }
+            self.after(served, || Change::Created(record.clone()))
+        })?;
+        Ok(records)
+    }
+
+    fn stage(&mut self, served: &Served, mut row: Slots) -> Result<Slots, Error> {
+        let description = served.description;
+        if served.hooks.is_empty() && description.validate.is_none() {
+            return Ok(row);
+        }
+        let filled =
+            row.iter().zip(description.fields).map(|(slot, field)| slot.clone().unwrap_or_else(|| placeholder(field)));
+        let proposed: Record = filled.collect();
+        let record = self.before(served, proposed.clone(), Change::Created)?;
+        for (index, value) in record.iter().enumerate().filter(|&(index, value)| *value != proposed[index]) {
+            row[index] = Some(value.clone());
+        }
+        if !awaits_defaults(served, &row) {
+            description.validate_row(&record)?;
+        }
+        Ok(row)
+    }
+}
+
+/// The rule across fields must see the row as stored, so with a database default it runs after the insert.
+fn awaits_defaults(served: &Served, row: &Slots) -> bool {
+    row.iter().zip(served.description.fields).any(|(slot, field)| slot.is_none() && !field.is_key())
+}
+
+/// Fills in all that was not given, except what the database will.
+fn complete(served: &Served, mut row: Slots, stamps: &Stamps) -> Result<Slots, Error> {
+    let mut errors = Vec::new();
+    for (index, (slot, field)) in row.iter_mut().zip(served.description.fields).enumerate() {
+        // An upsert's body may hold a version, or a key, that only an existing row could have.
+        if field.is_generated_key() || field.role == crate::model::Role::Version {
+            *slot = None;
+        }
+        if slot.is_some() {
+            continue;
+        }
+        *slot = match stamps.initial(field)? {
+            None => field.default_value().map_err(Error::internal)?,
+            stamped => stamped,
+        };
+        let by_database = field.is_generated_key()
+            || matches!(field.default, DefaultValue::Database)
+            || (field.nullable && served.table().is_some_and(|table| table.has_default(index)));
+        match slot {
+            Some(value) => errors.extend(served.check_column(index, value).err()),
+            None if by_database => {}
+            None if field.nullable => *slot = Some(Value::Null),
+            None => errors.push(missing(field)),
+        }
+    }
+    if errors.is_empty() { Ok(row) } else { Err(Error::invalid(errors)) }
+}

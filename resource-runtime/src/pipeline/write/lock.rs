@@ -1,0 +1,86 @@
+//! Finding and locking the stored rows of a write, and checking their versions.
+
+use std::collections::HashMap;
+
+use super::{Expect, Invalid, Item};
+use crate::error::{Error, ErrorKind};
+use crate::model::{Description, Record, Role};
+use crate::pipeline::{Deleted, Served, Transaction, not_found};
+use crate::store::{Select, identity};
+
+impl Transaction<'_> {
+    /// For each item, the row within the caller's scope that has its values of `fields`.
+    pub(super) fn lock_matching(
+        &mut self,
+        served: &Served,
+        items: &[&Item],
+        fields: &[usize],
+        deleted: Deleted,
+    ) -> Result<Vec<Option<Record>>, Error> {
+        let sought: Vec<_> = items.iter().map(|item| item.values(fields)).collect();
+        let mut tuples: Vec<_> = sought.iter().flatten().cloned().collect();
+        let mut select = Select { lock: true, ..Select::new(self.visible(served, deleted)?) };
+        if tuples.len() > 1 {
+            // Two calls that lock in one order do not deadlock.
+            tuples.sort_by(|a, b| a[0].compare(&b[0]));
+            select.order = served.description.key.iter().map(|&field| crate::model::Order::new(field, false)).collect();
+        }
+        let found = self.rows(served)?.select_among(&select, fields, &tuples)?;
+        let keyed = found.into_iter().map(|record| (identity(fields.iter().map(|&field| &record[field])), record));
+        let mut by_values: HashMap<_, _> = keyed.collect();
+        Ok(sought.into_iter().map(|values| by_values.remove(&identity(&values?))).collect())
+    }
+
+    /// For each item, its row, which must exist and be at the version that the item expects.
+    pub(super) fn lock_existing(
+        &mut self,
+        served: &Served,
+        items: &[&Item],
+        deleted: Deleted,
+    ) -> Result<Vec<Record>, Error> {
+        let description = served.description;
+        let rows = self.lock_matching(served, items, description.key, deleted)?;
+        Invalid::each(items.iter().copied().zip(rows), |item, row| {
+            let row = row.ok_or_else(|| not_found(description))?;
+            self.check_version(description, item, &row).map(|()| row)
+        })
+    }
+
+    pub(super) fn check_version(&self, description: &Description, item: &Item, row: &Record) -> Result<(), Error> {
+        let field = description.with_role(Role::Version);
+        let (stored, in_body) =
+            (field.map(|field| &row[field]), field.and_then(|field| item.given.slots[field].as_ref()));
+        item.expect.check_version(description, row)?;
+        match &item.expect {
+            _ if item.based_on.as_ref().is_some_and(|read| read != row) => {
+                Err(Error::conflict("the row changed meanwhile").with_code(Expect::ROW_CHANGED))
+            }
+            Expect::Unstated if description.require_if_match && in_body.is_none() && !self.caller().is_system() => {
+                Err(Error::new(ErrorKind::PreconditionRequired, "give the row's version, in `If-Match` or in the body"))
+            }
+            _ if in_body.is_some_and(|in_body| Some(in_body) != stored) => {
+                let error = field
+                    .map(|field| description.fields[field].error("stale_version", "is not the row's current version"));
+                Err(Error::conflict("the row has changed since it was read")
+                    .with_code("stale_version")
+                    .with_errors(error))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Expect {
+    /// The code of the error when a row is no longer the one that an item is based on.
+    pub(crate) const ROW_CHANGED: &'static str = "row_changed";
+
+    pub(crate) fn check_version(&self, description: &Description, row: &Record) -> Result<(), Error> {
+        let stored = || description.with_role(Role::Version).map(|field| row[field].to_string());
+        match self {
+            Self::Version(versions) if !stored().is_some_and(|stored| versions.contains(&stored)) => {
+                Err(Error::new(ErrorKind::PreconditionFailed, "the row is not at the version in `If-Match`"))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The values that the server sets: generated keys, audit fields, versions and tombstones.
+
+use chrono::Utc;
+use uuid::Uuid;
+
+use crate::caller::Caller;
+use crate::error::{Error, ErrorKind};
+use crate::model::{Description, Field, Record, Role};
+use crate::value::{Kind, Value, text};
+
+/// One moment and one caller, for all the rows of a step.
+pub(super) struct Stamps {
+    now: chrono::DateTime<Utc>,
+    caller: Caller,
+}
+
+impl Stamps {
+    pub(super) fn new(caller: &Caller) -> Self {
+        Self { now: Utc::now(), caller: caller.clone() }
+    }
+
+    /// What a new row has in `field`, if that is the server's to say.
+    pub(super) fn initial(&self, field: &Field) -> Result<Option<Value>, Error> {
+        Ok(Some(match field.role {
+            Role::Key | Role::Version if field.kind == Kind::Uuid => Value::Uuid(Uuid::now_v7()),
+            Role::Version => Value::Int(1),
+            Role::CreatedAt | Role::UpdatedAt => self.now(field),
+            Role::CreatedBy | Role::UpdatedBy => self.author(field)?,
+            Role::DeletedAt | Role::Deleted => self.tombstone(field, false),
+            _ => return Ok(None),
+        }))
+    }
+
+    /// Marks `new` as a change of `old`.
+    pub(super) fn touch(&self, description: &Description, old: &Record, new: &mut Record) -> Result<(), Error> {
+        for (index, field) in description.fields.iter().enumerate() {
+            new[index] = match (field.role, &old[index]) {
+                (Role::UpdatedAt, _) => self.now(field),
+                // The system has no id to put in a field that must have one.
+                (Role::UpdatedBy, _) if field.nullable || !self.caller.is_system() => self.author(field)?,
+                (Role::Version, Value::Int(version)) => {
+                    let last = field.kind.integer_range().map_or(i64::MAX, |(_, max)| max);
+                    Value::Int(if *version == last { 1 } else { version + 1 })
+                }
+                (Role::Version, _) => Value::Uuid(Uuid::now_v7()),
+                _ => continue,
+            };
+        }
+        Ok(())
+    }
+
+    pub(super) fn tombstone(&self, field: &Field, deleted: bool) -> Value {
+        match field.role {
+            Role::DeletedAt if deleted => self.now(field),
+            Role::DeletedAt => Value::Null,
+            _ => Value::Bool(deleted),
+        }
+    }
+
+    fn now(&self, field: &Field) -> Value {
+        if field.kind == Kind::DateTime { Value::DateTime(self.now.naive_utc()) } else { Value::Instant(self.now) }
+            .normalized()
+    }
+
+    fn author(&self, field: &Field) -> Result<Value, Error> {
+        match self.caller.id() {
+            Some(id) => text::parse(field.kind, id)
+                .map_err(|why| Error::forbidden(format!("the caller's id {why}, to go in `{}`", field.wire))),
+            None if field.nullable => Ok(Value::Null),
+            None if self.caller.is_system() => Err(Error::internal(format!(
+                "`{}` needs a principal: use `Repo::acting_as`, or make it an `Option`",
+                field.name
+            ))),
+            None => Err(Error::new(ErrorKind::Unauthenticated, "sign in: this write records who made it")),
+        }
+    }
+}

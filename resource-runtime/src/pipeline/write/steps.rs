@@ -1,0 +1,90 @@
+//! The steps that every kind of write shares: the hooks on either side, and storing changed rows.
+
+use std::sync::Arc;
+
+use super::stamp::Stamps;
+use super::{Invalid, Item};
+use crate::error::Error;
+use crate::model::{Record, Role};
+use crate::pipeline::transaction::Finished;
+use crate::pipeline::{Change, Served, Transaction};
+use crate::store::{Failed, Update};
+
+impl Transaction<'_> {
+    /// Runs the `before` hooks on a proposed row, and holds what they change to the fields' rules.
+    pub(super) fn before(
+        &mut self,
+        served: &Served,
+        proposed: Record,
+        as_change: impl Fn(Record) -> Change<Record>,
+    ) -> Result<Record, Error> {
+        if served.hooks.is_empty() {
+            return Ok(proposed);
+        }
+        let description = served.description;
+        let mut record = proposed.clone();
+        for hooks in &served.hooks {
+            record = hooks.before(&as_change(record), self).map_err(|error| description.with_wire_names(error))?;
+        }
+        let is_new = matches!(as_change(Vec::new()), Change::Created(_));
+        let mut errors = Vec::new();
+        for (index, field) in description.fields.iter().enumerate() {
+            if record[index] == proposed[index] {
+                continue;
+            }
+            if !is_new && (field.is_key() || matches!(field.role, Role::Version | Role::DeletedAt | Role::Deleted)) {
+                return Err(Error::internal(format!(
+                    "a hook changed `{}.{}`, which only the pipeline may",
+                    description.name, field.name
+                )));
+            }
+            record[index] = record[index].clone().normalized();
+            errors.extend(
+                field.check_rules(&record[index]).and_then(|()| served.check_column(index, &record[index])).err(),
+            );
+        }
+        if errors.is_empty() { Ok(record) } else { Err(Error::invalid(errors)) }
+    }
+
+    /// Runs the `after` hooks, and notes the change for the `committed` ones.
+    pub(super) fn after(&mut self, served: &Arc<Served>, change: impl FnOnce() -> Change<Record>) -> Result<(), Error> {
+        if served.hooks.is_empty() {
+            return Ok(());
+        }
+        let change = change();
+        // Noted first, so that what its hooks write is announced after it.
+        self.finished.push(Finished {
+            served: Arc::clone(served),
+            change: change.clone(),
+            caller: self.caller().clone(),
+        });
+        let mut hooks = served.hooks.iter().rev();
+        hooks
+            .try_for_each(|hooks| hooks.after(&change, self))
+            .map_err(|error| served.description.with_wire_names(error))
+    }
+
+    /// Stamps and writes the rows that differ from their old selves, and runs their `after` hooks.
+    /// Returns every row as it now stands.
+    pub(super) fn store_changes(
+        &mut self,
+        served: &Arc<Served>,
+        items: &[&Item],
+        (old, mut new): (Vec<Record>, Vec<Record>),
+        as_change: impl Fn(&Record, &Record) -> Change<Record>,
+    ) -> Result<Vec<Record>, Error> {
+        let changed: Vec<usize> = (0..items.len()).filter(|&at| old[at] != new[at]).collect();
+        let stamps = Stamps::new(self.caller());
+        changed.iter().try_for_each(|&at| stamps.touch(served.description, &old[at], &mut new[at]))?;
+        let updates: Vec<_> = changed.iter().map(|&at| Update { old: &old[at], new: &new[at] }).collect();
+        let stored = self
+            .rows(served)?
+            .update(&updates)
+            .map_err(|Failed(at, error)| error.within(&items[changed[at]].pointer))?;
+        Invalid::each(changed.iter().zip(stored).map(|(&at, record)| (items[at], (at, record))), |_, (at, record)| {
+            new[at] = record;
+            self.after(served, || as_change(&old[at], &new[at]))
+        })?;
+        Ok(new)
+    }
+}

@@ -1,0 +1,72 @@
+//! Replacing and patching rows.
+
+use std::sync::Arc;
+
+use super::{Invalid, Item};
+use crate::error::Error;
+use crate::model::input::{Mode, is_merged, survives_replace};
+use crate::model::{Record, Role, Visibility};
+use crate::pipeline::{Change, Deleted, Served, Transaction};
+use crate::problem::FieldError;
+use crate::value::Value;
+
+impl Transaction<'_> {
+    pub(super) fn update(&mut self, served: &Arc<Served>, items: &[&Item], mode: Mode) -> Result<Vec<Record>, Error> {
+        let old = self.lock_existing(served, items, Deleted::Hide)?;
+        self.update_locked(served, items, old, mode)
+    }
+
+    pub(super) fn update_locked(
+        &mut self,
+        served: &Arc<Served>,
+        items: &[&Item],
+        old: Vec<Record>,
+        mode: Mode,
+    ) -> Result<Vec<Record>, Error> {
+        let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
+        let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
+            let new = self.before(served, apply(served, old, item, mode)?, |new| updated(old, new))?;
+            served.description.validate_row(&new).map(|()| new)
+        })?;
+        self.store_changes(served, items, (old, new), |old, new| updated(old, new.clone()))
+    }
+}
+
+fn apply(served: &Served, old: &Record, item: &Item, mode: Mode) -> Result<Record, Error> {
+    let mut new = old.clone();
+    let mut errors = Vec::new();
+    for (index, field) in served.description.fields.iter().enumerate() {
+        let value = match &item.given.slots[index] {
+            Some(_) if field.role == Role::Version => continue,
+            Some(patch) if is_merged(patch, mode) => match merge(served, index, &old[index], patch) {
+                Ok(merged) => merged,
+                Err(error) => {
+                    errors.push(error);
+                    continue;
+                }
+            },
+            Some(value) => value.clone(),
+            None if matches!(mode, Mode::Patch | Mode::Assign) || survives_replace(field) => continue,
+            None => field.default_value().map_err(Error::internal)?.unwrap_or(Value::Null),
+        };
+        // Accepting a secret when it is unchanged would confirm a guess at it.
+        let secret = field.visibility == Visibility::WriteOnly;
+        if (field.immutable || field.is_key()) && (secret || value != old[index]) {
+            errors.push(field.error("immutable", "cannot be changed"));
+        }
+        new[index] = value;
+    }
+    if errors.is_empty() { Ok(new) } else { Err(Error::invalid(errors)) }
+}
+
+/// RFC 7396, inside a JSON field.
+fn merge(served: &Served, index: usize, old: &Value, patch: &Value) -> Result<Value, FieldError> {
+    let field = &served.description.fields[index];
+    let mut document = if let Value::Json(document) = old { document.clone() } else { serde_json::Value::Null };
+    if let Value::Json(patch) = patch {
+        json_patch::merge(&mut document, patch);
+    }
+    let merged = field.clean(Value::Json(document))?;
+    field.check_rules(&merged)?;
+    served.check_column(index, &merged).map(|()| merged)
+}

@@ -1,0 +1,173 @@
+//! Typed repositories: the pipeline, for your own handlers and jobs.
+
+mod in_transaction;
+mod query;
+mod writes;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+pub use in_transaction::TransactionRepo;
+pub use query::Query;
+pub use writes::Upserted;
+
+use crate::caller::Caller;
+use crate::error::Error;
+use crate::model::{Condition, Resource, from_record};
+use crate::page::Page;
+use crate::pipeline::{Context, Deleted, Served, Transaction, Write, Written, not_found};
+use crate::value::IntoField;
+
+/// Reads and writes rows of `T` under the same cleaning, rules, hooks, versions and soft delete as
+/// its routes. Each write is one transaction.
+///
+/// In a handler it is an extractor, and acts as the request's caller. For a job, see
+/// [`Api::repo`](crate::Api::repo). Every method fails with the [`Error`] that the matching route would give.
+///
+/// It returns whole rows, hidden fields included: answer with the view, as in `BookView::from(book)`.
+pub struct Repo<T> {
+    context: Context,
+    resource: PhantomData<fn() -> T>,
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> Repo<T> {
+    pub(crate) fn new(context: Context) -> Self {
+        Self { context, resource: PhantomData }
+    }
+
+    /// On whose behalf it acts.
+    pub fn caller(&self) -> &Caller {
+        &self.context.caller
+    }
+
+    /// The same repository, acting as somebody else.
+    #[must_use]
+    pub fn acting_as(&self, caller: impl Into<Caller>) -> Self {
+        Self::new(Context { caller: caller.into(), ..self.context.clone() })
+    }
+
+    /// The same repository, acting as the program itself.
+    #[must_use]
+    pub fn as_system(&self) -> Self {
+        self.acting_as(Caller::system())
+    }
+
+    /// The row with `key`, if there is one.
+    pub async fn find(&self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
+        let key = writes::key::<T>(key);
+        let find = move |reader: &mut Transaction<'_>, served: &Served| {
+            reader.find(served, (served.description.key, &key), Deleted::Hide, false)
+        };
+        self.context.look_up(self.served()?, find).await?.map(from_record).transpose()
+    }
+
+    /// The row with `key`, or a 404.
+    pub async fn get(&self, key: impl IntoField<T::Key>) -> Result<T, Error> {
+        self.find(key).await?.ok_or_else(|| not_found(T::description()))
+    }
+
+    /// One page of the rows that a [`Query`] or a [`Condition`] asks for.
+    pub async fn list(&self, query: impl Into<Query<T>>) -> Result<Page<T>, Error> {
+        let listing = query.into().listing;
+        let page = self.context.read(self.served()?, move |reader, served| reader.list(served, &listing)).await?;
+        page.map(from_record).transpose()
+    }
+
+    /// How many rows meet `condition`.
+    pub async fn count(&self, condition: Condition<T>) -> Result<u64, Error> {
+        let filter = condition.filter;
+        self.context.read(self.served()?, move |reader, served| reader.count(served, filter.clone())).await
+    }
+
+    /// Like POST.
+    pub async fn create(&self, body: T::Create) -> Result<T, Error> {
+        writes::one(self.write(writes::create(&body)).await?)
+    }
+
+    /// Like PUT.
+    pub async fn replace(&self, key: impl IntoField<T::Key>, body: T::Update) -> Result<T, Error> {
+        writes::one(self.write(writes::update(key, &body)).await?)
+    }
+
+    /// Like PATCH.
+    pub async fn patch(&self, key: impl IntoField<T::Key>, body: T::Patch) -> Result<T, Error> {
+        writes::one(self.write(writes::update(key, &body)).await?)
+    }
+
+    /// Locks the row, lets `change` alter it, and stores the difference: a safe `row.count += 1`.
+    /// It can set `read_only` and `hidden` fields. After a deadlock, `change` runs again.
+    pub async fn update<F>(&self, key: impl IntoField<T::Key>, mut change: F) -> Result<T, Error>
+    where
+        F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
+    {
+        let key = writes::key::<T>(key);
+        self.transaction(move |transaction| transaction.repo::<T>().update_by(key.clone(), &mut change)).await
+    }
+
+    /// Like DELETE, with no version to match.
+    pub async fn delete(&self, key: impl IntoField<T::Key>) -> Result<(), Error> {
+        self.write(writes::delete::<T>(key)).await.map(drop)
+    }
+
+    /// Brings back a soft-deleted row.
+    pub async fn restore(&self, key: impl IntoField<T::Key>) -> Result<T, Error> {
+        writes::one(self.write(writes::restore::<T>(key)).await?)
+    }
+
+    /// Like POST to `:bulk`.
+    pub async fn create_many(&self, bodies: impl IntoIterator<Item = T::Create>) -> Result<Vec<T>, Error> {
+        writes::all(self.write(writes::create_many(bodies)).await?)
+    }
+
+    /// Like PUT to `:bulk`.
+    pub async fn replace_many(&self, rows: impl IntoIterator<Item = (T::Key, T::Update)>) -> Result<Vec<T>, Error> {
+        writes::all(self.write(writes::update_many(rows)).await?)
+    }
+
+    /// Like PATCH to `:bulk`.
+    pub async fn patch_many(&self, rows: impl IntoIterator<Item = (T::Key, T::Patch)>) -> Result<Vec<T>, Error> {
+        writes::all(self.write(writes::update_many(rows)).await?)
+    }
+
+    /// Like `:bulk-delete`.
+    pub async fn delete_many(&self, keys: impl IntoIterator<Item = T::Key>) -> Result<(), Error> {
+        self.write(writes::delete_many::<T>(keys)).await.map(drop)
+    }
+
+    /// Like `:upsert`. `on` names the fields of the key, or of a `unique`.
+    pub async fn upsert(&self, on: &[&str], bodies: impl IntoIterator<Item = T::Create>) -> Result<Upserted<T>, Error> {
+        Upserted::new(self.write(writes::upsert(on, bodies)?).await?)
+    }
+
+    /// Runs `work` in one transaction where `T` lives, as this repository's caller.
+    /// See [`Api::transaction`](crate::Api::transaction).
+    pub async fn transaction<R, F>(&self, work: F) -> Result<R, Error>
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+    {
+        self.context.transact(Some(self.served()?), work).await
+    }
+
+    fn served(&self) -> Result<&Arc<Served>, Error> {
+        self.context.registry.served(T::description())
+    }
+
+    async fn write(&self, write: Write) -> Result<Written, Error> {
+        self.context.write(self.served()?, write).await
+    }
+}
+
+impl<T> Clone for Repo<T> {
+    fn clone(&self) -> Self {
+        Self { context: self.context.clone(), resource: PhantomData }
+    }
+}
+
+impl<T: Resource> fmt::Debug for Repo<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Repo").field("resource", &T::description().name).field("caller", self.caller()).finish()
+    }
+}

@@ -1,0 +1,55 @@
+//! A request for rows.
+
+use std::cmp::Ordering;
+
+use crate::model::{Filter, Order, Record};
+
+/// The rows that a [`Store`](crate::Store) is asked for: those that meet the filter, in order, from
+/// the offset on, up to the limit.
+#[derive(Clone, Debug)]
+pub struct Select {
+    pub(crate) filter: Filter,
+    pub(crate) order: Vec<Order>,
+    pub(crate) offset: u64,
+    pub(crate) limit: Option<u64>,
+    /// No other transaction may change the rows until this one ends.
+    pub(crate) lock: bool,
+    /// The fields that are needed, if not all are. The others may come back null.
+    pub(crate) needed: Option<Vec<bool>>,
+}
+
+impl Select {
+    pub(crate) fn new(filter: Filter) -> Self {
+        Self { filter, order: Vec::new(), offset: 0, limit: None, lock: false, needed: None }
+    }
+
+    /// The condition that rows must meet.
+    pub fn filter(&self) -> &Filter {
+        &self.filter
+    }
+
+    /// The order; empty if any will do.
+    pub fn order(&self) -> &[Order] {
+        &self.order
+    }
+
+    /// How many rows to pass over.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The most rows to return.
+    pub fn limit(&self) -> Option<u64> {
+        self.limit
+    }
+
+    /// Answers the request from rows in memory.
+    pub fn apply<'a>(&self, rows: impl IntoIterator<Item = &'a Record>) -> Vec<Record> {
+        let mut found: Vec<&Record> = rows.into_iter().filter(|row| self.filter.matches(row)).collect();
+        found.sort_by(|a, b| {
+            self.order.iter().fold(Ordering::Equal, |so_far, term| so_far.then_with(|| term.compare(a, b)))
+        });
+        let clamp = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
+        found.into_iter().skip(clamp(self.offset)).take(self.limit.map_or(usize::MAX, clamp)).cloned().collect()
+    }
+}

@@ -1,0 +1,130 @@
+//! Start-up: matches a resource to its table, so that a difference stops the program rather than a request.
+
+use super::Table;
+use super::catalog::{Catalog, Name};
+use super::column_type::ColumnType;
+use super::create::spelling_check_name;
+use super::table::Column;
+use crate::database::statement::Storage;
+use crate::database::{Dialect, Session};
+use crate::error::SetupError;
+use crate::model::suggest::did_you_mean;
+use crate::model::{DefaultValue, Description, Field};
+use crate::value::Kind;
+
+impl Table {
+    pub(crate) fn bind(session: &mut Session, description: &'static Description) -> Result<Self, SetupError> {
+        let (name, dialect) = (Name::of(description), session.dialect);
+        let Some(catalog) = Catalog::read(session, &name)? else {
+            return Err(SetupError::new(format!(
+                "`{}` has no table `{}` in the database: add `.create_tables()` or `.migrations(…)` to the builder",
+                description.name, name.table
+            )));
+        };
+        let mut faults = Vec::new();
+        let columns = description.fields.iter().filter_map(|field| {
+            bind_column(dialect, &catalog, description, field).map_err(|fault| faults.push(fault)).ok()
+        });
+        let columns: Vec<Column> = columns.collect();
+        if faults.is_empty() && !catalog.is_view {
+            faults = missing_guarantees(&catalog, description);
+        }
+        if !faults.is_empty() {
+            let (resource, table, faults) = (description.name, name.table, faults.join("\n- "));
+            return Err(SetupError::new(format!(
+                "`{resource}` does not match the table `{table}`; change the struct, or the table by a migration:\n- {faults}"
+            )));
+        }
+        let key = column_names(description, description.key);
+        let key_is_indexed = description.key.iter().all(|&field| !columns[field].respelled)
+            && catalog.leading_with(&key).any(|index| index.unique && index.columns.len() == key.len());
+        Ok(Self {
+            description,
+            dialect,
+            name: name.quoted(dialect),
+            select_list: columns.iter().map(|column| column.name.as_str()).collect::<Vec<_>>().join(", "),
+            kinds: description.fields.iter().map(|field| field.kind).collect(),
+            columns,
+            catalog,
+            key_is_indexed,
+        })
+    }
+}
+
+pub(super) fn column_names(description: &Description, fields: &[usize]) -> Vec<&'static str> {
+    fields.iter().map(|&field| description.fields[field].column).collect()
+}
+
+fn bind_column(
+    dialect: Dialect,
+    catalog: &Catalog,
+    description: &Description,
+    field: &Field,
+) -> Result<Column, String> {
+    let Some(found) = catalog.column(field.column) else {
+        let hint = did_you_mean(field.column, catalog.columns.iter().map(|column| column.name.as_str()));
+        return Err(format!("there is no column `{}` for the field `{}`{hint}", field.column, field.name));
+    };
+    let declared = ColumnType::parse(dialect, &found.declared_type);
+    let storage = match declared.storage {
+        Some(storage) if storage.holds(field.kind) => storage,
+        // SQLite's columns take anything, but a text one would sort 10 before 9.
+        other if dialect == Dialect::Sqlite && !(other == Some(Storage::Text) && is_number(field.kind)) => {
+            Storage::of(field.kind)
+        }
+        _ => {
+            let (column, ty, rust) = (&found.name, &found.declared_type, field.kind.rust_name());
+            return Err(format!(
+                "the column `{column}` is `{ty}`, which cannot hold the field `{}` ({rust})",
+                field.name
+            ));
+        }
+    };
+    let left_to_database =
+        matches!(field.default, DefaultValue::Database) || (field.is_generated_key() && field.kind.is_integer());
+    if left_to_database
+        && !found.has_default
+        && description.routes.create
+        && !catalog.is_view
+        && catalog.triggers.is_empty()
+    {
+        let way_out = if field.is_key() { "mark it `key(client)`" } else { "give it a `default = …` of its own" };
+        return Err(format!("the database gives no value to the column `{}`: {way_out}", found.name));
+    }
+    let respelled = dialect == Dialect::Sqlite
+        && match field.kind {
+            Kind::F32 => !catalog.indexes.iter().any(|index| index.columns.contains(&found.name)),
+            kind => kind.is_temporal() && !catalog.checks.iter().any(|(name, _)| *name == spelling_check_name(field)),
+        };
+    let loose = found.loose && matches!(field.kind, Kind::Text);
+    Ok(Column {
+        name: dialect.quote(field.column),
+        storage,
+        declared,
+        has_default: found.has_default,
+        loose,
+        respelled,
+    })
+}
+
+fn is_number(kind: Kind) -> bool {
+    kind.is_integer() || matches!(kind, Kind::F32 | Kind::F64 | Kind::Decimal)
+}
+
+/// What writes rely on the table for.
+fn missing_guarantees(catalog: &Catalog, description: &Description) -> Vec<String> {
+    let mut faults = Vec::new();
+    for fields in description.unique_sets().filter(|_| description.routes.writes()) {
+        let columns = column_names(description, fields);
+        if !catalog.keeps_unique(&columns) {
+            faults.push(format!("no unique index or primary key keeps `{}` unique", columns.join("`, `")));
+        }
+    }
+    for column in catalog.columns.iter().filter(|_| description.routes.create && catalog.triggers.is_empty()) {
+        let covered = description.fields.iter().any(|field| catalog.same_name(field.column, &column.name));
+        if !(covered || column.nullable || column.has_default) {
+            faults.push(format!("the column `{}` needs a value, and has neither a field nor a default", column.name));
+        }
+    }
+    faults
+}

@@ -1,0 +1,141 @@
+//! A [`Filter`] as SQL that means the same on every backend.
+
+use super::Table;
+use crate::database::Dialect;
+use crate::database::statement::{Statement, Storage, respelling_function};
+use crate::model::{Comparison, Filter, TextMatch, case_variants};
+use crate::value::Value;
+
+impl Table {
+    pub(super) fn write_where(&self, out: &mut Statement, filter: &Filter) {
+        if *filter != Filter::EVERYTHING {
+            self.write_filter(out.sql(" WHERE "), filter);
+        }
+    }
+
+    pub(super) fn write_filter(&self, out: &mut Statement, filter: &Filter) {
+        match filter {
+            Filter::All(filters) => self.write_group(out, " AND ", "1 = 1", filters),
+            Filter::Any(filters) => self.write_group(out, " OR ", "1 = 0", filters),
+            Filter::Not(inner) => match **inner {
+                Filter::Null(field) => _ = out.sql(&self.columns[field].name).sql(" IS NOT NULL"),
+                _ => {
+                    self.write_filter(out.sql("("), inner);
+                    out.sql(") IS NOT TRUE");
+                }
+            },
+            Filter::Null(field) => _ = out.sql(&self.columns[*field].name).sql(" IS NULL"),
+            Filter::In(field, values) => self.write_in(out, *field, values),
+            Filter::Compare(field, comparison, value) => {
+                self.write_ordered(out, *field);
+                out.sql(match comparison {
+                    Comparison::Less => " < ",
+                    Comparison::LessOrEqual => " <= ",
+                    Comparison::Greater => " > ",
+                    Comparison::GreaterOrEqual => " >= ",
+                });
+                out.bind(self.columns[*field].storage, value.clone());
+            }
+            Filter::Text(field, place, text) => self.write_text_match(out, *field, *place, text),
+        }
+    }
+
+    fn write_group(&self, out: &mut Statement, operator: &str, when_empty: &str, filters: &[Filter]) {
+        match filters {
+            [] => _ = out.sql(when_empty),
+            [only] => self.write_filter(out, only),
+            _ => _ = out.sql("(").join(operator, filters, |out, filter| self.write_filter(out, filter)).sql(")"),
+        }
+    }
+
+    /// The column, in the one form in which its values compare as they read.
+    fn write_operand(&self, out: &mut Statement, field: usize) {
+        let column = &self.columns[field];
+        if column.respelled {
+            out.sql(respelling_function(self.kinds[field])).sql("(").sql(&column.name).sql(")");
+        } else {
+            out.sql(&column.name);
+        }
+    }
+
+    /// The column for `<` and `ORDER BY`. Enums sort by name, as they do where they are plain text.
+    pub(super) fn write_ordered(&self, out: &mut Statement, field: usize) {
+        let column = &self.columns[field];
+        match (column.declared.is_enum, self.dialect) {
+            (true, Dialect::Postgres) => _ = out.sql(&column.name).sql("::text"),
+            (true, Dialect::Mysql | Dialect::Mariadb) => _ = out.sql("CONCAT(").sql(&column.name).sql(")"),
+            _ => self.write_operand(out, field),
+        }
+    }
+
+    fn write_in(&self, out: &mut Statement, field: usize, values: &[Value]) {
+        let column = &self.columns[field];
+        let list = |out: &mut Statement| {
+            out.sql(if values.len() == 1 { " = (" } else { " IN (" });
+            out.join(", ", values, |out, value| _ = out.bind(column.storage, value.clone())).sql(")");
+        };
+        match values {
+            [] => _ = out.sql("1 = 0"),
+            // Spelled out, so that the planner can match a partial index.
+            [Value::Bool(flag)] => {
+                let named = self.dialect == Dialect::Postgres && column.storage == Storage::Bool;
+                let literals = if named { [" = FALSE", " = TRUE"] } else { [" = 0", " = 1"] };
+                out.sql(&column.name).sql(literals[usize::from(*flag)]);
+            }
+            // The first test uses the index, and the second makes it exact.
+            _ if column.loose => {
+                out.sql("(");
+                // MySQL fails if the column's character set cannot hold the value.
+                let safe = |value: &Value| matches!(value, Value::Text(text) if text.is_ascii());
+                if !self.dialect.is_mysql_like() || values.iter().all(safe) {
+                    list(out.sql(&column.name));
+                    out.sql(" AND ");
+                }
+                match self.dialect {
+                    Dialect::Sqlite => list(out.sql(&column.name).sql(" COLLATE BINARY")),
+                    Dialect::Postgres => list(out.sql(&column.name).sql("::text COLLATE \"C\"")),
+                    _ => list(out.sql("CAST(CONVERT(").sql(&column.name).sql(" USING utf8mb4) AS BINARY)")),
+                }
+                out.sql(")");
+            }
+            // PostgreSQL fails on a name that its enum lacks, and a `String` field could hold any.
+            _ if column.declared.is_enum && self.kinds[field] == crate::value::Kind::Text => {
+                self.write_ordered(out, field);
+                list(out);
+            }
+            _ => {
+                self.write_operand(out, field);
+                list(out);
+            }
+        }
+    }
+
+    /// Each database folds case in its own way, or only in ASCII, or by its locale. So we fold it
+    /// here, into a pattern with a class for each letter: `Éa` becomes `[Éé][Aa]`.
+    fn write_text_match(&self, out: &mut Statement, field: usize, place: TextMatch, text: &str) {
+        let name = &self.columns[field].name;
+        let ((anchored_start, free_start), (anchored_end, free_end)) = match self.dialect {
+            Dialect::Sqlite => (("", "*"), ("", "*")),
+            Dialect::Postgres => (("^", ""), ("$", "")),
+            Dialect::Mysql | Dialect::Mariadb => (("(?-ix)\\A", "(?-ix)"), ("\\z", "")),
+        };
+        let mut pattern = String::from(if place == TextMatch::Starts { anchored_start } else { free_start });
+        for c in text.chars() {
+            let variants = case_variants(c);
+            if variants.len() > 1 || (self.dialect == Dialect::Sqlite && matches!(c, '*' | '?' | '[')) {
+                pattern.extend(['['].into_iter().chain(variants).chain([']']));
+            } else {
+                pattern.extend((self.dialect != Dialect::Sqlite && c.is_ascii_punctuation()).then_some('\\'));
+                pattern.push(c);
+            }
+        }
+        pattern.push_str(if place == TextMatch::Ends { anchored_end } else { free_end });
+        match self.dialect {
+            Dialect::Sqlite => out.sql(name).sql(" GLOB "),
+            Dialect::Postgres if self.columns[field].loose => out.sql(name).sql("::text COLLATE \"C\" ~ "),
+            Dialect::Postgres => out.sql(name).sql("::text ~ "),
+            Dialect::Mysql | Dialect::Mariadb => out.sql("CONVERT(").sql(name).sql(" USING utf8mb4) REGEXP "),
+        };
+        out.bind(Storage::Text, Value::Text(pattern));
+    }
+}

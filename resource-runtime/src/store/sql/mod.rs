@@ -1,0 +1,14 @@
+//! Rows in a SQL table: every statement is built here, from the resource's description.
+
+mod bind;
+mod catalog;
+mod column_type;
+mod condition;
+mod create;
+mod read;
+mod table;
+mod violation;
+mod write;
+
+pub(crate) use create::create_missing;
+pub(crate) use table::Table;

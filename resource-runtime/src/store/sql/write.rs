@@ -1,0 +1,231 @@
+//! INSERT, UPDATE and DELETE, many rows to a statement.
+
+use std::collections::HashMap;
+
+use super::Table;
+use super::violation::Attempted;
+use crate::database::statement::Statement;
+use crate::database::{Dialect, Session};
+use crate::error::{Error, ErrorKind};
+use crate::model::{Filter, Record, Role, Slots};
+use crate::store::{Failed, Rows, Select, Update, identity};
+use crate::value::{Kind, Value};
+
+/// A quarter of MariaDB's default `max_allowed_packet`.
+const MAX_STATEMENT_BYTES: usize = 4 << 20;
+const MAX_INSERTS: usize = 1_000;
+/// Each updated row walks a CASE as long as this, and each deleted one may add to a chain of ORs.
+const MAX_MATCHED: usize = 100;
+
+impl Table {
+    pub(crate) fn insert(&self, session: &mut Session, rows: &[Slots]) -> Result<Vec<Record>, Failed> {
+        let width = self.columns.len();
+        let together = |first: &Slots, row: &Slots| {
+            // SQLite has no DEFAULT keyword in VALUES, and MySQL tells only the first key it generated.
+            let same_columns = first.iter().zip(row).all(|(a, b)| a.is_some() == b.is_some());
+            same_columns && row.iter().any(Option::is_some) && (self.insert_returns() || self.has_key(row))
+        };
+        let chunks =
+            chunk(rows, MAX_INSERTS.min(self.dialect.max_binds() / width), together, |row| bytes(row.iter().flatten()));
+        self.write_chunks(
+            session,
+            chunks,
+            |session, rows| self.insert_chunk(session, rows),
+            |row| Attempted::Insert(row),
+        )
+    }
+
+    pub(crate) fn update(&self, session: &mut Session, rows: &[Update<'_>]) -> Result<Vec<Record>, Failed> {
+        let binds_per_row = (self.columns.len() + 1) * (2 * self.description.key.len() + 1);
+        let most = MAX_MATCHED.min(self.dialect.max_binds() / binds_per_row);
+        let chunks = chunk(rows, most, |_, _| true, |row| bytes(row.new));
+        self.write_chunks(
+            session,
+            chunks,
+            |session, rows| self.update_chunk(session, rows),
+            |row| Attempted::Update(*row),
+        )
+    }
+
+    pub(crate) fn delete(&self, session: &mut Session, rows: &[&Record]) -> Result<(), Failed> {
+        let delete = |session: &mut Session, rows: &[&Record]| {
+            let mut statement = Statement::new("DELETE FROM ");
+            self.write_where(statement.sql(&self.name), &self.as_read(rows.iter().copied()));
+            self.expect_all(session.execute(&statement)?, rows.len()).map(|()| Vec::new())
+        };
+        self.write_chunks(session, rows.chunks(MAX_MATCHED).collect(), delete, |_| Attempted::Delete).map(drop)
+    }
+
+    /// When the database refuses a statement of many rows it does not say which; they are then
+    /// written singly, to find it.
+    fn write_chunks<'a, T>(
+        &self,
+        session: &mut Session,
+        chunks: Vec<&'a [T]>,
+        write: impl Fn(&mut Session, &[T]) -> Result<Vec<Record>, Error>,
+        attempted: impl Fn(&'a T) -> Attempted<'a>,
+    ) -> Result<Vec<Record>, Failed> {
+        // Only PostgreSQL gives up a transaction when one statement fails.
+        let survivably = |session: &mut Session, rows: &[T]| match self.dialect {
+            Dialect::Postgres => session.atomically(|session| write(session, rows)),
+            _ => write(session, rows),
+        };
+        let (mut written, mut position) = (Vec::new(), 0);
+        for chunk in chunks {
+            if chunk.len() > 1 {
+                match survivably(session, chunk) {
+                    Ok(records) => {
+                        written.extend(records);
+                        position += chunk.len();
+                        continue;
+                    }
+                    Err(error) if !self.is_violation(&error) => return Err(Failed(position, error)),
+                    Err(_) => {}
+                }
+            }
+            for row in chunk {
+                let (attempt, one) = (attempted(row), std::slice::from_ref(row));
+                let outcome =
+                    if self.may_clash_twice(attempt) { survivably(session, one) } else { write(session, one) };
+                written.extend(outcome.map_err(|error| Failed(position, self.explain(session, error, attempt)))?);
+                position += 1;
+            }
+        }
+        Ok(written)
+    }
+
+    /// RETURNING does not see what an AFTER trigger changes.
+    fn insert_returns(&self) -> bool {
+        match self.dialect {
+            Dialect::Sqlite | Dialect::Postgres => true,
+            Dialect::Mariadb => self.catalog.triggers.is_empty(),
+            Dialect::Mysql => false,
+        }
+    }
+
+    fn has_key(&self, row: &Slots) -> bool {
+        self.description.key.iter().all(|&field| row[field].is_some())
+    }
+
+    fn insert_chunk(&self, session: &mut Session, rows: &[Slots]) -> Result<Vec<Record>, Error> {
+        let given: Vec<usize> = (0..self.columns.len()).filter(|&field| rows[0][field].is_some()).collect();
+        let mut statement = Statement::new("INSERT INTO ");
+        statement.sql(&self.name);
+        if given.is_empty() && !self.dialect.is_mysql_like() {
+            statement.sql(" DEFAULT VALUES");
+        } else {
+            statement.sql(" (").join(", ", &given, |out, &field| _ = out.sql(&self.columns[field].name));
+            statement.sql(") VALUES ").join(", ", rows, |out, row| {
+                let cells =
+                    row.iter().zip(&self.columns).filter_map(|(slot, column)| Some((column.storage, slot.clone()?)));
+                out.sql("(").join(", ", cells, |out, (storage, value)| _ = out.bind(storage, value)).sql(")");
+            });
+        }
+        let key_of = |row: &Slots| self.description.key.iter().filter_map(|&field| row[field].clone()).collect();
+        let mut keys: Vec<Vec<Value>> = rows.iter().map(key_of).collect();
+        if !self.insert_returns() {
+            session.execute(&statement)?;
+            if !self.has_key(&rows[0]) {
+                keys = session.load(&Statement::new("SELECT LAST_INSERT_ID()"), &[Kind::I64])?;
+            }
+            return self.read_back(session, &keys);
+        }
+        let mut records = session.load(statement.sql(" RETURNING ").sql(&self.select_list), &self.kinds)?;
+        if !self.has_key(&rows[0]) {
+            // No database promises the order of RETURNING, but each numbers rows in the order given.
+            let field = self.description.key[0];
+            records.sort_by(|a, b| a[field].compare(&b[field]));
+            keys = records.iter().map(|record| self.description.key_of(record)).collect();
+        }
+        self.expect_all(records.len(), rows.len())?;
+        if self.catalog.triggers.is_empty() { self.in_order(records, &keys) } else { self.read_back(session, &keys) }
+    }
+
+    fn update_chunk(&self, session: &mut Session, rows: &[Update<'_>]) -> Result<Vec<Record>, Error> {
+        let changing = |field: usize| rows.iter().filter(move |row| row.old[field] != row.new[field]);
+        let changed = (0..self.columns.len()).filter(|&field| changing(field).next().is_some());
+        let mut statement = Statement::new("UPDATE ");
+        statement.sql(&self.name).sql(" SET ").join(", ", changed, |out, field| {
+            let column = &self.columns[field];
+            out.sql(&column.name).sql(" = ");
+            if let [only] = rows {
+                out.bind(column.storage, only.new[field].clone());
+                return;
+            }
+            out.sql("CASE").join("", changing(field), |out, row| {
+                self.write_filter(
+                    out.sql(" WHEN "),
+                    &Filter::among(self.description.key, [self.description.key_of(row.old)]),
+                );
+                out.sql(" THEN ").bind(column.storage, row.new[field].clone());
+            });
+            out.sql(" ELSE ").sql(&column.name).sql(" END");
+        });
+        self.write_where(&mut statement, &self.as_read(rows.iter().map(|row| row.old)));
+        let keys: Vec<_> = rows.iter().map(|row| self.description.key_of(row.old)).collect();
+        if self.dialect.is_mysql_like() || !self.catalog.triggers.is_empty() {
+            self.expect_all(session.execute(&statement)?, rows.len())?;
+            return self.read_back(session, &keys);
+        }
+        let records = session.load(statement.sql(" RETURNING ").sql(&self.select_list), &self.kinds)?;
+        self.expect_all(records.len(), rows.len())?;
+        self.in_order(records, &keys)
+    }
+
+    /// These rows, as long as they still have the versions that they were read with.
+    fn as_read<'a>(&self, rows: impl Iterator<Item = &'a Record>) -> Filter {
+        let fields: Vec<usize> =
+            self.description.key.iter().copied().chain(self.description.with_role(Role::Version)).collect();
+        Filter::among(&fields, rows.map(|row| fields.iter().map(|&field| row[field].clone()).collect()))
+    }
+
+    fn expect_all(&self, matched: usize, expected: usize) -> Result<(), Error> {
+        // A view's INSTEAD OF trigger counts no rows.
+        if matched == expected || (self.catalog.is_view && !self.catalog.triggers.is_empty()) {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Conflict, "the row changed while it was being written").with_code("stale_version"))
+    }
+
+    fn read_back(&self, session: &mut Session, keys: &[Vec<Value>]) -> Result<Vec<Record>, Error> {
+        let records =
+            Rows::Table(self, session).select_among(&Select::new(Filter::EVERYTHING), self.description.key, keys)?;
+        self.in_order(records, keys)
+    }
+
+    fn in_order(&self, records: Vec<Record>, keys: &[Vec<Value>]) -> Result<Vec<Record>, Error> {
+        if records.len() == 1 && keys.len() == 1 {
+            return Ok(records);
+        }
+        let keyed = records.into_iter().map(|record| (identity(&self.description.key_of(&record)), record));
+        let mut by_key: HashMap<_, _> = keyed.collect();
+        let lost = || Error::internal(format!("a row written to {} is not found under its key", self.name));
+        keys.iter().map(|key| by_key.remove(&identity(key)).ok_or_else(lost)).collect()
+    }
+}
+
+/// Splits `rows` into runs that one statement can take.
+fn chunk<T>(mut rows: &[T], most: usize, together: impl Fn(&T, &T) -> bool, size: impl Fn(&T) -> usize) -> Vec<&[T]> {
+    let mut chunks = Vec::new();
+    while let Some((first, others)) = rows.split_first() {
+        let mut total = size(first);
+        let joining = others.iter().take(most.saturating_sub(1)).take_while(|row| {
+            total += size(row);
+            total <= MAX_STATEMENT_BYTES && together(first, row)
+        });
+        let (run, rest) = rows.split_at(1 + joining.count());
+        chunks.push(run);
+        rows = rest;
+    }
+    chunks
+}
+
+fn bytes<'a>(values: impl IntoIterator<Item = &'a Value>) -> usize {
+    let size = |value: &Value| match value {
+        Value::Text(text) => text.len(),
+        Value::Bytes(bytes) => bytes.len(),
+        Value::Json(json) => json.to_string().len(),
+        _ => 16,
+    };
+    values.into_iter().map(size).sum()
+}

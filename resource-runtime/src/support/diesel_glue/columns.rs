@@ -1,0 +1,224 @@
+//! Field types against Diesel's SQL types: which one a generated column gets, and whether a
+//! declared column suits its field.
+
+use std::marker::PhantomData;
+
+use diesel::query_builder::{QueryBuilder, QueryFragment};
+use diesel::sql_types::{self as sql, SqlType, is_nullable};
+
+use crate::__private::Shape;
+use crate::database::statement::Storage;
+use crate::value::Kind;
+
+/// The type is picked by a number rather than by a trait of the field's type, so that an
+/// unsupported type causes no error here.
+pub struct Pick<const CODE: u8>;
+
+pub trait SqlTypeOf {
+    type Type;
+}
+
+macro_rules! generated_types {
+    ($($code:literal $($kind:pat_param)|+ => $ty:ty,)*) => {
+        pub const fn sql_code(shape: Shape) -> u8 {
+            let kind = if let Some(kind) = shape.kind { kind } else { Kind::Text };
+            2 * match kind { $($($kind)|+ => $code,)* } + shape.nullable as u8
+        }
+        $(
+            impl SqlTypeOf for Pick<{ 2 * $code }> { type Type = $ty; }
+            impl SqlTypeOf for Pick<{ 2 * $code + 1 }> { type Type = sql::Nullable<$ty>; }
+        )*
+    };
+}
+
+generated_types! {
+    2 Kind::Bool => sql::Bool,
+    3 Kind::I16 | Kind::U8 => sql::SmallInt,
+    4 Kind::I32 | Kind::U16 => sql::Integer,
+    5 Kind::I64 | Kind::U32 => sql::BigInt,
+    6 Kind::F32 => sql::Float,
+    7 Kind::F64 => sql::Double,
+    8 Kind::Text | Kind::Enum(_) => sql::Text,
+    9 Kind::Uuid => crate::sql_types::Uuid,
+    10 Kind::Decimal => sql::Numeric,
+    11 Kind::Date => sql::Date,
+    12 Kind::Time => sql::Time,
+    13 Kind::DateTime => sql::Timestamp,
+    14 Kind::Instant => crate::sql_types::Instant,
+    15 Kind::Json => crate::sql_types::Json,
+    16 Kind::Bytes => sql::Binary,
+}
+
+#[derive(Clone, Copy)]
+pub struct ColumnShape {
+    storage: Storage,
+    name: &'static str,
+    /// The field types that suit it best. For an integer column, the only ones.
+    natural: &'static [Kind],
+}
+
+pub trait KnownColumn {
+    const SHAPE: ColumnShape;
+}
+
+macro_rules! known_columns {
+    ($($(#[$gate:meta])? $ty:ty as $name:literal: $storage:ident for $($kind:ident)|+;)*) => {$(
+        $(#[$gate])?
+        impl KnownColumn for $ty {
+            const SHAPE: ColumnShape = ColumnShape { storage: Storage::$storage, name: $name, natural: &[$(Kind::$kind),+] };
+        }
+    )*};
+}
+
+known_columns! {
+    sql::Bool as "Bool": Bool for Bool;
+    sql::TinyInt as "TinyInt": Integer for I16;
+    sql::SmallInt as "SmallInt": Integer for I16 | U8;
+    sql::Integer as "Integer": Integer for I32 | U16;
+    sql::BigInt as "BigInt": Integer for I64 | U32;
+    sql::Float as "Float": Float for F32;
+    sql::Double as "Double": Double for F64 | Decimal;
+    sql::Numeric as "Numeric": Numeric for Decimal;
+    sql::Text as "Text": Text for Text;
+    sql::Binary as "Binary": Bytes for Bytes;
+    sql::Date as "Date": Date for Date;
+    sql::Time as "Time": Time for Time;
+    sql::Timestamp as "Timestamp": Timestamp for DateTime | Instant;
+    sql::Json as "Json": Json for Json;
+    sql::Jsonb as "Jsonb": Jsonb for Json;
+    sql::Uuid as "Uuid": Uuid for Uuid;
+    crate::sql_types::Uuid as "Uuid": Uuid for Uuid;
+    crate::sql_types::Instant as "Instant": Timestamptz for Instant;
+    crate::sql_types::Json as "Json": Jsonb for Json;
+    #[cfg(feature = "sqlite")] sql::TimestamptzSqlite as "TimestamptzSqlite": Timestamptz for Instant;
+    #[cfg(feature = "postgres")] sql::Timestamptz as "Timestamptz": Timestamptz for Instant;
+    #[cfg(feature = "mysql")] sql::Datetime as "Datetime": Timestamp for DateTime | Instant;
+    #[cfg(feature = "mysql")] sql::Unsigned<sql::TinyInt> as "Unsigned<TinyInt>": Integer for U8;
+    #[cfg(feature = "mysql")] sql::Unsigned<sql::SmallInt> as "Unsigned<SmallInt>": Integer for U16;
+    #[cfg(feature = "mysql")] sql::Unsigned<sql::Integer> as "Unsigned<Integer>": Integer for U32;
+    #[cfg(feature = "mysql")] sql::Unsigned<sql::BigInt> as "Unsigned<BigInt>": Integer for I64;
+}
+
+impl<ST: KnownColumn> KnownColumn for sql::Nullable<ST> {
+    const SHAPE: ColumnShape = ST::SHAPE;
+}
+
+/// Like `Probe`: a SQL type that we do not know, such as a native enum, falls back on [`CustomColumn`].
+pub struct ColumnProbe<ST>(PhantomData<ST>);
+
+impl<ST: KnownColumn> ColumnProbe<ST> {
+    pub const SHAPE: Option<ColumnShape> = Some(ST::SHAPE);
+}
+
+impl<ST: SqlType<IsNull = is_nullable::IsNullable>> ColumnProbe<ST> {
+    pub const NULLABLE: bool = true;
+}
+
+pub trait CustomColumn {
+    const SHAPE: Option<ColumnShape> = None;
+    const NULLABLE: bool = false;
+}
+
+impl<ST> CustomColumn for ColumnProbe<ST> {}
+
+/// Text put together at compile time.
+pub struct Message {
+    bytes: [u8; 512],
+    length: usize,
+}
+
+impl Message {
+    const fn and(mut self, text: &str) -> Self {
+        let mut rest = text.as_bytes();
+        while let ([byte, tail @ ..], true) = (rest, self.length < self.bytes.len()) {
+            self.bytes[self.length] = *byte;
+            self.length += 1;
+            rest = tail;
+        }
+        self
+    }
+
+    pub const fn as_str(&self) -> &str {
+        match str::from_utf8(self.bytes.split_at(self.length).0) {
+            Ok(text) => text,
+            Err(_) => "the field's type does not suit its column",
+        }
+    }
+}
+
+/// Why the field does not suit its column; empty if it does. `subject` is "`pages` is `i32`".
+pub const fn mismatch(
+    subject: &str,
+    field: Shape,
+    is_key: bool,
+    column: Option<ColumnShape>,
+    nullable: bool,
+) -> Message {
+    const NONE: Message = Message { bytes: [0; 512], length: 0 };
+    let Some(kind) = field.kind else { return NONE };
+    let message = NONE.and(subject).and(", but its column ");
+    match column {
+        None if !matches!(kind, Kind::Text | Kind::Enum(_)) => {
+            message.and("has a SQL type that only an enum or a `String` can map; leave the field out if it is neither")
+        }
+        Some(column) if !suits(column, kind) => {
+            let message = message.and("is `").and(column.name).and("`: make the field `");
+            let natural = column.natural[0].rust_name();
+            if nullable && !is_key {
+                message.and("Option<").and(natural).and(">`")
+            } else {
+                message.and(natural).and("`")
+            }
+        }
+        // SQLite reports `INTEGER PRIMARY KEY` as nullable, though it never is.
+        _ if is_key => NONE,
+        _ if nullable && !field.nullable => message.and("is `Nullable`: wrap the type in `Option`"),
+        _ if !nullable && field.nullable => message.and("is not `Nullable`: remove the `Option`"),
+        _ => NONE,
+    }
+}
+
+const fn suits(column: ColumnShape, kind: Kind) -> bool {
+    let Some((min, max)) = kind.integer_range() else { return column.storage.holds(kind) };
+    let mut natural = column.natural;
+    while let [first, rest @ ..] = natural {
+        if matches!(first.integer_range(), Some((low, high)) if low == min && high == max) {
+            return true;
+        }
+        natural = rest;
+    }
+    false
+}
+
+/// The SQL names in a user's `table!`.
+pub trait DeclaredTable {
+    const COLUMNS: &'static [&'static str];
+    fn name() -> (Option<String>, String);
+}
+
+#[cfg(feature = "sqlite")]
+type AnyBackend = diesel::sqlite::Sqlite;
+#[cfg(all(feature = "postgres", not(feature = "sqlite")))]
+type AnyBackend = diesel::pg::Pg;
+#[cfg(all(feature = "mysql", not(any(feature = "sqlite", feature = "postgres"))))]
+type AnyBackend = diesel::mysql::Mysql;
+
+/// Diesel gives a table's name only as SQL: `` `schema`.`table` ``.
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+pub fn table_name(table: impl QueryFragment<AnyBackend>) -> (Option<String>, String) {
+    let mut builder = <AnyBackend as diesel::backend::Backend>::QueryBuilder::default();
+    let written = table.to_sql(&mut builder, &AnyBackend::default()).map(|()| builder.finish()).unwrap_or_default();
+    let quote = written.get(..1).unwrap_or_default();
+    let inner = written.get(1..written.len().saturating_sub(1)).unwrap_or_default();
+    let plain = |name: &str| name.replace(&quote.repeat(2), quote);
+    match inner.split_once(&format!("{quote}.{quote}")) {
+        Some((schema, table)) => (Some(plain(schema)), plain(table)),
+        None => (None, plain(inner)),
+    }
+}
+
+/// With no backend, no database can be opened to look for the table in.
+#[cfg(not(any(feature = "sqlite", feature = "postgres", feature = "mysql")))]
+pub fn table_name<T>(_: T) -> (Option<String>, String) {
+    (None, std::any::type_name::<T>().to_owned())
+}

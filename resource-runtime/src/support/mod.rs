@@ -1,0 +1,79 @@
+//! What generated code calls. None of it is public API: the derive is pinned to this exact version.
+
+#![allow(missing_docs)]
+
+#[cfg(feature = "server")]
+pub mod diesel_glue;
+mod functions;
+mod macros;
+mod probe;
+mod shape;
+
+pub use core::option::Option::{self, None, Some};
+pub use core::result::Result::{self, Err, Ok};
+pub use std::string::String;
+pub use std::vec::Vec;
+
+#[cfg(feature = "server")]
+pub use diesel;
+pub use functions::{bound_text, compute, standard_default, validate_row, with_row};
+pub use probe::{Probe, Unsupported};
+pub use resource_derive::resource_with_groups;
+pub use serde;
+pub use shape::Shape;
+
+pub use crate::model::input::Mode;
+pub use crate::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
+pub use crate::model::{DefaultValue, Mismatch, Role, Routes, Slotted, TableName, Visibility};
+
+pub mod dto {
+    pub use crate::model::dto::{Dto, debug, deserialize, eq, project, row, serialize, view};
+}
+
+/// The field at position `I` of a `#[derive(Fields)]` group.
+///
+/// Its type and rules are reached through here, since the names in them may mean nothing where the
+/// group is used.
+pub trait GroupField<const I: usize> {
+    type Type;
+    const FIELD: crate::Field;
+}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a group of fields",
+    label = "cannot be flattened",
+    note = "add `#[derive(Fields)]` to `{Self}`, and name it here directly rather than by a type alias"
+)]
+pub trait Group {}
+
+pub const fn assert_group<T: Group>() {}
+
+pub const fn assert_field_value<T: crate::FieldValue>() {}
+
+pub fn read_group<G: Slotted>(slots: &mut [Option<crate::Value>], first: usize) -> Result<G, Mismatch> {
+    G::read(&mut slots[first..]).map_err(|mismatch| Mismatch { slot: first + mismatch.slot, ..mismatch })
+}
+
+pub fn variant_name(value: &crate::Value) -> &str {
+    if let crate::Value::Text(name) = value { name } else { "\0" }
+}
+
+pub fn expectation(kind: crate::Kind) -> String {
+    kind.expectation()
+}
+
+/// Stands for each DTO of an item that has been refused as a resource.
+pub struct Stub<T>(std::marker::PhantomData<fn() -> T>);
+
+impl<T> Slotted for Stub<T> {
+    fn write(&self, _: &mut [Option<crate::Value>]) {}
+
+    fn read(_: &mut [Option<crate::Value>]) -> Result<Self, Mismatch> {
+        Ok(Self(std::marker::PhantomData))
+    }
+}
+
+impl<T: crate::Resource> crate::Input for Stub<T> {
+    type Resource = T;
+    const MODE: Mode = Mode::Create;
+}

@@ -1,0 +1,37 @@
+//! A small library catalogue: what `cargo run` starts.
+
+mod model;
+mod routes;
+mod rules;
+mod sample;
+
+use model::{Author, Book, BookPrice, Country, Genre};
+use resource_runtime::prelude::*;
+
+#[actix_web::main]
+async fn main() -> examples::Outcome {
+    examples::start_logging();
+    let api = Api::builder(Database::connect(examples::database_url("sqlite://library.db"))?)
+        .resource::<Country>()
+        .resource::<Author>()
+        .resource::<Genre>()
+        .resource::<Book>()
+        .resource::<BookPrice>()
+        .hooks(rules::KeepHomeCountry { alpha2: sample::HOME_COUNTRY })
+        .allow_anonymous()
+        .create_tables()
+        .build()?;
+    api.transaction(sample::fill_if_new).await?;
+
+    let paths = [
+        "/api/books",
+        "/api/books?q=the&pages[gte]=200&sort=-pages&fields=title,pages",
+        "/api/books:template",
+        "/api/authors/1",
+        "/api/countries:lookup?alpha2=xa",
+        "/api/genres",
+        "/api/book-prices?book_id=1",
+        "/api/statistics",
+    ];
+    examples::serve(move |app| _ = app.service(routes::scope(&api)), &paths).await
+}

@@ -1,0 +1,37 @@
+//! An existing database, served as it is: the Chinook music store (github.com/lerocha/chinook-database).
+//!
+//! Run it with `DATABASE_URL=path/to/chinook.sqlite cargo run --bin music`.
+
+mod model;
+#[allow(non_snake_case)]
+mod schema;
+
+use model::*;
+use resource_runtime::prelude::*;
+
+#[actix_web::main]
+async fn main() -> examples::Outcome {
+    examples::start_logging();
+    let url = std::env::var("DATABASE_URL").map_err(|_| "set DATABASE_URL to a copy of the Chinook SQLite database")?;
+    let api = Api::builder(Database::connect(url)?)
+        .resource::<Artist>()
+        .resource::<Album>()
+        .resource::<Genre>()
+        .resource::<MediaType>()
+        .resource::<Track>()
+        .resource::<Playlist>()
+        .resource::<PlaylistTrack>()
+        .resource::<Employee>()
+        .resource::<Customer>()
+        .resource::<Invoice>()
+        .resource::<InvoiceLine>()
+        .allow_anonymous()
+        .build()?;
+    let paths = [
+        "/api/tracks?composer[null]=true",
+        "/api/tracks?q=love&sort=-milliseconds",
+        "/api/playlist-tracks/1/3402",
+        "/api/invoices?date[gte]=2025-01-01T00:00:00&sort=-total",
+    ];
+    examples::serve(move |app| _ = app.service(api.scope("/api")), &paths).await
+}

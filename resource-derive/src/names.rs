@@ -50,7 +50,13 @@ pub fn label(snake: &str) -> String {
 
 /// An identifier, raw if the name is a keyword.
 pub fn identifier(name: &str, span: Span) -> Option<Ident> {
-    let parsed = syn::parse_str::<Ident>(name).or_else(|_| syn::parse_str(&format!("r#{name}")));
+    if name.starts_with(char::is_numeric) || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        return None;
+    }
+    let parsed = syn::parse_str::<Ident>(name).or_else(|error| match name {
+        "self" | "Self" | "super" | "crate" | "_" | "" => Err(error),
+        _ => syn::parse_str(&format!("r#{name}")),
+    });
     parsed.ok().map(|mut ident| {
         ident.set_span(span);
         ident

@@ -1,2 +1,26 @@
-//! x
-fn main() {}
+//! Behaviour through HTTP and the repository, on the backend that `TEST_BACKEND` names: `sqlite`
+//! (the default), `postgres` or `mariadb`. `scripts/test-databases` runs it on the last two.
+
+mod support;
+
+mod bodies;
+mod bulk;
+mod cache;
+mod crud;
+mod database;
+mod diesel_queries;
+mod dtos;
+mod existing;
+mod groups;
+mod hooks;
+mod json_patch;
+mod keys;
+mod list_model;
+mod lists;
+mod repository;
+mod round_trip;
+mod rules;
+mod soft_delete;
+mod startup;
+mod stores;
+mod versions;

@@ -123,6 +123,11 @@ fn walk(
     seen
 }
 
+/// The compiler's lexer reports what it dislikes by itself, as errors that we could not take back.
+fn is_safe_to_lex(text: &str) -> bool {
+    text.chars().all(|c| c.is_ascii_alphabetic() || "_:<> ".contains(c))
+}
+
 /// An expression that came through a `macro_rules!` is wrapped in an invisible group.
 pub fn ungrouped(expression: &Expr) -> &Expr {
     match expression {
@@ -169,7 +174,10 @@ impl Item<'_> {
     pub fn value<T: syn::parse::Parse>(&self) -> syn::Result<T> {
         let tokens = self.value_tokens()?;
         syn::parse2(tokens.clone()).map_err(|_| {
-            match syn::parse2::<LitStr>(tokens).ok().filter(|text| text.parse::<T>().is_ok()) {
+            match syn::parse2::<LitStr>(tokens)
+                .ok()
+                .filter(|text| is_safe_to_lex(&text.value()) && text.parse::<T>().is_ok())
+            {
                 Some(text) => {
                     syn::Error::new(text.span(), format!("remove the quotes: `{} = {}`", self.name, text.value()))
                 }

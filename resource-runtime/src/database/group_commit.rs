@@ -40,10 +40,11 @@ pub(super) fn run(
     // One request can sink the transaction: by a deferred foreign key, a timeout or a trigger's
     // ROLLBACK. Nothing was stored then, so the others get their turn alone.
     let sunk_by_one = all_ran && matches!(Failure::behind(&error), Some(Failure::ForeignKey | Failure::Contention));
+    let is_contention = |error: &Error| Failure::behind(error) == Some(Failure::Contention);
     let last = group.len() - 1;
     for (position, (job, outcome)) in group.iter_mut().enumerate() {
         *outcome = match std::mem::replace(outcome, Ok(())) {
-            Err(own) if position == last && Failure::behind(&error) == Some(Failure::Contention) => Err(own),
+            Err(own) if position == last && is_contention(&error) && !is_contention(&own) => Err(own),
             _ if sunk_by_one => slot.write(job),
             _ => Err(unavailable("the database could not take the write").with_source(error.cause_text())),
         };

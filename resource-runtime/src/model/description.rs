@@ -115,6 +115,14 @@ impl Description {
         self.uniques
     }
 
+    /// If the two rows cannot both be stored, a field of the key or the `unique` that they share.
+    pub fn clash(&self, left: &[Value], right: &[Value]) -> Option<&'static Field> {
+        let both_live = !self.is_deleted(left) && !self.is_deleted(right);
+        let shared = |set: &&[usize]| set.iter().all(|&index| !left[index].is_null() && left[index] == right[index]);
+        let mut sets = self.unique_sets().filter(|set| both_live || *set == self.key);
+        sets.find(shared).and_then(|set| set.last()).map(|&index| &self.fields[index])
+    }
+
     /// The text that stands for a row before people: `display`, or else the key.
     pub fn display(&self, record: &[Value]) -> String {
         let Some(template) = self.display else {

@@ -89,7 +89,7 @@ impl Capabilities {
         Self { generates_keys: true, ..self }
     }
 
-    /// It refuses a row that breaks one of [`Description::uniques`], with [`Error::conflict`].
+    /// It refuses a row that breaks one of [`Description::uniques`], with [`Error::conflict`]. [`Description::clash`] makes the test.
     pub fn enforces_uniques(self) -> Self {
         Self { enforces_uniques: true, ..self }
     }

@@ -17,7 +17,7 @@ pub(super) struct ColumnType {
     pub storage: Option<Storage>,
     /// A native enum, which sorts in its declared order rather than by name.
     pub is_enum: bool,
-    max_characters: Option<usize>,
+    pub max_characters: Option<usize>,
     max_bytes: Option<usize>,
     range: Option<(i64, i64)>,
     digits: Option<(u32, u32)>,

@@ -4,7 +4,10 @@ use super::Table;
 use crate::database::Dialect;
 use crate::database::statement::{Statement, Storage, respelling_function};
 use crate::model::{Comparison, Filter, TextMatch, case_variants};
-use crate::value::Value;
+use crate::value::{Kind, Value};
+
+/// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
+const SORTED_PREFIX: usize = 1_000;
 
 impl Table {
     pub(super) fn write_where(&self, out: &mut Statement, filter: &Filter) {
@@ -27,6 +30,12 @@ impl Table {
             Filter::Null(field) => _ = out.sql(&self.columns[*field].name).sql(" IS NULL"),
             Filter::In(field, values) => self.write_in(out, *field, values),
             Filter::Compare(field, comparison, value) => {
+                let value = match value {
+                    Value::Text(text) if self.sorts_by_prefix(*field) => {
+                        Value::Text(text.chars().take(SORTED_PREFIX).collect())
+                    }
+                    other => other.clone(),
+                };
                 self.write_ordered(out, *field);
                 out.sql(match comparison {
                     Comparison::Less => " < ",
@@ -34,7 +43,7 @@ impl Table {
                     Comparison::Greater => " > ",
                     Comparison::GreaterOrEqual => " >= ",
                 });
-                out.bind(self.columns[*field].storage, value.clone());
+                out.bind(self.columns[*field].storage, value);
             }
             Filter::Text(field, place, text) => self.write_text_match(out, *field, *place, text),
         }
@@ -64,8 +73,18 @@ impl Table {
         match (column.declared.is_enum, self.dialect) {
             (true, Dialect::Postgres) => _ = out.sql(&column.name).sql("::text"),
             (true, Dialect::Mysql | Dialect::Mariadb) => _ = out.sql("CONCAT(").sql(&column.name).sql(")"),
+            _ if self.sorts_by_prefix(field) => _ = out.sql(&format!("LEFT({}, {SORTED_PREFIX})", column.name)),
             _ => self.write_operand(out, field),
         }
+    }
+
+    /// MySQL sorts a long text by its start alone. `<` must do the same, or a cursor would skip rows.
+    fn sorts_by_prefix(&self, field: usize) -> bool {
+        let is_long = self.columns[field].declared.max_characters.is_none_or(|max| max > SORTED_PREFIX);
+        self.dialect.is_mysql_like()
+            && self.kinds[field] == Kind::Text
+            && is_long
+            && !self.columns[field].declared.is_enum
     }
 
     fn write_in(&self, out: &mut Statement, field: usize, values: &[Value]) {
@@ -99,7 +118,7 @@ impl Table {
                 out.sql(")");
             }
             // PostgreSQL fails on a name that its enum lacks, and a `String` field could hold any.
-            _ if column.declared.is_enum && self.kinds[field] == crate::value::Kind::Text => {
+            _ if column.declared.is_enum && self.kinds[field] == Kind::Text => {
                 self.write_ordered(out, field);
                 list(out);
             }

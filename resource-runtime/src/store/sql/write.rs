@@ -21,9 +21,9 @@ impl Table {
     pub(crate) fn insert(&self, session: &mut Session, rows: &[Slots]) -> Result<Vec<Record>, Failed> {
         let width = self.columns.len();
         let together = |first: &Slots, row: &Slots| {
-            // SQLite has no DEFAULT keyword in VALUES, and MySQL tells only the first key it generated.
+            // SQLite has no DEFAULT keyword in VALUES.
             let same_columns = first.iter().zip(row).all(|(a, b)| a.is_some() == b.is_some());
-            same_columns && row.iter().any(Option::is_some) && (self.insert_returns() || self.has_key(row))
+            same_columns && row.iter().any(Option::is_some) && (self.catalog.tells_generated_keys || self.has_key(row))
         };
         let chunks =
             chunk(rows, MAX_INSERTS.min(self.dialect.max_binds() / width), together, |row| bytes(row.iter().flatten()));
@@ -94,15 +94,6 @@ impl Table {
         Ok(written)
     }
 
-    /// RETURNING does not see what an AFTER trigger changes.
-    fn insert_returns(&self) -> bool {
-        match self.dialect {
-            Dialect::Sqlite | Dialect::Postgres => true,
-            Dialect::Mariadb => self.catalog.triggers.is_empty(),
-            Dialect::Mysql => false,
-        }
-    }
-
     fn has_key(&self, row: &Slots) -> bool {
         self.description.key.iter().all(|&field| row[field].is_some())
     }
@@ -123,10 +114,11 @@ impl Table {
         }
         let key_of = |row: &Slots| self.description.key.iter().filter_map(|&field| row[field].clone()).collect();
         let mut keys: Vec<Vec<Value>> = rows.iter().map(key_of).collect();
-        if !self.insert_returns() {
+        // MariaDB has RETURNING, but its C client hangs when such a prepared statement fails.
+        if self.dialect.is_mysql_like() {
             session.execute(&statement)?;
             if !self.has_key(&rows[0]) {
-                keys = session.load(&Statement::new("SELECT LAST_INSERT_ID()"), &[Kind::I64])?;
+                keys = generated_keys(session, rows.len())?;
             }
             return self.read_back(session, &keys);
         }
@@ -138,6 +130,7 @@ impl Table {
             keys = records.iter().map(|record| self.description.key_of(record)).collect();
         }
         self.expect_all(records.len(), rows.len())?;
+        // RETURNING does not see what an AFTER trigger changes.
         if self.catalog.triggers.is_empty() { self.in_order(records, &keys) } else { self.read_back(session, &keys) }
     }
 
@@ -202,6 +195,15 @@ impl Table {
         let lost = || Error::internal(format!("a row written to {} is not found under its key", self.name));
         keys.iter().map(|key| by_key.remove(&identity(key)).ok_or_else(lost)).collect()
     }
+}
+
+/// MySQL tells only the first key that a statement generated; the others follow at even steps.
+fn generated_keys(session: &mut Session, count: usize) -> Result<Vec<Vec<Value>>, Error> {
+    let query = Statement::new("SELECT LAST_INSERT_ID(), @@auto_increment_increment");
+    let [Value::Int(first), Value::Int(step)] = session.load(&query, &[Kind::I64; 2])?.concat()[..] else {
+        return Err(Error::internal("the database did not tell the key that it generated"));
+    };
+    Ok((0..).take(count).map(|position: i64| vec![Value::Int(first + position * step)]).collect())
 }
 
 /// Splits `rows` into runs that one statement can take.

@@ -1,0 +1,114 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use resource_runtime::diesel::connection::SimpleConnection;
+use resource_runtime::prelude::*;
+use resource_runtime::{ApiBuilder, DatabaseBuilder};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Backend {
+    Sqlite,
+    Postgres,
+    Mariadb,
+}
+
+impl Backend {
+    pub fn current() -> Self {
+        match std::env::var("TEST_BACKEND").as_deref() {
+            Err(_) | Ok("sqlite") => Self::Sqlite,
+            Ok("postgres") => Self::Postgres,
+            Ok("mariadb") => Self::Mariadb,
+            Ok(other) => panic!("TEST_BACKEND must be sqlite, postgres or mariadb, not {other}"),
+        }
+    }
+
+    fn server_url(self) -> String {
+        let variable = format!("TEST_{self:?}_URL").to_uppercase();
+        std::env::var(&variable)
+            .unwrap_or_else(|_| panic!("this test needs {self:?}: set {variable}, or use scripts/test-databases"))
+    }
+}
+
+/// An empty database, removed with its last clone.
+#[derive(Clone)]
+pub struct TestDatabase {
+    pub backend: Backend,
+    pub url: String,
+    _cleanup: Arc<Cleanup>,
+}
+
+enum Cleanup {
+    Folder(#[allow(dead_code)] tempfile::TempDir),
+    Server(Backend, String),
+}
+
+impl Drop for Cleanup {
+    fn drop(&mut self) {
+        if let Self::Server(backend, name) = self {
+            let force = if *backend == Backend::Postgres { " WITH (FORCE)" } else { "" };
+            run_sql(&backend.server_url(), &format!("DROP DATABASE {name}{force}"));
+        }
+    }
+}
+
+/// Outside any transaction, which `CREATE DATABASE` needs.
+fn run_sql(url: &str, sql: &str) {
+    use resource_runtime::diesel::{self, Connection};
+    let outcome = match url.split_once("://") {
+        #[cfg(feature = "postgres")]
+        Some(("postgres", _)) => diesel::PgConnection::establish(url).unwrap().batch_execute(sql),
+        #[cfg(feature = "mysql")]
+        Some(("mariadb", rest)) => {
+            diesel::MysqlConnection::establish(&format!("mysql://{rest}")).unwrap().batch_execute(sql)
+        }
+        Some(("sqlite", path)) => diesel::SqliteConnection::establish(path).unwrap().batch_execute(sql),
+        _ => panic!("this test needs a backend that is not compiled in: add --all-features"),
+    };
+    outcome.unwrap_or_else(|error| panic!("{error}: {sql}"));
+}
+
+impl TestDatabase {
+    pub fn new() -> Self {
+        Self::on(Backend::current())
+    }
+
+    pub fn on(backend: Backend) -> Self {
+        static COUNT: AtomicU32 = AtomicU32::new(0);
+        if backend == Backend::Sqlite {
+            let folder = tempfile::tempdir().unwrap();
+            let url = format!("sqlite://{}", folder.path().join("test.db").display());
+            return Self { backend, url, _cleanup: Arc::new(Cleanup::Folder(folder)) };
+        }
+        let name = format!("suite_{}_{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        let server = backend.server_url();
+        run_sql(&server, &format!("CREATE DATABASE {name}"));
+        let url = format!("{}/{name}", server.rsplit_once('/').unwrap().0);
+        Self { backend, url, _cleanup: Arc::new(Cleanup::Server(backend, name)) }
+    }
+
+    pub fn settings(&self) -> DatabaseBuilder {
+        Database::builder(&self.url)
+    }
+
+    pub fn connect(&self) -> Database {
+        self.settings().connect().unwrap()
+    }
+
+    pub fn builder(&self) -> ApiBuilder {
+        Api::builder(self.connect()).allow_anonymous()
+    }
+
+    /// Runs SQL as another program would. `SERIAL_KEY` and double quotes are put into the backend's dialect.
+    pub fn sql(&self, sql: &str) {
+        let key = self.pick("INTEGER PRIMARY KEY", "SERIAL PRIMARY KEY", "INTEGER AUTO_INCREMENT PRIMARY KEY");
+        run_sql(&self.url, &sql.replace("SERIAL_KEY", key).replace('"', self.pick("\"", "\"", "`")));
+    }
+
+    pub fn pick<T>(&self, sqlite: T, postgres: T, mariadb: T) -> T {
+        match self.backend {
+            Backend::Sqlite => sqlite,
+            Backend::Postgres => postgres,
+            Backend::Mariadb => mariadb,
+        }
+    }
+}

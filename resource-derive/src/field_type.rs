@@ -57,7 +57,7 @@ pub fn expand(input: &DeriveInput) -> TokenStream {
     // After a mistake, a stand-in keeps the fields of this type from being reported too.
     let body = body.unwrap_or_else(|| {
         quote! {
-            const KIND: __rt::Kind = __rt::Kind::Text;
+            const KIND: __rt::Kind = __p::UNKNOWN_KIND;
 
             fn to_value(&self) -> __rt::Value {
                 ::core::unreachable!()
@@ -115,7 +115,7 @@ fn of_enum(input: &DeriveInput, data: &DataEnum, case: Option<Case>, errors: &mu
             const REFINED: ::core::primitive::bool = false;
 
             fn to_value(&self) -> __rt::Value {
-                __rt::Value::Text(__p::String::from(match self { #(Self::#variants => #names),* }))
+                __rt::Value::Text(__p::owned(match self { #(Self::#variants => #names),* }))
             }
 
             fn from_value(__value: __rt::Value) -> __p::Result<Self, __p::String> {

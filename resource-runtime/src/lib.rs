@@ -110,3 +110,14 @@ pub mod prelude {
     };
     pub use crate::{Condition, Error, FieldError, FieldType, Fields, Input as _, Page, Resource};
 }
+
+/// Compiles the manual's examples as tests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident $path:literal),*) => {$(#[doc = include_str!(concat!("../../", $path))] struct $name;)*};
+    }
+
+    pages!(Readme "README.md", Attributes "docs/attributes.md", Hooks "docs/hooks.md", Repositories "docs/repositories.md");
+    pages!(Databases "docs/databases.md", Existing "docs/existing-databases.md");
+}

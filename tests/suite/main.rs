@@ -1,6 +1,8 @@
 //! Behaviour through HTTP and the repository, on the backend that `TEST_BACKEND` names: `sqlite`
 //! (the default), `postgres` or `mariadb`. `scripts/test-databases` runs it on the last two.
 
+#![allow(clippy::unit_arg, reason = "`Ok(row.field = value)` keeps a closure to one line")]
+
 mod support;
 
 mod bodies;

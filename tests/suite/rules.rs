@@ -187,3 +187,12 @@ async fn one_cleaner_can_cover_every_text_but_keys_and_secrets() {
     assert_eq!(client.api.repo::<Comment>().get("a!").await.unwrap().password, "pw!");
     client.get("/comments:lookup?text=hi!").await.is(200);
 }
+
+#[actix_web::test]
+async fn the_html_cleaner_drops_what_could_run_and_is_stable() {
+    let client = serve!(Comment; |builder| builder.clean_text(resource_extras::html::clean));
+    let text = r#"<p onclick="x()">A & <a href="javascript:x()">B</a><script>x()</script><img src=x onerror=x()>"#;
+    let stored = client.post("/comments", json!({"id": "a", "text": text, "password": "<pw>"})).await.is(201);
+    assert_eq!(stored["text"], r#"<p>A &amp; <a rel="noopener noreferrer">B</a><img src="x"></p>"#);
+    assert_eq!(client.put("/comments/a", &stored).await.is(200), stored);
+}

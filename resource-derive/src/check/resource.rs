@@ -89,7 +89,7 @@ pub fn stamps_are_single(resource: &Resource, errors: &mut Errors) {
             errors.at(
                 place(field, span),
                 format!(
-                    "`{}` is already marked `{first_option}`, and a resource has only one such field",
+                    "the field `{}` is already marked `{first_option}`, and a resource has only one such field",
                     first.name()
                 ),
             );

@@ -84,7 +84,7 @@ pub fn field(field: &Field, owner: &Ident) -> TokenStream {
                 if let [Some(min), Some(max)] = &**bounds {
                     let (min, max) = (with_self(min, owner), with_self(max, owner));
                     checks.push(require(
-                        &quote!((#min) as i128 <= (#max) as i128),
+                        &quote!(__p::is_ordered(#min, #max)),
                         rule.span,
                         "`min` is above `max`, so no value could pass",
                     ));

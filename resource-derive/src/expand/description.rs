@@ -51,7 +51,7 @@ pub fn expand(resource: &Resource) -> TokenStream {
             }
 
             fn key_values(__key: &Self::Key) -> __p::Vec<__rt::Value> {
-                __p::Vec::from([#key_values])
+                __p::list([#key_values])
             }
         }
     }
@@ -100,7 +100,7 @@ fn description(resource: &Resource) -> TokenStream {
             let (ty, function) = (&computed.ty, with_self(&computed.with, ident));
             quote!(__p::Probe::<#ty>::erase(&__p::compute::<#ident, #ty>(__row, #function)))
         });
-        quote!(|__record| __p::with_row(__record, |__row| __p::Vec::from([#(#values),*])))
+        quote!(|__record| __p::with_row(__record, |__row| __p::list([#(#values),*])))
     }));
     quote! {
         __rt::Description {

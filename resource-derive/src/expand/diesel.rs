@@ -97,9 +97,10 @@ fn declared(resource: &Resource, table: &Path) -> TokenStream {
             };
         }
     });
+    // One import, so that a wrong path is one error.
+    let import = quote_spanned!(table.span()=> #table as diesel_table);
     quote! {
-        // One import, so that a wrong path is one error.
-        use #table as diesel_table;
+        use #import;
 
         type __Table = diesel_table::table;
         #(#columns)*
@@ -153,11 +154,11 @@ fn rows(resource: &Resource) -> TokenStream {
         }
 
         #[automatically_derived]
-        impl<__DB: __g::Codec> __d::Queryable<<#selection as __d::Expression>::SqlType, __DB> for #ident {
+        impl<__DB: __g::Codec> __d::Queryable<<#selection as __g::ResourceDerivesThisAlready_RemoveQueryableAndSelectable>::SqlType, __DB> for #ident {
             type Row = #cell_types;
 
             fn build(#cell_pattern: Self::Row) -> __d::deserialize::Result<Self> {
-                __g::from_cells(__p::Vec::from([#(#cells.0),*]))
+                __g::from_cells(__p::list([#(#cells.0),*]))
             }
         }
 

@@ -20,7 +20,7 @@ impl Serialize for Shown<'_> {
         let mut map = serializer.serialize_map(None)?;
         for (index, field) in self.description.members().filter(|&(index, _)| self.shown[index]) {
             if let Some(value) = &self.view[index] {
-                map.serialize_entry(field.wire, &field.to_wire(value))?;
+                map.serialize_entry(field.wire, &field.on_the_wire(value))?;
             }
         }
         map.end()

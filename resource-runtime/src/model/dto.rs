@@ -96,7 +96,7 @@ pub fn serialize<D: Dto, S: Serializer>(dto: &D, serializer: S) -> Result<S::Ok,
     let members = members.filter(|(field, value)| !D::INPUT.is_some_and(|mode| is_not_given(field, value, mode)));
     let mut map = serializer.serialize_map(Some(members.clone().count()))?;
     for (field, value) in members {
-        let mut wire = field.to_wire(value);
+        let mut wire = field.on_the_wire(value);
         // Rounding a request to the scale would hide a mistake that the server should report.
         wire.scale = wire.scale.filter(|_| D::INPUT.is_none());
         map.serialize_entry(field.wire, &wire)?;

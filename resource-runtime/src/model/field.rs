@@ -198,7 +198,7 @@ impl Field {
         FieldError::new(self.wire, message).with_code(code)
     }
 
-    pub(crate) fn to_wire<'a>(&self, value: &'a Value) -> Wire<'a> {
+    pub(crate) fn on_the_wire<'a>(&self, value: &'a Value) -> Wire<'a> {
         Wire { value, as_string: self.as_string, scale: self.decimal.map(|(_, scale)| scale) }
     }
 }

@@ -77,3 +77,19 @@ impl<T: crate::Resource> crate::Input for Stub<T> {
     type Resource = T;
     const MODE: Mode = Mode::Create;
 }
+
+// Generated code cannot count on the prelude's traits being in scope.
+pub fn list<T, const N: usize>(items: [T; N]) -> Vec<T> {
+    items.into()
+}
+
+pub fn owned(text: &str) -> String {
+    text.to_owned()
+}
+
+pub const fn is_ordered(min: usize, max: usize) -> bool {
+    min <= max
+}
+
+/// The kind of a type whose own mistake has been reported. It passes every later check.
+pub const UNKNOWN_KIND: crate::Kind = crate::Kind::Enum(&[]);

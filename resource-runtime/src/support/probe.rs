@@ -14,7 +14,10 @@ use crate::value::{FieldType, FieldValue, IntoField, Kind, Value};
 pub struct Probe<T>(PhantomData<T>);
 
 impl<T: FieldValue> Probe<T> {
-    pub const SHAPE: Shape = Shape { kind: Some(T::Plain::KIND), nullable: T::NULLABLE };
+    pub const SHAPE: Shape = Shape {
+        kind: if let Kind::Enum([]) = T::Plain::KIND { None } else { Some(T::Plain::KIND) },
+        nullable: T::NULLABLE,
+    };
     pub const KIND: Kind = T::Plain::KIND;
     pub const REFINED: bool = T::Plain::REFINED;
     pub const FIELD: Field = Field {
@@ -55,7 +58,7 @@ impl<T: FieldValue> Probe<T> {
 #[allow(unused_variables)]
 pub trait Unsupported<T> {
     const SHAPE: Shape = Shape { kind: None, nullable: false };
-    const KIND: Kind = Kind::Text;
+    const KIND: Kind = super::UNKNOWN_KIND;
     const REFINED: bool = false;
     const FIELD: Field = Field::new(Kind::Text, false);
 

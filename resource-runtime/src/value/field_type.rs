@@ -63,7 +63,8 @@ pub trait FieldType: Sized + Send + Sync + 'static {
     message = "`{Self}` cannot be the type of a resource's field",
     label = "not supported",
     note = "supported: bool, i16, i32, i64, u8, u16, u32, f32, f64, String, Uuid, Decimal, NaiveDate, NaiveTime, NaiveDateTime, DateTime<Utc>, serde_json::Value, Vec<u8>, and an `Option` of any",
-    note = "for a fieldless enum or a newtype of your own, add `#[derive(FieldType)]` to it"
+    note = "for a fieldless enum or a newtype of your own, add `#[derive(FieldType)]` to it",
+    note = "for a group of fields with `#[derive(Fields)]`, mark this field `#[resource(flatten)]`"
 )]
 pub trait FieldValue: Sized + Send + Sync + 'static + sealed::Sealed {
     /// The type without its `Option`.

@@ -89,7 +89,7 @@ fn operation(description: &Description, item: &RawValue) -> Result<PatchOperatio
     let field = name.and_then(|name| description.position_of(&name)).map(|index| description.member(index));
     let canonical = field.filter(|field| field.kind != Kind::Json).zip(member("value")).and_then(|(field, value)| {
         let value = json::parse(field.kind, field.as_string, value).ok()?.normalized();
-        let mut wire = field.to_wire(&value);
+        let mut wire = field.on_the_wire(&value);
         // Rounding to the scale would hide digits that must be refused.
         wire.scale = wire
             .scale

@@ -27,12 +27,7 @@ impl Table {
         };
         let chunks =
             chunk(rows, MAX_INSERTS.min(self.dialect.max_binds() / width), together, |row| bytes(row.iter().flatten()));
-        self.write_chunks(
-            session,
-            chunks,
-            |session, rows| self.insert_chunk(session, rows),
-            |row| Attempted::Insert(row),
-        )
+        self.write_chunks(session, chunks, |session, rows| self.insert_chunk(session, rows), Attempted::Insert)
     }
 
     pub(crate) fn update(&self, session: &mut Session, rows: &[Update<'_>]) -> Result<Vec<Record>, Failed> {

@@ -5,7 +5,9 @@ mod rows;
 mod table;
 
 pub use columns::{ColumnProbe, CustomColumn, DeclaredTable, Message, Pick, SqlTypeOf, mismatch, sql_code, table_name};
-pub use rows::{Assignment, Cell, assign, by_name, cells, from_cells};
+pub use rows::{
+    Assignment, Cell, ResourceDerivesThisAlready_RemoveQueryableAndSelectable, assign, by_name, cells, from_cells,
+};
 pub use table::{Bound, UndecoratedInsertRecord, bind, internal};
 
 pub use crate::database::backend::Codec;

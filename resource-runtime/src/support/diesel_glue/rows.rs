@@ -64,3 +64,14 @@ pub type Assignment<C> = diesel::dsl::Eq<C, super::Bound<diesel::dsl::SqlTypeOf<
 pub fn assign<C: diesel::Expression<SqlType: SingleValue> + Default>(value: Value) -> Assignment<C> {
     diesel::ExpressionMethods::eq(C::default(), super::bind::<C::SqlType>(value))
 }
+
+/// The name is the advice. A derive cannot see the others in its list, so when a user also derives
+/// `Queryable` the only error is the compiler's own, which prints this.
+#[allow(non_camel_case_types)]
+pub trait ResourceDerivesThisAlready_RemoveQueryableAndSelectable {
+    type SqlType;
+}
+
+impl<T: diesel::Expression> ResourceDerivesThisAlready_RemoveQueryableAndSelectable for T {
+    type SqlType = T::SqlType;
+}

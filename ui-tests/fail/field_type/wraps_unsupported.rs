@@ -1,0 +1,13 @@
+use resource_runtime::prelude::*;
+
+#[derive(FieldType)]
+struct Copies(u64);
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    #[resource(range(min = 1))]
+    copies: Copies,
+}
+
+fn main() {}

@@ -1,0 +1,11 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    title: String,
+    #[resource(rename = "title")]
+    name: String,
+}
+
+fn main() {}

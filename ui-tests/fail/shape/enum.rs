@@ -1,0 +1,11 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+enum Book {
+    Paper,
+}
+
+fn main() {
+    let _ = Api::builder(Database::connect("sqlite::memory:").unwrap()).resource::<Book>();
+    let _: Option<(BookView, BookCreate, BookUpdate, BookPatch)> = None;
+}

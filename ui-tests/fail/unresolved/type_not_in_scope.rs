@@ -1,0 +1,12 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    added: Timestamp,
+}
+
+fn main() {
+    let _ = Api::builder(Database::connect("sqlite::memory:").unwrap()).resource::<Book>();
+    let _: Option<(BookView, BookCreate, BookUpdate, BookPatch)> = None;
+}

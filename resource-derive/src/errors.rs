@@ -22,6 +22,10 @@ impl Errors {
         outcome.map_err(|error| self.0.push(error)).ok()
     }
 
+    pub fn absorb(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
     pub fn count(&self) -> usize {
         self.0.len()
     }

@@ -15,7 +15,7 @@ use crate::check;
 use crate::errors::Errors;
 use crate::expand::{self, assertions, enclosed, slots};
 use crate::model::{self, Field, Member, Resource, default_runtime};
-use crate::parse::{self, ResourceOptions, Serde, Vocabulary, each_option};
+use crate::parse::{self, ResourceOptions, Serde, Source, Vocabulary, each_option};
 
 /// A resource, and the fields of as many of its groups as have answered.
 pub struct WithGroups {
@@ -109,6 +109,11 @@ pub fn expand(input: &DeriveInput) -> TokenStream {
                 const FIELD: __rt::Field = #behaviour;
             }
         });
+        if let Some(Source::Relation { target, .. }) = field.options.belongs_to.as_ref().map(|parent| &parent.source) {
+            parts.push(
+                quote!(#[automatically_derived] impl __p::GroupTarget<#position> for #ident { type Target = #target; }),
+            );
+        }
         let kept = declared
             .attrs
             .iter()

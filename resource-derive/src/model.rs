@@ -7,10 +7,10 @@ use syn::{Attribute, Data, DeriveInput, Fields, FieldsNamed, Ident, Path, Type, 
 
 use crate::errors::Errors;
 use crate::names::{self, Case};
-use crate::parse::{self, FieldOptions, ResourceOptions, Serde};
+use crate::parse::{self, Derived, FieldOptions, Link, ResourceOptions, Serde, Source};
 
 /// The options by which the server sets a field, and the runtime's `Role` for each.
-pub const STAMPS: [(&str, &str); 7] = [
+pub const STAMPS: [(&str, &str); 9] = [
     ("created_at", "CreatedAt"),
     ("updated_at", "UpdatedAt"),
     ("created_by", "CreatedBy"),
@@ -18,6 +18,8 @@ pub const STAMPS: [(&str, &str); 7] = [
     ("version", "Version"),
     ("deleted_at", "DeletedAt"),
     ("deleted", "Deleted"),
+    ("tenant", "Tenant"),
+    ("owner", "Owner"),
 ];
 
 pub struct Resource {
@@ -28,6 +30,8 @@ pub struct Resource {
     pub runtime: Path,
     /// Every column, those of flattened groups included.
     pub fields: Vec<Field>,
+    /// The view's members that no column holds. Their positions follow those of `fields`.
+    pub derived: Vec<Derived>,
     /// The struct's own members.
     pub members: Vec<Member>,
     /// The struct has `#[diesel(…)]`, so it derives Diesel's row traits itself.
@@ -142,6 +146,11 @@ impl Field {
         !self.has("write_only") && !self.has("hidden")
     }
 
+    /// Whether a rule may keep some callers from reading it.
+    pub fn is_restricted(&self) -> bool {
+        self.options.access.first(&["read"]).is_some()
+    }
+
     /// Whether clients can give it, if it is no generated key.
     pub fn is_settable(&self) -> bool {
         self.stamp().is_none() && !self.has("read_only") && !self.has("hidden")
@@ -203,6 +212,7 @@ impl Resource {
         if !fields.iter().any(|field| field.is_key) {
             fields.iter_mut().filter(|field| field.name() == "id").take(1).for_each(|field| field.is_key = true);
         }
+        let derived = derived(&fields, std::mem::take(&mut options.derived), &runtime);
         Self {
             ident: input.ident.clone(),
             visibility: input.vis.clone(),
@@ -212,6 +222,7 @@ impl Resource {
             runtime,
             fields,
             members,
+            derived,
             broken,
         }
     }
@@ -292,13 +303,31 @@ impl Resource {
             .iter()
             .filter_map(|set| set.iter().map(|name| self.position_of(&name.unraw().to_string())).collect());
         let mut sets: Vec<Vec<usize>> = Vec::new();
+        // What is unique is so within a tenant, or one tenant could find out what another has.
+        let tenant = self.positions(|field| unique && field.has("tenant"));
         for set in single.chain(several) {
+            let set: Vec<usize> = tenant.iter().filter(|tenant| !set.contains(tenant)).chain(&set).copied().collect();
             if set != self.key() && !sets.contains(&set) {
                 sets.push(set);
             }
         }
         sets
     }
+}
+
+/// The fields' relations, and then what the struct itself declares.
+fn derived(fields: &[Field], declared: Vec<Derived>, runtime: &Path) -> Vec<Derived> {
+    let parents = fields.iter().enumerate().filter_map(|(position, own)| {
+        let mut relation = own.options.belongs_to.clone()?;
+        if let Source::Relation { target, link: Link::BelongsTo { field, .. } } = &mut relation.source {
+            *field = position;
+            if let Some((group, position)) = &own.group {
+                *target = parse_quote!(<#group as #runtime::__private::GroupTarget<#position>>::Target);
+            }
+        }
+        Some(relation)
+    });
+    parents.chain(declared).collect()
 }
 
 pub fn dto_ident(resource: &Ident, suffix: &str) -> Ident {

@@ -42,33 +42,30 @@ impl Principal {
 ///
 /// It is also an actix extractor.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Caller(Who);
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Who {
-    Anonymous,
-    Principal(Arc<Principal>),
-    System,
+pub struct Caller {
+    principal: Option<Arc<Principal>>,
+    is_system: bool,
 }
 
 impl Caller {
     /// Somebody who gave no credentials.
     pub fn anonymous() -> Self {
-        Self(Who::Anonymous)
+        Self { principal: None, is_system: false }
     }
 
-    pub(crate) fn system() -> Self {
-        Self(Who::System)
+    /// The program itself, still under this caller's name.
+    pub(crate) fn to_system(&self) -> Self {
+        Self { is_system: true, ..self.clone() }
     }
 
     /// Whether no credentials were given.
     pub fn is_anonymous(&self) -> bool {
-        self.0 == Who::Anonymous
+        self.principal.is_none() && !self.is_system
     }
 
-    /// Whether this is the program itself: a job, or a repository made `as_system`.
+    /// Whether this is the program itself: a job, or a repository made `as_system`. No access rule holds for it.
     pub fn is_system(&self) -> bool {
-        self.0 == Who::System
+        self.is_system
     }
 
     /// The principal's id.
@@ -92,12 +89,12 @@ impl Caller {
     }
 
     fn principal(&self) -> Option<&Principal> {
-        if let Who::Principal(principal) = &self.0 { Some(principal) } else { None }
+        self.principal.as_deref()
     }
 }
 
 impl From<Principal> for Caller {
     fn from(principal: Principal) -> Self {
-        Self(Who::Principal(Arc::new(principal)))
+        Self { principal: Some(Arc::new(principal)), is_system: false }
     }
 }

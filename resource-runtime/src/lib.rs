@@ -39,9 +39,13 @@
 //! | `postgres` | PostgreSQL, through libpq. |
 //! | `mysql` | MySQL and MariaDB, through their C client. |
 
-// With no backend, much that serves a database has no caller.
-#![cfg_attr(not(any(feature = "sqlite", feature = "postgres", feature = "mysql")), allow(unused))]
+// With no backend, much that serves a database has no caller, or cannot be reached.
+#![cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres", feature = "mysql")),
+    allow(unused, clippy::diverging_sub_expression, clippy::never_loop)
+)]
 
+mod caller;
 mod error;
 mod model;
 mod page;
@@ -52,9 +56,11 @@ mod value;
 #[path = "support/mod.rs"]
 pub mod __private;
 
+pub use caller::{Caller, Principal};
 pub use error::{Error, ErrorKind, SetupError};
 pub use model::{
-    Column, Comparison, Condition, Description, Field, Filter, Input, Order, Record, Resource, Sort, TextMatch,
+    Column, Comparison, Condition, Description, Field, Filter, Input, Order, Record, Resource, Sort, TextMatch, ToMany,
+    ToOne,
 };
 pub use page::Page;
 pub use problem::{FieldError, Problem};
@@ -64,8 +70,7 @@ pub use {chrono, rust_decimal, serde_json, uuid};
 
 #[cfg(feature = "server")]
 mod api;
-#[cfg(feature = "server")]
-mod caller;
+
 #[cfg(feature = "server")]
 mod database;
 #[cfg(feature = "server")]
@@ -86,10 +91,9 @@ mod stored;
 #[cfg(feature = "server")]
 pub use {
     api::{Api, ApiBuilder},
-    caller::{Caller, Principal},
     database::{Connection, Database, DatabaseBuilder},
     diesel, diesel_migrations,
-    http::{ApiKeys, Authenticator, Generated, bearer_token},
+    http::{ApiKeys, Authenticator, FromMiddleware, Generated, bearer_token},
     limits::Limits,
     pipeline::{Change, Draft, Hooks, Operation, Transaction},
     repo::{Query, Repo, TransactionRepo, Upserted},
@@ -104,11 +108,8 @@ pub mod prelude {
     pub use uuid::Uuid;
 
     #[cfg(feature = "server")]
-    pub use crate::{
-        Api, ApiKeys, Caller, Change, Database, Draft, Hooks, Principal, Query, Repo, Stored, Transaction,
-        with_connection,
-    };
-    pub use crate::{Condition, Error, FieldError, FieldType, Fields, Input as _, Page, Resource};
+    pub use crate::{Api, ApiKeys, Change, Database, Draft, Hooks, Query, Repo, Stored, Transaction, with_connection};
+    pub use crate::{Caller, Condition, Error, FieldError, FieldType, Fields, Input as _, Page, Principal, Resource};
 }
 
 /// Compiles the manual's examples as tests.

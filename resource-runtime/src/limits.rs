@@ -15,6 +15,8 @@ pub struct Limits {
     pub(crate) search_characters: usize,
     pub(crate) patch_operations: usize,
     pub(crate) cache_bytes: usize,
+    pub(crate) include_depth: usize,
+    pub(crate) include_rows: usize,
 }
 
 impl Default for Limits {
@@ -29,6 +31,8 @@ impl Default for Limits {
             search_characters: 1_000,
             patch_operations: 1_000,
             cache_bytes: 32 << 20,
+            include_depth: 4,
+            include_rows: 10_000,
         }
     }
 }
@@ -44,7 +48,7 @@ impl Limits {
         Self { bulk_bytes, ..self }
     }
 
-    /// The rows of a bulk call: 10,000 by default.
+    /// The rows of a bulk call, or of a create with its children: 10,000 by default.
     pub fn bulk_rows(self, bulk_rows: usize) -> Self {
         Self { bulk_rows, ..self }
     }
@@ -54,7 +58,7 @@ impl Limits {
         Self { json_depth: json_depth.min(crate::value::json::MAX_DEPTH), ..self }
     }
 
-    /// The filters of a list request, each word of `q` counting as one: 50 by default.
+    /// The filters of a list request, each word of `q` and each relation on the way counting as one: 50 by default.
     pub fn filters(self, filters: usize) -> Self {
         Self { filters, ..self }
     }
@@ -72,6 +76,16 @@ impl Limits {
     /// The operations of a JSON Patch: 1,000 by default.
     pub fn patch_operations(self, patch_operations: usize) -> Self {
         Self { patch_operations, ..self }
+    }
+
+    /// How many relations one include, filter or sort may go through: 4 by default, and 16 at most.
+    pub fn include_depth(self, include_depth: usize) -> Self {
+        Self { include_depth: include_depth.min(16), ..self }
+    }
+
+    /// The included rows of one answer, a row counting each time that it is shown: 10,000 by default.
+    pub fn include_rows(self, include_rows: usize) -> Self {
+        Self { include_rows, ..self }
     }
 
     /// The memory for all cached responses: 32 MiB by default. Past it, the least recently used go.

@@ -92,6 +92,13 @@ impl FieldError {
         self.field = Some(field.to_owned());
     }
 
+    /// Moves the error from a member of an array's item to the item itself, under the array's name.
+    pub(crate) fn lift(&mut self, array: &str) {
+        if self.field.replace(array.to_owned()).is_some() {
+            self.pointer.truncate(self.pointer.rfind('/').unwrap_or(0));
+        }
+    }
+
     pub(crate) fn prefix(&mut self, prefix: &str) {
         self.pointer.insert_str(0, prefix);
     }

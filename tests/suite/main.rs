@@ -5,9 +5,11 @@
 
 mod support;
 
+mod access;
 mod bodies;
 mod bulk;
 mod cache;
+mod cascades;
 mod crud;
 mod database;
 mod diesel_queries;
@@ -15,10 +17,12 @@ mod dtos;
 mod existing;
 mod groups;
 mod hooks;
+mod includes;
 mod json_patch;
 mod keys;
 mod list_model;
 mod lists;
+mod nested;
 mod repository;
 mod round_trip;
 mod rules;

@@ -2,6 +2,8 @@
 
 mod library;
 mod music;
+mod music_relations;
+mod saas;
 mod server;
 
 use serde_json::json;

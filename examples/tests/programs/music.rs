@@ -4,7 +4,7 @@ use serde_json::json;
 use crate::server::Server;
 
 /// `music` on a copy of the database that `CHINOOK` names.
-fn start(folder: &tempfile::TempDir) -> (Server, Vec<u8>) {
+pub fn start(folder: &tempfile::TempDir) -> (Server, Vec<u8>) {
     let original = std::fs::read(std::env::var("CHINOOK").expect("set CHINOOK to the Chinook SQLite file")).unwrap();
     std::fs::write(folder.path().join("chinook.db"), &original).unwrap();
     (Server::start(env!("CARGO_BIN_EXE_music"), &folder.path().join("chinook.db")), original)

@@ -9,7 +9,7 @@ use serde_json::Value;
 pub struct Server {
     process: Child,
     address: String,
-    token: Option<String>,
+    pub token: Option<String>,
 }
 
 impl Server {

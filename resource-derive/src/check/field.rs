@@ -3,7 +3,8 @@
 use crate::errors::Errors;
 use crate::model::Field;
 
-const STAMPS: &[&str] = &["created_at", "updated_at", "created_by", "updated_by", "version", "deleted_at", "deleted"];
+const STAMPS: &[&str] =
+    &["created_at", "updated_at", "created_by", "updated_by", "version", "deleted_at", "deleted", "tenant", "owner"];
 const UNREADABLE: &[&str] = &["write_only", "hidden"];
 const INPUT_RULES: &[&str] =
     &["trim", "lowercase", "uppercase", "clean", "length", "range", "pattern", "email", "url", "validate"];
@@ -21,11 +22,17 @@ const CONFLICTS: &[(&[&str], &[&str], &str)] = &[
     (STAMPS, STAMPS, "the server would set the field in two ways"),
     (STAMPS, &["default", "immutable", "write_only"], "the server sets this field"),
     (STAMPS, INPUT_RULES, "the server sets this field, so there is no input to check"),
-    (&["version"], &["hidden"], "clients must see the version to send it back"),
+    (&["version"], &["hidden", "access"], "clients must see the version to send it back"),
+    (&["hidden"], &["access"], "no caller can read or write a `hidden` field"),
+    (
+        &["belongs_to"],
+        &["created_at", "updated_at", "version", "deleted_at", "deleted"],
+        "this field holds no other row's key",
+    ),
 ];
 
 const NOT_ON_A_KEY: &[(&[&str], &str)] = &[
-    (&["write_only", "hidden", "not_listed"], "clients need the key to name the row"),
+    (&["write_only", "hidden", "not_listed", "access"], "clients need the key to name the row"),
     (STAMPS, "a key never changes, and is either generated or given by the client"),
 ];
 

@@ -2,6 +2,7 @@
 //! are left to the compiler, by `expand::assertions`.
 
 mod field;
+mod relation;
 mod resource;
 
 pub use field::field;
@@ -19,4 +20,5 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     resource::stamps_are_single(resource, errors);
     resource::options_agree(resource, errors);
     resource::named_fields_exist(resource, errors);
+    relation::relations(resource, errors);
 }

@@ -63,20 +63,18 @@ pub fn names_are_distinct(resource: &mut Resource, errors: &mut Errors) {
         }
     }
     let mut taken: Vec<String> = resource.fields.iter().flat_map(|field| [field.name(), field.wire.clone()]).collect();
-    let mut computed = std::mem::take(&mut resource.options.computed);
-    computed.retain(|computed| {
-        let names = [computed.name.unraw().to_string(), resource.wire_name(&computed.name)];
+    let mut derived = std::mem::take(&mut resource.derived);
+    derived.retain(|member| {
+        let names = [member.name(), resource.wire_name(&member.name)];
         let is_free = !names.iter().any(|name| taken.contains(name));
         if !is_free {
-            errors.on(
-                &computed.name,
-                format!("there is already a field named `{}`: give this one another name", names[0]),
-            );
+            errors
+                .on(&member.name, format!("there is already a field named `{}`: give this one another name", names[0]));
         }
         taken.extend(names);
         is_free
     });
-    resource.options.computed = computed;
+    resource.derived = derived;
 }
 
 pub fn stamps_are_single(resource: &Resource, errors: &mut Errors) {
@@ -128,7 +126,7 @@ pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
     let find = |name: &str, option: &str, span: Span, errors: &mut Errors| {
         let position = resource.position_of(name);
         if position.is_none() {
-            let is_computed = options.computed.iter().any(|computed| computed.name == name);
+            let is_computed = resource.derived.iter().any(|member| member.name() == name);
             let advice = if is_computed {
                 "it is computed, and only stored fields will do".to_owned()
             } else {
@@ -170,7 +168,9 @@ pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
                 .on(display, "`display` is a text with fields in braces: `display = \"{first_name} {last_name}\"`");
         }
         for name in text.split(['{', '}']).skip(1).step_by(2) {
-            if find(name, "display", display.span(), errors).is_some_and(|field| !field.is_readable()) {
+            if find(name, "display", display.span(), errors)
+                .is_some_and(|field| !field.is_readable() || field.is_restricted())
+            {
                 errors.on(display, format!("`display` would show `{name}`, which clients may not read"));
             }
         }

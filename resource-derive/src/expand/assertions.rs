@@ -21,6 +21,7 @@ const NEEDS: &[(&[&str], &[&str], &str)] = &[
     (&["unique", "lookup", "index"], &["is_scalar"], "values that can be compared, which JSON and bytes cannot"),
     (&["created_at", "updated_at"], &["is_timestamp"], "a `DateTime<Utc>` or a `NaiveDateTime`"),
     (&["created_by", "updated_by"], &["is_identity"], "a caller's id: a `String`, an integer or a `Uuid`"),
+    (&["tenant", "owner"], &["is_identity"], "a `String`, an integer or a `Uuid`"),
     (&["version"], &["is_version", "is_required"], "an integer or a `Uuid`"),
     (&["deleted_at"], &["is_timestamp", "is_optional"], "an `Option<DateTime<Utc>>` or an `Option<NaiveDateTime>`"),
     (&["deleted"], &["is_bool", "is_required"], "a `bool`"),
@@ -114,7 +115,7 @@ fn literal_suits(field: &Field, value: &Expr, what: &str, excused: &TokenStream)
 
 pub fn resource(resource: &Resource) -> TokenStream {
     let own = resource.fields.iter().filter(|field| field.group.is_none()).map(|own| field(own, &resource.ident));
-    let computed = resource.options.computed.iter().map(|computed| supported(&computed.ty));
+    let derived = resource.derived.iter().map(|member| super::derived::assertions(resource, member));
     let sound = || resource.fields.iter().filter(|field| !field.broken);
     let keys = sound().filter(|field| field.is_key).map(|field| key(resource, field));
     let unset = sound().filter_map(|field| can_be_set(resource, field));
@@ -136,7 +137,7 @@ pub fn resource(resource: &Resource) -> TokenStream {
             &format!("`{option}` needs values that can be compared, but {}", subject(field)),
         ))
     });
-    quote!(#(#own)* #(#computed)* #(#keys)* #(#unset)* #(#compared)*)
+    quote!(#(#own)* #(#derived)* #(#keys)* #(#unset)* #(#compared)*)
 }
 
 fn key(resource: &Resource, field: &Field) -> TokenStream {

@@ -6,7 +6,7 @@ use syn::LitStr;
 use syn::ext::IdentExt;
 
 use super::dto::Dto;
-use super::{field, optional, with_self};
+use super::{access, derived, field, optional, with_self};
 use crate::model::{Field, Resource};
 use crate::names;
 use crate::parse::{ROUTES, doc_text};
@@ -27,10 +27,19 @@ pub fn expand(resource: &Resource) -> TokenStream {
     };
     let (names, types): (Vec<_>, Vec<_>) = resource.fields.iter().map(|field| (&field.ident, &field.ty)).unzip();
     let positions = 0..names.len();
+    let handles = resource
+        .derived
+        .iter()
+        .zip(names.len()..)
+        .filter_map(|(member, position)| Some((derived::handle(resource, member)?, position)));
+    let (handle_members, handles): (Vec<_>, Vec<_>) =
+        handles.map(|((name, ty), position)| (quote!(pub #name: #ty), quote!(#name: <#ty>::at(#position)))).unzip();
+    let (name, parents) = (resource.name(), derived::parents(resource));
+    let fields = format_ident!("__FieldsOf{name}");
     quote! {
         #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug)]
-        #[allow(dead_code, non_snake_case, missing_docs, clippy::struct_field_names, clippy::pub_underscore_fields)]
-        pub struct __Fields { #(pub #names: __rt::Column<#ident, #types>),* }
+        #[allow(dead_code, non_snake_case, non_camel_case_types, missing_docs, clippy::struct_field_names, clippy::pub_underscore_fields)]
+        pub struct #fields { #(pub #names: __rt::Column<#ident, #types>,)* #(#handle_members,)* }
 
         #[automatically_derived]
         impl __rt::Resource for #ident {
@@ -39,15 +48,18 @@ pub fn expand(resource: &Resource) -> TokenStream {
             type Create = #create;
             type Update = #update;
             type Patch = #patch;
-            type Fields = __Fields;
+            type Fields = #fields;
+
+            const NAME: &'static ::core::primitive::str = #name;
+            const PARENTS: &'static [&'static ::core::primitive::str] = #parents;
 
             fn description() -> &'static __rt::Description {
                 static __DESCRIPTION: __rt::Description = #description;
                 &__DESCRIPTION
             }
 
-            fn fields() -> __Fields {
-                __Fields { #(#names: __rt::Column::at(#positions)),* }
+            fn fields() -> #fields {
+                #fields { #(#names: __rt::Column::at(#positions),)* #(#handles,)* }
             }
 
             fn key_values(__key: &Self::Key) -> __p::Vec<__rt::Value> {
@@ -72,11 +84,7 @@ fn description(resource: &Resource) -> TokenStream {
         None => own_table,
     };
     let fields = resource.fields.iter().enumerate().map(|(position, own)| stored_field(resource, position, own));
-    let computed = options.computed.iter().map(|computed| {
-        let (name, wire, ty) = (computed.name.unraw().to_string(), resource.wire_name(&computed.name), &computed.ty);
-        let label = names::label(&name);
-        quote!(__rt::Field { name: #name, wire: #wire, label: #label, role: __p::Role::Computed, ..__p::Probe::<#ty>::FIELD })
-    });
+    let derived = resource.derived.iter().map(|member| derived::description(resource, member));
     let key = resource.key();
     let [uniques, indexes] =
         [true, false].map(|unique| resource.field_sets(unique).into_iter().map(|set| quote!(&[#(#set),*])));
@@ -95,13 +103,7 @@ fn description(resource: &Resource) -> TokenStream {
         let rule = with_self(rule, ident);
         quote!(|__record| __p::validate_row::<#ident, _>(__record, #rule))
     }));
-    let compute = optional((!options.computed.is_empty()).then(|| {
-        let values = options.computed.iter().map(|computed| {
-            let (ty, function) = (&computed.ty, with_self(&computed.with, ident));
-            quote!(__p::Probe::<#ty>::erase(&__p::compute::<#ident, #ty>(__row, #function)))
-        });
-        quote!(|__record| __p::with_row(__record, |__row| __p::list([#(#values),*])))
-    }));
+    let access = access::of_resource(&options.access, ident);
     quote! {
         __rt::Description {
             name: #name,
@@ -111,7 +113,7 @@ fn description(resource: &Resource) -> TokenStream {
             display: #display,
             table: #table,
             fields: &[#(#fields),*],
-            computed: &[#(#computed),*],
+            derived: &[#(#derived),*],
             key: &[#(#key),*],
             uniques: &[#(#uniques),*],
             indexes: &[#(#indexes),*],
@@ -121,7 +123,7 @@ fn description(resource: &Resource) -> TokenStream {
             require_if_match: #require_if_match,
             cache_seconds: #cache_seconds,
             validate: #validate,
-            compute: #compute,
+            access: #access,
         }
     }
 }

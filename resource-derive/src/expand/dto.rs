@@ -5,6 +5,7 @@ use quote::{format_ident, quote};
 
 use super::slots::{self, Presence, Slot};
 use crate::model::{Field, KeySource, Resource};
+use crate::parse::Source;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dto {
@@ -45,7 +46,7 @@ impl Dto {
         let optional_if = |optional| Some(if optional { Presence::Optional } else { Presence::Always });
         let has_default = field.has("default");
         match self {
-            Self::View if field.is_readable() => optional_if(field.has("not_listed")),
+            Self::View if field.is_readable() => optional_if(field.has("not_listed") || field.is_restricted()),
             Self::Update | Self::Patch if field.has("version") => optional_if(true),
             _ if self == Self::View || !field.is_settable() => None,
             Self::Create if field.is_key => match resource.key_source(field) {
@@ -54,23 +55,29 @@ impl Dto {
             },
             Self::Create => optional_if(has_default),
             _ if field.is_key || field.has("immutable") => None,
-            _ => optional_if(self == Self::Patch || field.has("write_only") || has_default),
+            _ => optional_if(self == Self::Patch || field.has("write_only") || field.has("access") || has_default),
         }
     }
 
     fn slots(self, resource: &Resource) -> Vec<Slot<'_>> {
         let stored = resource.fields.iter().enumerate().filter_map(|(position, field)| {
-            Some(Slot { ident: &field.ident, ty: &field.ty, position, presence: self.presence(resource, field)? })
-        });
-        let computed = resource.options.computed.iter().filter(|_| self == Self::View).zip(resource.fields.len()..);
-        stored
-            .chain(computed.map(|(computed, position)| Slot {
-                ident: &computed.name,
-                ty: &computed.ty,
+            Some(Slot {
+                ident: &field.ident,
+                ty: field.ty.clone(),
                 position,
-                presence: Presence::Always,
-            }))
-            .collect()
+                presence: self.presence(resource, field)?,
+            })
+        });
+        let derived = resource.derived.iter().zip(resource.fields.len()..).filter(|_| self == Self::View);
+        let derived = derived.filter_map(|(member, position)| {
+            let presence = match member.source {
+                Source::Relation { .. } => Presence::Included,
+                _ if member.access.first(&["read"]).is_some() => Presence::Optional,
+                _ => Presence::Always,
+            };
+            Some(Slot { ident: &member.name, ty: super::derived::view_type(resource, member)?, position, presence })
+        });
+        stored.chain(derived).collect()
     }
 }
 
@@ -81,7 +88,7 @@ pub fn definitions(resource: &Resource) -> TokenStream {
             let own_docs = resource.fields.get(position).map(|field| &field.docs).filter(|docs| !docs.is_empty());
             let name = format!("`{ident}`");
             let docs = own_docs.map_or_else(|| quote!(#[doc = #name]), |docs| quote!(#(#docs)*));
-            let ty = if presence == Presence::Optional { quote!(::core::option::Option<#ty>) } else { quote!(#ty) };
+            let ty = if presence != Presence::Always { quote!(::core::option::Option<#ty>) } else { quote!(#ty) };
             quote!(#docs pub #ident: #ty)
         });
         let (ident, summary) = (resource.dto(dto.suffix()), format!("`{}` {}.", resource.name(), dto.purpose()));
@@ -123,16 +130,23 @@ pub fn impls(resource: &Resource) -> TokenStream {
         (quote!(#row), &update, quote!(project(&__source))),
         (quote!(#update), &patch, quote!(project(&__source))),
     ];
-    let conversions = conversions.into_iter().map(|(source, target, call)| {
-        quote! {
-            #[automatically_derived]
-            impl ::core::convert::From<#source> for #target {
-                fn from(__source: #source) -> Self {
-                    __p::dto::#call
+    // Such a view takes other rows to make, which is what `Repo::view` is for.
+    let reads_relations = resource
+        .derived
+        .iter()
+        .any(|member| matches!(member.source, Source::Related { .. } | Source::Computed { needs: Some(_), .. }));
+    let conversions = conversions.into_iter().filter(|(_, target, _)| !(reads_relations && **target == view)).map(
+        |(source, target, call)| {
+            quote! {
+                #[automatically_derived]
+                impl ::core::convert::From<#source> for #target {
+                    fn from(__source: #source) -> Self {
+                        __p::dto::#call
+                    }
                 }
             }
-        }
-    });
+        },
+    );
     quote! {
         #(#each)*
         #(#conversions)*

@@ -1,11 +1,11 @@
-//! The part of a field's description that holds the user's own code: its default, cleaners and rules.
+//! The part of a field's description that holds the user's own code: its default, cleaners, rules and access.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Ident, Type};
 
-use super::{at, optional, with_self};
+use super::{access, at, optional, with_self};
 use crate::model::Field;
 use crate::parse::{Cleaner, DefaultValue, Literal, Rule, Test, ungrouped};
 
@@ -15,7 +15,7 @@ pub fn behaviour(field: &Field, owner: &Ident) -> TokenStream {
     if let Some((group, position)) = &field.group {
         return quote!(<#group as __p::GroupField<#position>>::FIELD);
     }
-    let mut parts = Vec::new();
+    let mut parts: Vec<_> = access::of_field(&options.access, owner).collect();
     if let Some(value) = &options.default {
         let value = default(field, value, owner);
         parts.push(quote!(default: __p::DefaultValue::#value));

@@ -1,6 +1,8 @@
 //! The generators, one for each output. They emit data and calls; the logic is in the runtime.
 
+mod access;
 pub mod assertions;
+mod derived;
 mod description;
 mod diesel;
 mod dto;
@@ -39,7 +41,7 @@ pub fn enclosed(runtime: &Path, items: impl IntoIterator<Item = TokenStream>) ->
         #[allow(unused_imports, unused_qualifications, unreachable_pub, private_interfaces, deprecated)]
         const _: () = {
             use #runtime as __rt;
-            use #runtime::__private::{self as __p, Unsupported as _};
+            use #runtime::__private::{self as __p, NoTarget as _, Unsupported as _};
             #(#items)*
         };
     }

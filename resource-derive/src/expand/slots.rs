@@ -11,12 +11,14 @@ pub enum Presence {
     Always,
     /// The member is an `Option` around the field's type, and `None` leaves the slot alone.
     Optional,
+    /// As `Optional`, around the views of a relation.
+    Included,
     Group,
 }
 
 pub struct Slot<'a> {
     pub ident: &'a Ident,
-    pub ty: &'a Type,
+    pub ty: Type,
     pub position: usize,
     pub presence: Presence,
 }
@@ -24,7 +26,7 @@ pub struct Slot<'a> {
 pub fn of_struct(ident: &Ident, members: &[Member]) -> TokenStream {
     let slots = members.iter().map(|Member { ident, ty, position, is_group }| Slot {
         ident,
-        ty,
+        ty: ty.clone(),
         position: *position,
         presence: if *is_group { Presence::Group } else { Presence::Always },
     });
@@ -39,11 +41,13 @@ pub fn expand(owner: &Ident, slots: &[Slot<'_>]) -> TokenStream {
                 __slots[#position] = __p::Some(__p::Probe::<#ty>::erase(__value));
             }
         },
+        Presence::Included => quote!(__slots[#position] = __p::erase_included(&self.#ident);),
         Presence::Group => quote!(__p::Slotted::write(&self.#ident, &mut __slots[#position..]);),
     });
     let reads = slots.iter().map(|Slot { ident, ty, position, presence }| match presence {
         Presence::Always => quote!(#ident: __p::Probe::<#ty>::take(__slots, #position)?),
         Presence::Optional => quote!(#ident: __p::Probe::<#ty>::take_if_given(__slots, #position)?),
+        Presence::Included => quote!(#ident: __p::take_included(__slots, #position)?),
         Presence::Group => quote!(#ident: __p::read_group(__slots, #position)?),
     });
     quote! {

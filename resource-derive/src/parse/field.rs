@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use syn::{Attribute, Expr, ExprLit, ExprUnary, Ident, Lit, LitStr, Path, UnOp};
 
 use super::item::ungrouped;
-use super::{Item, Known, Seen, Vocabulary, each_option};
+use super::{Access, Derived, Item, Known, Seen, Vocabulary, access, each_option};
 use crate::errors::Errors;
 
 pub const OPTIONS: &[Known] = &[
@@ -43,6 +43,10 @@ pub const OPTIONS: &[Known] = &[
     ("version", ""),
     ("deleted_at", ""),
     ("deleted", ""),
+    ("tenant", ""),
+    ("owner", ""),
+    ("belongs_to", "belongs_to(author, resource = Author, on_delete = cascade)"),
+    ("access", "access(read = role(\"hr\"), write = role(\"hr\"))"),
     ("flatten", ""),
 ];
 
@@ -61,6 +65,7 @@ fn elsewhere(name: &str) -> Option<String> {
         }
         "min" | "max" => "use `range(min = …, max = …)`, or `length(…)` for text",
         "min_length" | "max_length" | "len" => "use `length(min = …, max = …)`",
+        "foreign_key" | "references" => "use `belongs_to(author, resource = Author)`",
         "regex" => "use `pattern = \"…\"`",
         "column_name" | "sql_name" => "use `column = name`",
         "searchable" | "fulltext" => "use `search`",
@@ -83,6 +88,8 @@ pub struct FieldOptions {
     pub default: Option<DefaultValue>,
     pub cleaners: Vec<Cleaner>,
     pub rules: Vec<Rule>,
+    pub belongs_to: Option<Derived>,
+    pub access: Access,
 }
 
 #[derive(Clone)]
@@ -167,6 +174,8 @@ impl FieldOptions {
             "column" => self.column = Some(item.value().or_else(|error| column_in_quotes(item).ok_or(error))?),
             "rename" => self.rename = Some(item.text()?),
             "label" => self.label = Some(item.text()?),
+            "belongs_to" => self.belongs_to = Some(Derived::parse(item, errors)?),
+            "access" => self.access = Access::parse(item, access::OF_FIELD, errors)?,
             "decimal" => self.decimal = Some(decimal(item, errors)?),
             "default" if item.is_word() => self.default = Some(DefaultValue::Standard),
             "default" if item.is_list() => {

@@ -1,12 +1,16 @@
 //! Attributes into options. Each option is checked by itself here; `check` looks at them together.
 
+mod access;
 mod field;
 mod item;
+mod member;
 mod resource;
 mod serde;
 
+pub use access::{Access, Permit};
 pub use field::{Cleaner, DefaultValue, FieldOptions, Literal, Rule, Test};
 pub use item::{Item, Known, Seen, Vocabulary, each_option, ungrouped};
+pub use member::{Derived, Link, Source};
 pub use resource::{ROUTES, ResourceOptions, case, runtime_path};
 pub use serde::Serde;
 

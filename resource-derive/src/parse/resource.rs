@@ -1,8 +1,8 @@
 //! The options of the struct.
 
-use syn::{Attribute, Ident, LitStr, Path, Type};
+use syn::{Attribute, Ident, LitStr, Path};
 
-use super::{Item, Known, Seen, Vocabulary, each_option};
+use super::{Access, Derived, Item, Known, Seen, Vocabulary, access, each_option};
 use crate::errors::{Errors, suggestion};
 use crate::names::Case;
 
@@ -19,6 +19,10 @@ pub const OPTIONS: &[Known] = &[
     ("index", "index(first_field, second_field)"),
     ("validate", "validate = function"),
     ("computed", "computed(name, ty = String, with = function)"),
+    ("related", "related(country_name, ty = String, from = \"author.country.name\")"),
+    ("has_many", "has_many(books, resource = Book, by = author_id)"),
+    ("many_to_many", "many_to_many(genres, resource = Genre, through = BookGenre)"),
+    ("access", "access(read = anyone, write = role(\"editor\"))"),
     ("require_if_match", ""),
     ("cache", "cache(seconds = 3)"),
     ("label", "label = \"Books\""),
@@ -46,23 +50,22 @@ pub struct ResourceOptions {
     pub uniques: Vec<Vec<Ident>>,
     pub indexes: Vec<Vec<Ident>>,
     pub validate: Option<Path>,
-    pub computed: Vec<Computed>,
+    pub derived: Vec<Derived>,
+    pub access: Access,
     pub cache_seconds: Option<u32>,
     pub label: Option<LitStr>,
     pub display: Option<LitStr>,
     pub runtime: Option<Path>,
 }
 
-pub struct Computed {
-    pub name: Ident,
-    pub ty: Type,
-    pub with: Path,
-}
-
 impl ResourceOptions {
     pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
         let mut options = Self::default();
-        let vocabulary = Vocabulary { known: OPTIONS, repeatable: &["unique", "index", "computed"], elsewhere };
+        let vocabulary = Vocabulary {
+            known: OPTIONS,
+            repeatable: &["unique", "index", "computed", "related", "has_many", "many_to_many"],
+            elsewhere,
+        };
         options.seen = each_option(attributes, vocabulary, errors, |item, errors| options.read(item, errors));
         options
     }
@@ -79,7 +82,8 @@ impl ResourceOptions {
             "unique" => self.uniques.push(field_set(item)?),
             "index" => self.indexes.push(field_set(item)?),
             "validate" => self.validate = Some(item.value()?),
-            "computed" => self.computed.extend(computed(item, errors)?),
+            "computed" | "related" | "has_many" | "many_to_many" => self.derived.push(Derived::parse(item, errors)?),
+            "access" => self.access = Access::parse(item, access::OF_RESOURCE, errors)?,
             "cache" => self.cache_seconds = cache(item, errors)?,
             "label" => self.label = Some(item.text()?),
             "display" => self.display = Some(item.text()?),
@@ -186,23 +190,6 @@ fn field_set(item: &Item<'_>) -> syn::Result<Vec<Ident>> {
         Some((_, again)) => Err(syn::Error::new_spanned(again, format!("`{again}` is given twice; remove one"))),
         None if fields.is_empty() => Err(item.misused()),
         None => Ok(fields),
-    }
-}
-
-fn computed(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Option<Computed>> {
-    let reported = errors.count();
-    let (mut ty, mut with) = (None, None);
-    let name = item.named(&[("ty", "ty = String"), ("with", "with = function")], errors, |part| {
-        match part.name {
-            "ty" => ty = Some(part.value()?),
-            _ => with = Some(part.value()?),
-        }
-        Ok(())
-    })?;
-    match (ty, with) {
-        (Some(ty), Some(with)) => Ok(Some(Computed { name, ty, with })),
-        _ if errors.count() > reported => Ok(None),
-        _ => Err(item.misused()),
     }
 }
 

@@ -5,31 +5,31 @@ use std::sync::Arc;
 
 use diesel_migrations::EmbeddedMigrations;
 
+use super::assemble::assemble;
 use super::{Api, migrations};
 use crate::database::Database;
 use crate::error::SetupError;
 use crate::http::{Authenticator, ErasedAuthenticator, Site};
 use crate::limits::Limits;
 use crate::model::{Description, Resource};
-use crate::pipeline::{ErasedHooks, Home, Hooks, Registry, Served, TextCleaner, erase};
+use crate::pipeline::{ErasedHooks, Hooks, Registry, TextCleaner, erase};
 use crate::store::Store;
-use crate::store::sql::{self, Table};
 
 /// Collects an API's parts, from [`Api::builder`].
 #[must_use]
 pub struct ApiBuilder {
     database: Database,
-    resources: Vec<(&'static Description, Place)>,
-    hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
-    authenticator: Option<Box<dyn ErasedAuthenticator>>,
-    allows_anonymous: bool,
+    pub(super) resources: Vec<(&'static Description, Place)>,
+    pub(super) hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
+    pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
+    pub(super) allows_anonymous: bool,
     creates_tables: bool,
     migrations: Vec<EmbeddedMigrations>,
     limits: Limits,
     text_cleaner: Option<TextCleaner>,
 }
 
-enum Place {
+pub(super) enum Place {
     Database(Database),
     Store(Box<dyn Store>),
 }
@@ -73,13 +73,13 @@ impl ApiBuilder {
         self
     }
 
-    /// Lets callers without credentials use the routes. This or [`Self::authenticate`] is required.
+    /// Lets callers without credentials do what no `access` rule speaks of. This or [`Self::authenticate`] is required.
     pub fn allow_anonymous(mut self) -> Self {
         self.allows_anonymous = true;
         self
     }
 
-    /// Identifies callers by `authenticator`. They must then sign in, unless
+    /// Identifies callers by `authenticator`. Where no `access` rule says otherwise, they must then sign in, unless
     /// [`Self::allow_anonymous`] is given too.
     pub fn authenticate(mut self, authenticator: impl Authenticator) -> Self {
         self.authenticator = Some(Box::new(authenticator));
@@ -119,76 +119,19 @@ impl ApiBuilder {
     ///
     /// # Errors
     ///
-    /// If nobody could call the API, two resources clash, a table does not match its struct, a store
+    /// If nobody could call the API, two resources clash, a relation leads nowhere, a table does not match its struct, a store
     /// cannot do what its resource needs, or a migration fails.
     pub fn build(mut self) -> Result<Api, SetupError> {
         self.check()?;
-        for source in self.migrations {
+        for source in std::mem::take(&mut self.migrations) {
             self.database.pool().set_up(|session| migrations::run(session, source))?;
         }
-        for (description, place) in self.resources.iter().filter(|_| self.creates_tables) {
-            if let Place::Database(database) = place {
-                database.pool().set_up(|session| sql::create_missing(session, description))?;
-            }
-        }
-        let mut resources = Vec::new();
-        for (description, place) in self.resources {
-            let home = match place {
-                Place::Store(store) => Home::Store(store, 0.into()),
-                Place::Database(database) => {
-                    let table = database.pool().set_up(|session| Table::bind(session, description))?;
-                    Home::Table(database, Box::new(table))
-                }
-            };
-            let own = self.hooks.extract_if(.., |(owner, _)| std::ptr::eq(*owner, description));
-            resources.push(Arc::new(Served { description, home, hooks: own.map(|(_, hooks)| hooks).collect() }));
-        }
-        let registry =
-            Registry { database: self.database, resources, limits: self.limits, text_cleaner: self.text_cleaner };
-        Ok(Api(Arc::new(Site::new(registry, self.authenticator, self.allows_anonymous))))
-    }
-
-    /// All that can be checked without touching a database.
-    fn check(&self) -> Result<(), SetupError> {
-        let fail = |message: String| Err(SetupError::new(message));
-        if self.authenticator.is_none() && !self.allows_anonymous {
-            return fail(
-                "say who may call this API: add `.authenticate(…)`, or `.allow_anonymous()` to open it to everyone"
-                    .to_owned(),
-            );
-        }
-        for (position, (description, place)) in self.resources.iter().enumerate() {
-            let (name, path) = (description.name, description.path);
-            match self.resources[..position].iter().find(|(earlier, _)| earlier.path == path) {
-                Some((earlier, _)) if std::ptr::eq(*earlier, *description) => {
-                    return fail(format!("`{name}` is registered twice"));
-                }
-                Some((earlier, _)) => {
-                    return fail(format!(
-                        "`{}` and `{name}` are both at `/{path}`: give one a `#[resource(path = \"…\")]`",
-                        earlier.name
-                    ));
-                }
-                None => {}
-            }
-            for field in description.fields {
-                field.check_declaration().or_else(|why| fail(format!("`{name}.{}`: {why}", field.name)))?;
-            }
-            if let Place::Store(store) = place
-                && let Some(lack) = store.capabilities().shortfall(description)
-            {
-                return fail(format!("the store of `{name}` cannot {lack}"));
-            }
-        }
-        let is_served =
-            |owner: &Description| self.resources.iter().any(|(description, _)| std::ptr::eq(*description, owner));
-        match self.hooks.iter().find(|(owner, _)| !is_served(owner)) {
-            Some((owner, _)) => fail(format!(
-                "there are hooks for `{0}`, which is not in this API: add `.resource::<{0}>()`",
-                owner.name
-            )),
-            None => Ok(()),
-        }
+        let resources = assemble(self.resources, self.hooks, self.creates_tables)?;
+        let Self { database, limits, text_cleaner, allows_anonymous, authenticator, .. } = self;
+        Ok(Api(Arc::new(Site::new(
+            Registry { database, resources, limits, text_cleaner, allows_anonymous },
+            authenticator,
+        ))))
     }
 }
 

@@ -16,7 +16,8 @@ pub(super) fn run(session: &mut Session, migrations: EmbeddedMigrations) -> Resu
     };
     session.get_ready_to_write()?;
     set_foreign_keys(session, "OFF")?;
-    let outcome = with_connection!(session.lend()?, |c| c.run_pending_migrations(migrations).map(drop));
+    let outcome: diesel::migration::Result<()> =
+        with_connection!(session.lend()?, |c| c.run_pending_migrations(migrations).map(drop));
     set_foreign_keys(session, "ON")?;
     outcome.map_err(|error| SetupError::new(format!("a migration failed: {error}")))
 }

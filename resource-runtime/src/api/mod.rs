@@ -1,6 +1,8 @@
 //! The API: resources, a database and the rules around them, ready to serve.
 
+mod assemble;
 mod builder;
+mod check;
 mod migrations;
 
 use std::fmt;
@@ -74,7 +76,7 @@ impl Api {
     }
 
     fn as_system(&self) -> Context {
-        Context { registry: Arc::clone(&self.0.registry), caller: Caller::system() }
+        Context::new(&self.0.registry, Caller::anonymous().to_system())
     }
 }
 

@@ -1,5 +1,6 @@
 //! One connection with our state beside it: its prepared shapes, its clock and its transaction.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -89,13 +90,13 @@ impl Session {
     /// Runs a query whose columns are of these kinds.
     pub(crate) fn load(&mut self, statement: &Statement, kinds: &[Kind]) -> Result<Vec<Vec<Value>>, Error> {
         let fragment = self.prepare(statement)?;
-        Ok(with_connection!(&mut self.connection, |c| load(c, fragment, kinds))?)
+        told(with_connection!(&mut self.connection, |c| load(c, fragment, kinds)))
     }
 
     /// Runs a statement, and counts the rows that it matched.
     pub(crate) fn execute(&mut self, statement: &Statement) -> Result<usize, Error> {
         let fragment = self.prepare(statement)?;
-        Ok(with_connection!(&mut self.connection, |c| c.execute_returning_count(&fragment))?)
+        told(with_connection!(&mut self.connection, |c| c.execute_returning_count(&fragment)))
     }
 
     fn prepare<'a>(&mut self, statement: &'a Statement) -> Result<Fragment<'a>, Error> {
@@ -139,7 +140,7 @@ impl Session {
 
     /// How many transactions and savepoints are open; `u32::MAX` if Diesel has lost track.
     fn depth(&mut self) -> u32 {
-        let depth = with_connection!(&mut self.connection, |c| {
+        let depth: QueryResult<Option<NonZeroU32>> = with_connection!(&mut self.connection, |c| {
             AnsiTransactionManager::transaction_manager_status_mut(c).transaction_depth()
         });
         depth.map_or(u32::MAX, |depth| depth.map_or(0, u32::from))
@@ -152,16 +153,16 @@ impl Session {
         let depth = self.depth();
         // A deferred transaction that starts to write gets no busy timeout.
         let immediate = depth == 0 && self.dialect == Dialect::Sqlite;
-        with_connection!(&mut self.connection, |c| match immediate {
+        told::<()>(with_connection!(&mut self.connection, |c| match immediate {
             true => AnsiTransactionManager::begin_transaction_sql(c, "BEGIN IMMEDIATE"),
             false => AnsiTransactionManager::begin_transaction(c),
-        })?;
+        }))?;
         Ok(depth)
     }
 
     pub(crate) fn commit(&mut self) -> Result<(), Error> {
         self.take_back()?;
-        Ok(with_connection!(&mut self.connection, |c| AnsiTransactionManager::commit_transaction(c))?)
+        told(with_connection!(&mut self.connection, |c| AnsiTransactionManager::commit_transaction(c)))
     }
 
     /// Undoes all that is deeper than `depth`, which includes what a panic left open.
@@ -170,7 +171,8 @@ impl Session {
         self.stopwatch.start(self.timeout);
         let open = Some(self.depth()).filter(|&open| open != u32::MAX).unwrap_or(depth);
         for _ in depth..open {
-            let undone = with_connection!(&mut self.connection, |c| AnsiTransactionManager::rollback_transaction(c));
+            let undone: QueryResult<()> =
+                with_connection!(&mut self.connection, |c| AnsiTransactionManager::rollback_transaction(c));
             self.doomed |= undone.is_err();
         }
         // Diesel leaves the savepoint in place. If it cannot be released, the transaction is gone.
@@ -213,6 +215,11 @@ impl Session {
         // Diesel forgets PostgreSQL's statements without telling the server.
         if self.dialect == Dialect::Postgres { self.batch("DEALLOCATE ALL") } else { Ok(()) }
     }
+}
+
+/// Also gives `with_connection!` a type when no backend is compiled in.
+fn told<T>(outcome: QueryResult<T>) -> Result<T, Error> {
+    outcome.map_err(Error::from)
 }
 
 fn load<C>(connection: &mut C, fragment: Fragment<'_>, kinds: &[Kind]) -> QueryResult<Vec<Vec<Value>>>

@@ -106,3 +106,36 @@ impl fmt::Debug for ApiKeys {
         f.debug_list().entries(self.keys.iter().map(|(_, principal)| principal)).finish()
     }
 }
+
+/// Takes the principal from your own actix middleware, which has put a value in the request's extensions.
+/// A request without one is anonymous; bad credentials are for the middleware to refuse.
+///
+/// ```
+/// use resource_runtime::{FromMiddleware, Principal};
+///
+/// struct SignedIn {
+///     user_id: i64,
+/// }
+///
+/// let authenticator = FromMiddleware::new(|user: &SignedIn| Principal::new(user.user_id));
+/// ```
+pub struct FromMiddleware<T>(Box<dyn Fn(&T) -> Principal + Send + Sync>);
+
+impl<T> FromMiddleware<T> {
+    /// Makes the principal from the middleware's `T`. If that is a [`Principal`], give `Principal::clone`.
+    pub fn new(principal: impl Fn(&T) -> Principal + Send + Sync + 'static) -> Self {
+        Self(Box::new(principal))
+    }
+}
+
+impl<T: 'static> Authenticator for FromMiddleware<T> {
+    async fn authenticate(&self, request: &HttpRequest) -> Result<Option<Principal>, Error> {
+        Ok(request.extensions().get::<T>().map(&self.0))
+    }
+}
+
+impl<T> fmt::Debug for FromMiddleware<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("FromMiddleware").field(&std::any::type_name::<T>()).finish()
+    }
+}

@@ -10,8 +10,8 @@ use futures_util::future::{LocalBoxFuture, Ready, ready};
 
 use super::Site;
 use crate::caller::Caller;
-use crate::error::Error;
-use crate::model::Resource;
+use crate::error::{Error, ErrorKind};
+use crate::model::{Resource, Verb};
 use crate::pipeline::Context;
 use crate::repo::Repo;
 
@@ -53,13 +53,28 @@ fn context(request: &HttpRequest) -> impl Future<Output = Result<Context, Error>
     }
 }
 
+/// A handler of your own is a route with no rule.
+fn require_sign_in(context: &Context) -> Result<(), Error> {
+    match context.caller.is_anonymous() && !context.registry.allows_anonymous {
+        true => Err(Error::new(ErrorKind::Unauthenticated, "sign in to use this route")),
+        false => Ok(()),
+    }
+}
+
 impl<T: Resource> FromRequest for Repo<T> {
     type Error = Error;
     type Future = LocalBoxFuture<'static, Result<Self, Error>>;
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         let context = context(request);
-        Box::pin(async { context.await.map(Self::new) })
+        Box::pin(async {
+            let context = context.await?;
+            let is_open = || Verb::ALL.into_iter().any(|verb| context.authorize(T::description(), verb).is_ok());
+            if context.caller.is_anonymous() && !is_open() {
+                require_sign_in(&context)?;
+            }
+            Ok(Self::new(context))
+        })
     }
 }
 
@@ -69,7 +84,7 @@ impl FromRequest for Caller {
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         let context = context(request);
-        Box::pin(async { context.await.map(|context| context.caller) })
+        Box::pin(async { context.await.and_then(|context| require_sign_in(&context).map(|()| context.caller)) })
     }
 }
 

@@ -15,7 +15,7 @@ use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
 use actix_web::{HttpRequest, HttpResponse, ResponseError, Scope, web};
 
 pub(crate) use auth::ErasedAuthenticator;
-pub use auth::{ApiKeys, Authenticator, bearer_token};
+pub use auth::{ApiKeys, Authenticator, FromMiddleware, bearer_token};
 pub use extract::Generated;
 
 use crate::error::Error;
@@ -27,18 +27,13 @@ use route::Resolution;
 pub(crate) struct Site {
     pub registry: Arc<Registry>,
     authenticator: Option<Box<dyn ErasedAuthenticator>>,
-    allows_anonymous: bool,
     cache: Cache,
 }
 
 impl Site {
-    pub(crate) fn new(
-        registry: Registry,
-        authenticator: Option<Box<dyn ErasedAuthenticator>>,
-        allows_anonymous: bool,
-    ) -> Self {
+    pub(crate) fn new(registry: Registry, authenticator: Option<Box<dyn ErasedAuthenticator>>) -> Self {
         let cache = Cache::new(registry.limits.cache_bytes);
-        Self { registry: Arc::new(registry), authenticator, allows_anonymous, cache }
+        Self { registry: Arc::new(registry), authenticator, cache }
     }
 
     /// The generated routes are the scope's default service, so a route added to it comes first.
@@ -72,14 +67,11 @@ impl Site {
         };
         let context = self.context(request).await?;
         let call = handlers::Call { context, served: route.served, request, base };
-        handlers::handle(&call, &self.cache, route.endpoint, route.key, payload).await
+        handlers::handle(&call, &self.cache, route, payload).await
     }
 
     async fn context(&self, request: &HttpRequest) -> Result<Context, Error> {
         let caller = auth::caller(self.authenticator.as_deref(), request).await?;
-        if caller.is_anonymous() && !self.allows_anonymous {
-            return Err(Error::new(crate::ErrorKind::Unauthenticated, "sign in to use this route"));
-        }
-        Ok(Context { registry: Arc::clone(&self.registry), caller })
+        Ok(Context::new(&self.registry, caller))
     }
 }

@@ -6,24 +6,47 @@ use actix_web::{HttpResponse, ResponseError};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::error::{Error, ErrorKind};
-use crate::model::{Description, Slots};
+use crate::model::{Field, Slots};
+use crate::pipeline::Projection;
+use crate::value::Value;
 
-/// A view, of which the members that are `shown` and present are written.
-pub(super) struct Shown<'a> {
-    pub description: &'static Description,
-    pub shown: &'a [bool],
-    pub view: Slots,
+/// A view, of which the members that the projection shows are written.
+pub(super) struct Shown<'a, V = Slots> {
+    pub projection: &'a Projection,
+    pub view: V,
 }
 
-impl Serialize for Shown<'_> {
+impl<V: AsRef<[Option<Value>]>> Serialize for Shown<'_, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        for (index, field) in self.description.members().filter(|&(index, _)| self.shown[index]) {
-            if let Some(value) = &self.view[index] {
-                map.serialize_entry(field.wire, &field.on_the_wire(value))?;
+        for ((index, field), slot) in self.projection.served.description.members().zip(self.view.as_ref()) {
+            if let Some(value) = slot.as_ref().filter(|_| self.projection.shows(index)) {
+                map.serialize_entry(field.wire, &Member { parent: self.projection, index, field, value })?;
             }
         }
         map.end()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Member<'a> {
+    parent: &'a Projection,
+    index: usize,
+    field: &'a Field,
+    value: &'a Value,
+}
+
+impl Serialize for Member<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.value {
+            Value::List(items) => serializer.collect_seq(items.iter().map(|value| Self { value, ..*self })),
+            Value::View(view) => self
+                .parent
+                .included(self.index)
+                .map(|projection| Shown { projection, view: view.as_slice() })
+                .serialize(serializer),
+            value => self.field.on_the_wire(value).serialize(serializer),
+        }
     }
 }
 

@@ -8,9 +8,9 @@ use actix_web::http::Method;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::error::Error;
-use crate::model::Description;
 use crate::model::suggest::quoted;
-use crate::pipeline::{Registry, Served, not_found};
+use crate::model::{Description, Field, Link, Relation, Verb};
+use crate::pipeline::{Edit, Registry, Served, not_found};
 use crate::value::{Value, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,9 @@ pub(super) enum Endpoint {
     BulkPatch,
     BulkDelete,
     Upsert,
+    /// Below a row, with a to-many relation.
+    Children,
+    Edit(Edit),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,9 +44,15 @@ enum Shape<'a> {
     Row,
     /// `/books/{id}/part`
     RowPart(&'a str),
+    /// `/authors/{id}/books`
+    Children,
+    /// `/books/{id}/genres`
+    Links,
+    /// `/books/{id}/genres/{genre_id}`
+    Link,
 }
 
-const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 14] = [
+const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 23] = [
     (Shape::Row, "GET", Endpoint::Get),
     (Shape::Collection, "GET", Endpoint::List),
     (Shape::Collection, "POST", Endpoint::Create),
@@ -58,10 +67,19 @@ const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 14] = [
     (Shape::Action("bulk"), "PATCH", Endpoint::BulkPatch),
     (Shape::Action("bulk-delete"), "POST", Endpoint::BulkDelete),
     (Shape::Action("upsert"), "POST", Endpoint::Upsert),
+    (Shape::Children, "GET", Endpoint::Children),
+    (Shape::Children, "POST", Endpoint::Edit(Edit::Add)),
+    (Shape::Children, "PUT", Endpoint::Edit(Edit::Replace)),
+    (Shape::Children, "DELETE", Endpoint::Edit(Edit::Clear)),
+    (Shape::Links, "GET", Endpoint::Children),
+    (Shape::Links, "PUT", Endpoint::Edit(Edit::Replace)),
+    (Shape::Links, "DELETE", Endpoint::Edit(Edit::Clear)),
+    (Shape::Link, "PUT", Endpoint::Edit(Edit::Add)),
+    (Shape::Link, "DELETE", Endpoint::Edit(Edit::Remove)),
 ];
 
 impl Endpoint {
-    pub(super) fn is_on(self, description: &Description) -> bool {
+    pub(super) fn is_on(self, description: &Description, relation: Option<&Relation>) -> bool {
         let routes = description.routes;
         match self {
             Self::List => routes.list,
@@ -77,8 +95,39 @@ impl Endpoint {
             Self::BulkPatch => routes.bulk && routes.patch,
             Self::BulkDelete => routes.bulk && routes.delete,
             Self::Upsert => routes.bulk && routes.create && routes.replace,
+            Self::Children => {
+                (routes.get || routes.list) && relation.is_some_and(|relation| description.exposes(relation))
+            }
+            Self::Edit(edit) => {
+                (routes.get || routes.list) && relation.is_some_and(|relation| allows(description, relation, edit))
+            }
         }
     }
+
+    /// What the caller must be allowed before the request is even read. An edit has rules of its own.
+    pub(super) fn verbs(self) -> &'static [Verb] {
+        match self {
+            Self::List | Self::Get | Self::Lookup | Self::Children | Self::Edit(_) => &[Verb::Read],
+            Self::Template | Self::Create | Self::BulkCreate => &[Verb::Create],
+            Self::Replace | Self::Patch | Self::BulkReplace | Self::BulkPatch => &[Verb::Update],
+            Self::Delete | Self::BulkDelete => &[Verb::Delete],
+            Self::Restore => &[Verb::Restore],
+            Self::Upsert => &[Verb::Create, Verb::Update],
+        }
+    }
+}
+
+/// Links are part of their parent, and need no routes of their own; but a link that has some is held to them.
+fn allows(owner: &Description, relation: &Relation, edit: Edit) -> bool {
+    let hop = relation.hops(owner).0;
+    let routes = hop.to.routes;
+    let (adds, removes) = (owner.accepts(relation), routes.delete || (hop.is_link && routes.are_all_off()));
+    (!hop.is_link || owner.routes.replace || owner.routes.patch)
+        && match edit {
+            Edit::Add => adds,
+            Edit::Replace => adds && removes && if hop.is_link { owner.exposes(relation) } else { routes.replace },
+            Edit::Remove | Edit::Clear => removes,
+        }
 }
 
 pub(super) struct Route<'a> {
@@ -86,6 +135,10 @@ pub(super) struct Route<'a> {
     pub endpoint: Endpoint,
     /// Empty unless the path names a row.
     pub key: Vec<Value>,
+    /// The relation below the row, if the path goes on to one.
+    pub member: Option<&'static Field>,
+    /// The key of the row to link or unlink.
+    pub other_key: Option<Value>,
 }
 
 pub(super) enum Resolution<'a> {
@@ -113,26 +166,50 @@ pub(super) fn resolve<'a>(registry: &'a Registry, method: &Method, path: &str) -
     let (name, action) = head.split_once(':').map_or((&**head, None), |(name, action)| (name, Some(action)));
     let served = registry.resources.iter().find(|served| served.description.path == name).ok_or_else(no_route)?;
     let description = served.description;
+    let below = tail
+        .get(description.key.len())
+        .and_then(|name| description.relations().find(|(_, member, _)| member.wire == name));
+    let (member, relation) = below.map(|(_, member, relation)| (member, relation)).unzip();
+    let link = relation.map(|relation| relation.link);
     let shape = match (action, tail.split_at_checked(description.key.len())) {
         (None, _) if tail.is_empty() => Shape::Collection,
         (Some(action), _) if tail.is_empty() => Shape::Action(action),
         (None, Some((_, []))) => Shape::Row,
+        (None, Some((_, [_]))) if matches!(link, Some(Link::HasMany { .. })) => Shape::Children,
+        (None, Some((_, [_]))) if matches!(link, Some(Link::ManyToMany { .. })) => Shape::Links,
+        (None, Some((_, [_, _]))) if matches!(link, Some(Link::ManyToMany { .. })) => Shape::Link,
         (None, Some((_, [part]))) => Shape::RowPart(part),
         _ => return Err(no_route()),
     };
 
-    let offered = || ENDPOINTS.iter().filter(|(own, _, endpoint)| *own == shape && endpoint.is_on(description));
+    let offered =
+        || ENDPOINTS.iter().filter(|(own, _, endpoint)| *own == shape && endpoint.is_on(description, relation));
     let verb = if method == Method::HEAD { "GET" } else { method.as_str() };
     let Some(&(_, _, endpoint)) = offered().find(|(_, own, _)| *own == verb) else {
         let allowed: Vec<_> =
             offered().flat_map(|&(_, verb, _)| if verb == "GET" { vec!["GET", "HEAD"] } else { vec![verb] }).collect();
         return if allowed.is_empty() { Err(no_route()) } else { Ok(Resolution::OtherMethods(allowed)) };
     };
-    let key =
-        description.key.iter().zip(tail).map(|(&field, segment)| text::parse(description.fields[field].kind, segment));
-    let key =
-        key.map(|value| value.map(Value::normalized)).collect::<Result<_, _>>().map_err(|_| not_found(description))?;
-    Ok(Resolution::Route(Route { served, endpoint, key }))
+    let key = parse_key(description, tail)?;
+    let other = relation
+        .filter(|_| shape == Shape::Link)
+        .map(|relation| parse_key((relation.target)(), &tail[tail.len() - 1..]));
+    Ok(Resolution::Route(Route {
+        served,
+        endpoint,
+        key,
+        member,
+        other_key: other.transpose()?.and_then(|mut key| key.pop()),
+    }))
+}
+
+fn parse_key(description: &Description, segments: &[Cow<'_, str>]) -> Result<Vec<Value>, Error> {
+    let key = description
+        .key
+        .iter()
+        .zip(segments)
+        .map(|(&field, segment)| text::parse(description.fields[field].kind, segment));
+    key.map(|value| value.map(Value::normalized)).collect::<Result<_, _>>().map_err(|_| not_found(description))
 }
 
 /// The path of a row, below the scope at `base`.

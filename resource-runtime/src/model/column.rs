@@ -166,7 +166,7 @@ impl<T> Condition<T> {
 
     /// True of no row.
     pub fn none() -> Self {
-        Self::new(Filter::Any(Vec::new()))
+        Self::new(Filter::NOTHING)
     }
 
     /// Both hold.
@@ -184,7 +184,7 @@ impl<T> Condition<T> {
 }
 
 impl<T: Resource> Condition<T> {
-    /// Whether `row` meets the condition.
+    /// Whether `row` meets the condition, taken as a row that has no related rows.
     pub fn matches(&self, row: &T) -> bool {
         self.filter.matches(&super::to_record(row))
     }

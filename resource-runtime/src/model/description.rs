@@ -1,6 +1,6 @@
 //! The description of a resource: all that the runtime knows of a struct.
 
-use super::{Field, Order, Role};
+use super::{Field, Order, Permit, Role};
 use crate::error::Error;
 use crate::value::Value;
 
@@ -22,8 +22,9 @@ pub struct Description {
     pub table: TableName,
     #[doc(hidden)]
     pub fields: &'static [Field],
+    /// The members that no column holds.
     #[doc(hidden)]
-    pub computed: &'static [Field],
+    pub derived: &'static [Field],
     #[doc(hidden)]
     pub key: &'static [usize],
     #[doc(hidden)]
@@ -43,13 +44,20 @@ pub struct Description {
     #[doc(hidden)]
     pub cache_seconds: Option<u32>,
     #[doc(hidden)]
-    pub validate: Option<RowFunction<()>>,
-    /// Gives the values of `computed`.
+    pub validate: Option<RowRule>,
+    /// The rules for read, create, update, delete and restore.
     #[doc(hidden)]
-    pub compute: Option<RowFunction<Vec<Value>>>,
+    pub access: [Option<Permit>; 5],
 }
 
-type RowFunction<T> = fn(&[Value]) -> Result<T, Error>;
+type RowRule = fn(&[Value]) -> Result<(), Error>;
+
+/// Each resource has one description, so two are equal only if they are the same.
+impl PartialEq for Description {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 #[doc(hidden)]
@@ -74,6 +82,10 @@ pub struct Routes {
 }
 
 impl Routes {
+    pub(crate) fn are_all_off(self) -> bool {
+        !(self.list || self.get || self.restore || self.writes())
+    }
+
     pub(crate) fn writes(self) -> bool {
         self.create || self.replace || self.patch || self.delete
     }
@@ -138,17 +150,17 @@ impl Description {
         pieces.collect()
     }
 
-    /// The stored fields and then the computed ones: what a view draws on.
+    /// The stored fields and then the derived ones: what a view draws on.
     pub(crate) fn members(&self) -> impl Iterator<Item = (usize, &'static Field)> + Clone + use<> {
-        self.fields.iter().chain(self.computed).enumerate()
+        self.fields.iter().chain(self.derived).enumerate()
     }
 
     pub(crate) fn member(&self, index: usize) -> &'static Field {
-        self.fields.get(index).unwrap_or_else(|| &self.computed[index - self.fields.len()])
+        self.fields.get(index).unwrap_or_else(|| &self.derived[index - self.fields.len()])
     }
 
     pub(crate) fn width(&self) -> usize {
-        self.fields.len() + self.computed.len()
+        self.fields.len() + self.derived.len()
     }
 
     pub(crate) fn position_of(&self, wire: &str) -> Option<usize> {
@@ -164,10 +176,15 @@ impl Description {
         [self.key].into_iter().chain(self.uniques.iter().copied())
     }
 
-    /// The one of [`Self::unique_sets`] that has exactly these fields, in any order.
+    /// The one of [`Self::unique_sets`] that has exactly these fields, in any order. The
+    /// tenant and the owner go without saying.
     pub(crate) fn unique_set(&self, names: &[&str], name_of: fn(&Field) -> &'static str) -> Option<&'static [usize]> {
-        let is_named = |&index: &usize| names.contains(&name_of(&self.fields[index]));
-        self.unique_sets().find(|set| set.len() == names.len() && set.iter().all(is_named))
+        let is_this = |set: &&[usize]| {
+            let own = || set.iter().map(|&index| &self.fields[index]);
+            own().all(|field| field.is_scope() || names.contains(&name_of(field)))
+                && names.iter().all(|&name| own().any(|field| name_of(field) == name))
+        };
+        self.unique_sets().find(is_this)
     }
 
     /// The field that marks a row as deleted, under soft delete.
@@ -183,13 +200,10 @@ impl Description {
         self.key.iter().map(|&index| record[index].clone()).collect()
     }
 
-    /// `order`, or the declared one if that is empty, made total by the key.
+    /// `order`, made total by the key.
     pub(crate) fn total_order(&self, mut order: Vec<Order>) -> Vec<Order> {
-        if order.is_empty() {
-            order.extend(self.sort.iter().map(|&(field, descending)| Order::new(field, descending)));
-        }
         for &field in self.key {
-            if !order.iter().any(|term| term.field() == field) {
+            if !order.iter().any(|term| *term == Order::new(field, term.is_descending())) {
                 order.push(Order::new(field, false));
             }
         }
@@ -210,13 +224,5 @@ impl Description {
     /// Runs the rule across fields, if there is one.
     pub(crate) fn validate_row(&self, record: &[Value]) -> Result<(), Error> {
         self.validate.map_or(Ok(()), |rule| rule(record).map_err(|error| self.with_wire_names(error)))
-    }
-
-    /// The record followed by its computed values.
-    pub(crate) fn with_computed(&self, mut record: Vec<Value>) -> Result<Vec<Value>, Error> {
-        if let Some(compute) = self.compute {
-            record.extend(compute(&record)?);
-        }
-        Ok(record)
     }
 }

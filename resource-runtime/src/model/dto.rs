@@ -5,10 +5,10 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use serde::de::{self, Deserializer, IgnoredAny, MapAccess, Visitor};
-use serde::ser::{SerializeMap, Serializer};
+use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::input::{Mode, missing};
-use super::{DefaultValue, Description, Field, Input, Resource, Role, Slots, Slotted, Visibility};
+use super::{DefaultValue, Description, Field, Input, Resource, Role, Slots, Slotted, Source, Visibility};
 use super::{from_slots, to_record, to_slots};
 use crate::error::Error;
 use crate::value::{Kind, Value, json};
@@ -39,12 +39,16 @@ pub fn project<D: Dto>(source: &impl Slotted) -> D {
     convert(D::description(), to_slots(source, D::description().width()))
 }
 
+/// There is no caller to ask about, so members with a `read` rule are left out.
 #[doc(hidden)]
 pub fn view<T: Resource>(row: &T) -> T::View {
-    let description = T::description();
-    let members = description.with_computed(to_record(row));
-    let members = members.expect("`FieldType::from_value` must accept what `to_value` returns");
-    convert(description, members.into_iter().map(Some).collect())
+    let (description, record) = (T::description(), to_record(row));
+    let members = description.members().map(|(index, member)| match member.source {
+        _ if member.read.is_some() => None,
+        Source::Computed { compute, .. } => compute(&record, &[]).ok(),
+        _ => record.get(index).cloned(),
+    });
+    convert(description, members.collect())
 }
 
 /// The row that a create body describes, with placeholders where the server or database decides.
@@ -77,29 +81,67 @@ pub fn eq<D: Dto>(left: &D, right: &D) -> bool {
 
 /// Write-only values are masked: they are passwords more often than not, and `Debug` goes to logs.
 pub fn debug<D: Dto>(dto: &D, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let mut out = f.debug_struct(D::NAME);
-    for ((_, field), slot) in D::description().members().zip(slots(dto)) {
-        match slot {
-            None => continue,
-            Some(_) if field.visibility == Visibility::WriteOnly => out.field(field.name, &format_args!("***")),
-            Some(Value::Text(text)) => out.field(field.name, &text),
-            Some(value) => out.field(field.name, &format_args!("{value}")),
-        };
+    debug_members(D::NAME, D::description(), &slots(dto), f)
+}
+
+fn debug_members(
+    name: &str,
+    description: &Description,
+    slots: &[Option<Value>],
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    let mut out = f.debug_struct(name);
+    for ((_, field), slot) in description.members().zip(slots) {
+        slot.iter().for_each(|value| _ = out.field(field.name, &Member(field, value)));
     }
     out.finish()
 }
 
+/// A member's value, which may hold the views of other rows.
+struct Member<'a>(&'static Field, &'a Value);
+
+impl fmt::Debug for Member<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.1, self.0.relation().map(|relation| (relation.target)())) {
+            _ if self.0.visibility == Visibility::WriteOnly => f.write_str("***"),
+            (Value::Text(text), _) => text.fmt(f),
+            (Value::List(items), _) => f.debug_list().entries(items.iter().map(|item| Member(self.0, item))).finish(),
+            (Value::View(slots), Some(target)) => debug_members(target.name, target, slots, f),
+            (value, _) => write!(f, "{value}"),
+        }
+    }
+}
+
+impl Serialize for Member<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match (self.1, self.0.relation()) {
+            (Value::List(items), _) => serializer.collect_seq(items.iter().map(|item| Member(self.0, item))),
+            (Value::View(slots), Some(relation)) => serialize_members((relation.target)(), slots, None, serializer),
+            (value, _) => self.0.on_the_wire(value).serialize(serializer),
+        }
+    }
+}
+
 #[doc(hidden)]
 pub fn serialize<D: Dto, S: Serializer>(dto: &D, serializer: S) -> Result<S::Ok, S::Error> {
-    let slots = slots(dto);
-    let members = D::description().members().filter_map(|(index, field)| Some((field, slots[index].as_ref()?)));
-    let members = members.filter(|(field, value)| !D::INPUT.is_some_and(|mode| is_not_given(field, value, mode)));
+    serialize_members(D::description(), &slots(dto), D::INPUT, serializer)
+}
+
+fn serialize_members<S: Serializer>(
+    description: &Description,
+    slots: &[Option<Value>],
+    input: Option<Mode>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let members = description.members().filter_map(|(index, field)| Some((field, slots[index].as_ref()?)));
+    let members = members.filter(|(field, value)| !input.is_some_and(|mode| is_not_given(field, value, mode)));
     let mut map = serializer.serialize_map(Some(members.clone().count()))?;
     for (field, value) in members {
-        let mut wire = field.on_the_wire(value);
-        // Rounding a request to the scale would hide a mistake that the server should report.
-        wire.scale = wire.scale.filter(|_| D::INPUT.is_none());
-        map.serialize_entry(field.wire, &wire)?;
+        match input {
+            // Rounding a request to the scale would hide a mistake that the server should report.
+            Some(_) => map.serialize_entry(field.wire, &json::Wire { scale: None, ..field.on_the_wire(value) })?,
+            None => map.serialize_entry(field.wire, &Member(field, value))?,
+        }
     }
     map.end()
 }
@@ -142,6 +184,21 @@ impl<'de, D: Dto> Visitor<'de> for Read<D> {
 }
 
 fn member(field: &Field, json: &serde_json::Value) -> Result<Value, String> {
+    match (json, field.relation()) {
+        (serde_json::Value::Array(items), relation) if field.is_list || relation.is_some() => {
+            let one = Field { is_list: false, ..*field };
+            return items.iter().map(|item| member(&one, item)).collect::<Result<_, _>>().map(Value::List);
+        }
+        (serde_json::Value::Object(view), Some(relation)) => {
+            let slots = (relation.target)().members().map(|(_, own)| {
+                view.get(own.wire)
+                    .map(|json| member(own, json).map_err(|why| format!("has a `{}` that {why}", own.wire)))
+                    .transpose()
+            });
+            return slots.collect::<Result<_, _>>().map(Value::View);
+        }
+        _ => {}
+    }
     if field.kind == Kind::Json && !(json.is_null() && field.nullable) {
         return Ok(Value::Json(json.clone()));
     }

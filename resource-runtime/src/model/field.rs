@@ -1,6 +1,8 @@
 //! The description of one field.
 
 use super::rules::{Cleaner, Rule};
+use super::{Permit, Record, Relation};
+use crate::error::Error;
 use crate::problem::FieldError;
 use crate::value::json::Wire;
 use crate::value::{Kind, Value};
@@ -52,6 +54,30 @@ pub struct Field {
     /// The check that the field's own Rust type makes, if it makes one.
     #[doc(hidden)]
     pub refine: Option<super::rules::Check>,
+    #[doc(hidden)]
+    pub source: Source,
+    /// The value is a list of `kind`. Only a computed member can be one.
+    #[doc(hidden)]
+    pub is_list: bool,
+    #[doc(hidden)]
+    pub read: Option<Permit>,
+    #[doc(hidden)]
+    pub write: Option<Permit>,
+}
+
+/// Where a member's value comes from.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub enum Source {
+    Stored,
+    /// `compute` takes the row, and the rows of the relation at `needs`.
+    Computed {
+        needs: Option<usize>,
+        compute: fn(&[Value], &[&Record]) -> Result<Value, Error>,
+    },
+    /// The Rust names of some relations, and then of a field.
+    Related(&'static [&'static str]),
+    Relation(Relation),
 }
 
 /// Who decides a field's value.
@@ -69,7 +95,9 @@ pub enum Role {
     Version,
     DeletedAt,
     Deleted,
-    Computed,
+    Tenant,
+    Owner,
+    Derived,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +145,10 @@ impl Field {
             cleaners: &[],
             rules: &[],
             refine: None,
+            source: Source::Stored,
+            is_list: false,
+            read: None,
+            write: None,
         }
     }
 
@@ -154,6 +186,11 @@ impl Field {
         matches!(self.role, Role::Key | Role::ClientKey)
     }
 
+    /// Whether the field says whom the row exists for.
+    pub(crate) fn is_scope(&self) -> bool {
+        matches!(self.role, Role::Tenant | Role::Owner)
+    }
+
     pub(crate) fn is_generated_key(&self) -> bool {
         self.role == Role::Key && (self.kind.is_integer() || self.kind == Kind::Uuid)
     }
@@ -182,7 +219,7 @@ impl Field {
     }
 
     fn is_comparable(&self) -> bool {
-        self.is_readable() && self.kind.is_scalar() && self.role != Role::Computed
+        self.is_readable() && self.kind.is_scalar() && matches!(self.source, Source::Stored | Source::Related(_))
     }
 
     /// The declared default, unless it is the database's.

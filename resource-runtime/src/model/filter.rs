@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 
-use super::Description;
+use super::{Description, Hop, Path, Relation};
 use crate::value::Value;
 
 /// A condition on a row. Fields are positions in [`Description::fields`].
@@ -27,6 +27,9 @@ pub enum Filter {
     Compare(usize, Comparison, Value),
     /// The field holds the text, whatever its case.
     Text(usize, TextMatch, String),
+    /// A row across the join meets this. No custom store is given one.
+    #[doc(hidden)]
+    Through(Hop, Box<Filter>),
 }
 
 /// How a field must stand to a value.
@@ -55,6 +58,7 @@ pub enum TextMatch {
 
 impl Filter {
     pub(crate) const EVERYTHING: Self = Self::All(Vec::new());
+    pub(crate) const NOTHING: Self = Self::Any(Vec::new());
 
     /// Whether `record` meets the condition.
     pub fn matches(&self, record: &[Value]) -> bool {
@@ -64,6 +68,7 @@ impl Filter {
             Self::Any(filters) => filters.iter().any(|filter| filter.matches(record)),
             Self::Not(filter) => !filter.matches(record),
             Self::Null(field) => present(field).is_none(),
+            Self::Through(..) => false,
             Self::In(field, values) => present(field).is_some_and(|value| values.contains(value)),
             Self::Compare(field, comparison, bound) => present(field).is_some_and(|value| match comparison {
                 Comparison::Less => value.compare(bound).is_lt(),
@@ -100,6 +105,44 @@ impl Filter {
         Self::Not(Box::new(self))
     }
 
+    /// From a condition on a relation's target to one on its `owner`.
+    pub(crate) fn through(self, owner: &Description, relation: &Relation) -> Self {
+        relation.each_hop(owner).rev().fold(self, |inner, hop| Self::Through(hop, Box::new(inner)))
+    }
+
+    /// Adds to each join the condition that `limit` gives for it.
+    pub(crate) fn limit_joins<E>(self, limit: &impl Fn(Hop) -> Result<Self, E>) -> Result<Self, E> {
+        let each =
+            |filters: Vec<Self>| filters.into_iter().map(|filter| filter.limit_joins(limit)).collect::<Result<_, E>>();
+        Ok(match self {
+            Self::All(filters) => Self::All(each(filters)?),
+            Self::Any(filters) => Self::Any(each(filters)?),
+            Self::Not(inner) => inner.limit_joins(limit)?.negated(),
+            Self::Through(hop, inner) => Self::Through(hop, Box::new(limit(hop)?.and(inner.limit_joins(limit)?))),
+            test => test,
+        })
+    }
+
+    /// How many other tables it reads.
+    pub(crate) fn joins(&self) -> usize {
+        match self {
+            Self::All(filters) | Self::Any(filters) => filters.iter().map(Self::joins).sum(),
+            Self::Not(inner) => inner.joins(),
+            Self::Through(_, inner) => 1 + inner.joins(),
+            _ => 0,
+        }
+    }
+
+    /// Whether [`Self::matches`] is sure to agree with the database, which orders text its own way.
+    pub(crate) fn is_local(&self) -> bool {
+        match self {
+            Self::All(filters) | Self::Any(filters) => filters.iter().all(Self::is_local),
+            Self::Not(inner) => inner.is_local(),
+            Self::Through(..) | Self::Compare(_, _, Value::Text(_)) => false,
+            _ => true,
+        }
+    }
+
     pub(crate) fn equals(field: usize, value: Value) -> Self {
         if value.is_null() { Self::Null(field) } else { Self::In(field, vec![value]) }
     }
@@ -133,18 +176,22 @@ pub(crate) fn case_variants(c: char) -> Vec<char> {
 /// One term of a sort. Null is the largest value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Order {
-    field: usize,
+    pub(crate) path: Path,
     descending: bool,
 }
 
 impl Order {
     pub(crate) fn new(field: usize, descending: bool) -> Self {
-        Self { field, descending }
+        Self::along(Path { relations: Vec::new(), field }, descending)
+    }
+
+    pub(crate) fn along(path: Path, descending: bool) -> Self {
+        Self { path, descending }
     }
 
     /// The position in [`Description::fields`].
     pub fn field(&self) -> usize {
-        self.field
+        self.path.field
     }
 
     /// Whether the largest comes first.
@@ -154,7 +201,7 @@ impl Order {
 
     /// How two records stand under this term.
     pub fn compare(&self, left: &[Value], right: &[Value]) -> Ordering {
-        let ascending = left[self.field].compare(&right[self.field]);
+        let ascending = left[self.field()].compare(&right[self.field()]);
         if self.descending { ascending.reverse() } else { ascending }
     }
 }

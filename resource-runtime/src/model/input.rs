@@ -3,7 +3,7 @@
 use serde_json::value::RawValue;
 
 use super::suggest::did_you_mean;
-use super::{Description, Field, Role, Slots, Visibility};
+use super::{Description, Field, Link, Relation, Role, Slots, Visibility};
 use crate::problem::FieldError;
 use crate::value::json::{self, Members};
 use crate::value::{Kind, Value};
@@ -26,11 +26,15 @@ pub enum Mode {
 pub(crate) struct Given {
     pub slots: Slots,
     pub errors: Vec<FieldError>,
+    /// For a create: each to-many relation in the body, with its rows. A many-to-many's are those of its link.
+    pub nested: Vec<(usize, Vec<Given>)>,
+    /// A relation that the body holds rows for, and that an update passes over.
+    pub passed_over: Option<usize>,
 }
 
 impl Given {
     pub(crate) fn new(slots: Slots) -> Self {
-        Self { slots, errors: Vec::new() }
+        Self { slots, errors: Vec::new(), nested: Vec::new(), passed_over: None }
     }
 
     /// Reads a body. Server-set and read-only members are passed over, so that a view can be sent
@@ -44,10 +48,18 @@ impl Given {
         let known = || description.members().filter(|(_, field)| field.visibility != Visibility::Hidden);
         for (name, json) in members {
             let Some((index, field)) = known().find(|(_, field)| field.wire == name) else {
-                let hint = did_you_mean(&name, known().map(|(_, field)| field.wire));
+                let hint =
+                    did_you_mean(&name, known().filter(|(_, field)| field.read.is_none()).map(|(_, field)| field.wire));
                 given.errors.push(FieldError::new(&name, format!("is not a field{hint}")).with_code("unknown"));
                 continue;
             };
+            match field.relation() {
+                Some(relation) if mode == Mode::Create => given.read_relation(description, index, relation, json),
+                Some(relation) if relation.is_to_many() && json::items(json).is_some_and(|rows| !rows.is_empty()) => {
+                    given.passed_over = Some(index)
+                }
+                _ => {}
+            }
             if field.is_settable() || (mode != Mode::Create && identifies(field)) {
                 given.read(index, field, mode, json);
             }
@@ -76,6 +88,44 @@ impl Given {
         given
     }
 
+    /// Reads the key of a many-to-many's target, as a row of the link.
+    pub(crate) fn link_from_json(owner: &Description, relation: &Relation, key: &RawValue) -> Self {
+        let (first, second) = relation.hops(owner);
+        let (second, mut link) = (second.unwrap_or(first), Self::new(vec![None; first.to.fields.len()]));
+        let mut target = Self::identity_from_json(second.to, key);
+        link.slots[second.from] = target.slots[second.on].take();
+        if let Some(error) = target.errors.first() {
+            link.fail(second.from, first.to.fields[second.from].error(error.code(), error.message()));
+        }
+        link
+    }
+
+    fn read_relation(&mut self, owner: &Description, index: usize, relation: &Relation, json: &RawValue) {
+        let member = owner.member(index);
+        let read = |row| match relation.link {
+            Link::HasMany { .. } => Self::from_json((relation.target)(), Mode::Create, row),
+            _ => Self::link_from_json(owner, relation, row),
+        };
+        let error = match (relation.link, json::items(json)) {
+            _ if json.get() == "null" => return,
+            (Link::BelongsTo { field, .. }, _)
+                if owner.fields[field].is_settable() && owner.fields[field].read.is_none() =>
+            {
+                member.error(
+                    "read_only",
+                    format!("cannot be created here; give its key in `{}`", owner.fields[field].wire),
+                )
+            }
+            _ if !owner.accepts(relation) => member.error("read_only", "cannot be created here"),
+            _ if self.nested.iter().any(|(earlier, _)| *earlier == index) => {
+                member.error("duplicate", "is given twice")
+            }
+            (_, Some(rows)) => return self.nested.push((index, rows.into_iter().map(read).collect())),
+            (_, None) => member.error("type", "must be an array"),
+        };
+        self.errors.push(error);
+    }
+
     fn read(&mut self, index: usize, field: &Field, mode: Mode, json: &RawValue) {
         match json::parse(field.kind, field.as_string, json) {
             _ if self.slots[index].is_some() => self.fail(index, field.error("duplicate", "is given twice")),
@@ -96,14 +146,14 @@ impl Given {
         }
     }
 
-    /// Cleans and validates each given value, and looks for the required ones.
-    pub(crate) fn admit(&mut self, description: &Description, mode: Mode) {
+    /// Cleans and validates each given value, and looks for the required ones that are not `excused`.
+    pub(crate) fn admit(&mut self, description: &Description, mode: Mode, excused: &[usize]) {
         if self.errors.iter().any(|error| error.field().is_none()) {
             return;
         }
         for (index, field) in description.fields.iter().enumerate() {
             let outcome = match self.slots[index].take() {
-                None if must_be_given(field, mode) => Err(missing(field)),
+                None if must_be_given(field, mode) && !excused.contains(&index) => Err(missing(field)),
                 None => continue,
                 Some(value) if is_compared_only(field, mode) || is_merged(&value, mode) => Ok(value),
                 Some(value) => field.clean(value).and_then(|value| field.check_rules(&value).map(|()| value)),

@@ -5,16 +5,24 @@ mod description;
 pub(crate) mod dto;
 mod field;
 mod filter;
+mod handle;
 pub(crate) mod input;
+mod permit;
+mod relation;
 mod resource;
 pub(crate) mod rules;
 pub(crate) mod suggest;
 
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};
-pub use field::{DefaultValue, Field, Role, Visibility};
+pub use field::{DefaultValue, Field, Role, Source, Visibility};
 pub(crate) use filter::case_variants;
 pub use filter::{Comparison, Filter, Order, TextMatch};
+pub use handle::{ToMany, ToOne};
+pub use permit::Permit;
+pub(crate) use permit::Verb;
+pub use relation::{Hop, Link, OnDelete, Relation};
+pub(crate) use relation::{Path, Reference};
 pub use resource::{Input, Mismatch, Resource, Slotted};
 pub(crate) use resource::{from_record, from_slots, to_record, to_slots};
 

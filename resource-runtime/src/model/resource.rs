@@ -22,8 +22,15 @@ pub trait Resource: Slotted + Send + Sync + 'static {
     type Update: Input<Resource = Self>;
     /// The PATCH body.
     type Patch: Input<Resource = Self>;
-    /// A struct with a [`Column`](crate::Column) for each field, under the field's name.
+    /// A struct with a [`Column`](crate::Column) for each field, and a [`ToOne`](crate::ToOne) or
+    /// [`ToMany`](crate::ToMany) for each relation, under their names.
     type Fields;
+
+    #[doc(hidden)]
+    const NAME: &'static str = "";
+    /// The names of the resources that it belongs to.
+    #[doc(hidden)]
+    const PARENTS: &'static [&'static str] = &[];
 
     /// What the runtime knows of this struct.
     fn description() -> &'static Description;
@@ -51,7 +58,10 @@ pub trait Input: Slotted + Send + 'static {
     fn validated(self) -> Result<Self, Error> {
         let description = Self::Resource::description();
         let mut given = Given::new(to_slots(&self, description.fields.len()));
-        given.admit(description, Self::MODE);
+        // Which of these a caller must give is for the server to say.
+        let restricted: Vec<usize> =
+            description.members().filter(|(_, field)| field.write.is_some()).map(|(index, _)| index).collect();
+        given.admit(description, Self::MODE, &restricted);
         match given.take_errors(description) {
             errors if errors.is_empty() => from_slots(description, given.slots),
             errors => Err(Error::invalid(errors)),

@@ -10,15 +10,22 @@ use super::{Home, Registry, Served, Transaction};
 use crate::caller::Caller;
 use crate::database::{Database, catch_panic};
 use crate::error::Error;
+use crate::model::Description;
 
 /// An API, and on whose behalf it is used.
 #[derive(Clone)]
 pub(crate) struct Context {
     pub registry: Arc<Registry>,
     pub caller: Caller,
+    /// A link that is being reached through one of its ends, so that it needs no rule of its own.
+    pub(super) link: Option<&'static Description>,
 }
 
 impl Context {
+    pub(crate) fn new(registry: &Arc<Registry>, caller: Caller) -> Self {
+        Self { registry: Arc::clone(registry), caller, link: None }
+    }
+
     /// Runs `work` where `served` can be read, with no transaction open.
     pub(crate) async fn read<R, F>(&self, served: &Arc<Served>, mut work: F) -> Result<R, Error>
     where

@@ -28,12 +28,15 @@ pub(super) enum Place {
 
 pub(super) struct Walk<'a> {
     pub description: &'static Description,
+    /// Over the record and its joined values.
     pub order: &'a [Order],
+    /// What each term of the order is.
+    pub fields: Vec<Field>,
 }
 
 impl Walk<'_> {
-    fn fields(&self) -> impl Iterator<Item = &'static Field> {
-        self.order.iter().map(|term| &self.description.fields[term.field()])
+    fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.fields.iter()
     }
 
     fn is_secret(&self) -> bool {
@@ -46,6 +49,7 @@ impl Walk<'_> {
         for (field, term) in self.fields().zip(self.order) {
             hash.write(&[u8::from(term.is_descending())]);
             hash.write(field.wire.as_bytes());
+            hash.write(field.name.as_bytes());
         }
         (hash.finish() >> 16) as u32
     }
@@ -101,13 +105,13 @@ impl Walk<'_> {
     /// Each term gives `a >= x AND (a > x OR …)`. That lets an index seek, and leaves ties to the
     /// column's collation, as the sort does.
     pub(super) fn after(&self, values: Vec<Value>) -> Filter {
-        let terms = self.order.iter().zip(self.fields().collect::<Vec<_>>()).zip(values).rev();
+        let terms = self.order.iter().zip(&self.fields).zip(values).rev();
         let nested = terms.fold(None, |rest: Option<Filter>, ((term, field), value)| {
             let null = || Filter::Null(term.field());
             let compare = |comparison| Filter::Compare(term.field(), comparison, value.clone());
             let or_null = |filter| if field.nullable { Filter::Any(vec![filter, null()]) } else { filter };
             let (not_before, beyond) = match (value.is_null(), term.is_descending()) {
-                (true, false) => (null(), Filter::Any(Vec::new())),
+                (true, false) => (null(), Filter::NOTHING),
                 (true, true) => (Filter::EVERYTHING, null().negated()),
                 (false, false) => (or_null(compare(Comparison::GreaterOrEqual)), or_null(compare(Comparison::Greater))),
                 (false, true) => (compare(Comparison::LessOrEqual), compare(Comparison::Less)),

@@ -1,10 +1,14 @@
 //! The one way to rows. HTTP routes and repositories both come through here, so that neither can
 //! skip a rule.
 
+mod access;
 mod context;
 mod cursor;
 mod erased_hooks;
 mod hooks;
+mod include;
+mod names;
+mod projection;
 mod read;
 mod registry;
 mod transaction;
@@ -13,7 +17,10 @@ mod write;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub use hooks::{Change, Draft, Hooks, Operation};
+pub(crate) use include::{Loaded, Plan};
+pub(crate) use names::{Names, bad_query};
+pub(crate) use projection::Projection;
 pub(crate) use read::{Deleted, Listing, Position, not_found};
 pub(crate) use registry::{Home, Registry, Served, TextCleaner};
 pub use transaction::Transaction;
-pub(crate) use write::{Action, Expect, Item, Write, Written};
+pub(crate) use write::{Action, Edit, Expect, Item, LEDGER, Parent, Write, Written};

@@ -1,11 +1,11 @@
 //! Finding, counting and paging, always within the caller's scope.
 
 use super::cursor::{self, Place, Walk};
-use super::{Served, Transaction};
+use super::{Context, Loaded, Plan, Served, Transaction};
 use crate::error::Error;
-use crate::model::{Description, Filter, Order, Record};
+use crate::model::{Description, Field, Filter, Order, Record};
 use crate::page::Page;
-use crate::store::Select;
+use crate::store::{Join, Lock, Select};
 use crate::value::Value;
 
 /// What to do about soft-deleted rows.
@@ -76,55 +76,102 @@ pub(crate) fn not_found(description: &Description) -> Error {
     Error::not_found(format!("no such row in `{}`", description.path))
 }
 
-impl Transaction<'_> {
-    /// The rows that exist for the caller.
-    pub(super) fn visible(&self, served: &Served, deleted: Deleted) -> Result<Filter, Error> {
-        Ok(served.scope(self.caller())?.and(match deleted {
-            Deleted::Hide => Filter::live(served.description),
-            Deleted::Include => Filter::EVERYTHING,
-            Deleted::Only => Filter::live(served.description).negated(),
-        }))
+impl Context {
+    /// The declared order, less the fields that it would let the caller infer.
+    pub(super) fn default_order(&self, description: &Description) -> Vec<Order> {
+        let terms = description.sort.iter().filter(|&&(field, _)| self.passes(description.fields[field].read));
+        terms.map(|&(field, descending)| Order::new(field, descending)).collect()
     }
 
+    /// Turns each term that goes through relations into a join and a term on its value. Gives each term's field.
+    fn join_for(
+        &self,
+        description: &'static Description,
+        order: &mut [Order],
+    ) -> Result<(Vec<Join>, Vec<Field>), Error> {
+        let (mut joins, mut fields) = (Vec::new(), Vec::new());
+        for term in order {
+            let (steps, end) = term.path.walk(description);
+            let mut field = end.fields[term.field()];
+            if let Some(&first) = term.path.relations.first() {
+                let hops = steps.iter().map(|(owner, relation)| relation.hops(owner).0);
+                let hops = hops.map(|hop| Ok((hop, self.reachable(hop)?))).collect::<Result<_, Error>>()?;
+                joins.push(Join { hops, field: term.field() });
+                field = Field { nullable: true, name: description.member(first).name, ..field };
+                *term = Order::new(description.fields.len() + joins.len() - 1, term.is_descending());
+            }
+            fields.push(field);
+        }
+        Ok((joins, fields))
+    }
+}
+
+impl Transaction<'_> {
     /// The row whose `fields`, which are unique, hold `values`.
     pub(crate) fn find(
         &mut self,
         served: &Served,
         (fields, values): (&[usize], &[Value]),
         deleted: Deleted,
-        lock: bool,
+        lock: Lock,
     ) -> Result<Option<Record>, Error> {
-        let filter = Filter::among(fields, [values.to_vec()]).and(self.visible(served, deleted)?);
+        let filter = Filter::among(fields, [values.to_vec()]).and(self.context.visible(served, deleted)?);
         let found = self.rows(served)?.select(&Select { lock, ..Select::new(filter) })?;
         // Deleted rows may share a unique value with the live one.
         Ok(found.into_iter().min_by_key(|record| served.description.is_deleted(record)))
     }
 
+    /// Like [`Self::find`], with the related rows that `plan` asks for.
+    pub(crate) fn find_and_load(
+        &mut self,
+        served: &Served,
+        by: (&[usize], &[Value]),
+        deleted: Deleted,
+        lock: Lock,
+        plan: &Plan,
+    ) -> Result<Option<(Loaded, Record)>, Error> {
+        let Some(record) = self.find(served, by, deleted, lock)? else { return Ok(None) };
+        Ok(Some((self.load(served.description, plan, std::slice::from_ref(&record))?, record)))
+    }
+
     pub(crate) fn count(&mut self, served: &Served, filter: Filter) -> Result<u64, Error> {
-        let filter = self.visible(served, Deleted::Hide)?.and(filter);
+        let filter = self.context.visible(served, Deleted::Hide)?.and(self.context.secured(filter)?);
         self.rows(served)?.count(&filter)
     }
 
     pub(crate) fn list(&mut self, served: &Served, listing: &Listing) -> Result<Page<Record>, Error> {
         let description = served.description;
         let (size, offset) = listing.window(description)?;
-        let order = description.total_order(listing.order.clone());
-        let walk = Walk { description, order: &order };
-        let matching = self.visible(served, listing.deleted)?.and(listing.filter.clone());
+        let context = &self.context;
+        let mut order = description.total_order(if listing.order.is_empty() {
+            context.default_order(description)
+        } else {
+            listing.order.clone()
+        });
+        let (joins, fields) = context.join_for(description, &mut order)?;
+        let walk = Walk { description, order: &order, fields };
+        let matching = context.visible(served, listing.deleted)?.and(context.secured(listing.filter.clone())?);
         let after = match &listing.position {
-            Position::Cursor(cursor) => Some(self.resume(served, &walk, cursor)?),
+            Position::Cursor(cursor) => Some(self.resume(served, &walk, &joins, cursor)?),
             _ => None,
         };
         let by_cursor = after.is_some();
         let mut needed = listing.needed.clone();
         for term in &order {
-            needed.iter_mut().for_each(|needed| needed[term.field()] = true);
+            needed.iter_mut().filter_map(|needed| needed.get_mut(term.field())).for_each(|needed| *needed = true);
         }
         // One row more than the page tells whether there is a next.
         let limit = Some(u64::from(size) + 1);
         let filter = matching.clone().and(after.unwrap_or(Filter::EVERYTHING));
-        let mut items =
-            self.rows(served)?.select(&Select { filter, order: order.clone(), offset, limit, lock: false, needed })?;
+        let mut items = self.rows(served)?.select(&Select {
+            filter,
+            order: order.clone(),
+            offset,
+            limit,
+            lock: Lock::None,
+            joins,
+            needed,
+        })?;
         let has_next = items.len() > size as usize;
         items.truncate(size as usize);
 
@@ -134,8 +181,10 @@ impl Transaction<'_> {
             true if reached_the_end => Some(offset + items.len() as u64),
             true => Some(self.rows(served)?.count(&matching)?),
         };
+        let next = items.last().filter(|_| has_next).map(|last| walk.encode(last)).transpose()?;
+        items.iter_mut().for_each(|record| record.truncate(description.fields.len()));
         Ok(Page {
-            next: items.last().filter(|_| has_next).map(|last| walk.encode(last)).transpose()?,
+            next,
             page: if let Position::Page(page) = listing.position { Some(page) } else { None },
             pages: total.map(|total| total.div_ceil(size.into())),
             items,
@@ -144,11 +193,12 @@ impl Transaction<'_> {
         })
     }
 
-    fn resume(&mut self, served: &Served, walk: &Walk<'_>, cursor: &str) -> Result<Filter, Error> {
+    fn resume(&mut self, served: &Served, walk: &Walk<'_>, joins: &[Join], cursor: &str) -> Result<Filter, Error> {
         Ok(walk.after(match walk.decode(cursor)? {
             Place::After(values) => values,
             Place::AfterRow(key) => {
-                let row = self.find(served, (served.description.key, &key), Deleted::Include, false)?;
+                let filter = Filter::among(served.description.key, [key]).and(self.context.scope(served)?);
+                let row = self.rows(served)?.select(&Select { joins: joins.to_vec(), ..Select::new(filter) })?.pop();
                 walk.values(
                     &row.ok_or_else(|| cursor::invalid("the row at `cursor` is gone; start from the first page"))?,
                 )

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::ErasedHooks;
-use crate::caller::Caller;
+
 use crate::database::Database;
 use crate::error::Error;
 use crate::limits::Limits;
-use crate::model::{Description, Field, Filter, Record, Slots, Visibility};
+use crate::model::{Description, Field, Reference, Visibility};
 use crate::problem::FieldError;
 use crate::store::Store;
 use crate::store::sql::Table;
@@ -20,6 +20,8 @@ pub(crate) struct Registry {
     pub database: Database,
     pub resources: Vec<Arc<Served>>,
     pub limits: Limits,
+    /// Whether anonymous callers may do what no rule speaks of.
+    pub allows_anonymous: bool,
     pub text_cleaner: Option<TextCleaner>,
 }
 
@@ -27,17 +29,23 @@ pub(crate) struct Served {
     pub description: &'static Description,
     pub home: Home,
     pub hooks: Vec<Box<dyn ErasedHooks>>,
+    /// The foreign keys in this resource.
+    pub references: Vec<Reference>,
+    /// The foreign keys that lead to it.
+    pub dependents: Vec<Reference>,
+    /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
+    pub ledger: Option<Arc<Served>>,
 }
 
 pub(crate) enum Home {
-    Table(Database, Box<Table>),
+    Table(Database, Arc<Table>),
     /// With the number of writes finished.
     Store(Box<dyn Store>, AtomicU64),
 }
 
 impl Registry {
     pub(crate) fn served(&self, description: &Description) -> Result<&Arc<Served>, Error> {
-        let found = self.resources.iter().find(|served| std::ptr::eq(served.description, description));
+        let found = self.resources.iter().find(|served| served.description == description);
         found.ok_or_else(|| {
             Error::internal(format!("`{0}` is not in this API: add `.resource::<{0}>()`", description.name))
         })
@@ -53,7 +61,11 @@ impl Registry {
 }
 
 impl Served {
-    pub(crate) fn table(&self) -> Option<&Table> {
+    pub(crate) fn new(description: &'static Description, home: Home) -> Self {
+        Self { description, home, hooks: Vec::new(), references: Vec::new(), dependents: Vec::new(), ledger: None }
+    }
+
+    pub(crate) fn table(&self) -> Option<&Arc<Table>> {
         if let Home::Table(_, table) = &self.home { Some(table) } else { None }
     }
 
@@ -67,23 +79,5 @@ impl Served {
 
     pub(super) fn check_column(&self, field: usize, value: &Value) -> Result<(), FieldError> {
         self.table().map_or(Ok(()), |table| table.check(field, value))
-    }
-
-    /// The rows that exist for `caller`, deleted ones included.
-    pub(super) fn scope(&self, caller: &Caller) -> Result<Filter, Error> {
-        self.hooks.iter().try_fold(Filter::EVERYTHING, |scope, hooks| Ok(scope.and(hooks.narrow(caller)?)))
-    }
-
-    /// A stored row as `caller` sees it: a slot for each member, empty where nothing is shown.
-    pub(crate) fn view(&self, record: Record, caller: &Caller) -> Result<Slots, Error> {
-        let members = crate::database::catch_panic(|| self.description.with_computed(record))?;
-        let shown = members.into_iter().zip(self.description.members());
-        let view = shown.map(|(value, (_, field))| field.is_readable().then_some(value)).collect();
-        self.hooks.iter().rev().try_fold(view, |view, hooks| hooks.view(view, caller))
-    }
-
-    /// Whether showing some members takes code that may read any field.
-    pub(crate) fn views_need_whole_rows(&self) -> bool {
-        !self.hooks.is_empty() || self.description.compute.is_some()
     }
 }

@@ -7,7 +7,7 @@ use super::{Change, Context, Home, Served};
 use crate::caller::Caller;
 use crate::database::{Connection, Database, Session};
 use crate::error::Error;
-use crate::model::Record;
+use crate::model::{Description, Hop, Record};
 use crate::store::{Rows, StoreTransaction};
 
 /// Hooks that write through repositories can call each other for ever, and would overflow the stack.
@@ -26,6 +26,8 @@ pub struct Transaction<'a> {
     nesting: u32,
     /// A store has no savepoints, so a nested write that fails cannot be undone alone.
     spoiled: bool,
+    /// Grows whenever a user's code may have written, after which rows in hand may be stale.
+    pub(super) effects: u64,
 }
 
 pub(super) enum Link<'a> {
@@ -43,7 +45,7 @@ pub(super) struct Finished {
 
 impl<'a> Transaction<'a> {
     pub(super) fn new(context: &Context, link: Link<'a>, runtime: Option<tokio::runtime::Handle>) -> Self {
-        Self { context: context.clone(), link, runtime, finished: Vec::new(), nesting: 0, spoiled: false }
+        Self { context: context.clone(), link, runtime, finished: Vec::new(), nesting: 0, spoiled: false, effects: 0 }
     }
 
     /// On whose behalf the work is done.
@@ -57,6 +59,7 @@ impl<'a> Transaction<'a> {
     ///
     /// A 500 if the transaction is a custom [`Store`](crate::Store)'s.
     pub fn connection(&mut self) -> Result<&mut Connection, Error> {
+        self.effects += 1;
         match &mut self.link {
             Link::Database(_, session) => session.lend(),
             Link::Store(served, _) => Err(Error::internal(format!(
@@ -109,6 +112,23 @@ impl<'a> Transaction<'a> {
         let outcome = work(self);
         self.context.caller = own;
         outcome
+    }
+
+    /// Runs `work` on the resource that `hop` leads to.
+    pub(super) fn across<R>(
+        &mut self,
+        hop: Hop,
+        work: impl FnOnce(&mut Self, &Arc<Served>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let served = self.served(hop.to)?;
+        let own = std::mem::replace(&mut self.context.link, hop.is_link.then_some(hop.to));
+        let outcome = work(self, &served);
+        self.context.link = own;
+        outcome
+    }
+
+    pub(crate) fn served(&self, description: &Description) -> Result<Arc<Served>, Error> {
+        self.context.registry.served(description).cloned()
     }
 
     pub(super) fn is_spoiled(&self) -> bool {

@@ -11,6 +11,7 @@ use crate::model::input::Mode;
 use crate::model::{Condition, Record, Resource, Role, from_record, to_record};
 use crate::page::Page;
 use crate::pipeline::{Action, Deleted, Expect, Item, Served, Transaction, Write, Written, not_found};
+use crate::store::Lock;
 use crate::value::{IntoField, Value};
 
 impl<'a> Transaction<'a> {
@@ -42,7 +43,8 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     #[must_use]
     #[allow(clippy::wrong_self_convention, reason = "named as on `Repo`")]
     pub fn as_system(self) -> Self {
-        self.acting_as(Caller::system())
+        let system = self.caller.to_system();
+        self.acting_as(system)
     }
 
     /// The row with `key`, if there is one. It stays locked until the transaction ends.
@@ -145,7 +147,9 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     }
 
     fn lock(&mut self, key: &[Value]) -> Result<Option<Record>, Error> {
-        self.run(|transaction, served| transaction.find(served, (served.description.key, key), Deleted::Hide, true))
+        self.run(|transaction, served| {
+            transaction.find(served, (served.description.key, key), Deleted::Hide, Lock::Update)
+        })
     }
 
     fn write(&mut self, write: Write) -> Result<Written, Error> {

@@ -14,18 +14,19 @@ pub use writes::Upserted;
 
 use crate::caller::Caller;
 use crate::error::Error;
-use crate::model::{Condition, Resource, from_record};
+use crate::model::{Condition, Record, Resource, from_record, from_slots, to_record};
 use crate::page::Page;
-use crate::pipeline::{Context, Deleted, Served, Transaction, Write, Written, not_found};
+use crate::pipeline::{Context, Deleted, Names, Served, Transaction, Write, Written, not_found};
+use crate::store::Lock;
 use crate::value::IntoField;
 
-/// Reads and writes rows of `T` under the same cleaning, rules, hooks, versions and soft delete as
+/// Reads and writes rows of `T` under the same access, cleaning, rules, hooks, versions and soft delete as
 /// its routes. Each write is one transaction.
 ///
 /// In a handler it is an extractor, and acts as the request's caller. For a job, see
 /// [`Api::repo`](crate::Api::repo). Every method fails with the [`Error`] that the matching route would give.
 ///
-/// It returns whole rows, hidden fields included: answer with the view, as in `BookView::from(book)`.
+/// It returns whole rows, hidden fields included: answer with [`Repo::view`].
 pub struct Repo<T> {
     context: Context,
     resource: PhantomData<fn() -> T>,
@@ -45,20 +46,21 @@ impl<T: Resource> Repo<T> {
     /// The same repository, acting as somebody else.
     #[must_use]
     pub fn acting_as(&self, caller: impl Into<Caller>) -> Self {
-        Self::new(Context { caller: caller.into(), ..self.context.clone() })
+        Self::new(Context::new(&self.context.registry, caller.into()))
     }
 
-    /// The same repository, acting as the program itself.
+    /// The same repository, acting as the program itself: no access rule holds. New rows still get the
+    /// caller's id and tenant.
     #[must_use]
     pub fn as_system(&self) -> Self {
-        self.acting_as(Caller::system())
+        self.acting_as(self.caller().to_system())
     }
 
     /// The row with `key`, if there is one.
     pub async fn find(&self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
         let key = writes::key::<T>(key);
         let find = move |reader: &mut Transaction<'_>, served: &Served| {
-            reader.find(served, (served.description.key, &key), Deleted::Hide, false)
+            reader.find(served, (served.description.key, &key), Deleted::Hide, Lock::None)
         };
         self.context.look_up(self.served()?, find).await?.map(from_record).transpose()
     }
@@ -79,6 +81,30 @@ impl<T: Resource> Repo<T> {
     pub async fn count(&self, condition: Condition<T>) -> Result<u64, Error> {
         let filter = condition.filter;
         self.context.read(self.served()?, move |reader, served| reader.count(served, filter.clone())).await
+    }
+
+    /// A row as the caller may see it, with the relations in `include`, such as `"author.country"`.
+    pub async fn view(&self, row: &T, include: &[&str]) -> Result<T::View, Error> {
+        let mut views = self.views(std::slice::from_ref(row), include).await?;
+        views.pop().ok_or_else(|| Error::internal("a row gave no view"))
+    }
+
+    /// Like [`Self::view`] for each row, with one query for each relation.
+    pub async fn views(&self, rows: &[T], include: &[&str]) -> Result<Vec<T::View>, Error> {
+        let (context, served) = (&self.context, self.served()?);
+        context.authorize(T::description(), crate::model::Verb::Read)?;
+        let projection = Names { context, over_http: false }.projection(served, [], include.iter().copied(), false)?;
+        let (plan, records) = (projection.plan(), rows.iter().map(to_record).collect::<Vec<Record>>());
+        let loaded = match (plan.is_empty(), records.clone()) {
+            (true, _) => Default::default(),
+            (false, records) => {
+                context.read(served, move |reader, served| reader.load(served.description, &plan, &records)).await?
+            }
+        };
+        records
+            .into_iter()
+            .map(|record| from_slots(T::description(), context.view(&projection, &loaded, record)?))
+            .collect()
     }
 
     /// Like POST.

@@ -93,5 +93,5 @@ pub(super) fn upsert<I: Input>(on: &[&str], bodies: impl IntoIterator<Item = I>)
             description.name
         ))
     })?;
-    Ok(Write { action: Action::Upsert(on), ..create_many(bodies) })
+    Ok(Write::many(Action::Upsert(on), bodies.into_iter().map(|body| item(&body))))
 }

@@ -2,7 +2,7 @@
 
 use super::Select;
 use crate::error::Error;
-use crate::model::{DefaultValue, Description, Filter, Record};
+use crate::model::{DefaultValue, Description, Filter, Permit, Record};
 use crate::value::Value;
 
 /// A home for one resource's rows, given to [`ApiBuilder::resource_in`](crate::ApiBuilder::resource_in).
@@ -117,6 +117,11 @@ impl Capabilities {
             (routes.writes() && !resource.uniques.is_empty() && !self.enforces_uniques, "enforce `unique`"),
             (filtered && !self.filters, "filter: mark the fields `no_filter`, and drop `search` and `lookup`"),
             (resource.tombstone().is_some() && !self.filters, "filter, which soft delete needs"),
+            (data().any(|field| field.is_scope()) && !self.filters, "filter, which `tenant` and `owner` need"),
+            (
+                matches!(resource.access[0], Some(Permit::Function(_))) && !self.filters,
+                "filter, which a `read` function may need",
+            ),
             (sorted && !self.sorts, "sort: mark the fields `no_sort`, and drop `sort`"),
             (sorted && !self.filters, "filter, which cursors need under any sort but the key's"),
             (data().any(|field| matches!(field.default, DefaultValue::Database)), "give a `default(database)`"),

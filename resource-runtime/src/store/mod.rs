@@ -8,3 +8,4 @@ pub(crate) mod sql;
 pub use custom::{Capabilities, Store, StoreTransaction};
 pub(crate) use rows::{Failed, Rows, Update, identity};
 pub use select::Select;
+pub(crate) use select::{Join, Lock};

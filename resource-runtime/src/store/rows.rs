@@ -29,6 +29,8 @@ pub(crate) fn identity<'a>(values: impl IntoIterator<Item = &'a Value>) -> Vec<S
 
 /// Few enough for every backend's limits on binds and on the depth of an expression.
 const TUPLES_PER_SELECT: usize = 500;
+/// Single values make a flat list, though one that may be bound twice.
+const VALUES_PER_SELECT: usize = 15_000;
 
 impl Rows<'_> {
     pub(crate) fn select(&mut self, select: &Select) -> Result<Vec<Record>, Error> {
@@ -55,7 +57,7 @@ impl Rows<'_> {
         tuples: &[Vec<Value>],
     ) -> Result<Vec<Record>, Error> {
         let mut found = Vec::new();
-        for chunk in tuples.chunks(TUPLES_PER_SELECT) {
+        for chunk in tuples.chunks(if fields.len() == 1 { VALUES_PER_SELECT } else { TUPLES_PER_SELECT }) {
             let filter = Filter::among(fields, chunk.iter().cloned()).and(base.filter.clone());
             found.extend(self.select(&Select { filter, ..base.clone() })?);
         }

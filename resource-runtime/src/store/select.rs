@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::model::{Filter, Order, Record};
+use crate::model::{Filter, Hop, Order, Record};
 
 /// The rows that a [`Store`](crate::Store) is asked for: those that meet the filter, in order, from
 /// the offset on, up to the limit.
@@ -12,15 +12,35 @@ pub struct Select {
     pub(crate) order: Vec<Order>,
     pub(crate) offset: u64,
     pub(crate) limit: Option<u64>,
-    /// No other transaction may change the rows until this one ends.
-    pub(crate) lock: bool,
+    pub(crate) lock: Lock,
+    /// Each adds a value to the record, after the fields, which the filter and the order may use.
+    pub(crate) joins: Vec<Join>,
     /// The fields that are needed, if not all are. The others may come back null.
     pub(crate) needed: Option<Vec<bool>>,
 }
 
+/// What other transactions may not do to the rows until this one ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lock {
+    None,
+    /// Delete them.
+    Share,
+    /// Change them.
+    Update,
+    /// Change them, or start to refer to them.
+    Delete,
+}
+
+/// A field of another resource, reached through joins that each have a condition. Null if no row is there.
+#[derive(Clone, Debug)]
+pub(crate) struct Join {
+    pub hops: Vec<(Hop, Filter)>,
+    pub field: usize,
+}
+
 impl Select {
     pub(crate) fn new(filter: Filter) -> Self {
-        Self { filter, order: Vec::new(), offset: 0, limit: None, lock: false, needed: None }
+        Self { filter, order: Vec::new(), offset: 0, limit: None, lock: Lock::None, joins: Vec::new(), needed: None }
     }
 
     /// The condition that rows must meet.

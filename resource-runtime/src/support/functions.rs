@@ -2,8 +2,9 @@
 
 use std::fmt::Display;
 
+use crate::caller::Caller;
 use crate::error::Error;
-use crate::model::{Resource, from_record};
+use crate::model::{Condition, Filter, Resource, from_record};
 use crate::problem::FieldError;
 use crate::value::Value;
 
@@ -88,13 +89,44 @@ pub fn validate_row<T: Resource, M>(record: &[Value], rule: impl RowRuleFn<T, M>
     with_row(record, |row| rule.check(row))?
 }
 
-pub fn with_row<T: Resource, R>(record: &[Value], work: impl FnOnce(&T) -> R) -> Result<R, Error> {
+pub(super) fn with_row<T: Resource, R>(record: &[Value], work: impl FnOnce(&T) -> R) -> Result<R, Error> {
     Ok(work(&from_record(record.to_vec())?))
 }
 
 /// A function pointer, since a mismatch then shows the two signatures side by side.
-pub fn compute<T, V>(row: &T, function: fn(&T) -> V) -> V {
-    function(row)
+pub fn compute<T: Resource, V>(record: &[Value], function: fn(&T) -> V) -> Result<V, Error> {
+    with_row(record, function)
+}
+
+#[diagnostic::on_unimplemented(
+    message = "this function cannot be an access rule of `{T}`",
+    label = "wrong signature",
+    note = "a rule is `fn(&Caller) -> bool`, or `fn(&Caller) -> Condition<{T}>` to hold for some rows only"
+)]
+pub trait PermitFn<T, M> {
+    fn rows(self, caller: &Caller) -> Option<Filter>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, F: FnOnce(&Caller) -> bool> PermitFn<T, bool> for F {
+    fn rows(self, caller: &Caller) -> Option<Filter> {
+        self(caller).then_some(Filter::EVERYTHING)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, F: FnOnce(&Caller) -> Condition<T>> PermitFn<T, Whole> for F {
+    fn rows(self, caller: &Caller) -> Option<Filter> {
+        Some(self(caller).filter)
+    }
+}
+
+pub fn row_permit<T, M>(caller: &Caller, rule: impl PermitFn<T, M>) -> Option<Filter> {
+    rule.rows(caller)
+}
+
+pub fn field_permit(caller: &Caller, rule: fn(&Caller) -> bool) -> Option<Filter> {
+    rule(caller).then_some(Filter::EVERYTHING)
 }
 
 #[diagnostic::on_unimplemented(

@@ -7,6 +7,7 @@ pub mod diesel_glue;
 mod functions;
 mod macros;
 mod probe;
+mod relations;
 mod shape;
 
 pub use core::option::Option::{self, None, Some};
@@ -16,15 +17,20 @@ pub use std::vec::Vec;
 
 #[cfg(feature = "server")]
 pub use diesel;
-pub use functions::{bound_text, compute, standard_default, validate_row, with_row};
-pub use probe::{Probe, Unsupported};
+pub use functions::{bound_text, compute, field_permit, row_permit, standard_default, validate_row};
+pub use probe::{Probe, Unsupported, assert_computed_value};
+pub use relations::{
+    NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, take_included,
+};
 pub use resource_derive::resource_with_groups;
 pub use serde;
-pub use shape::Shape;
+pub use shape::{Shape, same_text};
 
 pub use crate::model::input::Mode;
 pub use crate::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
-pub use crate::model::{DefaultValue, Mismatch, Role, Routes, Slotted, TableName, Visibility};
+pub use crate::model::{
+    DefaultValue, Link, Mismatch, OnDelete, Permit, Relation, Role, Routes, Slotted, Source, TableName, Visibility,
+};
 
 pub mod dto {
     pub use crate::model::dto::{Dto, debug, deserialize, eq, project, row, serialize, view};
@@ -37,6 +43,11 @@ pub mod dto {
 pub trait GroupField<const I: usize> {
     type Type;
     const FIELD: crate::Field;
+}
+
+/// The resource that the field at position `I` of a group belongs to.
+pub trait GroupTarget<const I: usize> {
+    type Target;
 }
 
 #[diagnostic::on_unimplemented(

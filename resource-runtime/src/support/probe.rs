@@ -54,6 +54,54 @@ impl<T: FieldValue> Probe<T> {
     }
 }
 
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of a computed member",
+    label = "not supported",
+    note = "supported: any type that a field can have, and a `Vec` of strings, numbers, UUIDs or dates",
+    note = "for anything else, return a `serde_json::Value`"
+)]
+pub trait ComputedValue {}
+
+#[diagnostic::do_not_recommend]
+impl<T: FieldValue> ComputedValue for T {}
+
+pub const fn assert_computed_value<T: ComputedValue>() {}
+
+/// One by one, since `Vec<u8>` is a field type itself.
+macro_rules! lists {
+    ($($item:ty),*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl ComputedValue for Vec<$item> {}
+
+        impl Probe<Vec<$item>> {
+            pub const FIELD: Field = Field { is_list: true, ..Field::new(<$item>::KIND, false) };
+
+            pub fn erase(items: &[$item]) -> Value {
+                Value::List(items.iter().map(FieldType::to_value).collect())
+            }
+
+            pub fn take(slots: &mut [Option<Value>], slot: usize) -> Result<Vec<$item>, Mismatch> {
+                take_list(slots, slot)
+            }
+
+            pub fn take_if_given(slots: &mut [Option<Value>], slot: usize) -> Result<Option<Vec<$item>>, Mismatch> {
+                slots[slot].is_some().then(|| take_list(slots, slot)).transpose()
+            }
+        }
+    )*};
+}
+
+lists!(bool, i16, i32, i64, u16, u32, f32, f64, String, uuid::Uuid, rust_decimal::Decimal);
+lists!(chrono::NaiveDate, chrono::NaiveTime, chrono::NaiveDateTime, chrono::DateTime<chrono::Utc>);
+
+fn take_list<T: FieldType>(slots: &mut [Option<Value>], slot: usize) -> Result<Vec<T>, Mismatch> {
+    match slots[slot].take() {
+        Some(Value::List(items)) => items.into_iter().map(T::from_value).collect(),
+        _ => Err("must be an array".to_owned()),
+    }
+    .map_err(|message| Mismatch { slot, message })
+}
+
 /// Never runs: a program that needs it has already been given a compile error.
 #[allow(unused_variables)]
 pub trait Unsupported<T> {

@@ -89,7 +89,7 @@ impl Shape {
     }
 }
 
-const fn same_text(left: &str, right: &str) -> bool {
+pub const fn same_text(left: &str, right: &str) -> bool {
     let (mut left, mut right) = (left.as_bytes(), right.as_bytes());
     while let ([a, left_rest @ ..], [b, right_rest @ ..]) = (left, right) {
         if *a != *b {

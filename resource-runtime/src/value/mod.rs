@@ -51,6 +51,12 @@ pub enum Value {
     Json(serde_json::Value),
     /// A `Vec<u8>`.
     Bytes(Vec<u8>),
+    /// In a view only: a computed list, or the rows of a relation.
+    #[doc(hidden)]
+    List(Vec<Value>),
+    /// In a view only: the members of a related row.
+    #[doc(hidden)]
+    View(Vec<Option<Value>>),
 }
 
 impl Value {
@@ -111,6 +117,8 @@ impl fmt::Display for Value {
             Self::Instant(value) => value.to_rfc3339_opts(SecondsFormat::AutoSi, true).fmt(f),
             Self::Json(value) => value.fmt(f),
             Self::Bytes(value) => base64::prelude::BASE64_STANDARD.encode(value).fmt(f),
+            Self::List(values) => values.iter().map(Self::to_string).collect::<Vec<_>>().join(", ").fmt(f),
+            Self::View(members) => Self::List(members.iter().flatten().cloned().collect()).fmt(f),
         }
     }
 }

@@ -1,5 +1,7 @@
 mod client;
 mod databases;
+pub mod graph;
+pub mod log;
 
 pub use client::{Client, encode};
 pub use databases::{Backend, TestDatabase};

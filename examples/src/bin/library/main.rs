@@ -5,7 +5,7 @@ mod routes;
 mod rules;
 mod sample;
 
-use model::{Author, Book, BookPrice, Country, Genre};
+use model::{Author, Book, BookGenre, BookPrice, Country, Genre};
 use resource_runtime::prelude::*;
 
 #[actix_web::main]
@@ -17,6 +17,7 @@ async fn main() -> examples::Outcome {
         .resource::<Genre>()
         .resource::<Book>()
         .resource::<BookPrice>()
+        .resource::<BookGenre>()
         .hooks(rules::KeepHomeCountry { alpha2: sample::HOME_COUNTRY })
         .allow_anonymous()
         .create_tables()
@@ -27,10 +28,11 @@ async fn main() -> examples::Outcome {
         "/api/books",
         "/api/books?q=the&pages[gte]=200&sort=-pages&fields=title,pages",
         "/api/books:template",
-        "/api/authors/1",
+        "/api/books?include=author.country,genres&genres.name=Satire&sort=author.last_name",
+        "/api/authors/1?include=books.prices",
         "/api/countries:lookup?alpha2=xa",
         "/api/genres",
-        "/api/book-prices?book_id=1",
+        "/api/books/1/prices",
         "/api/statistics",
     ];
     examples::serve(move |app| _ = app.service(routes::scope(&api)), &paths).await

@@ -5,6 +5,7 @@ use resource_runtime::prelude::*;
 /// A country, by its ISO 3166-1 codes.
 #[derive(Resource)]
 #[resource(sort = "name", display = "{name}", cache(seconds = 60))]
+#[resource(has_many(authors, resource = Author, by = country_id))]
 pub struct Country {
     /// The numeric code.
     #[resource(key(client), range(min = 1, max = 999))]
@@ -36,6 +37,7 @@ pub struct Audit {
 #[derive(Resource)]
 #[resource(sort = "last_name,first_name", display = "{first_name} {last_name}", validate = Self::lived)]
 #[resource(computed(full_name, ty = String, with = Self::full_name))]
+#[resource(has_many(books, resource = Book, by = author_id))]
 pub struct Author {
     pub id: i64,
     #[resource(trim, length(min = 1, max = 60), search)]
@@ -48,7 +50,7 @@ pub struct Author {
     pub died: Option<NaiveDate>,
     #[resource(trim, url)]
     pub website: Option<String>,
-    #[resource(index)]
+    #[resource(belongs_to(country, resource = Country, on_delete = set_null), label = "Country")]
     pub country_id: Option<i16>,
     #[resource(flatten)]
     pub audit: Audit,
@@ -69,7 +71,7 @@ impl Author {
 
 /// A kind of book.
 #[derive(Resource)]
-#[resource(sort = "name", display = "{name}")]
+#[resource(sort = "name", display = "{name}", many_to_many(books, resource = Book, through = BookGenre))]
 pub struct Genre {
     pub id: i32,
     #[resource(trim, length(min = 2, max = 40), lookup, search)]
@@ -87,6 +89,10 @@ pub enum Format {
 /// A title in the catalogue.
 #[derive(Resource)]
 #[resource(sort = "title", display = "{title}")]
+#[resource(has_many(prices, resource = BookPrice, by = book_id))]
+#[resource(many_to_many(genres, resource = Genre, through = BookGenre))]
+#[resource(related(author_country, ty = String, from = "author.country.name"))]
+#[resource(computed(current_price, ty = Option<Decimal>, with = Self::current_price, needs = prices))]
 pub struct Book {
     pub id: i64,
     #[resource(trim, length(min = 1, max = 150), search)]
@@ -99,12 +105,23 @@ pub struct Book {
     pub format: Format,
     #[resource(trim, length(max = 4000), search, not_listed, no_sort)]
     pub summary: Option<String>,
-    #[resource(index)]
+    #[resource(belongs_to(author, resource = Author), label = "Author")]
     pub author_id: i64,
     #[resource(flatten)]
     pub audit: Audit,
     #[resource(deleted_at)]
     pub deleted_at: Option<DateTime<Utc>>,
+}
+
+impl Book {
+    fn current_price(&self, prices: &[BookPrice]) -> Option<Decimal> {
+        let today = Utc::now().date_naive();
+        prices
+            .iter()
+            .filter(|price| price.valid_from <= today)
+            .max_by_key(|price| price.valid_from)
+            .map(|price| price.amount)
+    }
 }
 
 fn without_separators(isbn: &str) -> String {
@@ -113,12 +130,23 @@ fn without_separators(isbn: &str) -> String {
 
 /// What a book costs from a given day on.
 #[derive(Resource)]
-#[resource(unique(book_id, valid_from), sort = "book_id,-valid_from")]
+#[resource(unique(book_id, valid_from), sort = "book_id,-valid_from", display = "{amount} from {valid_from}")]
 pub struct BookPrice {
     pub id: i64,
+    #[resource(belongs_to(book, resource = Book, on_delete = cascade), label = "Book")]
     pub book_id: i64,
     #[resource(decimal(precision = 10, scale = 2), range(min = 0))]
     pub amount: Decimal,
     #[resource(default = Utc::now().date_naive())]
     pub valid_from: NaiveDate,
+}
+
+/// That a book is of a genre. It has no routes of its own: links are made at `/books/{id}/genres`.
+#[derive(Resource)]
+#[resource(routes())]
+pub struct BookGenre {
+    #[resource(key, belongs_to(book, resource = Book, on_delete = cascade))]
+    pub book_id: i64,
+    #[resource(key, belongs_to(genre, resource = Genre, on_delete = cascade))]
+    pub genre_id: i32,
 }

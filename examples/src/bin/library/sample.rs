@@ -13,13 +13,29 @@ struct Sample {
     title: &'static str,
     pages: i32,
     cents: i64,
+    genre: usize,
+    country: i16,
 }
 
 const BOOKS: [Sample; 4] = [
-    Sample { author: ("Thomas", "More"), title: "Utopia", pages: 134, cents: 750 },
-    Sample { author: ("Jonathan", "Swift"), title: "Gulliver's Travels", pages: 306, cents: 999 },
-    Sample { author: ("Anthony", "Hope"), title: "The Prisoner of Zenda", pages: 208, cents: 825 },
-    Sample { author: ("Mary", "Shelley"), title: "The Last Man", pages: 479, cents: 1200 },
+    Sample { author: ("Thomas", "More"), title: "Utopia", pages: 134, cents: 750, genre: 0, country: 900 },
+    Sample {
+        author: ("Jonathan", "Swift"),
+        title: "Gulliver's Travels",
+        pages: 306,
+        cents: 999,
+        genre: 0,
+        country: 901,
+    },
+    Sample {
+        author: ("Anthony", "Hope"),
+        title: "The Prisoner of Zenda",
+        pages: 208,
+        cents: 825,
+        genre: 1,
+        country: 902,
+    },
+    Sample { author: ("Mary", "Shelley"), title: "The Last Man", pages: 479, cents: 1200, genre: 2, country: 900 },
 ];
 
 pub fn fill_if_new(transaction: &mut Transaction<'_>) -> Result<(), Error> {
@@ -35,17 +51,17 @@ pub fn fill_if_new(transaction: &mut Transaction<'_>) -> Result<(), Error> {
         alpha3: alpha3.into(),
         name: name.into(),
     }))?;
-    transaction
+    let genres = transaction
         .repo::<Genre>()
         .create_many(["Satire", "Adventure", "Science fiction"].map(|name| GenreCreate { name: name.into() }))?;
-    for Sample { author: (first_name, last_name), title, pages, cents } in BOOKS {
+    for Sample { author: (first_name, last_name), title, pages, cents, genre, country } in BOOKS {
         let author = transaction.repo::<Author>().create(AuthorCreate {
             first_name: first_name.into(),
             last_name: last_name.into(),
             born: None,
             died: None,
             website: None,
-            country_id: None,
+            country_id: Some(country),
         })?;
         let book = transaction.repo::<Book>().create(BookCreate {
             title: title.into(),
@@ -60,6 +76,7 @@ pub fn fill_if_new(transaction: &mut Transaction<'_>) -> Result<(), Error> {
             amount: Decimal::new(cents, 2),
             valid_from: None,
         })?;
+        transaction.repo::<BookGenre>().create(BookGenreCreate { book_id: book.id, genre_id: genres[genre].id })?;
     }
     Ok(())
 }

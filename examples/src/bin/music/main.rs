@@ -31,6 +31,9 @@ async fn main() -> examples::Outcome {
         "/api/tracks?composer[null]=true",
         "/api/tracks?q=love&sort=-milliseconds",
         "/api/playlist-tracks/1/3402",
+        "/api/invoices/1?include=lines.track.album.artist",
+        "/api/employees?include=manager&sort=manager.last_name",
+        "/api/playlists?tracks.artist_name=Queen",
         "/api/invoices?date[gte]=2025-01-01T00:00:00&sort=-total",
     ];
     examples::serve(move |app| _ = app.service(api.scope("/api")), &paths).await

@@ -6,6 +6,7 @@ use crate::schema;
 
 #[derive(Resource)]
 #[resource(table = schema::Artist, display = "{name}")]
+#[resource(has_many(albums, resource = Album, by = artist_id))]
 pub struct Artist {
     #[resource(column = ArtistId)]
     pub id: i32,
@@ -15,17 +16,19 @@ pub struct Artist {
 
 #[derive(Resource)]
 #[resource(table = schema::Album, display = "{title}")]
+#[resource(has_many(tracks, resource = Track, by = album_id))]
 pub struct Album {
     #[resource(column = AlbumId)]
     pub id: i32,
     #[resource(column = Title, trim, length(min = 1), search)]
     pub title: String,
-    #[resource(column = ArtistId)]
+    #[resource(column = ArtistId, belongs_to(artist, resource = Artist))]
     pub artist_id: i32,
 }
 
 #[derive(Resource)]
 #[resource(table = schema::Genre, display = "{name}")]
+#[resource(has_many(tracks, resource = Track, by = genre_id))]
 pub struct Genre {
     #[resource(column = GenreId)]
     pub id: i32,
@@ -44,16 +47,19 @@ pub struct MediaType {
 
 #[derive(Resource)]
 #[resource(table = schema::Track, display = "{name}")]
+#[resource(many_to_many(playlists, resource = Playlist, through = PlaylistTrack))]
+#[resource(has_many(sales, resource = InvoiceLine, by = track_id))]
+#[resource(related(artist_name, ty = String, from = "album.artist.name"))]
 pub struct Track {
     #[resource(column = TrackId)]
     pub id: i32,
     #[resource(column = Name, trim, length(min = 1), search)]
     pub name: String,
-    #[resource(column = AlbumId)]
+    #[resource(column = AlbumId, belongs_to(album, resource = Album, on_delete = set_null))]
     pub album_id: Option<i32>,
-    #[resource(column = MediaTypeId)]
+    #[resource(column = MediaTypeId, belongs_to(media_type, resource = MediaType))]
     pub media_type_id: i32,
-    #[resource(column = GenreId)]
+    #[resource(column = GenreId, belongs_to(genre, resource = Genre, on_delete = set_null))]
     pub genre_id: Option<i32>,
     #[resource(column = Composer, search)]
     pub composer: Option<String>,
@@ -67,6 +73,7 @@ pub struct Track {
 
 #[derive(Resource)]
 #[resource(table = schema::Playlist, display = "{name}")]
+#[resource(many_to_many(tracks, resource = Track, through = PlaylistTrack))]
 pub struct Playlist {
     #[resource(column = PlaylistId)]
     pub id: i32,
@@ -77,9 +84,9 @@ pub struct Playlist {
 #[derive(Resource)]
 #[resource(table = schema::PlaylistTrack)]
 pub struct PlaylistTrack {
-    #[resource(key, column = PlaylistId)]
+    #[resource(key, column = PlaylistId, belongs_to(playlist, resource = Playlist, on_delete = cascade))]
     pub playlist_id: i32,
-    #[resource(key, column = TrackId)]
+    #[resource(key, column = TrackId, belongs_to(track, resource = Track, on_delete = cascade))]
     pub track_id: i32,
 }
 
@@ -108,6 +115,8 @@ pub struct Person {
 
 #[derive(Resource)]
 #[resource(table = schema::Employee, display = "{first_name} {last_name}")]
+#[resource(has_many(reports, resource = Employee, by = manager_id))]
+#[resource(has_many(customers, resource = Customer, by = support_rep_id))]
 pub struct Employee {
     #[resource(column = EmployeeId)]
     pub id: i32,
@@ -115,7 +124,7 @@ pub struct Employee {
     pub person: Person,
     #[resource(column = Title)]
     pub title: Option<String>,
-    #[resource(column = ReportsTo)]
+    #[resource(column = ReportsTo, belongs_to(manager, resource = Employee, on_delete = set_null))]
     pub manager_id: Option<i32>,
     #[resource(column = BirthDate)]
     pub birth_date: Option<NaiveDateTime>,
@@ -127,6 +136,7 @@ pub struct Employee {
 
 #[derive(Resource)]
 #[resource(table = schema::Customer, display = "{first_name} {last_name}")]
+#[resource(has_many(invoices, resource = Invoice, by = customer_id))]
 pub struct Customer {
     #[resource(column = CustomerId)]
     pub id: i32,
@@ -136,16 +146,18 @@ pub struct Customer {
     pub company: Option<String>,
     #[resource(column = Email, email)]
     pub email: String,
-    #[resource(column = SupportRepId)]
+    #[resource(column = SupportRepId, belongs_to(support_rep, resource = Employee, on_delete = set_null))]
     pub support_rep_id: Option<i32>,
 }
 
 #[derive(Resource)]
 #[resource(table = schema::Invoice, display = "Invoice {id}")]
+#[resource(has_many(lines, resource = InvoiceLine, by = invoice_id))]
+#[resource(computed(items, ty = i64, with = Self::items, needs = lines))]
 pub struct Invoice {
     #[resource(column = InvoiceId)]
     pub id: i32,
-    #[resource(column = CustomerId)]
+    #[resource(column = CustomerId, belongs_to(customer, resource = Customer))]
     pub customer_id: i32,
     #[resource(column = InvoiceDate)]
     pub date: NaiveDateTime,
@@ -163,14 +175,20 @@ pub struct Invoice {
     pub total: Decimal,
 }
 
+impl Invoice {
+    fn items(&self, lines: &[InvoiceLine]) -> i64 {
+        lines.iter().map(|line| i64::from(line.quantity)).sum()
+    }
+}
+
 #[derive(Resource)]
 #[resource(table = schema::InvoiceLine)]
 pub struct InvoiceLine {
     #[resource(column = InvoiceLineId)]
     pub id: i32,
-    #[resource(column = InvoiceId)]
+    #[resource(column = InvoiceId, belongs_to(invoice, resource = Invoice, on_delete = cascade))]
     pub invoice_id: i32,
-    #[resource(column = TrackId)]
+    #[resource(column = TrackId, belongs_to(track, resource = Track))]
     pub track_id: i32,
     #[resource(column = UnitPrice, decimal(precision = 10, scale = 2), range(min = 0))]
     pub unit_price: Decimal,

@@ -15,7 +15,7 @@ use crate::http::respond::{Reply, Shown};
 use crate::limits::check_limit;
 use crate::model::input::{Given, Mode};
 use crate::model::suggest::quoted;
-use crate::pipeline::{Action, Expect, Item, Write, Written};
+use crate::pipeline::{Action, Expect, Item, Projection, Write, Written};
 use crate::problem::FieldError;
 use crate::value::json;
 
@@ -34,12 +34,21 @@ pub(super) async fn write(
     action: Action,
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
-    let shown = super::write::shown(call, parameters)?;
-    let written = run(call, action, payload, |row| Given::from_json(call.description(), action.mode(), row)).await?;
-    let counts =
-        matches!(action, Action::Upsert(_)).then(|| (written.created, written.records.len() - written.created));
-    let items = written.records.into_iter().map(|record| call.show(record, &shown)).collect::<Result<_, _>>()?;
-    let (created, updated) = counts.unzip();
+    let projection = call.answer_projection(parameters)?;
+    let write =
+        read_rows(call, action, payload, |row| Given::from_json(call.description(), action.mode(), row)).await?;
+    answer(call, &projection, action, call.context.write(call.served, write.loading(projection.plan())).await?)
+}
+
+pub(super) fn answer(
+    call: &Call<'_>,
+    projection: &Projection,
+    action: Action,
+    written: Written,
+) -> Result<HttpResponse, Error> {
+    let Written { records, created, loaded } = written;
+    let (created, updated) = matches!(action, Action::Upsert(_)).then(|| (created, records.len() - created)).unzip();
+    let items = records.into_iter().map(|record| call.show(projection, &loaded, record)).collect::<Result<_, _>>()?;
     let status = if action == Action::Create { StatusCode::CREATED } else { StatusCode::OK };
     Ok(Reply::new(&Answer { items, created, updated })?.into_response(status))
 }
@@ -51,9 +60,13 @@ pub(super) async fn upsert(
 ) -> Result<HttpResponse, Error> {
     let description = call.description();
     let usable = |set: &&[usize]| {
-        set.iter()
-            .map(|&index| &description.fields[index])
-            .all(|field| field.is_key() || (field.is_settable() && field.is_readable()))
+        set.iter().map(|&index| &description.fields[index]).all(|field| {
+            field.is_key()
+                || field.is_scope()
+                || (field.is_settable()
+                    && call.context.can_read(description, field)
+                    && call.context.passes(field.write))
+        })
     };
     let on = match parameters.take("on")? {
         None => description.key,
@@ -62,7 +75,12 @@ pub(super) async fn upsert(
                 description.unique_set(&names.split(',').map(str::trim).collect::<Vec<_>>(), |field| field.wire);
             found.filter(usable).ok_or_else(|| {
                 let spell = |set: &[usize]| {
-                    set.iter().map(|&index| description.fields[index].wire).collect::<Vec<_>>().join(",")
+                    set.iter()
+                        .map(|&index| &description.fields[index])
+                        .filter(|field| !field.is_scope())
+                        .map(|field| field.wire)
+                        .collect::<Vec<_>>()
+                        .join(",")
                 };
                 let choices: Vec<_> = description.unique_sets().filter(usable).map(spell).collect();
                 bad_query(format!(
@@ -78,16 +96,18 @@ pub(super) async fn upsert(
 
 pub(super) async fn delete(call: &Call<'_>, parameters: Parameters, payload: Payload) -> Result<HttpResponse, Error> {
     parameters.finish()?;
-    run(call, Action::Delete, payload, |row| Given::identity_from_json(call.description(), row)).await?;
+    let write =
+        read_rows(call, Action::Delete, payload, |row| Given::identity_from_json(call.description(), row)).await?;
+    call.context.write(call.served, write).await?;
     Ok(HttpResponse::NoContent().finish())
 }
 
-async fn run(
+pub(super) async fn read_rows(
     call: &Call<'_>,
     action: Action,
     payload: Payload,
     read: impl Fn(&RawValue) -> Given,
-) -> Result<Written, Error> {
+) -> Result<Write, Error> {
     let expect = etag::if_match(call.request);
     if matches!(expect, Expect::Version(_)) {
         return Err(Error::bad_request(
@@ -101,7 +121,5 @@ async fn run(
     let rows = json::items(body.json(limits.json_depth + 1)?);
     let rows = rows.ok_or_else(|| FieldError::of_row("the body must be a JSON array").with_code("type"))?;
     check_limit(rows.len(), limits.bulk_rows, "rows in a bulk call")?;
-    let write = Write::many(action, rows.into_iter().map(|row| Item::new(read(row)).expecting(expect.clone())));
-    drop(body);
-    call.context.write(call.served, write).await
+    Ok(Write::many(action, rows.into_iter().map(|row| Item::new(read(row)).expecting(expect.clone()))))
 }

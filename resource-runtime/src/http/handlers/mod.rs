@@ -1,6 +1,7 @@
 //! One function for each endpoint: parse, call the pipeline, show the result.
 
 mod bulk;
+mod nested;
 mod read;
 mod write;
 
@@ -13,15 +14,14 @@ use actix_web::{HttpRequest, HttpResponse};
 
 use super::cache::{Cache, Key, Moment};
 use super::etag;
-use super::parse::Parameters;
+use super::parse::{Parameters, listing};
 use super::respond::{Reply, Shown};
-use super::route::Endpoint;
+use super::route::{Endpoint, Route};
 use crate::error::Error;
 use crate::limits::Limits;
 use crate::model::input::Mode;
 use crate::model::{Description, Record, Role};
-use crate::pipeline::{Action, Context, Served};
-use crate::value::Value;
+use crate::pipeline::{Action, Context, Loaded, Names, Projection, Served, Written};
 
 /// A request that has found its resource and its caller.
 pub(super) struct Call<'a> {
@@ -35,13 +35,18 @@ pub(super) struct Call<'a> {
 pub(super) async fn handle(
     call: &Call<'_>,
     cache: &Cache,
-    endpoint: Endpoint,
-    key: Vec<Value>,
+    route: Route<'_>,
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
+    let Route { endpoint, key, member, other_key, .. } = route;
+    endpoint.verbs().iter().try_for_each(|&verb| call.context.authorize(call.description(), verb))?;
     let parameters = Parameters::parse(call.request.query_string())?;
     match endpoint {
-        Endpoint::List => call.cached(cache, read::list(call, parameters)).await,
+        Endpoint::List => call.cached(cache, read::list(call, parameters, None)).await,
+        Endpoint::Children => nested::list(call, cache, parameters, nested::parent(call, key, member)?).await,
+        Endpoint::Edit(edit) => {
+            nested::edit(call, parameters, nested::parent(call, key, member)?, (edit, other_key), payload).await
+        }
         Endpoint::Get => call.cached(cache, read::get(call, parameters, key)).await,
         Endpoint::Lookup => call.cached(cache, read::lookup(call, parameters)).await,
         Endpoint::Template => read::template(call, parameters),
@@ -67,14 +72,33 @@ impl Call<'_> {
         &self.context.registry.limits
     }
 
-    fn show<'s>(&self, record: Record, shown: &'s [bool]) -> Result<Shown<'s>, Error> {
-        Ok(Shown { description: self.description(), shown, view: self.served.view(record, &self.context.caller)? })
+    fn names(&self) -> Names<'_> {
+        Names { context: &self.context, over_http: true }
     }
 
-    fn row_reply(&self, record: Record, shown: &[bool]) -> Result<Reply, Error> {
+    fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
+        listing::projection(parameters, self.names(), self.served, in_list)
+    }
+
+    /// `fields` and `include` are the only parameters of a write.
+    fn answer_projection(&self, mut parameters: Parameters) -> Result<Projection, Error> {
+        let projection = self.projection(&mut parameters, false)?;
+        parameters.finish().map(|()| projection)
+    }
+
+    fn show<'p>(&self, projection: &'p Projection, loaded: &Loaded, record: Record) -> Result<Shown<'p>, Error> {
+        Ok(Shown { projection, view: self.context.view(projection, loaded, record)? })
+    }
+
+    fn row_reply(&self, projection: &Projection, loaded: &Loaded, record: Record) -> Result<Reply, Error> {
         let version = self.description().with_role(Role::Version).map(|field| record[field].clone());
-        let reply = Reply::new(&self.show(record, shown)?)?;
+        let reply = Reply::new(&self.show(projection, loaded, record)?)?;
         Ok(Reply { etag: version.map(|version| etag::of(&version, &reply.body)), ..reply })
+    }
+
+    fn written_reply(&self, projection: &Projection, mut written: Written) -> Result<Reply, Error> {
+        let loaded = std::mem::take(&mut written.loaded);
+        self.row_reply(projection, &loaded, written.into_one()?)
     }
 
     /// Answers a read, from the cache if the resource has one.

@@ -7,41 +7,61 @@ use super::Call;
 use crate::database::catch_panic;
 use crate::error::Error;
 use crate::http::parse::{Parameters, bad_query, filter, listing};
-use crate::http::respond::{Reply, Shown};
+use crate::http::respond::Reply;
 use crate::model::{DefaultValue, Record, Visibility};
-use crate::pipeline::{Deleted, not_found};
+use crate::pipeline::{Deleted, Loaded, Parent, Plan, Served, Transaction, not_found};
+use crate::store::Lock;
 use crate::value::Value;
 
-pub(super) async fn list(call: &Call<'_>, mut parameters: Parameters) -> Result<Reply, Error> {
-    let description = call.description();
-    let shown = listing::shown(&mut parameters, description, true)?;
-    let mut listing = listing::listing(parameters, description, call.limits())?;
-    if !call.served.views_need_whole_rows() {
-        listing.needed = Some(shown.clone());
+pub(super) async fn list(call: &Call<'_>, mut parameters: Parameters, parent: Option<Parent>) -> Result<Reply, Error> {
+    let projection = call.projection(&mut parameters, true)?;
+    let mut listing = listing::listing(parameters, call.names(), call.description())?;
+    listing.needed = projection.needed();
+    if let Some(parent) = &parent {
+        listing.filter = parent.condition().and(listing.filter);
     }
-    let page = call.context.read(call.served, move |reader, served| reader.list(served, &listing)).await?;
-    Reply::new(&page.map(|record| call.show(record, &shown)).transpose()?)
+    let plan = projection.plan();
+    let read = move |reader: &mut Transaction<'_>, served: &Served| {
+        parent.iter().try_for_each(|parent| reader.find_parent(parent, Lock::None).map(drop))?;
+        let page = reader.list(served, &listing)?;
+        Ok((reader.load(served.description, &plan, &page.items)?, page))
+    };
+    let (loaded, page) = call.context.read(call.served, read).await?;
+    Reply::new(&page.map(|record| call.show(&projection, &loaded, record)).transpose()?)
 }
 
-pub(super) async fn by_key(call: &Call<'_>, key: Vec<Value>, deleted: Deleted) -> Result<Record, Error> {
-    let found = call.context.look_up(call.served, move |reader, served| {
-        reader.find(served, (served.description.key, &key), deleted, false)
-    });
-    found.await?.ok_or_else(|| not_found(call.description()))
+/// The row whose `fields`, which are unique, hold `values`.
+pub(super) async fn find(
+    call: &Call<'_>,
+    (fields, values): (Vec<usize>, Vec<Value>),
+    deleted: Deleted,
+    plan: Plan,
+) -> Result<(Loaded, Record), Error> {
+    let is_quick = plan.is_empty() && fields == call.description().key;
+    let find = move |reader: &mut Transaction<'_>, served: &Served| {
+        reader.find_and_load(served, (&fields, &values), deleted, Lock::None, &plan)
+    };
+    let found = if is_quick {
+        call.context.look_up(call.served, find).await
+    } else {
+        call.context.read(call.served, find).await
+    };
+    found?.ok_or_else(|| not_found(call.description()))
 }
 
 pub(super) async fn get(call: &Call<'_>, mut parameters: Parameters, key: Vec<Value>) -> Result<Reply, Error> {
-    let shown = listing::shown(&mut parameters, call.description(), false)?;
+    let projection = call.projection(&mut parameters, false)?;
     let deleted = listing::deleted(&mut parameters, call.description())?;
     parameters.finish()?;
-    call.row_reply(by_key(call, key, deleted).await?, &shown)
+    let (loaded, record) = find(call, (call.description().key.to_vec(), key), deleted, projection.plan()).await?;
+    call.row_reply(&projection, &loaded, record)
 }
 
 pub(super) async fn lookup(call: &Call<'_>, mut parameters: Parameters) -> Result<Reply, Error> {
     let description = call.description();
-    let shown = listing::shown(&mut parameters, description, false)?;
+    let projection = call.projection(&mut parameters, false)?;
     let deleted = listing::deleted(&mut parameters, description)?;
-    let candidates = || description.members().filter(|(_, field)| field.lookup);
+    let candidates = || call.names().all(description).filter(|(_, field)| field.lookup);
     let names = || candidates().map(|(_, field)| field.wire);
     let mut sought = parameters.take_rest().into_iter().map(|(name, value)| {
         let name = name.strip_suffix("[eq]").unwrap_or(&name);
@@ -58,10 +78,8 @@ pub(super) async fn lookup(call: &Call<'_>, mut parameters: Parameters) -> Resul
         call.context.registry.clean_text(field, &mut value);
         field.clean(value).map_err(|error| bad_query(error.to_string()))
     })?;
-    let find = call.context.read(call.served, move |reader, served| {
-        reader.find(served, (&[index], std::slice::from_ref(&value)), deleted, false)
-    });
-    call.row_reply(find.await?.ok_or_else(|| not_found(description))?, &shown)
+    let (loaded, record) = find(call, (vec![index], vec![value]), deleted, projection.plan()).await?;
+    call.row_reply(&projection, &loaded, record)
 }
 
 /// Null stands where there is no default. A field is left out where sending null would override a
@@ -70,7 +88,7 @@ pub(super) fn template(call: &Call<'_>, parameters: Parameters) -> Result<HttpRe
     parameters.finish()?;
     let description = call.description();
     let view = description.members().map(|(index, field)| match field.default {
-        _ if !field.is_settable() => Ok(None),
+        _ if !field.is_settable() || !call.context.passes(field.read) || !call.context.passes(field.write) => Ok(None),
         DefaultValue::None if field.nullable && call.served.table().is_some_and(|table| table.has_default(index)) => {
             Ok(None)
         }
@@ -78,7 +96,13 @@ pub(super) fn template(call: &Call<'_>, parameters: Parameters) -> Result<HttpRe
         _ if field.visibility == Visibility::WriteOnly => Ok(None),
         _ => catch_panic(|| field.default_value().map_err(Error::internal)),
     });
-    let template =
-        Shown { description, shown: &vec![true; description.width()], view: view.collect::<Result<_, _>>()? };
-    Ok(Reply::new(&template)?.into_response(StatusCode::OK))
+    let view: Vec<Option<Value>> = view.collect::<Result<_, _>>()?;
+    let members = description
+        .fields
+        .iter()
+        .zip(&view)
+        .filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?))));
+    let mut body = Vec::new();
+    serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members).map_err(Error::internal)?;
+    Ok(Reply { body: body.into(), etag: None }.into_response(StatusCode::OK))
 }

@@ -2,41 +2,66 @@
 
 use std::collections::BTreeMap;
 
-use super::listing::readable;
 use super::{Parameters, bad_query};
 use crate::error::Error;
 use crate::limits::{Limits, check_limit};
 use crate::model::suggest::{did_you_mean, quoted};
-use crate::model::{Comparison, Description, Field, Filter, TextMatch};
+use crate::model::{Comparison, Description, Field, Filter, Path, Relation, TextMatch};
+use crate::pipeline::Names;
 use crate::value::{Kind, Value, text};
 
 const OPERATORS: [&str; 12] = ["eq", "ne", "lt", "lte", "gt", "gte", "in", "nin", "contains", "starts", "ends", "null"];
 /// What every backend can compare exactly, whatever the column.
 const PORTABLE_DIGITS: u32 = 15;
 
-pub(super) fn filters(mut parameters: Parameters, description: &Description, limits: &Limits) -> Result<Filter, Error> {
-    let mut all = search(&mut parameters, description, limits)?;
+pub(super) fn filters(
+    mut parameters: Parameters,
+    names: Names<'_>,
+    description: &'static Description,
+) -> Result<Filter, Error> {
+    let limits = &names.context.registry.limits;
+    let mut all = search(&mut parameters, names, description)?;
     // Sorted, so that the same filters in any order make one prepared statement.
-    let mut grouped: BTreeMap<(usize, &str), Vec<String>> = BTreeMap::new();
+    let mut grouped: BTreeMap<(Vec<usize>, usize, &str), Vec<String>> = BTreeMap::new();
     for (name, value) in parameters.take_rest() {
-        grouped.entry(target(&parameters, description, &name)?).or_default().push(value);
+        let (path, operator) = target(&parameters, names, description, &name)?;
+        grouped.entry((path.relations, path.field, operator)).or_default().push(value);
     }
-    for ((index, operator), values) in grouped {
-        let field = &description.fields[index];
-        if operator == "eq" {
-            all.push(among(index, field, &values, limits)?);
-        } else {
-            for value in values {
-                all.push(one(index, field, operator, value, limits)?);
-            }
-        }
-        check_limit(all.len(), limits.filters, "filters")?;
+    let mut joins = 0;
+    for ((relations, index, operator), values) in grouped {
+        let (steps, end) = Path { relations, field: index }.walk(description);
+        let field = end.member(index);
+        let tests = match operator {
+            "eq" => vec![among(index, field, &values, limits)?],
+            _ => values.into_iter().map(|value| one(end, index, operator, value, limits)).collect::<Result<_, _>>()?,
+        };
+        joins += tests.len() * steps.len();
+        all.extend(
+            tests
+                .into_iter()
+                .map(|test| steps.iter().rev().fold(test, |test, (owner, relation)| through(owner, relation, test))),
+        );
+        check_limit(all.len() + joins, limits.filters, "filters")?;
     }
     Ok(Filter::All(all))
 }
 
-/// The field and operator of `pages[gte]`.
-fn target(parameters: &Parameters, description: &Description, parameter: &str) -> Result<(usize, &'static str), Error> {
+/// A missing parent counts as one whose fields are all null, so `author.name[ne]=x` keeps books without one.
+fn through(owner: &Description, relation: &Relation, test: Filter) -> Filter {
+    if !relation.is_to_many() && test.matches(&[]) {
+        test.negated().through(owner, relation).negated()
+    } else {
+        test.through(owner, relation)
+    }
+}
+
+/// The field and operator of `pages[gte]`, or of `author.name[starts]`.
+fn target(
+    parameters: &Parameters,
+    names: Names<'_>,
+    description: &'static Description,
+    parameter: &str,
+) -> Result<(Path, &'static str), Error> {
     if parameter == "filter" {
         return Err(bad_query(
             "`filter` is reserved; filter by a field's name, as in `title=Dune` or `pages[gte]=100`",
@@ -44,22 +69,41 @@ fn target(parameters: &Parameters, description: &Description, parameter: &str) -
     }
     let (name, operator) =
         parameter.strip_suffix(']').and_then(|open| open.split_once('[')).unwrap_or((parameter, "eq"));
-    let Ok((index, field)) = readable(description, name, parameter) else {
-        return Err(parameters
-            .unknown(name, description.fields.iter().filter(|field| field.is_filterable()).map(|field| field.wire)));
-    };
-    if !field.is_filterable() {
-        return Err(bad_query(format!("`{name}` cannot be filtered by")));
+    let (path, field) = names.stored_path(description, name, parameter).map_err(|error| match name.contains('.') {
+        true => error,
+        false => parameters.unknown(
+            name,
+            names.all(description).filter(|(_, field)| field.is_filterable()).map(|(_, field)| field.wire),
+        ),
+    })?;
+    match field.relation() {
+        Some(_) if operator == "null" => {}
+        Some(relation) => {
+            let target = (relation.target)();
+            let key = target.fields[target.key[0]].wire;
+            return Err(bad_query(format!(
+                "`{name}` is a relation: filter by one of its fields, as in `{name}.{key}`, or by `{name}[null]`"
+            )));
+        }
+        None if !field.is_filterable() => return Err(bad_query(format!("`{name}` cannot be filtered by"))),
+        None => {}
     }
     let known = OPERATORS.into_iter().find(|known| *known == operator).ok_or_else(|| {
         let hint = did_you_mean(operator, OPERATORS);
         let hint = if hint.is_empty() { format!("; use one of {}", OPERATORS.join(", ")) } else { hint };
         bad_query(format!("unknown operator {} on `{name}`{hint}", quoted(operator)))
     })?;
-    Ok((index, known))
+    Ok((path, known))
 }
 
-fn one(index: usize, field: &Field, operator: &str, value: String, limits: &Limits) -> Result<Filter, Error> {
+fn one(
+    description: &Description,
+    index: usize,
+    operator: &str,
+    value: String,
+    limits: &Limits,
+) -> Result<Filter, Error> {
+    let field = description.member(index);
     let compare = |comparison| Ok(Filter::Compare(index, comparison, operand(field, &value)?));
     let place = match operator {
         "ne" => return Ok(among(index, field, &[value], limits)?.negated()),
@@ -72,7 +116,14 @@ fn one(index: usize, field: &Field, operator: &str, value: String, limits: &Limi
         "null" => {
             let wanted =
                 value.parse().map_err(|_| bad_query(format!("`{}[null]` must be true or false", field.wire)))?;
-            return Ok(if wanted { Filter::Null(index) } else { Filter::Null(index).negated() });
+            return Ok(
+                match (field.relation().map(|relation| Filter::EVERYTHING.through(description, relation)), wanted) {
+                    (Some(exists), true) => exists.negated(),
+                    (Some(exists), false) => exists,
+                    (None, true) => Filter::Null(index),
+                    (None, false) => Filter::Null(index).negated(),
+                },
+            );
         }
         "starts" => TextMatch::Starts,
         "ends" => TextMatch::Ends,
@@ -131,12 +182,20 @@ fn split_list(field: &Field, list: &str) -> Result<Vec<String>, Error> {
 }
 
 /// A filter for each word of `q`.
-fn search(parameters: &mut Parameters, description: &Description, limits: &Limits) -> Result<Vec<Filter>, Error> {
-    let mut fields: Vec<usize> =
-        description.members().filter(|(_, field)| field.search).map(|(index, _)| index).collect();
+fn search(
+    parameters: &mut Parameters,
+    names: Names<'_>,
+    description: &'static Description,
+) -> Result<Vec<Filter>, Error> {
+    let limits = &names.context.registry.limits;
+    let mut fields: Vec<usize> = description
+        .members()
+        .filter(|(_, field)| field.search && names.context.can_read(description, field))
+        .map(|(index, _)| index)
+        .collect();
     let words = parameters.take("q")?.unwrap_or_default();
-    if let Some(names) = parameters.take("search_fields")? {
-        let chosen = names.split(',').map(|name| match readable(description, name.trim(), "search_fields")? {
+    if let Some(listed) = parameters.take("search_fields")? {
+        let chosen = listed.split(',').map(|name| match names.member(description, name.trim(), "search_fields")? {
             (index, field) if field.search => Ok(index),
             (_, field) => Err(bad_query(format!("`{}` cannot be searched", field.wire))),
         });

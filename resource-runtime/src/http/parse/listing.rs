@@ -1,43 +1,36 @@
 //! The parameters that page, sort and shape an answer.
 
+use std::sync::Arc;
+
 use super::{Parameters, bad_query, filter};
 use crate::error::Error;
 use crate::http::route::Endpoint;
-use crate::limits::Limits;
-use crate::model::suggest::{did_you_mean, quoted};
-use crate::model::{Description, Field, Order};
-use crate::pipeline::{Deleted, Listing, Position};
+use crate::limits::check_limit;
+use crate::model::{Description, Order};
+use crate::pipeline::{Deleted, Listing, Names, Position, Projection, Served};
 
-/// The readable member called `name`. One that the client cannot read is unknown, like any other.
-pub(super) fn readable(
-    description: &Description,
-    name: &str,
-    parameter: &str,
-) -> Result<(usize, &'static Field), Error> {
-    let members = || description.members().filter(|(_, field)| field.is_readable());
-    members().find(|(_, field)| field.wire == name).ok_or_else(|| {
-        let hint = did_you_mean(name, members().map(|(_, field)| field.wire));
-        bad_query(format!("unknown field {} in `{parameter}`{hint}", quoted(name)))
-    })
-}
+/// Each is a join, and the databases take about sixty.
+const MAX_SORT_RELATIONS: usize = 16;
 
-/// Which members to show: those in `fields`, or else all, less `not_listed` ones in a list.
-pub(crate) fn shown(parameters: &mut Parameters, description: &Description, in_list: bool) -> Result<Vec<bool>, Error> {
-    let Some(names) = parameters.take("fields")? else {
-        return Ok(description
-            .members()
-            .map(|(_, field)| field.is_readable() && !(in_list && field.not_listed))
-            .collect());
-    };
-    let mut shown = vec![false; description.width()];
-    for name in names.split(',') {
-        shown[readable(description, name.trim(), "fields")?.0] = true;
-    }
-    Ok(shown)
+/// What `fields` and `include` ask to be shown.
+pub(crate) fn projection(
+    parameters: &mut Parameters,
+    names: Names<'_>,
+    served: &Arc<Served>,
+    in_list: bool,
+) -> Result<Projection, Error> {
+    let (fields, include) =
+        (parameters.take("fields")?, parameters.take("include")?.filter(|include| !include.is_empty()));
+    names.projection(
+        served,
+        fields.iter().flat_map(|all| all.split(',')),
+        include.iter().flat_map(|all| all.split(',')),
+        in_list,
+    )
 }
 
 pub(crate) fn deleted(parameters: &mut Parameters, description: &Description) -> Result<Deleted, Error> {
-    if !Endpoint::Restore.is_on(description) {
+    if !Endpoint::Restore.is_on(description, None) {
         return Ok(Deleted::Hide);
     }
     let choice = parameters.take_as("deleted", "`include` or `only`", |value| match value {
@@ -51,17 +44,17 @@ pub(crate) fn deleted(parameters: &mut Parameters, description: &Description) ->
 /// Takes all that is left in `parameters`, since any other name must be a filter's.
 pub(crate) fn listing(
     mut parameters: Parameters,
-    description: &Description,
-    limits: &Limits,
+    names: Names<'_>,
+    description: &'static Description,
 ) -> Result<Listing, Error> {
     let sizes = format!("1 to {}", description.page_size.1);
     Ok(Listing {
         position: position(&mut parameters)?,
         size: parameters.take_as("size", &sizes, |value| value.parse().ok())?,
         count: parameters.take_as("count", "true or false", |value| value.parse().ok())?,
-        order: order(&mut parameters, description)?,
+        order: order(&mut parameters, names, description)?,
         deleted: deleted(&mut parameters, description)?,
-        filter: filter::filters(parameters, description, limits)?,
+        filter: filter::filters(parameters, names, description)?,
         needed: None,
     })
 }
@@ -78,7 +71,11 @@ fn position(parameters: &mut Parameters) -> Result<Position, Error> {
     }
 }
 
-fn order(parameters: &mut Parameters, description: &Description) -> Result<Vec<Order>, Error> {
+fn order(
+    parameters: &mut Parameters,
+    names: Names<'_>,
+    description: &'static Description,
+) -> Result<Vec<Order>, Error> {
     let descending =
         parameters.take_as("order", "`asc` or `desc`", |value| match value.to_ascii_lowercase().as_str() {
             "asc" => Some(false),
@@ -92,15 +89,22 @@ fn order(parameters: &mut Parameters, description: &Description) -> Result<Vec<O
     // An unencoded `+` arrives as a space.
     for term in terms.split(',').map(|term| term.trim().trim_start_matches('+')) {
         let (name, minus) = term.strip_prefix('-').map_or((term, false), |name| (name, true));
-        let (index, field) = readable(description, name, "sort")?;
+        let (path, field) = names.stored_path(description, name, "sort")?;
         let complaint = if !field.is_sortable() {
             "cannot be sorted by"
-        } else if order.iter().any(|earlier| earlier.field() == index) {
+        } else if path.walk(description).0.iter().any(|(_, relation)| relation.is_to_many()) {
+            "goes through a relation with many rows, so it cannot be sorted by"
+        } else if order.iter().any(|earlier| earlier.path == path) {
             "is in `sort` twice"
         } else if minus && descending.is_some() {
             "has a direction in both `sort` and `order`"
         } else {
-            order.push(Order::new(index, minus || descending == Some(true)));
+            order.push(Order::along(path, minus || descending == Some(true)));
+            check_limit(
+                order.iter().map(|term| term.path.relations.len()).sum(),
+                MAX_SORT_RELATIONS,
+                "relations in a sort",
+            )?;
             continue;
         };
         return Err(bad_query(format!("`{name}` {complaint}")));

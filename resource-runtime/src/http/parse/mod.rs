@@ -6,4 +6,6 @@ pub(super) mod json_patch;
 pub(super) mod listing;
 mod parameters;
 
-pub(super) use parameters::{Parameters, bad_query};
+pub(super) use parameters::Parameters;
+
+pub(super) use crate::pipeline::bad_query;

@@ -4,15 +4,12 @@ use percent_encoding::percent_decode_str;
 
 use crate::error::Error;
 use crate::model::suggest::{did_you_mean, quoted};
+use crate::pipeline::bad_query;
 
 pub(crate) struct Parameters {
     pairs: Vec<(String, String)>,
     /// The names that were asked for, to suggest from.
     known: Vec<&'static str>,
-}
-
-pub(crate) fn bad_query(detail: impl Into<String>) -> Error {
-    Error::bad_request(detail).with_code("query")
 }
 
 impl Parameters {

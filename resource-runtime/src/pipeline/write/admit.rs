@@ -1,6 +1,6 @@
-//! Before the transaction: cleaning and validating what was given, and the `prepare` hooks.
+//! Before the transaction: authorizing, cleaning and validating what was given, and the `prepare` hooks.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 
 use super::{Action, Invalid, Item, Write};
 use crate::database::catch_panic;
@@ -9,38 +9,66 @@ use crate::error::Error;
 use crate::limits::check_limit;
 use crate::model::input::{is_merged, missing};
 use crate::pipeline::{Context, Served, Transaction};
+use crate::problem::FieldError;
 use crate::store::identity;
 
 impl Context {
     pub(super) fn admit(&self, served: &Served, write: &mut Write) -> Result<(), Error> {
-        check_limit(write.items.len(), self.registry.limits.bulk_rows, "rows in a bulk call")?;
         let mut errors = Vec::new();
+        self.admit_level(served, write, &mut 0, &mut errors)?;
+        if errors.is_empty() { refuse_repeats(served, write) } else { Err(Error::invalid(errors)) }
+    }
+
+    /// Admits the items, and their children at any depth. `rows` counts them all.
+    fn admit_level(
+        &self,
+        served: &Served,
+        write: &mut Write,
+        rows: &mut usize,
+        errors: &mut Vec<FieldError>,
+    ) -> Result<(), Error> {
+        let description = served.description;
+        write.action.verbs().iter().try_for_each(|&verb| self.authorize(description, verb))?;
+        *rows += write.items.len();
+        check_limit(*rows, self.registry.limits.bulk_rows, "rows in a bulk call")?;
+        let restricted = self.restricted_fields(description);
         for item in &mut write.items {
-            catch_panic(|| {
-                self.admit_item(served, write.action, item);
-                Ok(())
-            })?;
-            let found = item.given.take_errors(served.description).into_iter();
+            self.set_aside_restricted(description, &restricted, write.action, item)
+                .map_err(|error| error.within(&item.pointer))?;
+            catch_panic(|| self.admit_item(served, write.action, item))?;
+            let found = item.given.take_errors(description).into_iter();
             errors.extend(found.map(|mut error| {
                 error.prefix(&item.pointer);
                 error
             }));
+            for (member, given) in
+                std::mem::take(&mut item.given.nested).into_iter().filter(|(_, given)| !given.is_empty())
+            {
+                let (mut nested, earlier) = (self.nest(description, member, given, &item.pointer)?, errors.len());
+                self.across(nested.hop).admit_level(&nested.served, &mut nested.write, rows, errors)?;
+                nested.name_errors(&mut errors[earlier..]);
+                item.children.push(nested);
+            }
         }
-        if errors.is_empty() { refuse_repeats(served, write) } else { Err(Error::invalid(errors)) }
+        Ok(())
     }
 
-    fn admit_item(&self, served: &Served, action: Action, item: &mut Item) {
+    fn admit_item(&self, served: &Served, action: Action, item: &mut Item) -> Result<(), Error> {
         let (description, mode, given) = (served.description, action.mode(), &mut item.given);
         if given.errors.iter().any(|error| error.field().is_none()) {
-            return;
+            return Ok(());
         }
         for (field, slot) in description.fields.iter().zip(&mut given.slots) {
             slot.iter_mut().for_each(|value| self.registry.clean_text(field, value));
         }
-        given.admit(description, mode);
+        let kept = item.kept.iter().copied().filter(|_| action != Action::Create);
+        given.admit(description, mode, &kept.chain(item.parent_field).collect::<Vec<_>>());
         for (index, field) in description.fields.iter().enumerate() {
             let upserts = matches!(action, Action::Upsert(_));
             let is_sought = action.matched_on(description).contains(&index);
+            if is_sought && field.is_scope() && given.slots[index].is_none() {
+                given.slots[index] = self.scope_value(field)?;
+            }
             let outcome = match &given.slots[index] {
                 // An upsert with no key, or no value to match, is a create.
                 None if is_sought && !(upserts && (field.is_generated_key() || field.nullable)) => Err(missing(field)),
@@ -51,17 +79,22 @@ impl Context {
                 given.fail(index, error);
             }
         }
+        Ok(())
     }
 
     pub(super) async fn prepare(&self, served: &Served, write: &mut Write) -> Result<(), Error> {
-        if served.hooks.is_empty() {
+        if !has_hooks(served, write) {
             return Ok(());
         }
-        let mut invalid = Invalid::default();
-        for item in &mut write.items {
-            let outcome = self.prepare_item(served, write.action, item).await;
-            invalid
-                .collect(outcome.map_err(|error| served.description.with_wire_names(error).within(&item.pointer)))?;
+        let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(served, write)]));
+        while let Some((served, write)) = levels.pop_front() {
+            for item in &mut write.items {
+                let outcome = self.prepare_item(served, write.action, item).await;
+                invalid.collect(
+                    outcome.map_err(|error| served.description.with_wire_names(error).within(&item.pointer)),
+                )?;
+                levels.extend(item.children.iter_mut().map(|nested| (&*nested.served, &mut nested.write)));
+            }
         }
         invalid.into_result()
     }
@@ -84,7 +117,7 @@ impl Context {
 impl Transaction<'_> {
     /// A write inside an open transaction cannot run `prepare` before it, and must not skip it.
     pub(super) fn prepare_blocking(&mut self, served: &Served, write: &mut Write) -> Result<(), Error> {
-        if served.hooks.is_empty() {
+        if !has_hooks(served, write) {
             return Ok(());
         }
         // A hook that waits for a write of its own would wait for this very thread.
@@ -107,6 +140,11 @@ impl Transaction<'_> {
     }
 }
 
+fn has_hooks(served: &Served, write: &Write) -> bool {
+    let mut children = write.items.iter().flat_map(|item| &item.children);
+    !served.hooks.is_empty() || children.any(|nested| has_hooks(&nested.served, &nested.write))
+}
+
 /// Two items for one stored row would each be worked out from its old state.
 fn refuse_repeats(served: &Served, write: &mut Write) -> Result<(), Error> {
     let fields = write.action.matched_on(served.description);
@@ -120,8 +158,11 @@ fn refuse_repeats(served: &Served, write: &mut Write) -> Result<(), Error> {
         return Ok(());
     }
     let Some(repeat) = write.items.iter().find(|item| !is_new(item)) else { return Ok(()) };
-    let errors =
-        fields.iter().map(|&field| served.description.fields[field].error("duplicate", "repeats an earlier row's"));
+    let errors = fields
+        .iter()
+        .map(|&field| &served.description.fields[field])
+        .filter(|field| !field.is_scope())
+        .map(|field| field.error("duplicate", "repeats an earlier row's"));
     Err(Error::conflict("the call names one row twice")
         .with_code("duplicate")
         .with_errors(errors)

@@ -15,13 +15,27 @@ use crate::value::Value;
 impl Transaction<'_> {
     pub(super) fn create(&mut self, served: &Arc<Served>, items: &[&Item]) -> Result<Vec<Record>, Error> {
         let description = served.description;
-        let stamps = Stamps::new(self.caller());
+        let stamps = Stamps::new(&self.context);
         let rows = Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| {
+            if let Some(member) = item.given.passed_over {
+                return Err(description
+                    .member(member)
+                    .error("read_only", "cannot be created by this call; POST the row")
+                    .into());
+            }
             let row = complete(served, item.given.slots.clone(), &stamps)?;
+            self.context.check_unchanged(description, item, |field| row[field].clone())?;
             self.stage(served, row)
         })?;
+        self.check_references(served, items, |at, field| rows[at][field].as_ref())?;
         let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(served, row)).collect();
-        let records = self.rows(served)?.insert(rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        let mut records =
+            self.rows(served)?.insert(rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        let effects = self.effects;
+        self.create_children(items, &records)?;
+        if self.effects != effects {
+            self.refresh(served, &mut records)?;
+        }
         Invalid::each(items.iter().copied().zip(records.iter().zip(deferred)), |_, (record, deferred)| {
             if deferred {
                 description.validate_row(record)?;

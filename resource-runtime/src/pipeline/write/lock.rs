@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::{Expect, Invalid, Item};
 use crate::error::{Error, ErrorKind};
-use crate::model::{Description, Record, Role};
+use crate::model::{Description, Filter, Record, Role};
 use crate::pipeline::{Deleted, Served, Transaction, not_found};
-use crate::store::{Select, identity};
+use crate::store::{Lock, Select, identity};
 
 impl Transaction<'_> {
     /// For each item, the row within the caller's scope that has its values of `fields`.
@@ -16,10 +16,11 @@ impl Transaction<'_> {
         items: &[&Item],
         fields: &[usize],
         deleted: Deleted,
+        lock: Lock,
     ) -> Result<Vec<Option<Record>>, Error> {
         let sought: Vec<_> = items.iter().map(|item| item.values(fields)).collect();
         let mut tuples: Vec<_> = sought.iter().flatten().cloned().collect();
-        let mut select = Select { lock: true, ..Select::new(self.visible(served, deleted)?) };
+        let mut select = Select { lock, ..Select::new(self.context.visible(served, deleted)?) };
         if tuples.len() > 1 {
             // Two calls that lock in one order do not deadlock.
             tuples.sort_by(|a, b| a[0].compare(&b[0]));
@@ -37,13 +38,25 @@ impl Transaction<'_> {
         served: &Served,
         items: &[&Item],
         deleted: Deleted,
+        lock: Lock,
     ) -> Result<Vec<Record>, Error> {
         let description = served.description;
-        let rows = self.lock_matching(served, items, description.key, deleted)?;
+        let rows = self.lock_matching(served, items, description.key, deleted, lock)?;
         Invalid::each(items.iter().copied().zip(rows), |item, row| {
             let row = row.ok_or_else(|| not_found(description))?;
             self.check_version(description, item, &row).map(|()| row)
         })
+    }
+
+    /// Reads rows again, after a user's code may have changed them. Says which of them still exist.
+    pub(super) fn refresh(&mut self, served: &Served, records: &mut [Record]) -> Result<Vec<bool>, Error> {
+        let description = served.description;
+        let keys: Vec<_> = records.iter().map(|record| description.key_of(record)).collect();
+        let found = self.rows(served)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
+        let mut by_key: HashMap<_, _> =
+            found.into_iter().map(|record| (identity(&description.key_of(&record)), record)).collect();
+        let each = records.iter_mut().zip(keys);
+        Ok(each.map(|(record, key)| by_key.remove(&identity(&key)).map(|now| *record = now).is_some()).collect())
     }
 
     pub(super) fn check_version(&self, description: &Description, item: &Item, row: &Record) -> Result<(), Error> {

@@ -1,13 +1,20 @@
 //! The write pipeline:
 //!
-//! clean and validate the fields given → `prepare` hooks → begin → lock the row within scope →
-//! check its version → apply the change → `before` hooks → validate the whole row → write →
-//! `after` hooks → commit → `committed` hooks.
+//! authorize → clean and validate the fields given → `prepare` hooks → begin → lock the row within
+//! scope → check its version → apply the change → `before` hooks → validate the whole row → check
+//! references → write → children → `after` hooks → check scope → commit → `committed` hooks.
 
 mod admit;
 mod create;
 mod delete;
+mod family;
+mod guard;
+mod invalid;
+mod ledger;
 mod lock;
+mod nested;
+mod references;
+mod restore;
 mod stamp;
 mod steps;
 mod update;
@@ -15,17 +22,24 @@ mod upsert;
 
 use std::sync::Arc;
 
-use super::{Context, Operation, Served, Transaction};
-use crate::error::{Error, ErrorKind};
+pub(crate) use ledger::LEDGER;
+pub(crate) use nested::{Edit, Parent};
+
+use super::{Context, Loaded, Operation, Plan, Served, Transaction};
+use crate::error::Error;
 use crate::model::input::{Given, Mode};
-use crate::model::{Description, Record};
+use crate::model::{Description, Record, Verb};
 use crate::value::Value;
+use invalid::Invalid;
+use nested::Nested;
 
 /// One action on any number of rows of one resource: all or nothing.
 #[derive(Clone)]
 pub(crate) struct Write {
     pub action: Action,
     pub items: Vec<Item>,
+    /// What the answer needs beside the rows. It is loaded before the commit, so that a refusal stores nothing.
+    plan: Plan,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +61,13 @@ pub(crate) struct Item {
     based_on: Option<Record>,
     /// Where the item is in the request's body, as a JSON Pointer.
     pub pointer: String,
+    /// The foreign key that the row's place in the request sets, rather than its body.
+    parent_field: Option<usize>,
+    children: Vec<Nested>,
+    /// Values given for fields that the caller may not change, which must be the row's own.
+    unchanged: Vec<(usize, Value)>,
+    /// Fields that a replace keeps if they are not given, since the caller cannot read or cannot write them.
+    kept: Vec<usize>,
 }
 
 /// What the stored row must be, apart from any version in the body.
@@ -64,6 +85,7 @@ pub(crate) struct Written {
     /// In the order of the items.
     pub records: Vec<Record>,
     pub created: usize,
+    pub loaded: Loaded,
 }
 
 impl Action {
@@ -73,6 +95,16 @@ impl Action {
             Self::Update(mode) => mode,
             Self::Upsert(_) => Mode::Upsert,
             Self::Delete | Self::Restore => Mode::Patch,
+        }
+    }
+
+    pub(crate) fn verbs(self) -> &'static [Verb] {
+        match self {
+            Self::Create => &[Verb::Create],
+            Self::Update(_) => &[Verb::Update],
+            Self::Upsert(_) => &[Verb::Create, Verb::Update],
+            Self::Delete => &[Verb::Delete],
+            Self::Restore => &[Verb::Restore],
         }
     }
 
@@ -98,19 +130,36 @@ impl Action {
 
 impl Write {
     pub(crate) fn one(action: Action, item: Item) -> Self {
-        Self { action, items: vec![item] }
+        Self::of(action, vec![item])
+    }
+
+    fn of(action: Action, items: Vec<Item>) -> Self {
+        Self { action, items, plan: Plan::default() }
+    }
+
+    pub(crate) fn loading(self, plan: Plan) -> Self {
+        Self { plan, ..self }
     }
 
     /// Items that stand in an array, so that an error's pointer starts with the index.
     pub(crate) fn many(action: Action, items: impl IntoIterator<Item = Item>) -> Self {
         let items = items.into_iter().enumerate().map(|(index, item)| Item { pointer: format!("/{index}"), ..item });
-        Self { action, items: items.collect() }
+        Self::of(action, items.collect())
     }
 }
 
 impl Item {
     pub(crate) fn new(given: Given) -> Self {
-        Self { given, expect: Expect::Unstated, based_on: None, pointer: String::new() }
+        Self {
+            given,
+            expect: Expect::Unstated,
+            based_on: None,
+            pointer: String::new(),
+            parent_field: None,
+            children: Vec::new(),
+            unchanged: Vec::new(),
+            kept: Vec::new(),
+        }
     }
 
     pub(crate) fn empty(description: &Description) -> Self {
@@ -154,7 +203,7 @@ impl Context {
         self.admit(served, &mut write)?;
         self.prepare(served, &mut write).await?;
         let own = Arc::clone(served);
-        self.transact(Some(served), move |transaction| transaction.apply(&own, &write)).await
+        self.transact(Some(served), move |transaction| transaction.apply_and_load(&own, &write)).await
     }
 }
 
@@ -163,69 +212,50 @@ impl Transaction<'_> {
     pub(crate) fn write(&mut self, served: &Arc<Served>, mut write: Write) -> Result<Written, Error> {
         self.context.admit(served, &mut write)?;
         self.prepare_blocking(served, &mut write)?;
-        self.atomically(|transaction| transaction.apply(served, &write))
+        self.effects += 1;
+        self.atomically(|transaction| transaction.apply_and_load(served, &write))
     }
 
-    fn apply(&mut self, served: &Arc<Served>, write: &Write) -> Result<Written, Error> {
-        // A hook must see the rows before its own, as it would in separate requests: a quota that
-        // counts rows could be passed by a bulk call otherwise.
-        let batch = if served.hooks.is_empty() { write.items.len().max(1) } else { 1 };
-        let mut written = Written::default();
-        let mut invalid = Invalid::default();
-        for items in write.items.chunks(batch) {
-            let items: Vec<&Item> = items.iter().collect();
-            let outcome = match write.action {
-                Action::Create => self.create(served, &items).map(|records| (records.len(), records)),
-                Action::Update(mode) => self.update(served, &items, mode).map(|records| (0, records)),
-                Action::Upsert(on) => self.upsert(served, &items, on),
-                Action::Delete => self.delete(served, &items).map(|records| (0, records)),
-                Action::Restore => self.restore(served, &items).map(|records| (0, records)),
+    fn apply_and_load(&mut self, served: &Arc<Served>, write: &Write) -> Result<Written, Error> {
+        let written = self.apply(served, write.action, &write.items.iter().collect::<Vec<_>>())?;
+        Ok(Written { loaded: self.load(served.description, &write.plan, &written.records)?, ..written })
+    }
+
+    fn apply(&mut self, served: &Arc<Served>, action: Action, items: &[&Item]) -> Result<Written, Error> {
+        let effects = self.effects;
+        let (mut records, mut verbs, mut invalid) = (Vec::new(), Vec::new(), Invalid::default());
+        let all = |verb: Verb| move |records: Vec<Record>| (vec![verb; records.len()], records);
+        for items in items.chunks(if action == Action::Delete { usize::MAX } else { batch_size(served) }) {
+            let outcome = match action {
+                Action::Create => self.create(served, items).map(all(Verb::Create)),
+                Action::Update(mode) => self.update(served, items, mode).map(all(Verb::Update)),
+                Action::Upsert(on) => self.upsert(served, items, on),
+                Action::Restore => {
+                    Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| self.restore(served, item))
+                        .map(all(Verb::Restore))
+                }
+                Action::Delete => return self.delete(served, items).map(|()| Written::default()),
             };
-            if let Some((created, records)) = invalid.collect(outcome)? {
-                written.created += created;
-                written.records.extend(records);
+            if let Some((done, written)) = invalid.collect(outcome)? {
+                verbs.extend(done);
+                records.extend(written);
             }
         }
-        invalid.into_result().map(|()| written)
+        invalid.into_result()?;
+        if self.effects != effects {
+            self.refresh(served, &mut records)?;
+        }
+        self.confine(served, items, &verbs, &records)?;
+        Ok(Written {
+            created: verbs.iter().filter(|&&verb| verb == Verb::Create).count(),
+            records,
+            loaded: Loaded::default(),
+        })
     }
 }
 
-/// Gathers the 422s of several rows into one.
-#[derive(Default)]
-struct Invalid(Vec<Error>);
-
-impl Invalid {
-    /// `None` if the row is invalid and the others can still be looked at.
-    fn collect<T>(&mut self, outcome: Result<T, Error>) -> Result<Option<T>, Error> {
-        match outcome {
-            Ok(value) => Ok(Some(value)),
-            Err(error) if error.kind() != ErrorKind::Invalid => std::mem::take(self).into_result().and(Err(error)),
-            Err(error) => {
-                // What the database refused may have ended the transaction.
-                let final_word = std::error::Error::source(&error).is_some();
-                self.0.push(error);
-                if final_word { std::mem::take(self).into_result().map(|()| None) } else { Ok(None) }
-            }
-        }
-    }
-
-    fn into_result(mut self) -> Result<(), Error> {
-        match self.0.len() {
-            0 | 1 => self.0.pop().map_or(Ok(()), Err),
-            _ => Err(Error::invalid(self.0.iter_mut().flat_map(|error| std::mem::take(error.errors_mut())))),
-        }
-    }
-
-    /// Runs `step` for each item, placing any error at the item's place in the body.
-    fn each<'a, I, T>(
-        items: impl IntoIterator<Item = (&'a Item, I)>,
-        mut step: impl FnMut(&'a Item, I) -> Result<T, Error>,
-    ) -> Result<Vec<T>, Error> {
-        let mut invalid = Self::default();
-        let mut values = Vec::new();
-        for (item, extra) in items {
-            values.extend(invalid.collect(step(item, extra).map_err(|error| error.within(&item.pointer)))?);
-        }
-        invalid.into_result().map(|()| values)
-    }
+/// A hook must see the rows before its own, as it would in separate requests: a quota that counts
+/// rows could be passed by a bulk call otherwise.
+fn batch_size(served: &Served) -> usize {
+    if served.hooks.is_empty() { usize::MAX } else { 1 }
 }

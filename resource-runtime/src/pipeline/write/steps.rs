@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::stamp::Stamps;
 use super::{Invalid, Item};
 use crate::error::Error;
-use crate::model::{Record, Role};
+use crate::model::{Record, Role, Visibility};
 use crate::pipeline::transaction::Finished;
 use crate::pipeline::{Change, Served, Transaction};
 use crate::store::{Failed, Update};
@@ -73,9 +73,18 @@ impl Transaction<'_> {
         (old, mut new): (Vec<Record>, Vec<Record>),
         as_change: impl Fn(&Record, &Record) -> Change<Record>,
     ) -> Result<Vec<Record>, Error> {
-        let changed: Vec<usize> = (0..items.len()).filter(|&at| old[at] != new[at]).collect();
-        let stamps = Stamps::new(self.caller());
+        // A version that stood still would tell a caller who cannot read a field that the guess was right.
+        let is_secret = |item: &Item, field: usize| {
+            served.description.fields[field].visibility == Visibility::WriteOnly || item.kept.contains(&field)
+        };
+        let writes_a_secret = |item: &Item| {
+            item.given.slots.iter().enumerate().any(|(field, slot)| slot.is_some() && is_secret(item, field))
+        };
+        let mut changed: Vec<usize> =
+            (0..items.len()).filter(|&at| old[at] != new[at] || writes_a_secret(items[at])).collect();
+        let stamps = Stamps::new(&self.context);
         changed.iter().try_for_each(|&at| stamps.touch(served.description, &old[at], &mut new[at]))?;
+        changed.retain(|&at| old[at] != new[at]);
         let updates: Vec<_> = changed.iter().map(|&at| Update { old: &old[at], new: &new[at] }).collect();
         let stored = self
             .rows(served)?

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use super::{Invalid, Item};
 use crate::error::Error;
 use crate::model::input::{Mode, is_merged, survives_replace};
-use crate::model::{Record, Role, Visibility};
+use crate::model::{Record, Role, Verb, Visibility};
 use crate::pipeline::{Change, Deleted, Served, Transaction};
 use crate::problem::FieldError;
+use crate::store::Lock;
 use crate::value::Value;
 
 impl Transaction<'_> {
     pub(super) fn update(&mut self, served: &Arc<Served>, items: &[&Item], mode: Mode) -> Result<Vec<Record>, Error> {
-        let old = self.lock_existing(served, items, Deleted::Hide)?;
+        let old = self.lock_existing(served, items, Deleted::Hide, Lock::Update)?;
         self.update_locked(served, items, old, mode)
     }
 
@@ -23,10 +24,15 @@ impl Transaction<'_> {
         old: Vec<Record>,
         mode: Mode,
     ) -> Result<Vec<Record>, Error> {
+        self.guard(served, Verb::Update, items, &old)?;
         let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
         let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
+            self.context.check_unchanged(served.description, item, |field| Some(old[field].clone()))?;
             let new = self.before(served, apply(served, old, item, mode)?, |new| updated(old, new))?;
             served.description.validate_row(&new).map(|()| new)
+        })?;
+        self.check_references(served, items, |at, field| {
+            Some(&new[at][field]).filter(|&value| *value != old[at][field])
         })?;
         self.store_changes(served, items, (old, new), |old, new| updated(old, new.clone()))
     }
@@ -46,11 +52,16 @@ fn apply(served: &Served, old: &Record, item: &Item, mode: Mode) -> Result<Recor
                 }
             },
             Some(value) => value.clone(),
-            None if matches!(mode, Mode::Patch | Mode::Assign) || survives_replace(field) => continue,
+            None if matches!(mode, Mode::Patch | Mode::Assign)
+                || survives_replace(field)
+                || item.kept.contains(&index) =>
+            {
+                continue;
+            }
             None => field.default_value().map_err(Error::internal)?.unwrap_or(Value::Null),
         };
         // Accepting a secret when it is unchanged would confirm a guess at it.
-        let secret = field.visibility == Visibility::WriteOnly;
+        let secret = field.visibility == Visibility::WriteOnly || item.kept.contains(&index);
         if (field.immutable || field.is_key()) && (secret || value != old[index]) {
             errors.push(field.error("immutable", "cannot be changed"));
         }

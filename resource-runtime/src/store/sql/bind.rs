@@ -3,13 +3,13 @@
 use super::Table;
 use super::catalog::{Catalog, Name};
 use super::column_type::ColumnType;
-use super::create::spelling_check_name;
+use super::ddl::spelling_check_name;
 use super::table::Column;
 use crate::database::statement::Storage;
 use crate::database::{Dialect, Session};
 use crate::error::SetupError;
 use crate::model::suggest::did_you_mean;
-use crate::model::{DefaultValue, Description, Field};
+use crate::model::{DefaultValue, Description, Field, Role};
 use crate::value::Kind;
 
 impl Table {
@@ -45,8 +45,9 @@ impl Table {
             select_list: columns.iter().map(|column| column.name.as_str()).collect::<Vec<_>>().join(", "),
             kinds: description.fields.iter().map(|field| field.kind).collect(),
             columns,
-            catalog,
+            catalog: catalog.into(),
             key_is_indexed,
+            neighbours: Default::default(),
         })
     }
 }
@@ -102,6 +103,7 @@ fn bind_column(
         storage,
         declared,
         has_default: found.has_default,
+        nullable: field.nullable,
         loose,
         respelled,
     })
@@ -118,6 +120,16 @@ fn missing_guarantees(catalog: &Catalog, description: &Description) -> Vec<Strin
         let columns = column_names(description, fields);
         if !catalog.keeps_unique(&columns) {
             faults.push(format!("no unique index or primary key keeps `{}` unique", columns.join("`, `")));
+        } else if let Some(tenant) = description.with_role(Role::Tenant).filter(|_| fields != description.key) {
+            let others: Vec<_> =
+                columns.iter().copied().filter(|&column| column != description.fields[tenant].column).collect();
+            if catalog.keeps_unique(&others) {
+                faults.push(format!(
+                    "`{}` is unique across tenants, which lets one find out what another has: add `{}` to the index",
+                    others.join("`, `"),
+                    description.fields[tenant].column
+                ));
+            }
         }
     }
     for column in catalog.columns.iter().filter(|_| description.routes.create && catalog.triggers.is_empty()) {

@@ -18,6 +18,7 @@ pub(super) struct ColumnType {
     /// A native enum, which sorts in its declared order rather than by name.
     pub is_enum: bool,
     pub max_characters: Option<usize>,
+    pub drops_microseconds: bool,
     max_bytes: Option<usize>,
     range: Option<(i64, i64)>,
     digits: Option<(u32, u32)>,
@@ -83,6 +84,9 @@ impl ColumnType {
             _ if name.ends_with("blob") || name == "bytea" => Some(Storage::Bytes),
             _ => None,
         };
+        column.drops_microseconds = matches!(column.storage, Some(Storage::Timestamp | Storage::Timestamptz))
+            && dialect != Dialect::Sqlite
+            && size.map_or(dialect.is_mysql_like(), |digits| digits < 6);
         column.decimals_are_floats = dialect == Dialect::Sqlite || column.storage == Some(Storage::Double);
         column
     }

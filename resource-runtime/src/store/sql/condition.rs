@@ -8,11 +8,21 @@ use crate::value::{Kind, Value};
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
 const SORTED_PREFIX: usize = 1_000;
+/// MySQL tries every order of the tables in a join, which for fifty takes minutes.
+const MOST_JOINS_PLANNED_TOGETHER: usize = 6;
 
 impl Table {
     pub(super) fn write_where(&self, out: &mut Statement, filter: &Filter) {
-        if *filter != Filter::EVERYTHING {
-            self.write_filter(out.sql(" WHERE "), filter);
+        match filter {
+            Filter::All(parts) if parts.is_empty() => {}
+            // `IS TRUE` makes MySQL plan each part alone.
+            Filter::All(parts) if self.dialect.is_mysql_like() && filter.joins() > MOST_JOINS_PLANNED_TOGETHER => {
+                out.sql(" WHERE ").join(" AND ", parts, |out, part| {
+                    self.write_filter(out.sql("("), part);
+                    out.sql(if part.joins() > 0 { ") IS TRUE" } else { ")" });
+                });
+            }
+            _ => self.write_filter(out.sql(" WHERE "), filter),
         }
     }
 
@@ -46,6 +56,14 @@ impl Table {
                 out.bind(self.columns[*field].storage, value);
             }
             Filter::Text(field, place, text) => self.write_text_match(out, *field, *place, text),
+            // Not correlated, so no name needs its table: each means the nearest one's column.
+            Filter::Through(hop, inner) => {
+                let target = self.neighbour(hop.to);
+                self.write_operand(out, hop.from);
+                target.write_operand(out.sql(" IN (SELECT "), hop.on);
+                target.write_where(out.sql(" FROM ").sql(&target.name), inner);
+                out.sql(")");
+            }
         }
     }
 
@@ -58,7 +76,7 @@ impl Table {
     }
 
     /// The column, in the one form in which its values compare as they read.
-    fn write_operand(&self, out: &mut Statement, field: usize) {
+    pub(super) fn write_operand(&self, out: &mut Statement, field: usize) {
         let column = &self.columns[field];
         if column.respelled {
             out.sql(respelling_function(self.kinds[field])).sql("(").sql(&column.name).sql(")");

@@ -1,192 +1,102 @@
-//! `create_tables`: the tables and indexes that the structs describe.
-
-use std::hash::Hasher;
+//! `create_tables`: the tables, indexes and foreign keys that the structs describe.
 
 use super::bind::column_names;
-use super::catalog::{Catalog, LIVE_COLUMN, Name};
+use super::catalog::{Catalog, Name};
+use super::ddl;
 use crate::database::{Dialect, Session};
 use crate::error::SetupError;
-use crate::model::rules::Test;
-use crate::model::{DefaultValue, Description, Field};
-use crate::value::Kind;
+use crate::model::{DefaultValue, Description, Reference};
 
-const DEFAULT_DECIMAL: (u32, u32) = (15, 4);
-/// For an indexed text with no `length(max)`: MySQL needs a size, and PostgreSQL limits index entries.
-const DEFAULT_INDEXED_LENGTH: usize = 255;
-const MAX_NAME_BYTES: usize = 63;
-
-/// Creates the resource's table if it is missing, and then its missing indexes. Changes nothing else.
-pub(crate) fn create_missing(session: &mut Session, description: &Description) -> Result<(), SetupError> {
-    let (name, dialect) = (Name::of(description), session.dialect);
-    let run = |session: &mut Session, sql: String| {
-        session.get_ready_to_write()?;
-        session.batch(&sql).map_err(|error| {
-            SetupError::new(format!("cannot create the table of `{}`: {error}\n{sql}", description.name))
-        })
-    };
-    let mut catalog = Catalog::read(session, &name)?;
-    if catalog.is_none() {
-        if let Some(field) = description.fields.iter().find(|field| matches!(field.default, DefaultValue::Database)) {
-            let (resource, field) = (description.name, field.name);
-            return Err(SetupError::new(format!(
-                "`create_tables` cannot know the `default(database)` of `{resource}.{field}`: create the table by a migration"
-            )));
+/// Creates the missing tables of one database, and then their missing indexes. Changes nothing else.
+pub(crate) fn create_missing(
+    session: &mut Session,
+    resources: &[&'static Description],
+    references: &[Reference],
+) -> Result<(), SetupError> {
+    let mut postponed = Vec::new();
+    for description in parents_first(resources, references) {
+        let indexes = plain_indexes(description, references);
+        if Catalog::read(session, &Name::of(description))?.is_none() {
+            refuse_database_defaults(description)?;
+            let mut inline = Vec::new();
+            for &reference in references.iter().filter(|reference| reference.child == description) {
+                match Catalog::read(session, &Name::of(reference.parent))? {
+                    Some(parent) if parent.is_view => {}
+                    // In a cycle, one table must come first. Only SQLite lets it name a later one.
+                    None if session.dialect != Dialect::Sqlite && reference.parent != description => {
+                        postponed.push(reference)
+                    }
+                    _ => inline.push(reference),
+                }
+            }
+            run(session, description, &ddl::create_table(session.dialect, description, &indexes, &inline))?;
         }
-        run(session, create_table(dialect, description, &name))?;
-        catalog = Catalog::read(session, &name)?;
+        create_indexes(session, description, &indexes)?;
     }
-    let Some(catalog) = catalog.filter(|catalog| !catalog.is_view) else { return Ok(()) };
+    postponed.iter().try_for_each(|reference| {
+        let (dialect, table) = (session.dialect, Name::of(reference.child));
+        run(
+            session,
+            reference.child,
+            &format!("ALTER TABLE {} ADD {}", table.quoted(dialect), ddl::foreign_key(dialect, reference)),
+        )
+    })
+}
+
+fn run(session: &mut Session, description: &Description, sql: &str) -> Result<(), SetupError> {
+    session.get_ready_to_write()?;
+    session
+        .batch(sql)
+        .map_err(|error| SetupError::new(format!("cannot create the table of `{}`: {error}\n{sql}", description.name)))
+}
+
+fn refuse_database_defaults(description: &Description) -> Result<(), SetupError> {
+    match description.fields.iter().find(|field| matches!(field.default, DefaultValue::Database)) {
+        None => Ok(()),
+        Some(field) => Err(SetupError::new(format!(
+            "`create_tables` cannot know the `default(database)` of `{}.{}`: create the table by a migration",
+            description.name, field.name
+        ))),
+    }
+}
+
+fn parents_first(resources: &[&'static Description], references: &[Reference]) -> Vec<&'static Description> {
+    let (mut ordered, mut rest) = (Vec::new(), resources.to_vec());
+    while !rest.is_empty() {
+        let waits = |child: &Description| {
+            references.iter().any(|own| own.child == child && own.parent != child && rest.contains(&own.parent))
+        };
+        ordered.push(rest.remove(rest.iter().position(|child| !waits(child)).unwrap_or(0)));
+    }
+    ordered
+}
+
+/// The declared ones, and one for each field that rows are looked up by and that leads no other index.
+fn plain_indexes(description: &Description, references: &[Reference]) -> Vec<Vec<usize>> {
+    let mut indexes: Vec<Vec<usize>> = description.indexes.iter().map(|set| set.to_vec()).collect();
+    // Under soft delete, a unique index leaves rows out.
+    let whole = description.unique_sets().filter(|set| *set == description.key || description.tombstone().is_none());
+    let leading: Vec<usize> = whole.chain(description.indexes.iter().copied()).map(|set| set[0]).collect();
+    for (index, field) in description.fields.iter().enumerate().filter(|(index, _)| !leading.contains(index)) {
+        if field.is_scope() || references.iter().any(|own| own.child == description && own.field == index) {
+            indexes.push(vec![index]);
+        }
+    }
+    indexes
+}
+
+fn create_indexes(session: &mut Session, description: &Description, plain: &[Vec<usize>]) -> Result<(), SetupError> {
+    let name = Name::of(description);
+    let Some(catalog) = Catalog::read(session, &name)?.filter(|catalog| !catalog.is_view) else { return Ok(()) };
     let uniques = description.uniques.iter().map(|&fields| (fields, true));
-    for (fields, unique) in uniques.chain(description.indexes.iter().map(|&fields| (fields, false))) {
+    for (fields, unique) in uniques.chain(plain.iter().map(|fields| (fields.as_slice(), false))) {
         let columns = column_names(description, fields);
         let exists =
             if unique { catalog.keeps_unique(&columns) } else { catalog.leading_with(&columns).next().is_some() };
         // A missing column is reported when the resource is bound, with a better message.
         if !exists && columns.iter().all(|column| catalog.column(column).is_some()) {
-            run(session, create_index(dialect, description, &name, &columns, unique))?;
+            run(session, description, &ddl::create_index(session.dialect, description, &name, &columns, unique))?;
         }
     }
     Ok(())
-}
-
-fn create_table(dialect: Dialect, description: &Description, name: &Name) -> String {
-    let indexed = |field: &usize| {
-        description.unique_sets().chain(description.indexes.iter().copied()).any(|set| set.contains(field))
-    };
-    let columns = description.fields.iter().enumerate().map(|(index, field)| column(dialect, field, indexed(&index)));
-    let mut parts: Vec<String> = columns.collect();
-    if !(dialect == Dialect::Sqlite && description.fields.iter().any(is_serial)) {
-        parts.push(format!("PRIMARY KEY ({})", quoted_list(dialect, &column_names(description, description.key))));
-    }
-    if let Some(live) = is_live(dialect, description).filter(|_| dialect.is_mysql_like()) {
-        parts.push(format!("{LIVE_COLUMN} TINYINT AS (IF({live}, 1, NULL)) VIRTUAL INVISIBLE"));
-    }
-    // Binary and unpadded, so that equal means equal, as it does on the other two.
-    let options = match dialect {
-        Dialect::Sqlite | Dialect::Postgres => "",
-        Dialect::Mysql => " ENGINE = InnoDB CHARSET = utf8mb4 COLLATE = utf8mb4_0900_bin",
-        Dialect::Mariadb => " ENGINE = InnoDB CHARSET = utf8mb4 COLLATE = utf8mb4_nopad_bin",
-    };
-    format!("CREATE TABLE IF NOT EXISTS {} (\n    {}\n){options}", name.quoted(dialect), parts.join(",\n    "))
-}
-
-fn is_serial(field: &Field) -> bool {
-    field.is_generated_key() && field.kind.is_integer()
-}
-
-fn column(dialect: Dialect, field: &Field, indexed: bool) -> String {
-    let (name, ty) = (dialect.quote(field.column), sql_type(dialect, field, indexed));
-    let plain = format!("{name} {ty}{}", if field.nullable { "" } else { " NOT NULL" });
-    match dialect {
-        // Without AUTOINCREMENT, SQLite gives a deleted row's key to the next one.
-        Dialect::Sqlite if is_serial(field) => format!("{name} INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT"),
-        Dialect::Postgres if is_serial(field) => format!("{plain} GENERATED BY DEFAULT AS IDENTITY"),
-        _ if is_serial(field) => format!("{plain} AUTO_INCREMENT"),
-        Dialect::Sqlite if indexed && field.kind.is_temporal() => {
-            format!(
-                "{plain} CONSTRAINT {} CHECK ({})",
-                dialect.quote(&spelling_check_name(field)),
-                spelling_check(&name, field.kind)
-            )
-        }
-        _ => plain,
-    }
-}
-
-fn sql_type(dialect: Dialect, field: &Field, indexed: bool) -> String {
-    let [sqlite, postgres, mysql] = match field.kind {
-        Kind::Bool => ["BOOLEAN"; 3],
-        Kind::I16 | Kind::U8 => ["SMALLINT"; 3],
-        Kind::I32 | Kind::U16 => ["INTEGER"; 3],
-        Kind::I64 | Kind::U32 => ["BIGINT"; 3],
-        Kind::F32 => ["FLOAT", "REAL", "FLOAT"],
-        Kind::F64 => ["DOUBLE", "DOUBLE PRECISION", "DOUBLE"],
-        Kind::Text if indexed => return format!("VARCHAR({})", max_length(field).unwrap_or(DEFAULT_INDEXED_LENGTH)),
-        Kind::Text => ["TEXT", "TEXT", "LONGTEXT"],
-        Kind::Enum(_) => ["TEXT", "TEXT", "VARCHAR(128)"],
-        Kind::Uuid => ["TEXT", "UUID", "CHAR(36)"],
-        Kind::Decimal => {
-            let (precision, scale) = field.decimal.unwrap_or(DEFAULT_DECIMAL);
-            return format!("NUMERIC({precision}, {scale})");
-        }
-        Kind::Date => ["DATE"; 3],
-        Kind::Time => ["TIME", "TIME", "TIME(6)"],
-        Kind::DateTime => ["TIMESTAMP", "TIMESTAMP", "DATETIME(6)"],
-        Kind::Instant => ["TIMESTAMP", "TIMESTAMPTZ", "DATETIME(6)"],
-        // MariaDB's JSON refuses documents more than 32 deep.
-        Kind::Json => ["TEXT", "JSONB", "LONGTEXT"],
-        Kind::Bytes => ["BLOB", "BYTEA", "LONGBLOB"],
-    };
-    match dialect {
-        Dialect::Sqlite => sqlite,
-        Dialect::Postgres => postgres,
-        Dialect::Mysql | Dialect::Mariadb => mysql,
-    }
-    .to_owned()
-}
-
-fn max_length(field: &Field) -> Option<usize> {
-    field.rules.iter().find_map(|rule| if let Test::Length(_, max) = rule.test { max } else { None })
-}
-
-/// Where a column has this constraint, its text can be compared as it is, and so by its index.
-pub(super) fn spelling_check_name(field: &Field) -> String {
-    format!("{}_spelling", field.column)
-}
-
-/// Admits one spelling of each value: no offset, and 3, 6 or 9 digits of a second, or none.
-fn spelling_check(column: &str, kind: Kind) -> String {
-    let (function, length) = match kind {
-        Kind::Date => return format!("{column} IS date({column})"),
-        Kind::Time => ("time", 8),
-        _ => ("datetime", 19),
-    };
-    let (whole, fraction) = (format!("substr({column}, 1, {length})"), format!("substr({column}, {})", length + 1));
-    format!(
-        "{whole} IS {function}({whole}) AND ({fraction} = '' OR (length({fraction}) IN (4, 7, 10) \
-         AND rtrim({fraction}, '0123456789') = '.' AND {fraction} NOT GLOB '*000'))"
-    )
-}
-
-fn is_live(dialect: Dialect, description: &Description) -> Option<String> {
-    let field = &description.fields[description.tombstone()?];
-    let test = match dialect {
-        _ if field.nullable => "IS NULL",
-        Dialect::Postgres => "= FALSE",
-        _ => "= 0",
-    };
-    Some(format!("{} {test}", dialect.quote(field.column)))
-}
-
-fn create_index(dialect: Dialect, description: &Description, table: &Name, columns: &[&str], unique: bool) -> String {
-    let name = dialect.quote(&short_name(format!(
-        "{}__{}_{}",
-        table.table,
-        columns.join("__"),
-        if unique { "key" } else { "idx" }
-    )));
-    let columns = quoted_list(dialect, columns);
-    let target = match is_live(dialect, description).filter(|_| unique) {
-        Some(_) if dialect.is_mysql_like() => format!("({columns}, {LIVE_COLUMN})"),
-        Some(live) => format!("({columns}) WHERE {live}"),
-        None => format!("({columns})"),
-    };
-    let (kind, guard) =
-        (if unique { "UNIQUE INDEX" } else { "INDEX" }, if dialect == Dialect::Mysql { "" } else { " IF NOT EXISTS" });
-    format!("CREATE {kind}{guard} {name} ON {} {target}", table.quoted(dialect))
-}
-
-fn quoted_list(dialect: Dialect, names: &[&str]) -> String {
-    names.iter().map(|name| dialect.quote(name)).collect::<Vec<_>>().join(", ")
-}
-
-/// PostgreSQL would cut a long name in silence, and could make two the same.
-fn short_name(name: String) -> String {
-    if name.len() <= MAX_NAME_BYTES {
-        return name;
-    }
-    let mut hash = fnv::FnvHasher::default();
-    hash.write(name.as_bytes());
-    let head: String = name.char_indices().take_while(|(at, _)| *at < MAX_NAME_BYTES - 21).map(|(_, c)| c).collect();
-    format!("{head}_{:016x}", hash.finish())
 }

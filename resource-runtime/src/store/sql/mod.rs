@@ -5,6 +5,8 @@ mod catalog;
 mod column_type;
 mod condition;
 mod create;
+mod ddl;
+mod join;
 mod read;
 mod table;
 mod violation;

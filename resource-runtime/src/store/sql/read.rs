@@ -6,19 +6,35 @@ use crate::database::statement::{Statement, Storage};
 use crate::database::{Dialect, Session};
 use crate::error::Error;
 use crate::model::{Filter, Order, Record};
-use crate::store::Select;
+use crate::store::{Lock, Select};
 use crate::value::{Kind, Value};
 
 impl Table {
     pub(crate) fn select(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+        if select.joins.is_empty() {
+            self.select_widened(session, select)
+        } else {
+            self.widened(&select.joins).select_widened(session, select)
+        }
+    }
+
+    /// For a table that has a column for each of the joins.
+    fn select_widened(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
         let mut statement = Statement::new("SELECT ");
-        match &select.needed {
-            None => statement.sql(&self.select_list),
-            Some(needed) => statement.join(", ", self.columns.iter().zip(needed), |out, (column, &needed)| {
-                out.sql(if needed { &column.name } else { "NULL" });
-            }),
-        };
-        self.write_where(statement.sql(" FROM ").sql(&self.name), &select.filter);
+        let is_needed =
+            |field: usize| select.needed.as_ref().and_then(|needed| needed.get(field).copied()).unwrap_or(true);
+        if select.needed.is_none() && select.joins.is_empty() {
+            statement.sql(&self.select_list);
+        } else {
+            statement.join(", ", self.columns.iter().enumerate(), |out, (field, column)| {
+                out.sql(if is_needed(field) { &column.name } else { "NULL" });
+            });
+        }
+        statement.sql(" FROM ").sql(&self.name);
+        for (position, join) in select.joins.iter().enumerate() {
+            self.write_join(&mut statement, position, &join.hops, join.field);
+        }
+        self.write_where(&mut statement, &select.filter);
         if !select.order.is_empty() {
             statement.sql(" ORDER BY ").join(", ", &select.order, |out, term| self.write_order(out, term));
         }
@@ -27,12 +43,15 @@ impl Table {
             statement.sql(" LIMIT ").bind(Storage::Integer, count(select.limit.unwrap_or(u64::MAX)));
             statement.sql(" OFFSET ").bind(Storage::Integer, count(select.offset));
         }
-        statement.sql(match self.dialect {
-            // The one writer has the whole database to itself.
-            _ if !select.lock || self.dialect == Dialect::Sqlite => "",
+        statement.sql(match (select.lock, self.dialect) {
+            // SQLite's one writer has the whole database to itself, and a view may be one that cannot be locked.
+            (Lock::None, _) | (_, Dialect::Sqlite) => "",
+            (Lock::Share, _) if self.catalog.is_view => "",
+            (Lock::Share, Dialect::Postgres) => " FOR KEY SHARE",
+            (Lock::Share, _) => " LOCK IN SHARE MODE",
             // Keys never change, so rows that refer to these need not wait.
-            Dialect::Postgres => " FOR NO KEY UPDATE",
-            _ => " FOR UPDATE",
+            (Lock::Update, Dialect::Postgres) => " FOR NO KEY UPDATE",
+            (Lock::Update | Lock::Delete, _) => " FOR UPDATE",
         });
         session.load(&statement, &self.kinds).map_err(blame_the_query)
     }
@@ -48,7 +67,7 @@ impl Table {
 
     /// Nulls are the largest. A column without any gets a plain term, which its index can serve.
     fn write_order(&self, out: &mut Statement, term: &Order) {
-        let nullable = self.description.fields[term.field()].nullable;
+        let nullable = self.columns[term.field()].nullable;
         let direction = if term.is_descending() { " DESC" } else { "" };
         if nullable && self.dialect.is_mysql_like() {
             out.sql(&self.columns[term.field()].name).sql(" IS NULL").sql(direction).sql(", ");

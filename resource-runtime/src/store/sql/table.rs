@@ -1,6 +1,8 @@
 //! A resource matched to the table that holds it.
 
-use super::catalog::Catalog;
+use std::sync::{Arc, OnceLock, Weak};
+
+use super::catalog::{Catalog, Name};
 use super::column_type::ColumnType;
 use crate::database::Dialect;
 use crate::database::statement::Storage;
@@ -8,6 +10,7 @@ use crate::model::Description;
 use crate::problem::FieldError;
 use crate::value::{Kind, Value};
 
+#[derive(Clone)]
 pub(crate) struct Table {
     pub(super) description: &'static Description,
     pub(super) dialect: Dialect,
@@ -18,16 +21,20 @@ pub(crate) struct Table {
     pub(super) kinds: Vec<Kind>,
     /// Every column, quoted and joined.
     pub(super) select_list: String,
-    pub(super) catalog: Catalog,
+    pub(super) catalog: Arc<Catalog>,
     pub(super) key_is_indexed: bool,
+    /// The API's tables, for joins. They refer to each other, so none may own another.
+    pub(super) neighbours: OnceLock<Vec<Weak<Table>>>,
 }
 
+#[derive(Clone)]
 pub(super) struct Column {
     /// Quoted.
     pub name: String,
     pub storage: Storage,
     pub declared: ColumnType,
     pub has_default: bool,
+    pub nullable: bool,
     /// Its collation may take different texts for equal.
     pub loose: bool,
     /// On SQLite: other programs may have stored one value in several forms.
@@ -47,6 +54,27 @@ impl Table {
 
     pub(crate) fn key_is_indexed(&self) -> bool {
         self.key_is_indexed
+    }
+
+    pub(crate) fn keeps_microseconds(&self, field: usize) -> bool {
+        !self.columns[field].declared.drops_microseconds
+    }
+
+    /// The name without its schema or quotes.
+    pub(crate) fn plain_name(&self) -> String {
+        Name::of(self.description).table
+    }
+
+    pub(crate) fn introduce(tables: &[&Arc<Self>]) {
+        for table in tables {
+            table.neighbours.get_or_init(|| tables.iter().map(|&other| Arc::downgrade(other)).collect());
+        }
+    }
+
+    pub(super) fn neighbour(&self, description: &Description) -> Arc<Self> {
+        let mut all = self.neighbours.get().into_iter().flatten().filter_map(Weak::upgrade);
+        all.find(|table| table.description == description)
+            .expect("start-up refuses a relation whose target has no table")
     }
 
     pub(super) fn field_of(&self, column: &str) -> Option<usize> {

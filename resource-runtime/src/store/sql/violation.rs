@@ -6,7 +6,7 @@ use super::Table;
 use crate::database::failure::{Failure, driver_error, refused};
 use crate::database::{Dialect, Session};
 use crate::error::Error;
-use crate::model::{Field, Filter, Slots, Visibility};
+use crate::model::{Field, Filter, Role, Slots, Visibility};
 use crate::problem::FieldError;
 use crate::store::Update;
 use crate::value::Value;
@@ -106,7 +106,12 @@ impl Table {
     /// The fields on these columns that a client knows of.
     fn fields_of(&self, columns: impl IntoIterator<Item = String>) -> Vec<usize> {
         let fields = columns.into_iter().filter_map(|column| self.field_of(&column));
-        fields.filter(|&field| self.description.fields[field].visibility != Visibility::Hidden).collect()
+        fields
+            .filter(|&field| {
+                let field = &self.description.fields[field];
+                field.visibility != Visibility::Hidden && field.role != Role::Tenant
+            })
+            .collect()
     }
 
     fn blame(&self, columns: impl IntoIterator<Item = String>, code: &str, message: &str) -> Error {

@@ -8,4 +8,5 @@ pub mod by_macro;
 pub mod every_option;
 pub mod other_derives;
 pub mod private;
+pub mod relations;
 pub mod shadowing;

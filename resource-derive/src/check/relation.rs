@@ -1,0 +1,82 @@
+//! What can be said of relations from this struct alone.
+
+use syn::ext::IdentExt;
+use syn::{Ident, Type};
+
+use crate::errors::{Errors, suggestion};
+use crate::model::Resource;
+use crate::parse::{Link, Source};
+
+pub fn relations(resource: &mut Resource, errors: &mut Errors) {
+    for position in 0..resource.derived.len() {
+        let reported = errors.count();
+        member(resource, position, errors);
+        if errors.count() > reported {
+            resource.derived[position].source = Source::Broken;
+        }
+    }
+    // What reads through a broken relation is broken too, and has no mistake of its own.
+    let broken = resource.derived.iter().filter(|member| matches!(member.source, Source::Broken));
+    let broken: Vec<Ident> = broken.map(|member| member.name.clone()).collect();
+    for member in &mut resource.derived {
+        let through = match &member.source {
+            Source::Computed { needs, .. } => needs.as_ref(),
+            Source::Related { path, .. } => path.first(),
+            _ => None,
+        };
+        if through.is_some_and(|name| broken.contains(name)) {
+            member.source = Source::Broken;
+        }
+    }
+}
+
+fn member(resource: &Resource, position: usize, errors: &mut Errors) {
+    let member = &resource.derived[position];
+    match &member.source {
+        Source::Computed { needs: Some(needs), .. } => relation_exists(resource, needs, "needs", errors),
+        Source::Related { path, from, .. } => match resource.derived.iter().find(|own| own.name == path[0]) {
+            Some(first) if first.is_to_many() => errors.on(
+                from,
+                format!("`{0}` has many rows, and `related` reads one: use `computed(…, needs = {0})`", first.name()),
+            ),
+            _ => relation_exists(resource, &path[0], "from", errors),
+        },
+        Source::Relation { .. } if resource.wire_name(&member.name) == "restore" => {
+            errors.on(&member.name, "a relation cannot be named `restore`, which is the route of soft delete");
+        }
+        Source::Relation { link: Link::BelongsTo { field, on_delete: Some(action) }, .. } => {
+            let field = &resource.fields[*field];
+            if action == "set_null" && field.stamp().is_some_and(|(stamp, _)| matches!(stamp, "tenant" | "owner")) {
+                errors.on(action, "`set_null` would leave a row that exists for nobody: use `cascade` or `restrict`");
+            }
+        }
+        Source::Relation { target, link: Link::ManyToMany { by: None, to: None, .. } } if is_own(resource, target) => {
+            errors.on(
+                &member.name,
+                "both ends of this link are the same resource: say which field of the link is this row's, with `by = field`",
+            );
+        }
+        _ => {}
+    }
+}
+
+fn is_own(resource: &Resource, target: &Type) -> bool {
+    matches!(target, Type::Path(named) if named.path.is_ident("Self") || named.path.is_ident(&resource.ident))
+}
+
+fn relation_exists(resource: &Resource, name: &Ident, option: &str, errors: &mut Errors) {
+    let relations =
+        resource.derived.iter().filter(|own| matches!(own.source, Source::Relation { .. } | Source::Broken));
+    let names: Vec<String> = relations.map(|relation| relation.name()).collect();
+    let given = name.unraw().to_string();
+    if !names.contains(&given) {
+        let advice = match names.as_slice() {
+            [] => "declare one with `belongs_to`, `has_many` or `many_to_many`".to_owned(),
+            names => suggestion(&given, names.iter().map(String::as_str)),
+        };
+        errors.on(
+            name,
+            format!("`{option}` names `{given}`, which is not a relation of `{}`: {advice}", resource.name()),
+        );
+    }
+}

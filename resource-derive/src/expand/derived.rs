@@ -1,0 +1,179 @@
+//! The members that no column holds: their descriptions, their types and their checks.
+
+use heck::ToUpperCamelCase;
+use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::{Ident, Type, parse_quote};
+
+use super::assertions::{require, subject};
+use super::{access, at, optional, with_self};
+use crate::model::{Resource, tidy};
+use crate::names;
+use crate::parse::{Derived, Link, Source};
+
+/// The type in the view, less the `Option` that says "not included".
+pub fn view_type(resource: &Resource, member: &Derived) -> Option<Type> {
+    let runtime = &resource.runtime;
+    Some(match &member.source {
+        Source::Computed { ty, .. } => ty.clone(),
+        Source::Related { ty, .. } => {
+            let runtime = respanned(runtime, ty);
+            syn::parse_quote_spanned!(ty.span()=> ::core::option::Option<<#ty as #runtime::FieldValue>::Plain>)
+        }
+        Source::Relation { target, .. } => {
+            let (runtime, named) = (respanned(runtime, target), with_self(target, &resource.ident));
+            let view = quote_spanned!(target.span()=> <#named as #runtime::Resource>::View);
+            match member.is_to_many() {
+                true => parse_quote!(::std::vec::Vec<#view>),
+                false => parse_quote!(::core::option::Option<::std::boxed::Box<#view>>),
+            }
+        }
+        Source::Broken => return None,
+    })
+}
+
+fn respanned(tokens: &impl ToTokens, place: &impl Spanned) -> TokenStream {
+    let relocate = |mut token: proc_macro2::TokenTree| {
+        token.set_span(token.span().located_at(place.span()));
+        token
+    };
+    tokens.to_token_stream().into_iter().map(relocate).collect()
+}
+
+/// The relation's member of the struct that `fields()` returns: its name and its type.
+pub fn handle<'a>(resource: &Resource, member: &'a Derived) -> Option<(&'a Ident, TokenStream)> {
+    let Source::Relation { target, .. } = &member.source else { return None };
+    let (owner, target) = (&resource.ident, with_self(target, &resource.ident));
+    let handle = format_ident!("{}", if member.is_to_many() { "ToMany" } else { "ToOne" });
+    Some((&member.name, quote!(__rt::#handle<#owner, #target>)))
+}
+
+/// The names of the resources that this one belongs to, for the check of a `many_to_many` through it.
+pub fn parents(resource: &Resource) -> TokenStream {
+    let names =
+        resource.derived.iter().filter(|member| !member.is_to_many()).filter_map(|member| match &member.source {
+            Source::Relation { target, .. } => Some(with_self(target, &resource.ident)),
+            _ => None,
+        });
+    quote!(&[#(__p::Target::<#names>::NAME),*])
+}
+
+pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
+    let (owner, name, wire) = (&resource.ident, member.name(), resource.wire_name(&member.name));
+    let (label, rules) = (names::label(&name), access::of_field(&member.access, owner));
+    let (source, base) = match &member.source {
+        Source::Computed { ty, with, needs } => {
+            (computed(resource, ty, &with_self(with, owner), needs.as_ref()), quote!(__p::Probe::<#ty>::FIELD))
+        }
+        Source::Related { ty, path, .. } => {
+            let steps = path.iter().map(|step| step.unraw().to_string());
+            (quote!(Related(&[#(#steps),*])), quote!(__rt::Field { nullable: true, ..__p::Probe::<#ty>::FIELD }))
+        }
+        Source::Relation { target, link } => {
+            let (target, link) = (with_self(target, owner), self::link(resource, target, link));
+            let relation =
+                quote!(Relation(__p::Relation { target: __p::Target::<#target>::description, link: __p::Link::#link }));
+            (relation, quote!(__p::RELATION))
+        }
+        Source::Broken => (quote!(Stored), quote!(__p::RELATION)),
+    };
+    quote! {
+        __rt::Field {
+            name: #name, wire: #wire, label: #label, role: __p::Role::Derived, source: __p::Source::#source, #(#rules,)*
+            ..#base
+        }
+    }
+}
+
+fn computed(resource: &Resource, ty: &Type, function: &TokenStream, needs: Option<&Ident>) -> TokenStream {
+    let owner = &resource.ident;
+    let needed = resource.derived.iter().zip(resource.fields.len()..).find(|(member, _)| Some(&member.name) == needs);
+    let call = match needed {
+        Some((relation @ Derived { source: Source::Relation { target, .. }, .. }, _)) => {
+            let target = with_self(target, owner);
+            let with =
+                format_ident!("{}", if relation.is_to_many() { "compute_with_many" } else { "compute_with_one" });
+            quote!(__p::Target::<#target>::#with::<#owner, #ty>(__record, __needed, #function))
+        }
+        _ => quote!(__p::compute::<#owner, #ty>(__record, #function)),
+    };
+    let needs = optional(needed.map(|(_, position)| position));
+    quote!(Computed { needs: #needs, compute: |__record, __needed| __p::Ok(__p::Probe::<#ty>::erase(&#call?)) })
+}
+
+fn link(resource: &Resource, target: &Type, link: &Link) -> TokenStream {
+    let owner = &resource.ident;
+    // The compiler finds the field among the other resource's, and checks that it can hold the key.
+    let position = |holder: &Type, field: &Ident, parent: TokenStream| {
+        let holder = with_self(holder, owner);
+        let column = quote_spanned!(at(field.span())=> __p::Target::<#holder>::fields().#field);
+        quote_spanned!(at(field.span())=> || __p::Target::<#parent>::foreign_key(#column))
+    };
+    match link {
+        Link::BelongsTo { field, on_delete } => {
+            let action = on_delete.as_ref().map_or("restrict".to_owned(), Ident::to_string);
+            let action = format_ident!("{}", action.to_upper_camel_case());
+            quote!(BelongsTo { field: #field, on_delete: __p::OnDelete::#action })
+        }
+        Link::HasMany { by } => {
+            let by = position(target, by, quote!(#owner));
+            quote!(HasMany { by: #by })
+        }
+        Link::ManyToMany { through, by, to } => {
+            let by = optional(by.as_ref().map(|by| position(through, by, quote!(#owner))));
+            let to = optional(to.as_ref().map(|to| position(through, to, with_self(target, owner))));
+            quote!(ManyToMany { through: __p::Target::<#through>::description, by: #by, to: #to })
+        }
+    }
+}
+
+pub fn assertions(resource: &Resource, member: &Derived) -> TokenStream {
+    let owner = &resource.ident;
+    match &member.source {
+        Source::Computed { ty, .. } => quote!(const _: () = __p::assert_computed_value::<#ty>();),
+        Source::Related { ty, from, path } => {
+            let span = at(from.span());
+            let Some((last, hops)) = path.split_last() else { return TokenStream::new() };
+            let fields = hops.iter().fold(
+                quote!(<#owner as __rt::Resource>::fields()),
+                |fields, hop| quote_spanned!(span=> __p::follow(#fields.#hop)),
+            );
+            quote_spanned!(span=> const _: fn() = || __p::assert_related::<#ty, _>(#fields.#last);)
+        }
+        Source::Relation { target, link: Link::BelongsTo { field, on_delete } } => {
+            let (field, target) = (&resource.fields[*field], with_self(target, owner));
+            let (ty, span) = (&field.ty, at(field.written_ty.span()));
+            let nullable = on_delete.as_ref().filter(|action| *action == "set_null").map(|action| {
+                let message = format!("`set_null` needs an `Option`, but {}", subject(field));
+                require(&quote!(__p::Probe::<#ty>::SHAPE.is_optional()), action.span(), &message)
+            });
+            let holds_key =
+                quote_spanned!(span=> __p::Target::<#target>::foreign_key(__rt::Column::<#owner, #ty>::at(0)));
+            quote!(const _: fn() -> ::core::primitive::usize = || #holds_key; #nullable)
+        }
+        Source::Relation { target, link: Link::ManyToMany { through, by, to } } => {
+            let ends = [(quote!(#owner), "by", by), (with_self(target, owner), "to", to)];
+            let open = ends.iter().filter(|(_, _, named)| named.is_none());
+            let checks = open.map(|(end, option, _)| {
+                let (link, name) = (tidy(through.to_token_stream()), tidy(end.clone()));
+                let count = quote!(__p::Target::<#through>::links_to(__p::Target::<#end>::NAME));
+                let missing =
+                    format!("`{link}` needs a field with `belongs_to(…, resource = {name})`, to be this link");
+                let several =
+                    format!("`{link}` belongs to `{name}` more than once: name the field with `{option} = …`");
+                // With both ends alike, naming one leaves a single choice for the other.
+                let alike = quote!(__p::same_text(__p::Target::<#owner>::NAME, __p::Target::<#end>::NAME));
+                let other_is_named = by.is_some() || to.is_some();
+                let missing = require(&quote!(!::core::matches!(#count, __p::Some(0))), through.span(), &missing);
+                let is_single =
+                    quote!(::core::matches!(#count, __p::None | __p::Some(0 | 1)) || (#other_is_named && #alike));
+                let several = require(&is_single, through.span(), &several);
+                quote!(#missing #several)
+            });
+            quote!(const _: () = __p::assert_resource::<#through>(); #(#checks)*)
+        }
+        Source::Relation { .. } | Source::Broken => TokenStream::new(),
+    }
+}

@@ -1,0 +1,152 @@
+//! The options that add a member which is not stored: `computed`, `related` and the three relations.
+
+use syn::ext::IdentExt;
+use syn::{Ident, LitStr, Path, Type};
+
+use super::access::{self, Access};
+use super::{Item, Known};
+use crate::errors::{Errors, suggestion};
+use crate::names;
+
+const RESOURCE: Known = ("resource", "resource = Book");
+const TY: Known = ("ty", "ty = String");
+
+/// A member of the view that no column holds.
+#[derive(Clone)]
+pub struct Derived {
+    pub name: Ident,
+    pub source: Source,
+    pub access: Access,
+}
+
+#[derive(Clone)]
+pub enum Source {
+    Computed {
+        ty: Type,
+        with: Path,
+        needs: Option<Ident>,
+    },
+    Related {
+        ty: Type,
+        from: LitStr,
+        path: Vec<Ident>,
+    },
+    Relation {
+        target: Type,
+        link: Link,
+    },
+    /// Its options were wrong. It keeps its name, so that what mentions it is not reported too.
+    Broken,
+}
+
+#[derive(Clone)]
+pub enum Link {
+    /// The field's position is filled in once the struct's fields are known.
+    BelongsTo {
+        field: usize,
+        on_delete: Option<Ident>,
+    },
+    HasMany {
+        by: Ident,
+    },
+    ManyToMany {
+        through: Box<Type>,
+        by: Option<Ident>,
+        to: Option<Ident>,
+    },
+}
+
+impl Derived {
+    pub fn parse(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Self> {
+        let known: &[Known] = match item.name {
+            "computed" => &[
+                TY,
+                ("with", "with = function"),
+                ("needs", "needs = prices"),
+                ("access", "access(read = role(\"hr\"))"),
+            ],
+            "related" => &[TY, ("from", "from = \"author.country.name\"")],
+            "belongs_to" => &[RESOURCE, ("on_delete", "on_delete = cascade")],
+            "has_many" => &[RESOURCE, ("by", "by = author_id")],
+            _ => &[RESOURCE, ("through", "through = BookGenre"), ("by", "by = book_id"), ("to", "to = genre_id")],
+        };
+        let (reported, mut parts, mut inner) = (errors.count(), Parts::default(), Errors::default());
+        let name = item.named(known, errors, |part| parts.read(part, &mut inner))?;
+        errors.absorb(inner);
+        let access = std::mem::take(&mut parts.access);
+        let source = parts.into_source(item.name);
+        if source.is_none() && errors.count() == reported {
+            errors.keep::<()>(Err(item.misused()));
+        }
+        Ok(Self { name, source: source.unwrap_or(Source::Broken), access })
+    }
+
+    pub fn name(&self) -> String {
+        self.name.unraw().to_string()
+    }
+
+    pub fn is_to_many(&self) -> bool {
+        matches!(self.source, Source::Relation { link: Link::HasMany { .. } | Link::ManyToMany { .. }, .. })
+    }
+}
+
+#[derive(Default)]
+struct Parts {
+    ty: Option<Type>,
+    with: Option<Path>,
+    needs: Option<Ident>,
+    from: Option<(LitStr, Vec<Ident>)>,
+    through: Option<Type>,
+    on_delete: Option<Ident>,
+    by: Option<Ident>,
+    to: Option<Ident>,
+    access: Access,
+}
+
+impl Parts {
+    fn read(&mut self, part: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
+        match part.name {
+            "ty" | "resource" => self.ty = Some(part.value()?),
+            "with" => self.with = Some(part.value()?),
+            "needs" => self.needs = Some(part.value()?),
+            "from" => self.from = Some(path(part.text()?)?),
+            "through" => self.through = Some(part.value()?),
+            "on_delete" => self.on_delete = Some(on_delete(part.value()?)?),
+            "by" => self.by = Some(part.value()?),
+            "to" => self.to = Some(part.value()?),
+            _ => self.access = Access::parse(part, access::OF_COMPUTED, errors)?,
+        }
+        Ok(())
+    }
+
+    fn into_source(self, option: &str) -> Option<Source> {
+        let ty = self.ty?;
+        let link = match option {
+            "computed" => return Some(Source::Computed { ty, with: self.with?, needs: self.needs }),
+            "related" => return self.from.map(|(from, path)| Source::Related { ty, from, path }),
+            "belongs_to" => Link::BelongsTo { field: 0, on_delete: self.on_delete },
+            "has_many" => Link::HasMany { by: self.by? },
+            _ => Link::ManyToMany { through: Box::new(self.through?), by: self.by, to: self.to },
+        };
+        Some(Source::Relation { target: ty, link })
+    }
+}
+
+fn on_delete(action: Ident) -> syn::Result<Ident> {
+    const ACTIONS: [&str; 3] = ["restrict", "cascade", "set_null"];
+    match action.to_string() {
+        name if ACTIONS.contains(&name.as_str()) => Ok(action),
+        name => Err(syn::Error::new(action.span(), format!("unknown action `{name}`: {}", suggestion(&name, ACTIONS)))),
+    }
+}
+
+fn path(from: LitStr) -> syn::Result<(LitStr, Vec<Ident>)> {
+    let steps: Option<Vec<Ident>> = from.value().split('.').map(|step| names::identifier(step, from.span())).collect();
+    match steps.filter(|steps| steps.len() > 1) {
+        Some(steps) => Ok((from, steps)),
+        None => Err(syn::Error::new(
+            from.span(),
+            "`from` is one or more `belongs_to` relations and then a field: `from = \"author.country.name\"`",
+        )),
+    }
+}

@@ -1,0 +1,79 @@
+//! The routes below a row: its children, and its links.
+
+use std::sync::Arc;
+
+use actix_web::HttpResponse;
+use actix_web::dev::Payload;
+
+use super::{Call, bulk, read, write};
+use crate::error::Error;
+use crate::http::cache::Cache;
+use crate::http::parse::Parameters;
+use crate::model::input::{Given, Mode};
+use crate::model::{Field, Verb};
+use crate::pipeline::{Action, Edit, Item, Parent, Write};
+use crate::value::Value;
+
+pub(super) fn parent(call: &Call<'_>, mut key: Vec<Value>, member: Option<&'static Field>) -> Result<Parent, Error> {
+    let parts = member.and_then(|member| Some((member, member.relation()?, key.pop()?)));
+    let (member, relation, key) = parts.ok_or_else(|| Error::internal("a nested route has no parent"))?;
+    Ok(Parent { served: Arc::clone(call.served), key, member, relation })
+}
+
+/// The same request, as one to the relation's target.
+fn to_target<'a>(call: &'a Call<'_>, parent: &Parent) -> Result<Call<'a>, Error> {
+    let served = call.context.registry.served((parent.relation.target)())?;
+    Ok(Call { context: call.context.clone(), served, request: call.request, base: call.base })
+}
+
+pub(super) async fn list(
+    call: &Call<'_>,
+    cache: &Cache,
+    parameters: Parameters,
+    parent: Parent,
+) -> Result<HttpResponse, Error> {
+    let target = to_target(call, &parent)?;
+    call.context.authorize(target.description(), Verb::Read)?;
+    call.context.authorize_relation(&parent)?;
+    target.cached(cache, read::list(&target, parameters, Some(parent))).await
+}
+
+pub(super) async fn edit(
+    call: &Call<'_>,
+    parameters: Parameters,
+    parent: Parent,
+    (edit, other_key): (Edit, Option<Value>),
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    call.context.authorize_edit(&parent, edit)?;
+    let (owner, relation, target) = (call.description(), parent.relation, to_target(call, &parent)?);
+    let (hop, far) = relation.hops(owner);
+    if edit == Edit::Clear || other_key.is_some() {
+        parameters.finish()?;
+        let link = far.zip(other_key).map(|(far, key)| {
+            let mut link = Item::empty(hop.to);
+            link.given.slots[far.from] = Some(key);
+            link
+        });
+        let write = link.map_or_else(|| Write::many(Action::Create, []), |link| Write::one(Action::Create, link));
+        call.context.edit(parent, edit, write).await?;
+        return Ok(HttpResponse::NoContent().finish());
+    }
+    let projection = target.answer_projection(parameters)?;
+    let read = |row: &_| {
+        if hop.is_link {
+            Given::link_from_json(owner, relation, row)
+        } else {
+            Given::from_json(hop.to, Mode::Upsert, row)
+        }
+    };
+    let write = match edit {
+        Edit::Add => write::read_create(&target, payload).await?,
+        _ => bulk::read_rows(&target, Action::Create, payload, read).await?,
+    };
+    let written = call.context.edit(parent, edit, write.loading(projection.plan())).await?;
+    match edit {
+        Edit::Add => write::created(&target, &projection, written),
+        _ => bulk::answer(&target, &projection, Action::Update(Mode::Replace), written),
+    }
+}

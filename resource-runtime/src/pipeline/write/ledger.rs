@@ -1,0 +1,114 @@
+//! When each hidden row was deleted, to the microsecond. Rows that one delete hid share that moment, which
+//! is how a restore finds exactly those. It is the row's `deleted_at` where that is exact enough, and is
+//! otherwise kept in the table `resource_deletions`.
+
+use std::collections::HashMap;
+use std::hash::Hasher;
+
+use super::stamp::Stamps;
+use crate::error::Error;
+use crate::model::{Description, Field, Filter, Record, Role, Routes, TableName};
+use crate::pipeline::{Served, Transaction};
+use crate::store::{Failed, Select, Update, identity};
+use crate::value::{Kind, Value};
+
+const fn column(name: &'static str, kind: Kind, role: Role) -> Field {
+    Field { name, wire: name, column: name, role, ..Field::new(kind, false) }
+}
+
+pub(crate) static LEDGER: Description = Description {
+    name: "the record of cascaded soft deletes",
+    path: "",
+    label: "",
+    doc: "",
+    display: None,
+    table: TableName::Own("resource_deletions"),
+    fields: &[
+        column("table_name", Kind::Text, Role::ClientKey),
+        column("row_key", Kind::Text, Role::ClientKey),
+        column("microseconds", Kind::I64, Role::Data),
+    ],
+    derived: &[],
+    key: &[0, 1],
+    uniques: &[],
+    indexes: &[],
+    sort: &[],
+    page_size: (1, 1),
+    routes: Routes {
+        list: false,
+        get: false,
+        create: true,
+        replace: false,
+        patch: false,
+        delete: true,
+        restore: false,
+        bulk: false,
+    },
+    require_if_match: false,
+    cache_seconds: None,
+    validate: None,
+    access: [None; 5],
+};
+
+/// The key as a JSON array of texts. One too long for the column ends in its hash.
+fn row_key(description: &Description, row: &Record) -> Value {
+    const KEPT_CHARACTERS: usize = 230;
+    let key = serde_json::Value::from(identity(&description.key_of(row))).to_string();
+    Value::Text(match key.char_indices().nth(KEPT_CHARACTERS) {
+        Some((end, _)) => {
+            let mut hash = fnv::FnvHasher::default();
+            hash.write(key.as_bytes());
+            format!("{}{:016x}", &key[..end], hash.finish())
+        }
+        None => key,
+    })
+}
+
+fn table_name(served: &Served) -> Value {
+    Value::Text(served.table().map(|table| table.plain_name()).unwrap_or_default())
+}
+
+impl Transaction<'_> {
+    fn entries(&mut self, served: &Served, ledger: &Served, rows: &[Record]) -> Result<Vec<Record>, Error> {
+        let keys: Vec<_> = rows.iter().map(|row| vec![row_key(served.description, row)]).collect();
+        self.rows(ledger)?.select_among(&Select::new(Filter::equals(0, table_name(served))), &[1], &keys)
+    }
+
+    /// The moment of each row's delete, where that is known.
+    pub(super) fn moments(&mut self, served: &Served, rows: &[Record]) -> Result<Vec<Option<i64>>, Error> {
+        let moment = |value: &Value| match value {
+            Value::Int(microseconds) => Some(*microseconds),
+            Value::Instant(at) => Some(at.timestamp_micros()),
+            Value::DateTime(at) => Some(at.and_utc().timestamp_micros()),
+            _ => None,
+        };
+        let Some(ledger) = &served.ledger else {
+            return Ok(rows.iter().map(|row| moment(&row[served.description.tombstone()?])).collect());
+        };
+        let entries = self.entries(served, ledger, rows)?;
+        let by_key: HashMap<_, _> = entries.iter().map(|entry| (entry[1].to_string(), &entry[2])).collect();
+        Ok(rows.iter().map(|row| moment(by_key.get(&row_key(served.description, row).to_string())?)).collect())
+    }
+
+    /// Records in the ledger, if the resource has one, that rows were hidden at `moment`, or are not hidden.
+    pub(super) fn note_deletion(&mut self, served: &Served, rows: &[Record], moment: Option<i64>) -> Result<(), Error> {
+        let Some(ledger) = &served.ledger else { return Ok(()) };
+        let (outdated, table) = (self.entries(served, ledger, rows)?, table_name(served));
+        self.rows(ledger)?.delete(&outdated.iter().collect::<Vec<_>>()).map_err(|Failed(_, error)| error)?;
+        let entry =
+            |row| Some(vec![Some(table.clone()), Some(row_key(served.description, row)), Some(Value::Int(moment?))]);
+        self.rows(ledger)?.insert(rows.iter().filter_map(entry).collect()).map(drop).map_err(|Failed(_, error)| error)
+    }
+
+    /// Makes hidden rows part of the delete at `moment`, so that they come back with it.
+    pub(super) fn hand_over(&mut self, served: &Served, rows: &[Record], moment: i64) -> Result<(), Error> {
+        let Some(index) = served.description.tombstone().filter(|_| served.ledger.is_none()) else {
+            return self.note_deletion(served, rows, Some(moment));
+        };
+        let (mut moved, stamps) = (rows.to_vec(), Stamps::at(&self.context, moment));
+        moved.iter_mut().for_each(|row| row[index] = stamps.tombstone(&served.description.fields[index], true));
+        let updates: Vec<_> =
+            rows.iter().zip(&moved).filter(|(old, new)| old != new).map(|(old, new)| Update { old, new }).collect();
+        self.rows(served)?.update(&updates).map(drop).map_err(|Failed(_, error)| error)
+    }
+}

@@ -1,0 +1,164 @@
+//! What generated code needs for relations, and the compile-time checks of them.
+
+use std::marker::PhantomData;
+
+use super::functions::with_row;
+use super::shape::same_text;
+use crate::error::Error;
+use crate::model::dto::Dto;
+use crate::model::{Column, Description, Field, Mismatch, Record, Resource, ToOne, from_record, to_slots};
+use crate::value::{FieldValue, Kind, Value};
+
+pub const RELATION: Field = Field::new(Kind::Bool, true);
+
+/// Asks about the other end of a relation, in the manner of [`Probe`](super::Probe).
+pub struct Target<U>(PhantomData<U>);
+
+impl<U: Resource> Target<U> {
+    pub const NAME: &'static str = U::NAME;
+
+    pub fn description() -> &'static Description {
+        U::description()
+    }
+
+    pub fn fields() -> U::Fields {
+        U::fields()
+    }
+
+    /// The position of a field that can hold a key of `U`.
+    pub fn foreign_key<T, V: Holds<U, U::Key>>(column: Column<T, V>) -> usize {
+        column.position()
+    }
+
+    /// How many `belongs_to` of `U` lead to `parent`; `None` if either has been reported as no resource.
+    pub const fn links_to(parent: &str) -> Option<usize> {
+        let (mut rest, mut count) = (U::PARENTS, 0);
+        while let [name, others @ ..] = rest {
+            count += same_text(name, parent) as usize;
+            rest = others;
+        }
+        if parent.is_empty() || U::NAME.is_empty() { None } else { Some(count) }
+    }
+
+    pub fn compute_with_many<T: Resource, V>(
+        record: &[Value],
+        needed: &[&Record],
+        function: fn(&T, &[U]) -> V,
+    ) -> Result<V, Error> {
+        let rows: Vec<U> = needed.iter().map(|&row| from_record(row.clone())).collect::<Result<_, _>>()?;
+        with_row(record, |row| function(row, &rows))
+    }
+
+    pub fn compute_with_one<T: Resource, V>(
+        record: &[Value],
+        needed: &[&Record],
+        function: fn(&T, Option<&U>) -> V,
+    ) -> Result<V, Error> {
+        let parent: Option<U> = needed.first().map(|&row| from_record(row.clone())).transpose()?;
+        with_row(record, |row| function(row, parent.as_ref()))
+    }
+}
+
+/// Never runs: a program that needs it has already been given a compile error.
+pub trait NoTarget {
+    const NAME: &'static str = "";
+
+    fn description() -> &'static Description {
+        unreachable!()
+    }
+
+    fn foreign_key<C>(_: C) -> usize {
+        0
+    }
+}
+
+impl<U> NoTarget for Target<U> {}
+
+#[diagnostic::on_unimplemented(
+    message = "a field of type `{Self}` cannot refer to a `{U}`, whose key is `{K}`",
+    label = "must be `{K}`, or an `Option` of it",
+    note = "a relation leads to a resource whose key is one field"
+)]
+pub trait Holds<U, K> {}
+
+#[diagnostic::do_not_recommend]
+impl<U, K> Holds<U, K> for K {}
+
+#[diagnostic::do_not_recommend]
+impl<U, K> Holds<U, K> for Option<K> {}
+
+pub const fn assert_resource<T: Resource>() {}
+
+#[diagnostic::on_unimplemented(
+    message = "`related` reads through `belongs_to` relations only, and this path has a `{Self}` before its end",
+    label = "not a `belongs_to`",
+    note = "for a value from many rows, use `computed(…, needs = relation)`"
+)]
+pub trait Parent {
+    type Target: Resource;
+}
+
+impl<T, U: Resource> Parent for ToOne<T, U> {
+    type Target = U;
+}
+
+pub fn follow<R: Parent>(_: R) -> <R::Target as Resource>::Fields {
+    R::Target::fields()
+}
+
+#[diagnostic::on_unimplemented(
+    message = "this path does not end at a field of type `{Ty}`",
+    label = "it ends at a `{Self}`",
+    note = "`ty` is the type of the field that `from` names"
+)]
+pub trait ReadsAs<Ty> {}
+
+#[diagnostic::do_not_recommend]
+impl<T, Ty: FieldValue, V: FieldValue<Plain = Ty::Plain>> ReadsAs<Ty> for Column<T, V> {}
+
+pub fn assert_related<Ty, C: ReadsAs<Ty>>(_: C) {}
+
+/// The type of a view's member that holds an included relation.
+pub trait Included: Sized {
+    fn erase(&self) -> Value;
+    fn restore(value: Value) -> Result<Self, String>;
+}
+
+fn erase_view<V: Dto>(view: &V) -> Value {
+    Value::View(to_slots(view, V::description().width()))
+}
+
+fn restore_view<V: Dto>(value: Value) -> Result<V, String> {
+    let Value::View(mut slots) = value else { return Err("must be an object".to_owned()) };
+    V::read(&mut slots)
+        .map_err(|Mismatch { slot, message }| format!("has a `{}` that {message}", V::description().member(slot).wire))
+}
+
+impl<V: Dto> Included for Option<Box<V>> {
+    fn erase(&self) -> Value {
+        self.as_deref().map_or(Value::Null, erase_view)
+    }
+
+    fn restore(value: Value) -> Result<Self, String> {
+        (!value.is_null()).then(|| restore_view(value).map(Box::new)).transpose()
+    }
+}
+
+impl<V: Dto> Included for Vec<V> {
+    fn erase(&self) -> Value {
+        Value::List(self.iter().map(erase_view).collect())
+    }
+
+    fn restore(value: Value) -> Result<Self, String> {
+        let Value::List(views) = value else { return Err("must be an array".to_owned()) };
+        views.into_iter().map(restore_view).collect()
+    }
+}
+
+pub fn erase_included<I: Included>(member: &Option<I>) -> Option<Value> {
+    member.as_ref().map(I::erase)
+}
+
+pub fn take_included<I: Included>(slots: &mut [Option<Value>], slot: usize) -> Result<Option<I>, Mismatch> {
+    slots[slot].take().map(I::restore).transpose().map_err(|message| Mismatch { slot, message })
+}

@@ -1,0 +1,10 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+#[resource(access(write = role))]
+struct Book {
+    id: i64,
+    author_id: i64,
+}
+
+fn main() {}

@@ -1,0 +1,20 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+#[resource(has_many(books, resource = Book, by = author_id), computed(n, ty = i64, with = count, needs = books))]
+struct Author {
+    id: i64,
+    name: String,
+}
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    author_id: i64,
+}
+
+fn count(_: &Author) -> i64 {
+    0
+}
+
+fn main() {}

@@ -1,0 +1,16 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Author {
+    id: i64,
+    name: String,
+}
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    #[resource(belongs_to(author, resource = Author, on_delete = set_null))]
+    author_id: i64,
+}
+
+fn main() {}

@@ -2,7 +2,43 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
+//! | `admin` | `Admin`: a site for keeping the data of every resource. |
+//! | `files` | `Files`: attachments, in a folder or any `object_store`. |
+//! | `s3` | The same, and `Files::s3`. |
+//! | `file-record` | Only their record, `File`, for a crate that clients share. |
+//! | `sheets` | `Sheets`: import and export of spreadsheets. |
 //! | `html` | A cleaner for fields that hold HTML. |
+//! | `oidc` | `Oidc`: bearer tokens from an OpenID Connect provider. |
+//! | `swagger` | `Swagger`: Swagger UI at `/docs`. |
 
+#[cfg(feature = "admin")]
+mod admin;
+#[cfg(feature = "file-record")]
+mod file_record;
+#[cfg(feature = "files")]
+mod files;
 #[cfg(feature = "html")]
 pub mod html;
+#[cfg(any(feature = "admin", feature = "swagger"))]
+mod markup;
+#[cfg(feature = "oidc")]
+mod oidc;
+#[cfg(feature = "sheets")]
+mod sheets;
+#[cfg(feature = "swagger")]
+mod swagger;
+#[cfg(any(feature = "files", feature = "sheets"))]
+mod transfer;
+
+#[cfg(feature = "admin")]
+pub use admin::Admin;
+#[cfg(feature = "file-record")]
+pub use file_record::{File, FileView};
+#[cfg(feature = "oidc")]
+pub use oidc::Oidc;
+#[cfg(feature = "sheets")]
+pub use sheets::Sheets;
+#[cfg(feature = "swagger")]
+pub use swagger::Swagger;
+#[cfg(feature = "files")]
+pub use {files::Files, object_store};

@@ -29,6 +29,8 @@ pub enum ErrorKind {
     TooLarge,
     /// 415: the body has the wrong media type.
     UnsupportedMediaType,
+    /// 416: the range asked for is not in the file.
+    RangeNotSatisfiable,
     /// 422: a wrong type, a broken rule, a missing or unknown member.
     Invalid,
     /// 428: the write must name a version.
@@ -57,6 +59,7 @@ impl ErrorKind {
             Self::PreconditionFailed => (412, "Precondition Failed", "stale_version"),
             Self::TooLarge => (413, "Content Too Large", "limit"),
             Self::UnsupportedMediaType => (415, "Unsupported Media Type", "media_type"),
+            Self::RangeNotSatisfiable => (416, "Range Not Satisfiable", "range"),
             Self::Invalid => (422, "Unprocessable Content", "validation"),
             Self::PreconditionRequired => (428, "Precondition Required", "version_required"),
             Self::Internal => (500, "Internal Server Error", "internal"),
@@ -140,6 +143,13 @@ impl Error {
     #[must_use]
     pub fn with_errors(mut self, errors: impl IntoIterator<Item = FieldError>) -> Self {
         self.0.errors.extend(errors);
+        self
+    }
+
+    /// Replaces each of the errors that point at fields.
+    #[must_use]
+    pub fn map_errors(mut self, replace: impl FnMut(FieldError) -> FieldError) -> Self {
+        self.0.errors = self.0.errors.into_iter().map(replace).collect();
         self
     }
 

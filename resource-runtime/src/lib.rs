@@ -93,7 +93,7 @@ pub use {
     api::{Api, ApiBuilder},
     database::{Connection, Database, DatabaseBuilder},
     diesel, diesel_migrations,
-    http::{ApiKeys, Authenticator, FromMiddleware, Generated, bearer_token},
+    http::{ApiKeys, Authenticator, FromMiddleware, Generated, OpenApi, bearer_token, plugin},
     limits::Limits,
     pipeline::{Change, Draft, Hooks, Operation, Transaction},
     repo::{Query, Repo, TransactionRepo, Upserted},
@@ -120,5 +120,6 @@ mod manual {
     }
 
     pages!(Readme "README.md", Attributes "docs/attributes.md", Hooks "docs/hooks.md", Repositories "docs/repositories.md");
+    pages!(Relations "docs/relations.md", Access "docs/access.md");
     pages!(Databases "docs/databases.md", Existing "docs/existing-databases.md");
 }

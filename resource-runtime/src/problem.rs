@@ -44,6 +44,10 @@ pub struct FieldError {
     pointer: String,
     code: String,
     message: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    row: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    column: Option<Box<str>>,
 }
 
 impl FieldError {
@@ -57,7 +61,14 @@ impl FieldError {
 
     /// An error that belongs to no single field.
     pub fn of_row(message: impl Into<String>) -> Self {
-        Self { field: None, pointer: String::new(), code: "invalid".to_owned(), message: message.into() }
+        Self {
+            field: None,
+            pointer: String::new(),
+            code: "invalid".to_owned(),
+            message: message.into(),
+            row: None,
+            column: None,
+        }
     }
 
     /// Replaces the machine-readable `code`.
@@ -65,6 +76,22 @@ impl FieldError {
     pub fn with_code(mut self, code: impl Into<String>) -> Self {
         self.code = code.into();
         self
+    }
+
+    /// Places the error in an imported sheet: the row as the sheet numbers it, and the column's header.
+    #[must_use]
+    pub fn in_sheet(self, row: u32, column: Option<&str>) -> Self {
+        Self { row: Some(row), column: column.map(Into::into), ..self }
+    }
+
+    /// The row of an imported sheet.
+    pub fn row(&self) -> Option<u32> {
+        self.row
+    }
+
+    /// The header of an imported sheet's column.
+    pub fn column(&self) -> Option<&str> {
+        self.column.as_deref()
     }
 
     /// The field's wire name.

@@ -362,6 +362,12 @@ async fn a_repository_acts_as_the_caller_from_the_users_middleware() {
     assert_eq!(client.header("office", "b").ids("/projects").await, json!([2]));
     client.header("office", "").get("/count").await.is(403);
     client.get("/count").await.is(401);
+    let browser = client.header("office", "a").header("cookie", "session=1").header("content-type", "text/plain");
+    for foreign in [browser.header("sec-fetch-site", "cross-site"), browser.header("origin", "https://other.example")] {
+        assert_eq!(foreign.post("/tasks/1/restore", "").await.is(403)["code"], "cross_origin");
+        foreign.header("x-requested-with", "fetch").post("/tasks/9/restore", "").await.is(404);
+    }
+    browser.header("sec-fetch-site", "same-origin").post("/tasks/9/restore", "").await.is(404);
 
     let ann = client.api.repo::<Project>().acting_as(Principal::new("ann").tenant("a"));
     assert!(ann.find(2).await.unwrap().is_none());

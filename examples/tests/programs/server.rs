@@ -18,6 +18,7 @@ impl Server {
         let process = Command::new(program)
             .env("BIND", &address)
             .env("DATABASE_URL", database)
+            .current_dir(database.parent().unwrap())
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();

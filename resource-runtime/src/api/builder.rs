@@ -9,7 +9,8 @@ use super::assemble::assemble;
 use super::{Api, migrations};
 use crate::database::Database;
 use crate::error::SetupError;
-use crate::http::{Authenticator, ErasedAuthenticator, Site};
+use crate::http::plugin::{Added, ErasedPlugin, Plugin};
+use crate::http::{Authenticator, ErasedAuthenticator, OpenApi, Outline, Site};
 use crate::limits::Limits;
 use crate::model::{Description, Resource};
 use crate::pipeline::{ErasedHooks, Hooks, Registry, TextCleaner, erase};
@@ -27,6 +28,8 @@ pub struct ApiBuilder {
     migrations: Vec<EmbeddedMigrations>,
     limits: Limits,
     text_cleaner: Option<TextCleaner>,
+    plugins: Vec<Arc<dyn ErasedPlugin>>,
+    document: OpenApi,
 }
 
 pub(super) enum Place {
@@ -46,6 +49,8 @@ impl ApiBuilder {
             migrations: Vec::new(),
             limits: Limits::default(),
             text_cleaner: None,
+            plugins: Vec::new(),
+            document: OpenApi::default(),
         }
     }
 
@@ -99,6 +104,42 @@ impl ApiBuilder {
         self
     }
 
+    /// Adds a plugin's routes to every resource, whether that was added before or is added after.
+    pub fn plugin(self, plugin: impl Plugin) -> Self {
+        let mut builder = plugin.install(self);
+        builder.plugins.push(Arc::new(plugin));
+        builder
+    }
+
+    /// Sets the title and the other settings of the OpenAPI document.
+    pub fn document(self, document: OpenApi) -> Self {
+        Self { document, ..self }
+    }
+
+    /// The OpenAPI 3.1 document. No database is touched: see [`Database::lazy`].
+    ///
+    /// # Errors
+    ///
+    /// What [`Self::build`] would find without one.
+    pub fn openapi(&self) -> Result<serde_json::Value, SetupError> {
+        Ok(self.outline()?.document(None, None))
+    }
+
+    fn outline(&self) -> Result<Outline, SetupError> {
+        self.check()?;
+        let resources: Vec<_> = self.resources.iter().map(|&(description, _)| description).collect();
+        let outline = Outline {
+            added: Added::all(&self.plugins, &resources),
+            resources,
+            plugins: self.plugins.clone(),
+            settings: self.document.clone(),
+            security_scheme: self.authenticator.as_ref().map(|authenticator| authenticator.scheme()),
+            allows_anonymous: self.allows_anonymous,
+            limits: self.limits,
+        };
+        outline.check().map(|()| outline)
+    }
+
     /// Replaces the default limits.
     pub fn limits(mut self, limits: Limits) -> Self {
         self.limits = limits;
@@ -122,7 +163,7 @@ impl ApiBuilder {
     /// If nobody could call the API, two resources clash, a relation leads nowhere, a table does not match its struct, a store
     /// cannot do what its resource needs, or a migration fails.
     pub fn build(mut self) -> Result<Api, SetupError> {
-        self.check()?;
+        let outline = self.outline()?;
         for source in std::mem::take(&mut self.migrations) {
             self.database.pool().set_up(|session| migrations::run(session, source))?;
         }
@@ -130,6 +171,7 @@ impl ApiBuilder {
         let Self { database, limits, text_cleaner, allows_anonymous, authenticator, .. } = self;
         Ok(Api(Arc::new(Site::new(
             Registry { database, resources, limits, text_cleaner, allows_anonymous },
+            outline,
             authenticator,
         ))))
     }

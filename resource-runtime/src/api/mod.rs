@@ -66,6 +66,21 @@ impl Api {
         self.as_system().transact(None, work).await
     }
 
+    /// The OpenAPI 3.1 document.
+    pub fn openapi(&self) -> serde_json::Value {
+        self.0.outline.document(None, None)
+    }
+
+    /// The document for the sender of `request`, with only the routes and fields that they may use. It has their id
+    /// in `x-caller`, and in `x-base-path` where this API is mounted in the request's app, unless that path has parameters.
+    ///
+    /// # Errors
+    ///
+    /// A 401 if the request has bad credentials.
+    pub async fn openapi_for(&self, request: &actix_web::HttpRequest) -> Result<serde_json::Value, Error> {
+        Ok(self.0.outline.document(self.0.base_path(request).as_deref(), Some(&self.0.context(request).await?)))
+    }
+
     /// The main database.
     pub fn database(&self) -> &Database {
         &self.0.registry.database

@@ -58,6 +58,16 @@ impl Database {
         Self::builder(url).connect()
     }
 
+    /// Like [`Database::connect`], but no connection is made until one is needed. That lets a program write its
+    /// OpenAPI document or a migration with no database running.
+    ///
+    /// # Errors
+    ///
+    /// If the URL has none of the forms.
+    pub fn lazy(url: impl AsRef<str>) -> Result<Self, SetupError> {
+        Self::builder(url).lazy()
+    }
+
     /// Like [`Database::connect`], with settings.
     pub fn builder(url: impl AsRef<str>) -> DatabaseBuilder {
         let settings = Settings {
@@ -142,6 +152,16 @@ impl DatabaseBuilder {
     ///
     /// As [`Database::connect`].
     pub fn connect(self) -> Result<Database, SetupError> {
+        let database = self.lazy()?;
+        database.0.open().map(|()| database)
+    }
+
+    /// See [`Database::lazy`].
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn lazy(self) -> Result<Database, SetupError> {
         Ok(Database(Arc::new(Pool::start(url::Address::parse(&self.url)?, self.settings)?)))
     }
 }

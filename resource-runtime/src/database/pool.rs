@@ -48,7 +48,6 @@ impl Pool {
         let address = Arc::new(address);
         let slot = |read_only| Arc::new(Mutex::new(Slot::new(&address, settings, read_only)));
         let primary = slot(false);
-        lock(&primary).session()?;
 
         let writes_finished = Arc::new(AtomicU64::new(0));
         let is_sqlite = address.dialect == Dialect::Sqlite;
@@ -80,6 +79,10 @@ impl Pool {
             writes,
             _threads: Threads(threads),
         })
+    }
+
+    pub(super) fn open(&self) -> Result<(), SetupError> {
+        Ok(lock(&self.primary).session().map(drop)?)
     }
 
     pub(super) fn address(&self) -> &Address {

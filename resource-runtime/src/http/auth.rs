@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use actix_web::http::header;
+use actix_web::http::{Method, header};
 use actix_web::{HttpMessage, HttpRequest};
 use futures_util::future::LocalBoxFuture;
 use subtle::ConstantTimeEq;
@@ -18,15 +18,25 @@ pub trait Authenticator: Send + Sync + 'static {
     ///
     /// [`ErrorKind::Unauthenticated`] if it has credentials and they are bad.
     fn authenticate(&self, request: &HttpRequest) -> impl Future<Output = Result<Option<Principal>, Error>>;
+
+    /// How clients send their credentials, as an OpenAPI Security Scheme Object. By default, a bearer token.
+    fn security_scheme(&self) -> serde_json::Value {
+        serde_json::json!({"type": "http", "scheme": "bearer"})
+    }
 }
 
 pub(crate) trait ErasedAuthenticator: Send + Sync {
     fn principal<'a>(&'a self, request: &'a HttpRequest) -> LocalBoxFuture<'a, Result<Option<Principal>, Error>>;
+    fn scheme(&self) -> serde_json::Value;
 }
 
 impl<A: Authenticator> ErasedAuthenticator for A {
     fn principal<'a>(&'a self, request: &'a HttpRequest) -> LocalBoxFuture<'a, Result<Option<Principal>, Error>> {
         Box::pin(self.authenticate(request))
+    }
+
+    fn scheme(&self) -> serde_json::Value {
+        self.security_scheme()
     }
 }
 
@@ -43,8 +53,27 @@ pub(super) async fn caller(
         return Ok(caller.clone());
     }
     let caller = authenticator.principal(request).await?.map_or_else(Caller::anonymous, Caller::from);
+    if !caller.is_anonymous() && may_be_forged(request) {
+        let detail = "a request from another origin that signs in by cookie needs the header `X-Requested-With`";
+        return Err(Error::forbidden(detail).with_code("cross_origin"));
+    }
     request.extensions_mut().insert(Known(asker, caller.clone()));
     Ok(caller)
+}
+
+/// Whether a page of another origin could have made a browser send this, cookies and all, with no CORS preflight.
+fn may_be_forged(request: &HttpRequest) -> bool {
+    let header = |name: &str| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+    if request.method() != Method::POST || header("cookie").is_none() {
+        return false;
+    }
+    let is_foreign = match (header("sec-fetch-site"), header("origin")) {
+        (Some(site), _) => !matches!(site, "same-origin" | "none"),
+        (None, origin) => origin.is_some_and(|origin| origin.split_once("://").map(|(_, host)| host) != header("host")),
+    };
+    let needs_preflight = header("x-requested-with").or(header("authorization")).is_some()
+        || request.content_type() == "application/json";
+    is_foreign && !needs_preflight
 }
 
 /// The token of `Authorization: Bearer`, or `None` if the request has no such header.
@@ -119,18 +148,34 @@ impl fmt::Debug for ApiKeys {
 ///
 /// let authenticator = FromMiddleware::new(|user: &SignedIn| Principal::new(user.user_id));
 /// ```
-pub struct FromMiddleware<T>(Box<dyn Fn(&T) -> Principal + Send + Sync>);
+pub struct FromMiddleware<T> {
+    principal: Box<dyn Fn(&T) -> Principal + Send + Sync>,
+    cookie: Option<String>,
+}
 
 impl<T> FromMiddleware<T> {
     /// Makes the principal from the middleware's `T`. If that is a [`Principal`], give `Principal::clone`.
     pub fn new(principal: impl Fn(&T) -> Principal + Send + Sync + 'static) -> Self {
-        Self(Box::new(principal))
+        Self { principal: Box::new(principal), cookie: None }
+    }
+
+    /// Tells the OpenAPI document, and so the admin site, that the middleware reads this cookie rather than a bearer token.
+    #[must_use]
+    pub fn cookie(self, name: impl Into<String>) -> Self {
+        Self { cookie: Some(name.into()), ..self }
     }
 }
 
 impl<T: 'static> Authenticator for FromMiddleware<T> {
     async fn authenticate(&self, request: &HttpRequest) -> Result<Option<Principal>, Error> {
-        Ok(request.extensions().get::<T>().map(&self.0))
+        Ok(request.extensions().get::<T>().map(&self.principal))
+    }
+
+    fn security_scheme(&self) -> serde_json::Value {
+        match &self.cookie {
+            Some(name) => serde_json::json!({"type": "apiKey", "in": "cookie", "name": name}),
+            None => ApiKeys::new().security_scheme(),
+        }
     }
 }
 

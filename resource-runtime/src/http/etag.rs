@@ -8,6 +8,7 @@ use std::hash::Hasher;
 use actix_web::HttpRequest;
 use actix_web::http::header::{self, HeaderName};
 
+use crate::error::Error;
 use crate::pipeline::Expect;
 use crate::value::Value;
 
@@ -30,6 +31,16 @@ pub(super) fn if_match(request: &HttpRequest) -> Expect {
         [] => Expect::Unstated,
         ["*"] => Expect::Any,
         _ => Expect::Version(tags.iter().map(version).collect()),
+    }
+}
+
+/// For a write of many rows, where only `*` makes sense.
+pub(super) fn of_many(request: &HttpRequest) -> Result<Expect, Error> {
+    match if_match(request) {
+        Expect::Version(_) => Err(Error::bad_request(
+            "`If-Match` cannot name the versions of many rows; put each row's version in the body",
+        )),
+        expect => Ok(expect),
     }
 }
 

@@ -5,35 +5,46 @@ mod cache;
 mod etag;
 mod extract;
 mod handlers;
+mod openapi;
 mod parse;
+pub mod plugin;
 mod respond;
 mod route;
 
 use std::sync::Arc;
 
 use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
-use actix_web::{HttpRequest, HttpResponse, ResponseError, Scope, web};
+use actix_web::http::{Method, StatusCode};
+use actix_web::{HttpRequest, HttpResponse, ResponseError, Scope, guard, web};
 
 pub(crate) use auth::ErasedAuthenticator;
 pub use auth::{ApiKeys, Authenticator, FromMiddleware, bearer_token};
 pub use extract::Generated;
+pub use openapi::OpenApi;
+pub(crate) use openapi::Outline;
 
 use crate::error::Error;
 use crate::pipeline::{Context, Registry};
 use cache::Cache;
+use respond::Reply;
 use route::Resolution;
 
 /// An API as HTTP needs it.
 pub(crate) struct Site {
     pub registry: Arc<Registry>,
+    pub outline: Outline,
     authenticator: Option<Box<dyn ErasedAuthenticator>>,
     cache: Cache,
 }
 
 impl Site {
-    pub(crate) fn new(registry: Registry, authenticator: Option<Box<dyn ErasedAuthenticator>>) -> Self {
+    pub(crate) fn new(
+        registry: Registry,
+        outline: Outline,
+        authenticator: Option<Box<dyn ErasedAuthenticator>>,
+    ) -> Self {
         let cache = Cache::new(registry.limits.cache_bytes);
-        Self { registry: Arc::new(registry), authenticator, cache }
+        Self { registry: Arc::new(registry), outline, authenticator, cache }
     }
 
     /// The generated routes are the scope's default service, so a route added to it comes first.
@@ -50,7 +61,17 @@ impl Site {
                 Ok(ServiceResponse::new(request, answer))
             }
         });
-        web::scope(prefix).app_data(extract::Mount::new(self, prefix)).default_service(service)
+        // It matches nothing. Only by a named resource does actix tell where a scope is.
+        let landmark = web::resource("/").name(&self.landmark()).guard(guard::fn_guard(|_| false));
+        web::scope(prefix).app_data(extract::Mount::new(self, prefix)).service(landmark).default_service(service)
+    }
+
+    fn landmark(&self) -> String {
+        format!("resource-api-{:p}", self.registry)
+    }
+
+    pub(crate) fn base_path(&self, request: &HttpRequest) -> Option<String> {
+        Some(request.url_for_static(&self.landmark()).ok()?.path().trim_end_matches('/').to_owned())
     }
 
     /// `rest` is the path below the scope, and `base` the path of the scope itself.
@@ -61,16 +82,48 @@ impl Site {
         base: &str,
         rest: &str,
     ) -> Result<HttpResponse, Error> {
-        let route = match route::resolve(&self.registry, request.method(), rest)? {
-            Resolution::Route(route) => route,
-            Resolution::OtherMethods(allowed) => return Ok(respond::method_not_allowed(request.method(), &allowed)),
-        };
-        let context = self.context(request).await?;
-        let call = handlers::Call { context, served: route.served, request, base };
-        handlers::handle(&call, &self.cache, route, payload).await
+        match route::resolve(&self.registry, &self.outline.added, request.method(), rest) {
+            Ok(Resolution::Route(route)) => {
+                let call =
+                    handlers::Call { context: self.context(request).await?, served: route.served, request, base };
+                handlers::handle(&call, &self.cache, route, payload).await
+            }
+            Ok(Resolution::Added(served, added, key)) => {
+                added
+                    .answer(
+                        handlers::Call { context: self.context(request).await?, served, request, base },
+                        key,
+                        payload,
+                    )
+                    .await
+            }
+            Ok(Resolution::OtherMethods(allowed)) => Ok(respond::method_not_allowed(request.method(), &allowed)),
+            Err(error) => self.page(request, base, rest).await?.ok_or(error),
+        }
     }
 
-    async fn context(&self, request: &HttpRequest) -> Result<Context, Error> {
+    /// What belongs to no resource. None of it needs credentials.
+    async fn page(&self, request: &HttpRequest, base: &str, rest: &str) -> Result<Option<HttpResponse>, Error> {
+        let path = rest.trim_matches('/');
+        let (section, below) = path.split_once('/').unwrap_or((path, ""));
+        let plugin = self.outline.plugins.iter().find(|plugin| plugin.section() == Some(section));
+        if !(plugin.is_some() || path == "health" || (path == "openapi.json" && self.outline.is_served())) {
+            return Ok(None);
+        }
+        let body = match plugin {
+            _ if ![Method::GET, Method::HEAD].contains(request.method()) => {
+                return Ok(Some(respond::method_not_allowed(request.method(), &["GET", "HEAD"])));
+            }
+            Some(plugin) => return Ok(plugin.page(base, below)),
+            None if path == "health" => {
+                self.registry.check_health().await.map(|()| serde_json::json!({"status": "ok"}))?
+            }
+            None => self.outline.document(Some(base), None),
+        };
+        Ok(Some(Reply::new(&body)?.into_response(StatusCode::OK)))
+    }
+
+    pub(crate) async fn context(&self, request: &HttpRequest) -> Result<Context, Error> {
         let caller = auth::caller(self.authenticator.as_deref(), request).await?;
         Ok(Context::new(&self.registry, caller))
     }

@@ -7,6 +7,7 @@ use actix_web::HttpRequest;
 use actix_web::http::Method;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
+use super::plugin::Added;
 use crate::error::Error;
 use crate::model::suggest::quoted;
 use crate::model::{Description, Field, Link, Relation, Verb};
@@ -14,7 +15,7 @@ use crate::pipeline::{Edit, Registry, Served, not_found};
 use crate::value::{Value, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Endpoint {
+pub(crate) enum Endpoint {
     List,
     Get,
     Lookup,
@@ -35,7 +36,7 @@ pub(super) enum Endpoint {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shape<'a> {
+pub(crate) enum Shape<'a> {
     /// `/books`
     Collection,
     /// `/books:action`
@@ -52,7 +53,7 @@ enum Shape<'a> {
     Link,
 }
 
-const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 23] = [
+pub(super) const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 23] = [
     (Shape::Row, "GET", Endpoint::Get),
     (Shape::Collection, "GET", Endpoint::List),
     (Shape::Collection, "POST", Endpoint::Create),
@@ -77,6 +78,17 @@ const ENDPOINTS: [(Shape<'_>, &str, Endpoint); 23] = [
     (Shape::Link, "PUT", Endpoint::Edit(Edit::Add)),
     (Shape::Link, "DELETE", Endpoint::Edit(Edit::Remove)),
 ];
+
+impl Shape<'_> {
+    /// The shape of `/books/{id}/relation`, if the relation has such a path.
+    pub(super) fn below(relation: &Relation) -> Option<Self> {
+        match relation.link {
+            Link::BelongsTo { .. } => None,
+            Link::HasMany { .. } => Some(Self::Children),
+            Link::ManyToMany { .. } => Some(Self::Links),
+        }
+    }
+}
 
 impl Endpoint {
     pub(super) fn is_on(self, description: &Description, relation: Option<&Relation>) -> bool {
@@ -143,6 +155,8 @@ pub(super) struct Route<'a> {
 
 pub(super) enum Resolution<'a> {
     Route(Route<'a>),
+    /// With the key of the row, if the path names one.
+    Added(&'a Arc<Served>, &'a Added, Vec<Value>),
     OtherMethods(Vec<&'static str>),
 }
 
@@ -154,7 +168,12 @@ pub(super) fn split_unmatched(request: &HttpRequest) -> (&str, &str) {
     path.split_at(path.rmatch_indices('/').take(segments).last().map_or(path.len(), |(at, _)| at))
 }
 
-pub(super) fn resolve<'a>(registry: &'a Registry, method: &Method, path: &str) -> Result<Resolution<'a>, Error> {
+pub(super) fn resolve<'a>(
+    registry: &'a Registry,
+    added: &'a [Added],
+    method: &Method,
+    path: &str,
+) -> Result<Resolution<'a>, Error> {
     let no_route = || Error::not_found(format!("there is no route at {}", quoted(path))).with_code("no_route");
     let inner = path.strip_suffix('/').unwrap_or(path);
     let segments = inner
@@ -170,24 +189,29 @@ pub(super) fn resolve<'a>(registry: &'a Registry, method: &Method, path: &str) -
         .get(description.key.len())
         .and_then(|name| description.relations().find(|(_, member, _)| member.wire == name));
     let (member, relation) = below.map(|(_, member, relation)| (member, relation)).unzip();
-    let link = relation.map(|relation| relation.link);
+    let below = relation.map(Shape::below);
     let shape = match (action, tail.split_at_checked(description.key.len())) {
         (None, _) if tail.is_empty() => Shape::Collection,
         (Some(action), _) if tail.is_empty() => Shape::Action(action),
         (None, Some((_, []))) => Shape::Row,
-        (None, Some((_, [_]))) if matches!(link, Some(Link::HasMany { .. })) => Shape::Children,
-        (None, Some((_, [_]))) if matches!(link, Some(Link::ManyToMany { .. })) => Shape::Links,
-        (None, Some((_, [_, _]))) if matches!(link, Some(Link::ManyToMany { .. })) => Shape::Link,
-        (None, Some((_, [part]))) => Shape::RowPart(part),
+        (None, Some((_, [_, _]))) if below == Some(Some(Shape::Links)) => Shape::Link,
+        (None, Some((_, [part]))) => below.flatten().unwrap_or(Shape::RowPart(part)),
         _ => return Err(no_route()),
     };
 
     let offered =
         || ENDPOINTS.iter().filter(|(own, _, endpoint)| *own == shape && endpoint.is_on(description, relation));
     let verb = if method == Method::HEAD { "GET" } else { method.as_str() };
+    let written =
+        if matches!(shape, Shape::Children | Shape::Links) { Shape::RowPart(&tail[tail.len() - 1]) } else { shape };
+    let added = || added.iter().filter(|own| own.resource == description && own.route.shape() == written);
+    if let Some(own) = added().find(|own| own.route.method() == verb) {
+        return Ok(Resolution::Added(served, own, parse_key(description, tail)?));
+    }
     let Some(&(_, _, endpoint)) = offered().find(|(_, own, _)| *own == verb) else {
+        let verbs = offered().map(|&(_, verb, _)| verb).chain(added().map(|own| own.route.method()));
         let allowed: Vec<_> =
-            offered().flat_map(|&(_, verb, _)| if verb == "GET" { vec!["GET", "HEAD"] } else { vec![verb] }).collect();
+            verbs.flat_map(|verb| if verb == "GET" { vec!["GET", "HEAD"] } else { vec![verb] }).collect();
         return if allowed.is_empty() { Err(no_route()) } else { Ok(Resolution::OtherMethods(allowed)) };
     };
     let key = parse_key(description, tail)?;

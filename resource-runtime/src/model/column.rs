@@ -169,6 +169,12 @@ impl<T> Condition<T> {
         Self::new(Filter::NOTHING)
     }
 
+    /// For rows that belong to whatever refers to them, as attachments do. A row that others refer to, by
+    /// `belongs_to` or `many_to_many`, meets this if the caller can read one of those. Any other must meet `unused`.
+    pub fn follows_referrers_or(unused: Self) -> Self {
+        Self::new(Filter::Any(vec![Filter::Referred(true), unused.filter.and(Filter::Referred(false).negated())]))
+    }
+
     /// Both hold.
     pub fn and(self, other: Self) -> Self {
         Self::new(self.filter.and(other.filter))

@@ -187,6 +187,19 @@ impl Description {
         self.unique_sets().find(is_this)
     }
 
+    /// The unique sets that an upsert can match on, for a caller who can use these fields, each as `on` spells it.
+    pub(crate) fn upsert_choices(
+        &self,
+        can_use: impl Fn(&Field) -> bool,
+    ) -> impl Iterator<Item = (&'static [usize], String)> {
+        self.unique_sets().filter_map(move |set| {
+            let named = || set.iter().map(|&index| &self.fields[index]).filter(|field| !field.is_scope());
+            let is_usable =
+                named().all(|field| field.is_key() || (field.is_settable() && field.is_readable() && can_use(field)));
+            is_usable.then(|| (set, named().map(|field| field.wire).collect::<Vec<_>>().join(",")))
+        })
+    }
+
     /// The field that marks a row as deleted, under soft delete.
     pub(crate) fn tombstone(&self) -> Option<usize> {
         self.with_role(Role::DeletedAt).or_else(|| self.with_role(Role::Deleted))

@@ -182,6 +182,20 @@ impl Field {
         self.nullable
     }
 
+    /// The digits after the point that a decimal is shown with, if that is declared.
+    pub fn scale(&self) -> Option<u32> {
+        self.decimal.map(|(_, scale)| scale)
+    }
+
+    /// Reads a value of the field's kind, as a query string would spell it.
+    ///
+    /// # Errors
+    ///
+    /// A message for the client, such as "must be an integer".
+    pub fn parse(&self, text: &str) -> Result<Value, String> {
+        crate::value::text::parse(self.kind, text)
+    }
+
     pub(crate) fn is_key(&self) -> bool {
         matches!(self.role, Role::Key | Role::ClientKey)
     }

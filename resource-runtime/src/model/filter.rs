@@ -30,6 +30,9 @@ pub enum Filter {
     /// A row across the join meets this. No custom store is given one.
     #[doc(hidden)]
     Through(Hop, Box<Filter>),
+    /// Some row refers to this one: one that the caller can see, if true. It becomes joins before any store sees it.
+    #[doc(hidden)]
+    Referred(bool),
 }
 
 /// How a field must stand to a value.
@@ -68,7 +71,7 @@ impl Filter {
             Self::Any(filters) => filters.iter().any(|filter| filter.matches(record)),
             Self::Not(filter) => !filter.matches(record),
             Self::Null(field) => present(field).is_none(),
-            Self::Through(..) => false,
+            Self::Through(..) | Self::Referred(_) => false,
             Self::In(field, values) => present(field).is_some_and(|value| values.contains(value)),
             Self::Compare(field, comparison, bound) => present(field).is_some_and(|value| match comparison {
                 Comparison::Less => value.compare(bound).is_lt(),
@@ -110,15 +113,24 @@ impl Filter {
         relation.each_hop(owner).rev().fold(self, |inner, hop| Self::Through(hop, Box::new(inner)))
     }
 
-    /// Adds to each join the condition that `limit` gives for it.
-    pub(crate) fn limit_joins<E>(self, limit: &impl Fn(Hop) -> Result<Self, E>) -> Result<Self, E> {
-        let each =
-            |filters: Vec<Self>| filters.into_iter().map(|filter| filter.limit_joins(limit)).collect::<Result<_, E>>();
+    /// For a condition on `rows`: adds to each join what `limit` gives, and puts what `referred` gives for each [`Self::Referred`].
+    pub(crate) fn resolve<E>(
+        self,
+        rows: &Description,
+        limit: &impl Fn(Hop) -> Result<Self, E>,
+        referred: &impl Fn(&Description, bool) -> Result<Self, E>,
+    ) -> Result<Self, E> {
+        let each = |filters: Vec<Self>| {
+            filters.into_iter().map(|filter| filter.resolve(rows, limit, referred)).collect::<Result<_, E>>()
+        };
         Ok(match self {
             Self::All(filters) => Self::All(each(filters)?),
             Self::Any(filters) => Self::Any(each(filters)?),
-            Self::Not(inner) => inner.limit_joins(limit)?.negated(),
-            Self::Through(hop, inner) => Self::Through(hop, Box::new(limit(hop)?.and(inner.limit_joins(limit)?))),
+            Self::Not(inner) => inner.resolve(rows, limit, referred)?.negated(),
+            Self::Through(hop, inner) => {
+                Self::Through(hop, Box::new(limit(hop)?.and(inner.resolve(hop.to, limit, referred)?)))
+            }
+            Self::Referred(visibly) => referred(rows, visibly)?,
             test => test,
         })
     }

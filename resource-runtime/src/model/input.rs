@@ -197,7 +197,7 @@ pub(crate) fn survives_replace(field: &Field) -> bool {
     by_option || field.is_key() || !field.is_settable() || matches!(field.default, super::DefaultValue::Database)
 }
 
-fn must_be_given(field: &Field, mode: Mode) -> bool {
+pub(crate) fn must_be_given(field: &Field, mode: Mode) -> bool {
     match mode {
         Mode::Create => field.is_required(),
         Mode::Replace | Mode::Upsert => field.is_required() && !survives_replace(field),

@@ -49,6 +49,13 @@ pub struct Hop {
     pub(crate) is_link: bool,
 }
 
+impl Hop {
+    /// The same join from its other end, to `start`.
+    pub(crate) fn back_to(self, start: &'static Description) -> Self {
+        Self { from: self.on, to: start, on: self.from, is_link: false }
+    }
+}
+
 impl fmt::Debug for Hop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.to.name, self.to.fields[self.on].name)

@@ -165,6 +165,18 @@ impl Test {
         }
     }
 
+    /// What it asks of a value, in words, unless only a user's function knows.
+    pub(crate) fn requirement(self, kind: Kind) -> Option<String> {
+        match self {
+            Self::Length(min, max) => Some(format!("must be {} bytes", span(min, max))).filter(|_| kind == Kind::Bytes),
+            Self::Range(min, max) => {
+                bounds(kind, min, max).ok().map(|(min, max)| format!("must be {}", span(min, max)))
+            }
+            Self::Pattern(source, _) => Some(format!("must match `{source}`")),
+            _ => None,
+        }
+    }
+
     fn run(self, kind: Kind, value: &Value) -> Result<(), String> {
         match (self, value) {
             (Self::Length(min, max), Value::Text(text)) => check_length(text.chars().count(), min, max, "character"),

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::{Context, Deleted, Served};
 use crate::database::catch_panic;
 use crate::error::{Error, ErrorKind};
-use crate::model::{Description, Field, Filter, Hop, Permit, Relation, Role, Source, Verb};
+use crate::model::{Description, Field, Filter, Hop, Link, Permit, Relation, Role, Source, Verb};
 use crate::value::{Value, text};
 
 impl Context {
@@ -26,7 +26,7 @@ impl Context {
             None => Permit::Authenticated.rows(&self.caller),
         };
         let verb = ["read", "create", "update", "delete", "restore"][verb as usize];
-        among_live(rows.ok_or_else(|| self.refusal(format!("{verb} `{}`", description.path)))?)
+        self.as_rule(description, rows.ok_or_else(|| self.refusal(format!("{verb} `{}`", description.path)))?)
     }
 
     /// A 401 where signing in could help, and otherwise a 403. `action` follows "may not".
@@ -73,7 +73,10 @@ impl Context {
     /// The scope, less the `read` rule.
     pub(super) fn narrowed(&self, served: &Served) -> Result<Filter, Error> {
         let own = self.own_rows(served.description)?;
-        served.hooks.iter().try_fold(own, |scope, hooks| Ok(scope.and(among_live(hooks.narrow(&self.caller)?)?)))
+        served
+            .hooks
+            .iter()
+            .try_fold(own, |scope, hooks| Ok(scope.and(self.as_rule(served.description, hooks.narrow(&self.caller)?)?)))
     }
 
     /// The rows that exist for the caller, deleted ones included.
@@ -93,7 +96,7 @@ impl Context {
     }
 
     /// The context for the resource that `hop` leads to.
-    pub(super) fn across(&self, hop: Hop) -> Cow<'_, Self> {
+    pub(crate) fn across(&self, hop: Hop) -> Cow<'_, Self> {
         if hop.is_link { Cow::Owned(Self { link: Some(hop.to), ..self.clone() }) } else { Cow::Borrowed(self) }
     }
 
@@ -104,8 +107,47 @@ impl Context {
     }
 
     /// A caller's own condition, which learns nothing from rows that the caller cannot see.
-    pub(super) fn secured(&self, filter: Filter) -> Result<Filter, Error> {
-        filter.limit_joins(&|hop| self.reachable(hop))
+    pub(super) fn secured(&self, description: &Description, filter: Filter) -> Result<Filter, Error> {
+        filter.resolve(description, &|hop| self.reachable(hop), &|rows, _| self.referrers(rows, true))
+    }
+
+    /// A rule sees across relations with no regard to the targets' own rules, which may refer back to it.
+    fn as_rule(&self, description: &Description, rule: Filter) -> Result<Filter, Error> {
+        rule.resolve(description, &|hop| Ok(Filter::live(hop.to)), &|rows, visibly| self.referrers(rows, visibly))
+    }
+
+    /// The rows of `target` that others refer to: any others, or only those that the caller can see.
+    fn referrers(&self, target: &Description, visibly: bool) -> Result<Filter, Error> {
+        // Two resources that each followed the other would never end.
+        if visibly && self.is_following {
+            return Ok(Filter::NOTHING);
+        }
+        let (inner, mut ways) = (Self { is_following: true, ..self.clone() }, Vec::new());
+        let relations = || {
+            self.registry
+                .resources
+                .iter()
+                .flat_map(|served| served.description.relations().map(|(.., own)| (served.description, own)))
+        };
+        let links: Vec<_> =
+            relations().map(|(owner, relation)| relation.hops(owner).0).filter(|hop| hop.is_link).collect();
+        for (owner, relation) in relations().filter(|(_, relation)| (relation.target)() == target) {
+            let (first, second) = relation.hops(owner);
+            let is_readable = self.passes(owner.fields[first.from].read) && owner.fields[first.from].is_readable();
+            // A link stands for the row at its other end.
+            let stands_in = links.iter().any(|link| link.to == owner);
+            if matches!(relation.link, Link::HasMany { .. }) || (visibly && (stands_in || !is_readable)) {
+                continue;
+            }
+            let rows = |hop| if visibly { inner.reachable(hop) } else { Ok(Filter::EVERYTHING) };
+            let mut way = Filter::Through(first.back_to(owner), Box::new(rows(first.back_to(owner))?));
+            if let Some(second) = second {
+                let link = Hop { is_link: true, ..second.back_to(first.to) };
+                way = Filter::Through(link, Box::new(rows(link)?.and(way)));
+            }
+            ways.push(way);
+        }
+        Ok(Filter::Any(ways))
     }
 
     /// Whether the caller passes a field's rule. One that panics refuses.
@@ -137,11 +179,6 @@ impl Context {
                 }
             }
     }
-}
-
-/// A rule sees across relations with no regard to the targets' own rules, which may refer back to it.
-fn among_live(rule: Filter) -> Result<Filter, Error> {
-    rule.limit_joins(&|hop| Ok(Filter::live(hop.to)))
 }
 
 /// `None` in place of a 401 or a 403.

@@ -19,11 +19,13 @@ pub(crate) struct Context {
     pub caller: Caller,
     /// A link that is being reached through one of its ends, so that it needs no rule of its own.
     pub(super) link: Option<&'static Description>,
+    /// The rules being asked are those of rows that refer to another.
+    pub(super) is_following: bool,
 }
 
 impl Context {
     pub(crate) fn new(registry: &Arc<Registry>, caller: Caller) -> Self {
-        Self { registry: Arc::clone(registry), caller, link: None }
+        Self { registry: Arc::clone(registry), caller, link: None, is_following: false }
     }
 
     /// Runs `work` where `served` can be read, with no transaction open.
@@ -143,7 +145,9 @@ async fn announce(finished: Vec<Finished>) {
     }
 }
 
-async fn blocking<R: Send + 'static>(work: impl FnOnce() -> Result<R, Error> + Send + 'static) -> Result<R, Error> {
+pub(super) async fn blocking<R: Send + 'static>(
+    work: impl FnOnce() -> Result<R, Error> + Send + 'static,
+) -> Result<R, Error> {
     match Handle::try_current() {
         Ok(runtime) => runtime.spawn_blocking(|| catch_panic(work)).await.map_err(Error::internal)?,
         Err(_) => catch_panic(work),

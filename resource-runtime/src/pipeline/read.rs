@@ -34,6 +34,8 @@ pub(crate) struct Listing {
     pub count: Option<bool>,
     pub deleted: Deleted,
     pub needed: Option<Vec<bool>>,
+    /// The size is ours rather than a client's, so `page_size` does not bound it.
+    pub is_export: bool,
 }
 
 impl Default for Listing {
@@ -46,6 +48,7 @@ impl Default for Listing {
             count: None,
             deleted: Deleted::Hide,
             needed: None,
+            is_export: false,
         }
     }
 }
@@ -55,7 +58,7 @@ impl Listing {
     fn window(&self, description: &Description) -> Result<(u32, u64), Error> {
         let (default, max) = description.page_size;
         let size = self.size.unwrap_or(default);
-        if !(1..=max).contains(&size) {
+        if !(1..=max).contains(&size) && !self.is_export {
             return Err(Error::bad_request(format!("`size` must be 1 to {max}")).with_code("query"));
         }
         let (offset, complaint) = match self.position {
@@ -135,7 +138,8 @@ impl Transaction<'_> {
     }
 
     pub(crate) fn count(&mut self, served: &Served, filter: Filter) -> Result<u64, Error> {
-        let filter = self.context.visible(served, Deleted::Hide)?.and(self.context.secured(filter)?);
+        let filter =
+            self.context.visible(served, Deleted::Hide)?.and(self.context.secured(served.description, filter)?);
         self.rows(served)?.count(&filter)
     }
 
@@ -150,7 +154,8 @@ impl Transaction<'_> {
         });
         let (joins, fields) = context.join_for(description, &mut order)?;
         let walk = Walk { description, order: &order, fields };
-        let matching = context.visible(served, listing.deleted)?.and(context.secured(listing.filter.clone())?);
+        let matching =
+            context.visible(served, listing.deleted)?.and(context.secured(description, listing.filter.clone())?);
         let after = match &listing.position {
             Position::Cursor(cursor) => Some(self.resume(served, &walk, &joins, cursor)?),
             _ => None,

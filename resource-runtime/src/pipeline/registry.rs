@@ -51,6 +51,22 @@ impl Registry {
         })
     }
 
+    /// Fails unless every database answers.
+    pub(crate) async fn check_health(&self) -> Result<(), Error> {
+        let mut databases = vec![&self.database];
+        for served in &self.resources {
+            if let Home::Table(database, _) = &served.home
+                && !databases.iter().any(|known| known.is(database))
+            {
+                databases.push(database);
+            }
+        }
+        for database in databases {
+            database.pool().read(|session| Ok(session.batch("SELECT 1")?)).await?;
+        }
+        Ok(())
+    }
+
     /// Applies the API's own cleaner. It spares keys, and write-only fields, which hold passwords.
     pub(crate) fn clean_text(&self, field: &Field, value: &mut Value) {
         let exempt = field.kind != Kind::Text || field.is_key() || field.visibility == Visibility::WriteOnly;

@@ -2,7 +2,7 @@
 
 mod in_transaction;
 mod query;
-mod writes;
+pub(crate) mod writes;
 
 use std::fmt;
 use std::marker::PhantomData;

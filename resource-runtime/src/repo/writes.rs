@@ -57,7 +57,7 @@ fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
     Item::empty(T::description()).with_key(T::description(), key::<T>(id)).expecting(Expect::Any)
 }
 
-pub(super) fn create(body: &impl Input) -> Write {
+pub(crate) fn create(body: &impl Input) -> Write {
     Write::one(Action::Create, item(body))
 }
 

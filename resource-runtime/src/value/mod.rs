@@ -86,6 +86,16 @@ impl Value {
         }
     }
 
+    /// About how much it holds beyond its own size.
+    pub(crate) fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Text(text) => text.len(),
+            Self::Bytes(bytes) => bytes.len(),
+            Self::Json(json) => json.to_string().len(),
+            _ => 0,
+        }
+    }
+
     /// Drops the distinctions that some database would lose: nanoseconds and the sign of zero.
     pub(crate) fn normalized(self) -> Self {
         match self {

@@ -22,6 +22,7 @@ pub struct Client {
 pub struct Response {
     pub status: u16,
     pub headers: HeaderMap,
+    pub bytes: Vec<u8>,
     pub text: String,
     pub body: Json,
 }
@@ -47,11 +48,12 @@ impl Client {
                 let response = test::call_service(&*service, request.to_request()).await;
                 let (status, headers) = (response.status().as_u16(), response.headers().clone());
                 let cause = response.response().error().map(|error| format!("{error:?}"));
-                let text = String::from_utf8(test::read_body(response).await.to_vec()).unwrap();
+                let bytes = test::read_body(response).await.to_vec();
+                let text = String::from_utf8_lossy(&bytes).into_owned();
                 if let Some(cause) = cause.filter(|_| status >= 500) {
                     eprintln!("{status}: {cause}");
                 }
-                Response { status, headers, body: serde_json::from_str(&text).unwrap_or_default(), text }
+                Response { status, headers, body: serde_json::from_str(&text).unwrap_or_default(), text, bytes }
             })
         };
         Self { call: Rc::new(call), headers: Vec::new(), api, database }
@@ -103,6 +105,20 @@ impl Client {
 
     pub async fn json_patch(&self, path: &str, body: impl ToString) -> Response {
         self.header("content-type", "application/json-patch+json").patch(path, body).await
+    }
+
+    /// POSTs a file as the body.
+    pub async fn post_file(&self, path: &str, file: impl AsRef<[u8]>) -> Response {
+        self.header("content-type", "application/octet-stream").send("POST", path, Some(file.as_ref().to_vec())).await
+    }
+
+    /// POSTs a file as the one part of a form.
+    pub async fn upload(&self, path: &str, name: &str, media_type: &str, file: impl AsRef<[u8]>) -> Response {
+        let head = format!(
+            "--edge\r\nContent-Disposition: form-data; name=\"file\"; filename=\"{name}\"\r\nContent-Type: {media_type}\r\n\r\n"
+        );
+        let body = [head.as_bytes(), file.as_ref(), b"\r\n--edge--\r\n"].concat();
+        self.header("content-type", "multipart/form-data; boundary=edge").send("POST", path, Some(body)).await
     }
 
     /// Creates rows in bulk, and returns them.

@@ -3,7 +3,7 @@ mod databases;
 pub mod graph;
 pub mod log;
 
-pub use client::{Client, encode};
+pub use client::{Client, Response, encode};
 pub use databases::{Backend, TestDatabase};
 pub use resource_runtime::prelude::*;
 pub use serde_json::{Value as Json, json};

@@ -1,16 +1,19 @@
 //! A small library catalogue: what `cargo run` starts.
 
-mod model;
 mod routes;
 mod rules;
 mod sample;
 
-use model::{Author, Book, BookGenre, BookPrice, Country, Genre};
+use actix_web::web;
+use library_contract::{Author, Book, BookGenre, BookPrice, Country, Genre};
+use resource_extras::{Admin, Files, Sheets, Swagger};
+use resource_runtime::OpenApi;
 use resource_runtime::prelude::*;
 
 #[actix_web::main]
 async fn main() -> examples::Outcome {
     examples::start_logging();
+    let covers = Files::local(std::env::var("FILES").unwrap_or_else(|_| "library-files".to_owned()))?;
     let api = Api::builder(Database::connect(examples::database_url("sqlite://library.db"))?)
         .resource::<Country>()
         .resource::<Author>()
@@ -19,12 +22,18 @@ async fn main() -> examples::Outcome {
         .resource::<BookPrice>()
         .resource::<BookGenre>()
         .hooks(rules::KeepHomeCountry { alpha2: sample::HOME_COUNTRY })
+        .plugin(covers.max_bytes(10 << 20).accept(["image/*"]))
+        .plugin(Sheets::new())
+        .plugin(Swagger::new())
+        .document(OpenApi::new("Library", "1.0").merge(routes::document()))
         .allow_anonymous()
         .create_tables()
         .build()?;
     api.transaction(sample::fill_if_new).await?;
 
     let paths = [
+        "/admin",
+        "/api/docs",
         "/api/books",
         "/api/books?q=the&pages[gte]=200&sort=-pages&fields=title,pages",
         "/api/books:template",
@@ -35,5 +44,14 @@ async fn main() -> examples::Outcome {
         "/api/books/1/prices",
         "/api/statistics",
     ];
-    examples::serve(move |app| _ = app.service(routes::scope(&api)), &paths).await
+    examples::serve(
+        move |app| {
+            _ = app
+                .service(routes::scope(&api))
+                .service(Admin::new(&api).scope("/admin"))
+                .service(web::redirect("/", "/admin"))
+        },
+        &paths,
+    )
+    .await
 }

@@ -6,10 +6,18 @@ use resource_runtime::Generated;
 use resource_runtime::prelude::*;
 use serde_json::json;
 
-use crate::model::{Author, Book};
+use library_contract::{Author, Book};
 
 pub fn scope(api: &Api) -> Scope {
     api.scope("/api").route("/statistics", web::get().to(statistics)).route("/genres", web::get().to(list_genres))
+}
+
+/// The documentation of our own route. A `utoipa::OpenApi` would do as well.
+pub fn document() -> serde_json::Value {
+    let properties =
+        json!({"books": {"type": "integer"}, "authors": {"type": "integer"}, "longest": {"type": ["string", "null"]}});
+    let answer = json!({"description": "The figures.", "content": {"application/json": {"schema": {"type": "object", "properties": properties}}}});
+    json!({"paths": {"/statistics": {"get": {"operationId": "statistics", "summary": "Count the catalogue", "responses": {"200": answer}}}}})
 }
 
 async fn statistics(books: Repo<Book>, authors: Repo<Author>) -> Result<HttpResponse, Error> {

@@ -2,7 +2,7 @@
 
 use resource_runtime::prelude::*;
 
-use crate::model::Country;
+use library_contract::Country;
 
 /// The library's own country cannot be deleted.
 pub struct KeepHomeCountry {

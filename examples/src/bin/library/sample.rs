@@ -2,7 +2,7 @@
 
 use resource_runtime::prelude::*;
 
-use crate::model::*;
+use library_contract::*;
 
 /// The sample countries are those of the sample books. Their codes are in the ranges that ISO 3166
 /// leaves to users, so the real countries can all be added beside them.
@@ -70,6 +70,7 @@ pub fn fill_if_new(transaction: &mut Transaction<'_>) -> Result<(), Error> {
             format: None,
             summary: None,
             author_id: author.id,
+            cover_id: None,
         })?;
         transaction.repo::<BookPrice>().create(BookPriceCreate {
             book_id: book.id,

@@ -7,6 +7,7 @@ mod model;
 mod schema;
 
 use model::*;
+use resource_extras::{Admin, Sheets, Swagger};
 use resource_runtime::prelude::*;
 
 #[actix_web::main]
@@ -25,9 +26,13 @@ async fn main() -> examples::Outcome {
         .resource::<Customer>()
         .resource::<Invoice>()
         .resource::<InvoiceLine>()
+        .plugin(Sheets::new())
+        .plugin(Swagger::new())
         .allow_anonymous()
         .build()?;
     let paths = [
+        "/admin",
+        "/api/docs",
         "/api/tracks?composer[null]=true",
         "/api/tracks?q=love&sort=-milliseconds",
         "/api/playlist-tracks/1/3402",
@@ -36,5 +41,9 @@ async fn main() -> examples::Outcome {
         "/api/playlists?tracks.artist_name=Queen",
         "/api/invoices?date[gte]=2025-01-01T00:00:00&sort=-total",
     ];
-    examples::serve(move |app| _ = app.service(api.scope("/api")), &paths).await
+    examples::serve(
+        move |app| _ = app.service(api.scope("/api")).service(Admin::new(&api).title("Chinook").scope("/admin")),
+        &paths,
+    )
+    .await
 }

@@ -3,6 +3,8 @@
 mod model;
 
 use model::{Label, Note, Project, ProjectCreate, Task, TaskCreate, TaskLabel};
+use resource_extras::{Admin, Sheets, Swagger};
+use resource_runtime::OpenApi;
 use resource_runtime::prelude::*;
 
 const TENANTS: [&str; 2] = ["north", "south"];
@@ -17,12 +19,19 @@ async fn main() -> examples::Outcome {
         .resource::<Label>()
         .resource::<TaskLabel>()
         .resource::<Note>()
+        .plugin(Sheets::new())
+        .plugin(Swagger::new())
+        .document(OpenApi::new("Tasks", "1.0"))
         .authenticate(demonstration_keys())
         .create_tables()
         .build()?;
     api.transaction(fill_if_new).await?;
     println!("Send `Authorization: Bearer TENANT-ROLE`, with a tenant of {TENANTS:?} and a role of {ROLES:?}.");
-    examples::serve(move |app| _ = app.service(api.scope("/api")), &["/api/projects?include=tasks", "/api/tasks"]).await
+    examples::serve(
+        move |app| _ = app.service(api.scope("/api")).service(Admin::new(&api).scope("/admin")),
+        &["/admin", "/api/docs", "/api/projects?include=tasks", "/api/tasks"],
+    )
+    .await
 }
 
 fn principal(tenant: &str, role: &str) -> Principal {

@@ -15,7 +15,7 @@ use crate::http::respond::{Reply, Shown};
 use crate::limits::check_limit;
 use crate::model::input::{Given, Mode};
 use crate::model::suggest::quoted;
-use crate::pipeline::{Action, Expect, Item, Projection, Write, Written};
+use crate::pipeline::{Action, Item, Projection, Write, Written};
 use crate::problem::FieldError;
 use crate::value::json;
 
@@ -58,40 +58,22 @@ pub(super) async fn upsert(
     mut parameters: Parameters,
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
-    let description = call.description();
-    let usable = |set: &&[usize]| {
-        set.iter().map(|&index| &description.fields[index]).all(|field| {
-            field.is_key()
-                || field.is_scope()
-                || (field.is_settable()
-                    && call.context.can_read(description, field)
-                    && call.context.passes(field.write))
-        })
-    };
-    let on = match parameters.take("on")? {
-        None => description.key,
-        Some(names) => {
-            let found =
-                description.unique_set(&names.split(',').map(str::trim).collect::<Vec<_>>(), |field| field.wire);
-            found.filter(usable).ok_or_else(|| {
-                let spell = |set: &[usize]| {
-                    set.iter()
-                        .map(|&index| &description.fields[index])
-                        .filter(|field| !field.is_scope())
-                        .map(|field| field.wire)
-                        .collect::<Vec<_>>()
-                        .join(",")
-                };
-                let choices: Vec<_> = description.unique_sets().filter(usable).map(spell).collect();
-                bad_query(format!(
-                    "`on` must name what is unique (`{}`), not {}",
-                    choices.join("` or `"),
-                    quoted(&names)
-                ))
-            })?
-        }
-    };
+    let on = parameters.take("on")?.map_or(Ok(call.description().key), |names| matched_on(call, &names))?;
     write(call, parameters, Action::Upsert(on), payload).await
+}
+
+/// The unique set that `on` names.
+pub(crate) fn matched_on(call: &Call<'_>, names: &str) -> Result<&'static [usize], Error> {
+    let description = call.description();
+    let choices = || {
+        description
+            .upsert_choices(|field| call.context.can_read(description, field) && call.context.passes(field.write))
+    };
+    let found = description.unique_set(&names.split(',').map(str::trim).collect::<Vec<_>>(), |field| field.wire);
+    found.filter(|found| choices().any(|(set, _)| set == *found)).ok_or_else(|| {
+        let choices: Vec<_> = choices().map(|(_, spelled)| spelled).collect();
+        bad_query(format!("`on` must name what is unique (`{}`), not {}", choices.join("` or `"), quoted(names)))
+    })
 }
 
 pub(super) async fn delete(call: &Call<'_>, parameters: Parameters, payload: Payload) -> Result<HttpResponse, Error> {
@@ -108,12 +90,7 @@ pub(super) async fn read_rows(
     payload: Payload,
     read: impl Fn(&RawValue) -> Given,
 ) -> Result<Write, Error> {
-    let expect = etag::if_match(call.request);
-    if matches!(expect, Expect::Version(_)) {
-        return Err(Error::bad_request(
-            "`If-Match` cannot name the versions of many rows; put each row's version in the body",
-        ));
-    }
+    let expect = etag::of_many(call.request)?;
     let limits = call.limits();
     let accepted: &[_] = if action == Action::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, limits.bulk_bytes).await?;

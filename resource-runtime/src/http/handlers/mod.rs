@@ -1,9 +1,9 @@
 //! One function for each endpoint: parse, call the pipeline, show the result.
 
-mod bulk;
-mod nested;
-mod read;
-mod write;
+pub(super) mod bulk;
+pub(super) mod nested;
+pub(super) mod read;
+pub(super) mod write;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -24,7 +24,7 @@ use crate::model::{Description, Record, Role};
 use crate::pipeline::{Action, Context, Loaded, Names, Projection, Served, Written};
 
 /// A request that has found its resource and its caller.
-pub(super) struct Call<'a> {
+pub(crate) struct Call<'a> {
     pub context: Context,
     pub served: &'a Arc<Served>,
     pub request: &'a HttpRequest,
@@ -64,7 +64,7 @@ pub(super) async fn handle(
 }
 
 impl Call<'_> {
-    fn description(&self) -> &'static Description {
+    pub(super) fn description(&self) -> &'static Description {
         self.served.description
     }
 
@@ -72,11 +72,11 @@ impl Call<'_> {
         &self.context.registry.limits
     }
 
-    fn names(&self) -> Names<'_> {
+    pub(super) fn names(&self) -> Names<'_> {
         Names { context: &self.context, over_http: true }
     }
 
-    fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
+    pub(super) fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
         listing::projection(parameters, self.names(), self.served, in_list)
     }
 

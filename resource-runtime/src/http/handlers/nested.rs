@@ -14,7 +14,7 @@ use crate::model::{Field, Verb};
 use crate::pipeline::{Action, Edit, Item, Parent, Write};
 use crate::value::Value;
 
-pub(super) fn parent(call: &Call<'_>, mut key: Vec<Value>, member: Option<&'static Field>) -> Result<Parent, Error> {
+pub(crate) fn parent(call: &Call<'_>, mut key: Vec<Value>, member: Option<&'static Field>) -> Result<Parent, Error> {
     let parts = member.and_then(|member| Some((member, member.relation()?, key.pop()?)));
     let (member, relation, key) = parts.ok_or_else(|| Error::internal("a nested route has no parent"))?;
     Ok(Parent { served: Arc::clone(call.served), key, member, relation })
@@ -34,7 +34,7 @@ pub(super) async fn list(
 ) -> Result<HttpResponse, Error> {
     let target = to_target(call, &parent)?;
     call.context.authorize(target.description(), Verb::Read)?;
-    call.context.authorize_relation(&parent)?;
+    call.context.authorize_relation(call.description(), parent.relation)?;
     target.cached(cache, read::list(&target, parameters, Some(parent))).await
 }
 
@@ -45,7 +45,7 @@ pub(super) async fn edit(
     (edit, other_key): (Edit, Option<Value>),
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
-    call.context.authorize_edit(&parent, edit)?;
+    call.context.authorize_edit(call.description(), parent.relation, edit)?;
     let (owner, relation, target) = (call.description(), parent.relation, to_target(call, &parent)?);
     let (hop, far) = relation.hops(owner);
     if edit == Edit::Clear || other_key.is_some() {

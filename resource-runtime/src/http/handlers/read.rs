@@ -31,7 +31,7 @@ pub(super) async fn list(call: &Call<'_>, mut parameters: Parameters, parent: Op
 }
 
 /// The row whose `fields`, which are unique, hold `values`.
-pub(super) async fn find(
+pub(crate) async fn find(
     call: &Call<'_>,
     (fields, values): (Vec<usize>, Vec<Value>),
     deleted: Deleted,

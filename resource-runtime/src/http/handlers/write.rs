@@ -34,7 +34,7 @@ pub(super) async fn read_create(call: &Call<'_>, payload: Payload) -> Result<Wri
     Ok(Write::one(Action::Create, Item::new(given)))
 }
 
-pub(super) fn created(call: &Call<'_>, projection: &Projection, written: Written) -> Result<HttpResponse, Error> {
+pub(crate) fn created(call: &Call<'_>, projection: &Projection, written: Written) -> Result<HttpResponse, Error> {
     let location = written.records.first().map(|record| route::location(call.base, call.description(), record));
     let mut response = call.written_reply(projection, written)?.into_response(StatusCode::CREATED);
     response.headers_mut().insert(header::LOCATION, location.unwrap_or_default().try_into().map_err(Error::internal)?);

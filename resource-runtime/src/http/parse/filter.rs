@@ -10,7 +10,8 @@ use crate::model::{Comparison, Description, Field, Filter, Path, Relation, TextM
 use crate::pipeline::Names;
 use crate::value::{Kind, Value, text};
 
-const OPERATORS: [&str; 12] = ["eq", "ne", "lt", "lte", "gt", "gte", "in", "nin", "contains", "starts", "ends", "null"];
+pub(crate) const OPERATORS: [&str; 12] =
+    ["eq", "ne", "lt", "lte", "gt", "gte", "in", "nin", "contains", "starts", "ends", "null"];
 /// What every backend can compare exactly, whatever the column.
 const PORTABLE_DIGITS: u32 = 15;
 

@@ -56,6 +56,7 @@ pub(crate) fn listing(
         deleted: deleted(&mut parameters, description)?,
         filter: filter::filters(parameters, names, description)?,
         needed: None,
+        is_export: false,
     })
 }
 

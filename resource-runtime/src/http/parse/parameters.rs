@@ -6,6 +6,7 @@ use crate::error::Error;
 use crate::model::suggest::{did_you_mean, quoted};
 use crate::pipeline::bad_query;
 
+#[derive(Default)]
 pub(crate) struct Parameters {
     pairs: Vec<(String, String)>,
     /// The names that were asked for, to suggest from.
@@ -50,6 +51,12 @@ impl Parameters {
             read(&value).ok_or_else(|| bad_query(format!("`{name}` must be {expected}, not {}", quoted(&value))))
         };
         self.take(name)?.map(read).transpose()
+    }
+
+    /// Removes a parameter that may be repeated.
+    pub(crate) fn take_all(&mut self, name: &'static str) -> Vec<String> {
+        self.known.push(name);
+        self.pairs.extract_if(.., |(own, _)| own == name).map(|(_, value)| value).collect()
     }
 
     pub(crate) fn take_rest(&mut self) -> Vec<(String, String)> {

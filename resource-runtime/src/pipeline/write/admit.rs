@@ -14,8 +14,12 @@ use crate::store::identity;
 
 impl Context {
     pub(super) fn admit(&self, served: &Served, write: &mut Write) -> Result<(), Error> {
+        self.admit_up_to(served, write, self.registry.limits.bulk_rows)
+    }
+
+    pub(super) fn admit_up_to(&self, served: &Served, write: &mut Write, most_rows: usize) -> Result<(), Error> {
         let mut errors = Vec::new();
-        self.admit_level(served, write, &mut 0, &mut errors)?;
+        self.admit_level(served, write, (&mut 0, most_rows), &mut errors)?;
         if errors.is_empty() { refuse_repeats(served, write) } else { Err(Error::invalid(errors)) }
     }
 
@@ -24,13 +28,13 @@ impl Context {
         &self,
         served: &Served,
         write: &mut Write,
-        rows: &mut usize,
+        (rows, most): (&mut usize, usize),
         errors: &mut Vec<FieldError>,
     ) -> Result<(), Error> {
         let description = served.description;
         write.action.verbs().iter().try_for_each(|&verb| self.authorize(description, verb))?;
         *rows += write.items.len();
-        check_limit(*rows, self.registry.limits.bulk_rows, "rows in a bulk call")?;
+        check_limit(*rows, most, "rows in a bulk call")?;
         let restricted = self.restricted_fields(description);
         for item in &mut write.items {
             self.set_aside_restricted(description, &restricted, write.action, item)
@@ -45,7 +49,7 @@ impl Context {
                 std::mem::take(&mut item.given.nested).into_iter().filter(|(_, given)| !given.is_empty())
             {
                 let (mut nested, earlier) = (self.nest(description, member, given, &item.pointer)?, errors.len());
-                self.across(nested.hop).admit_level(&nested.served, &mut nested.write, rows, errors)?;
+                self.across(nested.hop).admit_level(&nested.served, &mut nested.write, (rows, most), errors)?;
                 nested.name_errors(&mut errors[earlier..]);
                 item.children.push(nested);
             }

@@ -9,6 +9,7 @@ mod create;
 mod delete;
 mod family;
 mod guard;
+mod import;
 mod invalid;
 mod ledger;
 mod lock;

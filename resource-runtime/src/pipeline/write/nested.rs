@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::stamp::Stamps;
 use super::{Action, Expect, Invalid, Item, Write, Written};
 use crate::error::Error;
-use crate::model::input::Given;
+use crate::model::input::{Given, Mode};
 use crate::model::{Description, Field, Filter, Hop, Record, Relation, Role, Verb};
 use crate::pipeline::{Context, Deleted, Plan, Served, Transaction, not_found};
 use crate::problem::FieldError;
@@ -110,8 +110,8 @@ impl Context {
     }
 
     /// Refuses a caller who could not make this edit under any parent. Links are part of their parent.
-    pub(crate) fn authorize_edit(&self, parent: &Parent, edit: Edit) -> Result<(), Error> {
-        let (owner, hop) = (parent.served.description, parent.relation.hops(parent.served.description).0);
+    pub(crate) fn authorize_edit(&self, owner: &Description, relation: &Relation, edit: Edit) -> Result<(), Error> {
+        let hop = relation.hops(owner).0;
         self.authorize(owner, if hop.is_link { Verb::Update } else { Verb::Read })?;
         let verbs: &[Verb] = match edit {
             Edit::Add => &[Verb::Create],
@@ -121,20 +121,20 @@ impl Context {
         };
         verbs.iter().try_for_each(|&verb| self.across(hop).authorize(hop.to, verb))?;
         // All but adding a child tells which rows are there.
-        if edit == Edit::Add && !hop.is_link { Ok(()) } else { self.authorize_relation(parent) }
+        if edit == Edit::Add && !hop.is_link { Ok(()) } else { self.authorize_relation(owner, relation) }
     }
 
-    pub(crate) fn authorize_relation(&self, parent: &Parent) -> Result<(), Error> {
-        match self.can_follow(parent.served.description, parent.relation) {
+    pub(crate) fn authorize_relation(&self, owner: &Description, relation: &Relation) -> Result<(), Error> {
+        match self.can_follow(owner, relation) {
             true => Ok(()),
-            false => Err(self.refusal(format!("read `{}`", parent.member.wire))),
+            false => Err(self.refusal(format!("read the `{}` of `{}`", (relation.target)().path, owner.path))),
         }
     }
 
     /// Edits the children or links of a row, in one transaction. `write` holds the rows given, as for a
     /// create. The records that come back are the children, or the targets of the links.
     pub(crate) async fn edit(&self, parent: Parent, edit: Edit, mut write: Write) -> Result<Written, Error> {
-        self.authorize_edit(&parent, edit)?;
+        self.authorize_edit(parent.served.description, parent.relation, edit)?;
         let (hop, far) = parent.relation.hops(parent.served.description);
         drop_repeated_links(&mut write.items, far);
         for item in &mut write.items {
@@ -164,6 +164,28 @@ impl Transaction<'_> {
         let description = parent.served.description;
         let key = (description.key, std::slice::from_ref(&parent.key));
         self.find(&parent.served, key, Deleted::Hide, lock)?.ok_or_else(|| not_found(description))
+    }
+
+    /// Makes a row's `belongs_to` lead to the row with `key`, or adds that row to its `many_to_many`.
+    pub(crate) fn refer(&mut self, parent: &Parent, key: Value, expect: Expect) -> Result<(), Error> {
+        let (owner, (hop, far)) = (parent.served.description, parent.relation.hops(parent.served.description));
+        let Some(far) = far else {
+            let mut item = Item::empty(owner).with_key(owner, vec![parent.key.clone()]).expecting(expect);
+            item.given.slots[hop.from] = Some(key);
+            return self.write(&parent.served, Write::one(Action::Update(Mode::Patch), item)).map(drop);
+        };
+        self.context.authorize_edit(owner, parent.relation, Edit::Add)?;
+        let mut link = Item { parent_field: Some(hop.on), ..Item::empty(hop.to) };
+        (link.given.slots[hop.on], link.given.slots[far.from]) = (Some(parent.key.clone()), Some(key));
+        let mut nested = Nested {
+            member: parent.member,
+            hop,
+            served: self.served(hop.to)?,
+            write: Write::one(Action::Create, link),
+        };
+        self.context.across(hop).admit(&nested.served, &mut nested.write)?;
+        self.prepare_blocking(&nested.served, &mut nested.write)?;
+        self.edit(parent, Edit::Add, &nested).map(drop)
     }
 
     /// Creates the children that came with `items`, now stored as `records`, a relation at a time.

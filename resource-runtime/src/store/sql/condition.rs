@@ -56,6 +56,7 @@ impl Table {
                 out.bind(self.columns[*field].storage, value);
             }
             Filter::Text(field, place, text) => self.write_text_match(out, *field, *place, text),
+            Filter::Referred(_) => _ = out.sql("1 = 0"),
             // Not correlated, so no name needs its table: each means the nearest one's column.
             Filter::Through(hop, inner) => {
                 let target = self.neighbour(hop.to);

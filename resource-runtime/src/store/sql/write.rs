@@ -218,11 +218,5 @@ fn chunk<T>(mut rows: &[T], most: usize, together: impl Fn(&T, &T) -> bool, size
 }
 
 fn bytes<'a>(values: impl IntoIterator<Item = &'a Value>) -> usize {
-    let size = |value: &Value| match value {
-        Value::Text(text) => text.len(),
-        Value::Bytes(bytes) => bytes.len(),
-        Value::Json(json) => json.to_string().len(),
-        _ => 16,
-    };
-    values.into_iter().map(size).sum()
+    values.into_iter().map(|value| 16 + value.heap_bytes()).sum()
 }

@@ -1,5 +1,6 @@
-//! The resources.
+//! The library's resources. In a client they yield only DTOs and validation.
 
+use resource_extras::File;
 use resource_runtime::prelude::*;
 
 /// A country, by its ISO 3166-1 codes.
@@ -107,6 +108,8 @@ pub struct Book {
     pub summary: Option<String>,
     #[resource(belongs_to(author, resource = Author), label = "Author")]
     pub author_id: i64,
+    #[resource(belongs_to(cover, resource = File, on_delete = set_null), label = "Cover", not_listed)]
+    pub cover_id: Option<Uuid>,
     #[resource(flatten)]
     pub audit: Audit,
     #[resource(deleted_at)]

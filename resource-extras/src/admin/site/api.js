@@ -1,0 +1,80 @@
+// Calls to the API, which is all that this site reads or writes through.
+
+import { parse } from "./json.js";
+
+export const connection = {
+  base: "",
+  credentials: () => /** @type {Record<string, string>} */ ({}),
+  expired: () => {},
+};
+
+export class Problem extends Error {
+  /** @param {number} status @param {string} body */
+  constructor(status, body) {
+    /** @type {{detail?: string, code?: string, errors?: FieldError[]}} */
+    let told = {};
+    try {
+      told = JSON.parse(body) ?? {};
+    } catch {
+      // A proxy's page, say.
+    }
+    super(told.detail ?? (status ? `the server answered with status ${status}` : "the server cannot be reached"));
+    this.status = status;
+    this.code = told.code;
+    this.errors = told.errors ?? [];
+  }
+}
+
+/** @typedef {{body?: Value | Blob | FormData, headers?: Record<string, string>, progress?: (sent: number) => void}} Options */
+
+/**
+ * XMLHttpRequest, since `fetch` cannot tell how far an upload is.
+ * @type {(method: string, url: string, options?: Options) => Promise<Blob>}
+ */
+export function send(method, url, { body, headers, progress } = {}) {
+  const request = new XMLHttpRequest();
+  const isJson = body !== undefined && !(body instanceof Blob || body instanceof FormData);
+  request.open(method, url);
+  request.responseType = "blob";
+  const all = {
+    "X-Requested-With": "admin",
+    ...(isJson && { "Content-Type": "application/json" }),
+    ...connection.credentials(),
+    ...headers,
+  };
+  for (const [name, value] of Object.entries(all)) request.setRequestHeader(name, value);
+  if (progress) request.upload.onprogress = ({ loaded, total }) => progress(loaded / total);
+  request.send(isJson ? JSON.stringify(body) : /** @type {Blob | FormData | undefined} */ (body));
+  return new Promise((resolve, reject) => {
+    request.onloadend = async () => {
+      if (request.status >= 200 && request.status < 300) return resolve(request.response);
+      if (request.status === 401) connection.expired();
+      reject(new Problem(request.status, (await request.response?.text()) ?? ""));
+    };
+  });
+}
+
+/** @type {(method: string, path: string, options?: Options) => Promise<unknown>} */
+export async function call(method, path, options) {
+  const answer = await (await send(method, connection.base + path, options)).text();
+  return answer ? parse(answer) : null;
+}
+
+/** @type {(path: string, query?: Record<string, string> | URLSearchParams) => Promise<Row>} */
+export const getRow = async (path, query) =>
+  /** @type {Row} */ (await call("GET", `${path}?${new URLSearchParams(query)}`));
+
+/** @type {(path: string, query: Record<string, string> | URLSearchParams) => Promise<Page>} */
+export const getPage = async (path, query) =>
+  /** @type {Page} */ (await call("GET", `${path}?${new URLSearchParams(query)}`));
+
+/** @type {(path: string) => Promise<Blob>} */
+export const getBytes = (path) => send("GET", connection.base + path);
+
+/** @type {(path: string, name: string) => Promise<void>} */
+export async function save(path, name) {
+  // With its own type, an HTML file opened from this URL would run in our origin.
+  const href = URL.createObjectURL(new Blob([await getBytes(path)], { type: "application/octet-stream" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

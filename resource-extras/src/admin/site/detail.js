@@ -1,0 +1,107 @@
+// The screen of one row, with the rows that belong to it.
+
+import { getPage, getRow } from "./api.js";
+import { alert, button, counted, h, heading, reason, table } from "./dom.js";
+import { editable } from "./forms.js";
+import { cellsOf, columnsOf } from "./grid.js";
+import { text } from "./json.js";
+import { resources } from "./model.js";
+import { remove, restore } from "./removal.js";
+import { go, link, screenOf } from "./router.js";
+import { attachment, isNumeric, shown } from "./values.js";
+
+/** @typedef {import("./model.js").Resource} Resource */
+
+const RELATED_ROWS = 10;
+
+/** @type {(resource: Resource, row: Row, relation: Relation) => Promise<Child>} */
+async function related(resource, row, { name, label, field, resource: path }) {
+  const target = resources.get(path);
+  if (!target || !resource.operation("get", `${resource.row}/${name}`)) return null;
+  const columns = columnsOf(target).filter((own) => own.name !== field);
+  const [key] = resource.facts.key;
+  const back =
+    field ??
+    target.facts.relations
+      .filter((own) => own.kind === "manyToMany" && own.resource === resource.name)
+      .map((own) => `${own.name}.${key}`);
+  const filter = new URLSearchParams({ [String(back)]: text(row[key]) });
+  try {
+    const page = await getPage(`${resource.pathOf(row)}/${name}`, {
+      size: String(Math.min(RELATED_ROWS, target.largestPage)),
+      fields: target.selection(columns),
+    });
+    const actions = [
+      page.next &&
+        (field || (back.length === 1 && target !== resource)) &&
+        link(`${target.path}?${filter}`, `See all ${counted(page.total)}`, "button"),
+      field &&
+        target.body("post", "") &&
+        link(`${target.path}/new?${filter}`, `Add to ${label.toLowerCase()}`, "button"),
+    ];
+    const headers = columns.map((own) => h("th", { scope: "col", class: isNumeric(own) && "numeric" }, own.label));
+    const rows = page.items.length
+      ? table(
+          label,
+          headers,
+          page.items.map((own) => h("tr", {}, cellsOf(target, columns, own))),
+        )
+      : h("p", { class: "faint" }, "None.");
+    return h(
+      "section",
+      {},
+      h(
+        "div",
+        { class: "heading" },
+        h("h2", {}, label, " ", h("span", { class: "badge" }, page.total.toLocaleString("en"))),
+        h("div", { class: "actions" }, actions),
+      ),
+      rows,
+    );
+  } catch (error) {
+    return h("section", {}, h("h2", {}, label), alert(reason(error)));
+  }
+}
+
+/** @type {(resource: Resource, path: string, query: URLSearchParams) => Promise<Child>} */
+export async function detailScreen(resource, path, query) {
+  const isDeleted = query.get("deleted") === "only";
+  const files = resource.facts.relations.filter(
+    (own) => own.kind === "belongsTo" && resources.get(own.resource)?.holdsFiles,
+  );
+  const fields = [
+    resource.selection(resource.fields),
+    ...files.flatMap(({ name }) => [`${name}.media_type`, `${name}.size`]),
+  ].join();
+  const row = await getRow(path, { fields, ...(isDeleted && { deleted: "only" }) });
+  const lines = resource.fields
+    .filter(({ name }) => isDeleted || name !== resource.facts.deleted)
+    .map((field) => {
+      const file = files.find((own) => own.field === field.name && row[own.name]);
+      const store = file && resources.get(file.resource);
+      return h(
+        "div",
+        {},
+        h("dt", {}, field.label),
+        h("dd", {}, shown(resource, field, row), store && attachment(store, /** @type {Row} */ (row[file.name]))),
+      );
+    });
+  if (resource.holdsFiles) lines.push(h("div", {}, h("dt", {}, "Content"), h("dd", {}, attachment(resource, row))));
+  const actions = isDeleted
+    ? button("Restore", async () => (await restore(resource, [row])) && go(screenOf("view", path), true), "primary")
+    : [
+        resource.operation("delete", resource.row) &&
+          button("Delete", async () => (await remove(resource, [row])) && go(resource.path), "danger"),
+        editable(resource) && link(screenOf("edit", path), "Edit", "button primary"),
+      ];
+  const sections = await Promise.all(
+    resource.facts.relations.map((relation) => !isDeleted && related(resource, row, relation)),
+  );
+  const top = heading(resource.display(row), link(resource.path, resource.label), actions);
+  return [
+    top,
+    isDeleted && h("p", { class: "alert warning" }, "This row is deleted."),
+    h("dl", { class: "card" }, lines),
+    sections,
+  ];
+}

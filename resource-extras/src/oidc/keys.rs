@@ -1,0 +1,145 @@
+//! A provider's signing keys: found by discovery, kept, and fetched again when they may have changed.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use jsonwebtoken::jwk::Jwk;
+use jsonwebtoken::{DecodingKey, Header};
+use resource_runtime::serde_json::{self, Value as Json};
+use resource_runtime::{Error, ErrorKind, SetupError};
+use url::{Host, Url};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_DOCUMENT_BYTES: u64 = 1 << 20;
+/// While the provider is away, keys past their lifetime serve for this much longer.
+const GRACE: Duration = Duration::from_secs(3_600);
+
+pub(super) struct Provider {
+    pub issuer: String,
+    pub refresh_interval: Duration,
+    pub key_lifetime: Duration,
+    known: Arc<Mutex<Known>>,
+    /// Held while fetching, so that requests which come meanwhile wait for the one answer.
+    fetching: Arc<tokio::sync::Mutex<()>>,
+}
+
+#[derive(Default)]
+struct Known {
+    keys: Vec<Key>,
+    fetched: Option<Instant>,
+    attempted: Option<Instant>,
+}
+
+struct Key {
+    id: Option<String>,
+    algorithm: Json,
+    key: Arc<DecodingKey>,
+}
+
+fn lock(known: &Mutex<Known>) -> MutexGuard<'_, Known> {
+    known.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
+/// Whoever could change the keys on their way could sign any token.
+fn secure(url: &str) -> Result<Url, String> {
+    let parsed =
+        Url::parse(url).ok().filter(|url| url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url)));
+    parsed.ok_or_else(|| format!("`{url}` must be an https URL, or an http one on loopback"))
+}
+
+impl Provider {
+    pub(super) fn new(issuer: String) -> Result<Self, SetupError> {
+        secure(&issuer).map_err(|why| SetupError::new(format!("the issuer {why}")))?;
+        let (refresh_interval, key_lifetime) = (Duration::from_secs(30), Duration::from_secs(600));
+        Ok(Self { issuer, refresh_interval, key_lifetime, known: Arc::default(), fetching: Arc::default() })
+    }
+
+    pub(super) fn discovery_url(&self) -> String {
+        format!("{}/.well-known/openid-configuration", self.issuer.trim_end_matches('/'))
+    }
+
+    /// The keys that could have signed a token with this header.
+    pub(super) async fn keys_for(&self, header: &Header) -> Result<Vec<Arc<DecodingKey>>, Error> {
+        let suitable = |oldest: Duration| {
+            let known = lock(&self.known);
+            known.fetched.filter(|at| at.elapsed() < oldest)?;
+            let suits = |key: &&Key| {
+                let by_algorithm = key.key.family() == header.alg.family()
+                    && (key.algorithm.is_null() || key.algorithm == serde_json::json!(header.alg));
+                by_algorithm && (header.kid.is_none() || header.kid == key.id)
+            };
+            Some(known.keys.iter().filter(suits).map(|key| Arc::clone(&key.key)).collect::<Vec<_>>())
+        };
+        if let Some(keys) = suitable(self.key_lifetime).filter(|keys| !keys.is_empty()) {
+            return Ok(keys);
+        }
+        self.refresh().await;
+        suitable(self.key_lifetime.saturating_add(GRACE))
+            .ok_or_else(|| Error::new(ErrorKind::Unavailable, "the identity provider cannot be reached"))
+    }
+
+    async fn refresh(&self) {
+        let turn = Arc::clone(&self.fetching).lock_owned().await;
+        if lock(&self.known).attempted.is_some_and(|at| at.elapsed() < self.refresh_interval) {
+            return;
+        }
+        let (known, issuer, discovery_url) = (Arc::clone(&self.known), self.issuer.clone(), self.discovery_url());
+        // All of it is on the other thread, so that a client who hangs up cannot cut it short.
+        let fetch = tokio::task::spawn_blocking(move || {
+            let outcome = fetch_keys(&issuer, &discovery_url);
+            let mut known = lock(&known);
+            known.attempted = Some(Instant::now());
+            match outcome {
+                Ok(keys) => (known.keys, known.fetched) = (keys, known.attempted),
+                Err(cause) => tracing::warn!(%issuer, %cause, "the provider's keys could not be fetched"),
+            }
+            drop(turn);
+        });
+        // A panic there has been logged, and leaves the old keys.
+        let _ = fetch.await;
+    }
+}
+
+fn fetch_keys(issuer: &str, discovery_url: &str) -> Result<Vec<Key>, String> {
+    let configuration = fetch(discovery_url)?;
+    if configuration["issuer"] != issuer {
+        return Err(format!(
+            "the provider calls itself {}, which must be exactly the issuer given",
+            configuration["issuer"]
+        ));
+    }
+    let set = fetch(configuration["jwks_uri"].as_str().ok_or("the provider's configuration has no `jwks_uri`")?)?;
+    // Keys of other kinds and uses are passed over (RFC 7517, section 5).
+    let keys = set["keys"].as_array().ok_or("the key set has no `keys`")?.iter().filter_map(|key| {
+        let verifies = key["key_ops"].as_array().is_none_or(|operations| operations.contains(&"verify".into()));
+        let jwk: Jwk = serde_json::from_value(key.clone())
+            .ok()
+            .filter(|_| verifies && key.get("use").is_none_or(|purpose| purpose == "sig"))?;
+        Some(Key {
+            key: Arc::new(DecodingKey::from_jwk(&jwk).ok()?),
+            id: jwk.common.key_id,
+            algorithm: key["alg"].clone(),
+        })
+    });
+    Ok(keys.collect())
+}
+
+fn fetch(url: &str) -> Result<Json, String> {
+    let proxy = if is_loopback(&secure(url)?) { None } else { ureq::Proxy::try_from_env() };
+    let agent =
+        ureq::config::Config::builder().timeout_global(Some(TIMEOUT)).max_redirects(0).proxy(proxy).build().new_agent();
+    let body = agent
+        .get(url)
+        .call()
+        .and_then(|mut response| response.body_mut().with_config().limit(MAX_DOCUMENT_BYTES).read_to_vec());
+    serde_json::from_slice(&body.map_err(|error| format!("{url}: {error}"))?)
+        .map_err(|error| format!("{url} gave no JSON: {error}"))
+}

@@ -1,0 +1,102 @@
+//! Every row of a list, a batch at a time.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::Call;
+use crate::error::Error;
+use crate::http::parse::{bad_query, listing};
+use crate::model::Field;
+use crate::pipeline::{Context, Listing, Position, Projection, Served, Transaction};
+use crate::value::Value;
+
+const FIRST_BATCH_ROWS: u32 = 100;
+/// A sort with no index costs a pass over the table for each batch, so batches are as large as memory allows.
+const BATCH_BYTES: usize = 6 << 20;
+const MAX_GROWTH: usize = 8;
+
+/// The rows that a request's filters, `sort` and `fields` ask for, as its caller sees them.
+///
+/// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
+pub struct Export {
+    context: Context,
+    projection: Projection,
+    listing: Option<Listing>,
+}
+
+impl Call<'_> {
+    /// Reads the remaining query parameters as a list does. Without `fields`, `not_listed` members are there too.
+    ///
+    /// # Errors
+    ///
+    /// As a list; and a 400 for paging or includes.
+    pub fn export(&mut self) -> Result<Export, Error> {
+        for name in ["page", "size", "offset", "cursor", "count", "include"] {
+            if self.parameters.take(name)?.is_some() {
+                return Err(bad_query(format!(
+                    "an export has every matching row and no relations, so it takes no `{name}`"
+                )));
+            }
+        }
+        let projection = self.inner.projection(&mut self.parameters, false)?;
+        if let Some((_, member, _)) = self.resource().relations().find(|&(index, ..)| projection.shows(index)) {
+            return Err(bad_query(format!(
+                "an export is flat, so `fields` cannot name the relation `{}`",
+                member.wire
+            )));
+        }
+        let listing = listing::listing(std::mem::take(&mut self.parameters), self.inner.names(), self.resource())?;
+        let listing = Listing {
+            needed: projection.needed(),
+            count: Some(false),
+            size: Some(FIRST_BATCH_ROWS),
+            is_export: true,
+            ..listing
+        };
+        Ok(Export { context: self.inner.context.clone(), projection, listing: Some(listing) })
+    }
+}
+
+impl Export {
+    /// What each value of a row is.
+    pub fn columns(&self) -> Vec<&'static Field> {
+        let shown = self.projection.served.description.members().filter(|&(index, _)| self.projection.shows(index));
+        shown.map(|(_, member)| member).collect()
+    }
+
+    /// The next rows, or `None` after the last. A computed list is a value that only displays.
+    ///
+    /// # Errors
+    ///
+    /// As a list.
+    pub async fn next_batch(&mut self) -> Result<Option<Vec<Vec<Value>>>, Error> {
+        let Some(listing) = self.listing.take() else { return Ok(None) };
+        let (own, plan) = (listing.clone(), self.projection.plan());
+        let read = move |reader: &mut Transaction<'_>, served: &Served| {
+            let page = reader.list(served, &own)?;
+            Ok((reader.load(served.description, &plan, &page.items)?, page))
+        };
+        let (loaded, page) = self.context.read(&Arc::clone(&self.projection.served), read).await?;
+        let bytes: usize = page.items.iter().flatten().map(|value| size_of::<Value>() + value.heap_bytes()).sum();
+        let size = (BATCH_BYTES * page.items.len() / bytes.max(1)).clamp(1, MAX_GROWTH * page.items.len().max(1));
+        self.listing = page.next.map(|next| Listing {
+            position: Position::Cursor(next),
+            size: u32::try_from(size).ok(),
+            ..listing
+        });
+        let rows = page.items.into_iter().map(|record| {
+            let view = self.context.view(&self.projection, &loaded, record)?.into_iter().enumerate();
+            Ok(view
+                .filter(|&(index, _)| self.projection.shows(index))
+                .map(|(_, slot)| slot.unwrap_or(Value::Null))
+                .collect())
+        });
+        rows.collect::<Result<_, _>>().map(Some)
+    }
+}
+
+impl fmt::Debug for Export {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Export").field("resource", &self.projection.served.description.name).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,40 @@
+# Installs what the scripts need beyond Rust. They source this from the project's root.
+
+target=${CARGO_TARGET_DIR:-$PWD/target}
+
+install_packages() {
+    local missing=() package
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+    ((EUID == 0)) || apt=(sudo "${apt[@]}")
+    "${apt[@]}" update
+    "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
+}
+
+# Into an environment under the target folder, whose programs are then on PATH.
+install_python_tools() {
+    [[ -d $target/python ]] || python3 -m venv "$target/python"
+    "$target/python/bin/pip" install --quiet --disable-pip-version-check --requirement scripts/requirements.txt
+    PATH=$target/python/bin:$PATH
+}
+
+install_node_tools() {
+    [[ -d tests/browser/node_modules ]] || npm --prefix tests/browser ci --silent --no-audit --no-fund
+    PATH=$PWD/tests/browser/node_modules/.bin:$PATH
+}
+
+# Waits until a command succeeds, and shows a log if it never does.
+await() {
+    local log=$1
+    shift
+    for _ in $(seq 300); do
+        "$@" >/dev/null 2>&1 && return
+        sleep 0.2
+    done
+    cat "$log" >&2
+    echo "the server did not start within a minute" >&2
+    exit 1
+}

@@ -1,0 +1,54 @@
+//! A server for the browser tests, with the field types and the sign-ins that the examples lack.
+
+use actix_web::{App, HttpRequest, HttpServer};
+use resource_extras::Admin;
+use resource_runtime::prelude::*;
+use resource_runtime::{Authenticator, bearer_token};
+use serde_json::{Value as Json, json};
+
+#[derive(Resource)]
+struct Sample {
+    #[resource(key(client))]
+    id: i64,
+    text: Option<String>,
+    flag: Option<bool>,
+    float: Option<f64>,
+    money: Option<Decimal>,
+    day: Option<NaiveDate>,
+    time: Option<NaiveTime>,
+    local: Option<NaiveDateTime>,
+    instant: Option<DateTime<Utc>>,
+    json: Option<Json>,
+    bytes: Option<Vec<u8>>,
+    #[resource(write_only)]
+    secret: Option<String>,
+}
+
+/// Takes the cookie `user=ann` or the token `issued`, and documents itself as the scheme in `SCHEME`.
+struct Either(Json);
+
+impl Authenticator for Either {
+    async fn authenticate(&self, request: &HttpRequest) -> Result<Option<Principal>, Error> {
+        let by_cookie = request.headers().get("cookie").is_some_and(|cookie| cookie == "user=ann");
+        Ok((by_cookie || bearer_token(request)? == Some("issued")).then(|| Principal::new("ann")))
+    }
+
+    fn security_scheme(&self) -> Json {
+        self.0.clone()
+    }
+}
+
+#[actix_web::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let scheme = std::env::var("SCHEME")
+        .map_or(Ok(json!({"type": "apiKey", "in": "cookie", "name": "user"})), |scheme| scheme.parse())?;
+    let api = Api::builder(Database::connect("sqlite::memory:")?)
+        .resource::<Sample>()
+        .authenticate(Either(scheme))
+        .create_tables()
+        .build()?;
+    let app = move || {
+        App::new().service(api.scope("/api")).service(Admin::new(&api).oidc_client("admin", "openid").scope("/admin"))
+    };
+    Ok(HttpServer::new(app).bind(std::env::var("BIND")?)?.run().await?)
+}

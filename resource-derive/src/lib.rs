@@ -8,6 +8,7 @@ mod errors;
 mod expand;
 mod field_type;
 mod group;
+mod migrations;
 mod model;
 mod names;
 mod parse;
@@ -44,6 +45,12 @@ pub fn derive_field_type(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Fields, attributes(resource, serde))]
 pub fn derive_fields(input: TokenStream) -> TokenStream {
     group::expand(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+#[doc(hidden)]
+#[proc_macro]
+pub fn embed_each_backend(input: TokenStream) -> TokenStream {
+    parse_macro_input!(input with migrations::expand).into()
 }
 
 #[doc(hidden)]

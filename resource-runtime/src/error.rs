@@ -84,7 +84,7 @@ struct Inner {
     cause: Option<Cause>,
 }
 
-/// A body of 2 MiB can hold 300,000 unknown members; the answer says how many it leaves out.
+/// A bulk call can have a hundred thousand; the answer says that it leaves some out.
 const MAX_LISTED_ERRORS: usize = 1_000;
 
 impl Error {
@@ -121,7 +121,7 @@ impl Error {
             [only] if only.field().is_none() => only.message().to_owned(),
             [_] => "1 field is invalid".to_owned(),
             all if all.len() <= MAX_LISTED_ERRORS => format!("{} fields are invalid", all.len()),
-            all => format!("{} fields are invalid; the first {MAX_LISTED_ERRORS} are listed", all.len()),
+            all => format!("at least {} fields are invalid; the first {MAX_LISTED_ERRORS} are listed", all.len()),
         };
         errors.truncate(MAX_LISTED_ERRORS);
         Self::new(ErrorKind::Invalid, detail).with_errors(errors)

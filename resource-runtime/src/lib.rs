@@ -78,6 +78,8 @@ mod http;
 #[cfg(feature = "server")]
 mod limits;
 #[cfg(feature = "server")]
+mod migration;
+#[cfg(feature = "server")]
 mod pipeline;
 #[cfg(feature = "server")]
 mod repo;
@@ -95,6 +97,7 @@ pub use {
     diesel, diesel_migrations,
     http::{ApiKeys, Authenticator, FromMiddleware, Generated, OpenApi, bearer_token, plugin},
     limits::Limits,
+    migration::Migrations,
     pipeline::{Change, Draft, Hooks, Operation, Transaction},
     repo::{Query, Repo, TransactionRepo, Upserted},
     store::{Capabilities, Select, Store, StoreTransaction},
@@ -121,5 +124,6 @@ mod manual {
 
     pages!(Readme "README.md", Attributes "docs/attributes.md", Hooks "docs/hooks.md", Repositories "docs/repositories.md");
     pages!(Relations "docs/relations.md", Access "docs/access.md");
+    pages!(Migrations "docs/migrations.md", Deployment "docs/deployment.md", OpenApi "docs/openapi.md");
     pages!(Databases "docs/databases.md", Existing "docs/existing-databases.md");
 }

@@ -20,7 +20,7 @@ export async function run(baseUrl: string): Promise<void> {
   const { data: book } = await client.POST("/books", { body });
   check(book !== undefined, "create");
   const price: string | null = book.current_price;
-  check(price === "4.5", "a computed member");
+  check(price === "4.50", "a computed member");
 
   const query = { "title[starts]": "typ", "pages[gte]": 99, "author.last_name": { eq: "More" } };
   const { data: page } = await client.GET("/books", {

@@ -35,7 +35,7 @@ test("the grid searches, filters, sorts, pages and exports, all by its URL", asy
     .split("\r\n");
   assert.deepEqual(lines, [
     "id,title,isbn,pages,format,author_id,author_country,current_price",
-    "4,The Last Man,,479,paperback,4,Utopia,12",
+    "4,The Last Man,,479,paperback,4,Utopia,12.00",
   ]);
   await page.goBack();
   await column(3, ["The Prisoner of Zenda", "The Last Man"]);

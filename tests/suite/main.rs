@@ -23,6 +23,8 @@ mod json_patch;
 mod keys;
 mod list_model;
 mod lists;
+mod migration_model;
+mod migrations;
 mod nested;
 #[cfg(feature = "oidc")]
 mod oidc;
@@ -33,6 +35,7 @@ mod rules;
 mod sheet_forms;
 mod sheets;
 mod soft_delete;
+mod spans;
 mod startup;
 mod stores;
 mod tenants;

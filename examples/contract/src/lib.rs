@@ -93,7 +93,7 @@ pub enum Format {
 #[resource(has_many(prices, resource = BookPrice, by = book_id))]
 #[resource(many_to_many(genres, resource = Genre, through = BookGenre))]
 #[resource(related(author_country, ty = String, from = "author.country.name"))]
-#[resource(computed(current_price, ty = Option<Decimal>, with = Self::current_price, needs = prices))]
+#[resource(computed(current_price, ty = Option<Decimal>, with = Self::current_price, needs = prices, decimal(scale = 2)))]
 pub struct Book {
     pub id: i64,
     #[resource(trim, length(min = 1, max = 150), search)]

@@ -62,7 +62,12 @@ pub fn parents(resource: &Resource) -> TokenStream {
 
 pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
     let (owner, name, wire) = (&resource.ident, member.name(), resource.wire_name(&member.name));
-    let (label, rules) = (names::label(&name), access::of_field(&member.access, owner));
+    let (label, rules) = (
+        member.format.label.as_ref().map_or_else(|| names::label(&name), syn::LitStr::value),
+        access::of_field(&member.access, owner),
+    );
+    let decimal = member.format.decimal.map(|((precision, scale), _)| quote!(decimal: __p::Some((#precision, #scale))));
+    let rules = rules.chain(decimal).chain(member.format.as_string.map(|_| quote!(as_string: true)));
     let (source, base) = match &member.source {
         Source::Computed { ty, with, needs } => {
             (computed(resource, ty, &with_self(with, owner), needs.as_ref()), quote!(__p::Probe::<#ty>::FIELD))
@@ -130,6 +135,16 @@ fn link(resource: &Resource, target: &Type, link: &Link) -> TokenStream {
 }
 
 pub fn assertions(resource: &Resource, member: &Derived) -> TokenStream {
+    let of_source = source_assertions(resource, member);
+    let (Source::Computed { ty, .. } | Source::Related { ty, .. }) = &member.source else { return of_source };
+    let needs = |span, test: TokenStream, message| require(&quote!(__p::Probe::<#ty>::SHAPE.#test()), span, message);
+    let decimal =
+        member.format.decimal.map(|(_, span)| needs(span, quote!(is_decimal), "`decimal` is for a `Decimal`"));
+    let as_string = member.format.as_string.map(|span| needs(span, quote!(is_i64), "`as_string` is for an `i64`"));
+    quote!(#of_source #decimal #as_string)
+}
+
+fn source_assertions(resource: &Resource, member: &Derived) -> TokenStream {
     let owner = &resource.ident;
     match &member.source {
         Source::Computed { ty, .. } => quote!(const _: () = __p::assert_computed_value::<#ty>();),

@@ -39,7 +39,7 @@ fn default(field: &Field, value: &DefaultValue, owner: &Ident) -> TokenStream {
         DefaultValue::Standard => {
             let span = at(field.options.seen.span("default").unwrap_or(ty.span()));
             let value = quote_spanned!(span=> __p::standard_default::<#ty>());
-            quote!(Function(|| __p::Probe::<#ty>::erase(&#value)))
+            quote!(Constant(|| __p::Probe::<#ty>::erase(&#value)))
         }
         DefaultValue::Expression(expression) => match (Literal::of(expression), with_self(expression, owner)) {
             (Some(literal), _) => {
@@ -48,6 +48,9 @@ fn default(field: &Field, value: &DefaultValue, owner: &Ident) -> TokenStream {
             }
             (None, value) if needs_its_type(expression) => {
                 quote!(Function(|| __p::Probe::<#ty>::erase(&::core::convert::identity::<#ty>(#value))))
+            }
+            (None, value) if matches!(ungrouped(expression), Expr::Path(_)) => {
+                quote!(Constant(|| __p::Probe::<#ty>::default_value(#value)))
             }
             (None, value) => quote!(Function(|| __p::Probe::<#ty>::default_value(#value))),
         },

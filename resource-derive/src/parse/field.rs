@@ -207,7 +207,7 @@ fn column_in_quotes(item: &Item<'_>) -> Option<Ident> {
     crate::names::identifier(&name.value(), name.span())
 }
 
-fn decimal(item: &Item<'_>, errors: &mut Errors) -> syn::Result<(u32, u32)> {
+pub(super) fn decimal(item: &Item<'_>, errors: &mut Errors) -> syn::Result<(u32, u32)> {
     let (mut precision, mut scale) = (15, 4);
     item.each_inner(&[("precision", "precision = 10"), ("scale", "scale = 2")], errors, |part| {
         *(if part.name == "scale" { &mut scale } else { &mut precision }) = part.number()?;

@@ -1,5 +1,6 @@
 //! The options that add a member which is not stored: `computed`, `related` and the three relations.
 
+use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Ident, LitStr, Path, Type};
 
@@ -10,6 +11,9 @@ use crate::names;
 
 const RESOURCE: Known = ("resource", "resource = Book");
 const TY: Known = ("ty", "ty = String");
+const LABEL: Known = ("label", "label = \"Current price\"");
+const DECIMAL: Known = ("decimal", "decimal(precision = 10, scale = 2)");
+const AS_STRING: Known = ("as_string", "");
 
 /// A member of the view that no column holds.
 #[derive(Clone)]
@@ -17,6 +21,15 @@ pub struct Derived {
     pub name: Ident,
     pub source: Source,
     pub access: Access,
+    pub format: Format,
+}
+
+/// How the member is shown. An option keeps its place, for an error about the type.
+#[derive(Clone, Default)]
+pub struct Format {
+    pub label: Option<LitStr>,
+    pub decimal: Option<((u32, u32), Span)>,
+    pub as_string: Option<Span>,
 }
 
 #[derive(Clone)]
@@ -63,9 +76,12 @@ impl Derived {
                 TY,
                 ("with", "with = function"),
                 ("needs", "needs = prices"),
+                LABEL,
+                DECIMAL,
+                AS_STRING,
                 ("access", "access(read = role(\"hr\"))"),
             ],
-            "related" => &[TY, ("from", "from = \"author.country.name\"")],
+            "related" => &[TY, LABEL, DECIMAL, AS_STRING, ("from", "from = \"author.country.name\"")],
             "belongs_to" => &[RESOURCE, ("on_delete", "on_delete = cascade")],
             "has_many" => &[RESOURCE, ("by", "by = author_id")],
             _ => &[RESOURCE, ("through", "through = BookGenre"), ("by", "by = book_id"), ("to", "to = genre_id")],
@@ -73,12 +89,12 @@ impl Derived {
         let (reported, mut parts, mut inner) = (errors.count(), Parts::default(), Errors::default());
         let name = item.named(known, errors, |part| parts.read(part, &mut inner))?;
         errors.absorb(inner);
-        let access = std::mem::take(&mut parts.access);
+        let (access, format) = (std::mem::take(&mut parts.access), std::mem::take(&mut parts.format));
         let source = parts.into_source(item.name);
         if source.is_none() && errors.count() == reported {
             errors.keep::<()>(Err(item.misused()));
         }
-        Ok(Self { name, source: source.unwrap_or(Source::Broken), access })
+        Ok(Self { name, source: source.unwrap_or(Source::Broken), access, format })
     }
 
     pub fn name(&self) -> String {
@@ -101,6 +117,7 @@ struct Parts {
     by: Option<Ident>,
     to: Option<Ident>,
     access: Access,
+    format: Format,
 }
 
 impl Parts {
@@ -114,6 +131,9 @@ impl Parts {
             "on_delete" => self.on_delete = Some(on_delete(part.value()?)?),
             "by" => self.by = Some(part.value()?),
             "to" => self.to = Some(part.value()?),
+            "label" => self.format.label = Some(part.text()?),
+            "decimal" => self.format.decimal = Some((super::field::decimal(part, errors)?, part.span)),
+            "as_string" => self.format.as_string = Some(part.word().map(|()| part.span)?),
             _ => self.access = Access::parse(part, access::OF_COMPUTED, errors)?,
         }
         Ok(())

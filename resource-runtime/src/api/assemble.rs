@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::builder::Place;
 use crate::database::Database;
 use crate::error::SetupError;
+use crate::migration::exclusively;
 use crate::model::{Description, Reference, Role};
 use crate::pipeline::{ErasedHooks, Home, LEDGER, Served};
 use crate::store::sql::{self, Table};
@@ -16,7 +17,7 @@ pub(super) fn assemble(
 ) -> Result<Vec<Arc<Served>>, SetupError> {
     let references = Reference::among(&resources.iter().map(|&(description, _)| description).collect::<Vec<_>>());
     for (database, descriptions) in by_database(&resources).into_iter().filter(|_| creates_tables) {
-        database.pool().set_up(|session| sql::create_missing(session, &descriptions, &references))?;
+        exclusively(database, |session| sql::create_missing(session, &descriptions, &references))?;
     }
     let mut all = Vec::new();
     for (description, place) in resources {
@@ -62,7 +63,7 @@ fn ledger(served: &Served, creates_tables: bool) -> Result<Option<Arc<Served>>, 
         return Ok(None);
     }
     if creates_tables {
-        database.pool().set_up(|session| sql::create_missing(session, &[&LEDGER], &[]))?;
+        exclusively(database, |session| sql::create_missing(session, &[&LEDGER], &[]))?;
     }
     Ok(Some(Arc::new(Served::new(&LEDGER, bind(database.clone(), &LEDGER)?))))
 }

@@ -3,15 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use diesel_migrations::EmbeddedMigrations;
-
+use super::Api;
 use super::assemble::assemble;
-use super::{Api, migrations};
 use crate::database::Database;
 use crate::error::SetupError;
 use crate::http::plugin::{Added, ErasedPlugin, Plugin};
 use crate::http::{Authenticator, ErasedAuthenticator, OpenApi, Outline, Site};
 use crate::limits::Limits;
+use crate::migration::{self, Migrations};
 use crate::model::{Description, Resource};
 use crate::pipeline::{ErasedHooks, Hooks, Registry, TextCleaner, erase};
 use crate::store::Store;
@@ -19,13 +18,14 @@ use crate::store::Store;
 /// Collects an API's parts, from [`Api::builder`].
 #[must_use]
 pub struct ApiBuilder {
-    database: Database,
+    pub(super) database: Database,
     pub(super) resources: Vec<(&'static Description, Place)>,
     pub(super) hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
     pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
-    migrations: Vec<EmbeddedMigrations>,
+    pub(super) migrations: Migrations,
+    pub(super) has_commands: bool,
     limits: Limits,
     text_cleaner: Option<TextCleaner>,
     plugins: Vec<Arc<dyn ErasedPlugin>>,
@@ -46,7 +46,8 @@ impl ApiBuilder {
             authenticator: None,
             allows_anonymous: false,
             creates_tables: false,
-            migrations: Vec::new(),
+            migrations: Migrations::default(),
+            has_commands: false,
             limits: Limits::default(),
             text_cleaner: None,
             plugins: Vec::new(),
@@ -97,10 +98,10 @@ impl ApiBuilder {
         self
     }
 
-    /// Runs the pending ones of these `diesel_migrations` on the main database, before any
-    /// [`Self::create_tables`].
-    pub fn migrations(mut self, migrations: EmbeddedMigrations) -> Self {
-        self.migrations.push(migrations);
+    /// Runs the pending ones of these on the main database, before any [`Self::create_tables`]. Processes that start together
+    /// take turns.
+    pub fn migrations(mut self, migrations: impl Into<Migrations>) -> Self {
+        self.migrations.extend(migrations.into());
         self
     }
 
@@ -163,9 +164,10 @@ impl ApiBuilder {
     /// If nobody could call the API, two resources clash, a relation leads nowhere, a table does not match its struct, a store
     /// cannot do what its resource needs, or a migration fails.
     pub fn build(mut self) -> Result<Api, SetupError> {
+        self = self.obey_command_line();
         let outline = self.outline()?;
-        for source in std::mem::take(&mut self.migrations) {
-            self.database.pool().set_up(|session| migrations::run(session, source))?;
+        if !self.migrations.is_empty() {
+            migration::run_pending(&self.database, &self.migrations)?;
         }
         let resources = assemble(self.resources, self.hooks, self.creates_tables)?;
         let Self { database, limits, text_cleaner, allows_anonymous, authenticator, .. } = self;

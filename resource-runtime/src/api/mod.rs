@@ -3,7 +3,7 @@
 mod assemble;
 mod builder;
 mod check;
-mod migrations;
+mod command;
 
 use std::fmt;
 use std::sync::Arc;

@@ -53,6 +53,8 @@ impl Failure {
                 "gone away",
                 "Lost connection",
                 "disk is full",
+                "disk I/O error",
+                "No space left",
                 "readonly database",
                 "closed the connection",
             ]) =>

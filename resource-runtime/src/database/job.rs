@@ -12,6 +12,8 @@ use crate::error::Error;
 pub(super) struct Job {
     pub writes: bool,
     queued_at: Instant,
+    /// The request's, so that statements are logged within it.
+    span: tracing::Span,
     task: Box<dyn Task>,
 }
 
@@ -56,7 +58,7 @@ impl Job {
     {
         let (reply, answer) = oneshot::channel();
         let task = Box::new(Closure { work, value: None, reply });
-        (Self { writes, queued_at: Instant::now(), task }, answer)
+        (Self { writes, queued_at: Instant::now(), span: tracing::Span::current(), task }, answer)
     }
 
     /// The job, unless it has waited too long or is a read that nobody wants any more.
@@ -69,10 +71,12 @@ impl Job {
     }
 
     pub(super) fn run(&mut self, session: &mut Session) -> Result<(), Error> {
-        catch_panic(|| self.task.run(session))
+        self.span.in_scope(|| catch_panic(|| self.task.run(session)))
     }
 
     pub(super) fn answer(self, outcome: Result<(), Error>) {
+        // Or the request's span could outlast its answer.
+        drop(self.span);
         self.task.answer(outcome);
     }
 }

@@ -7,6 +7,7 @@ pub(crate) mod failure;
 mod group_commit;
 mod job;
 mod pool;
+mod replicas;
 mod session;
 mod shapes;
 mod slot;
@@ -24,18 +25,25 @@ pub(crate) use statement::Dialect;
 
 use crate::error::{Error, SetupError};
 use pool::Pool;
+use replicas::Replicas;
 
 /// An open database. Clones share its connections.
 ///
 /// When the last clone is dropped, the work already accepted is finished and the connections close.
 #[derive(Clone)]
-pub struct Database(Arc<Pool>);
+pub struct Database(Arc<Pools>);
+
+struct Pools {
+    primary: Pool,
+    replicas: Replicas,
+}
 
 /// The settings of a [`Database`], from [`Database::builder`].
 #[derive(Clone)]
 #[must_use]
 pub struct DatabaseBuilder {
     url: String,
+    replicas: Vec<String>,
     settings: Settings,
 }
 
@@ -45,6 +53,8 @@ struct Settings {
     queue_size: usize,
     queue_timeout: Duration,
     statement_timeout: Duration,
+    /// Each transaction may be on another connection of the server.
+    is_pooled: bool,
 }
 
 impl Database {
@@ -75,8 +85,9 @@ impl Database {
             queue_size: 4_096,
             queue_timeout: Duration::from_secs(30),
             statement_timeout: Duration::from_secs(30),
+            is_pooled: false,
         };
-        DatabaseBuilder { url: url.as_ref().to_owned(), settings }
+        DatabaseBuilder { url: url.as_ref().to_owned(), replicas: Vec::new(), settings }
     }
 
     /// Runs your own Diesel queries on a connection for reading, outside any transaction.
@@ -90,7 +101,7 @@ impl Database {
         R: Send + 'static,
         F: FnMut(&mut Connection) -> Result<R, Error> + Send + 'static,
     {
-        self.0.read(move |session| work(session.lend()?)).await
+        self.pool().read(move |session| work(session.lend()?)).await
     }
 
     /// Runs your own Diesel queries in one transaction, which is committed if `work` returns `Ok`.
@@ -106,11 +117,24 @@ impl Database {
         R: Send + 'static,
         F: FnMut(&mut Connection) -> Result<R, Error> + Send + 'static,
     {
-        self.0.write(move |session| work(session.lend()?)).await
+        self.pool().write(move |session| work(session.lend()?)).await
     }
 
     pub(crate) fn pool(&self) -> &Pool {
-        &self.0
+        &self.0.primary
+    }
+
+    pub(crate) fn has_replicas(&self) -> bool {
+        !self.0.replicas.is_empty()
+    }
+
+    /// Reads where the rows may be a little old.
+    pub(crate) async fn read_anywhere<R, F>(&self, work: F) -> Result<R, Error>
+    where
+        R: Send + 'static,
+        F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
+    {
+        self.0.replicas.read(self.pool(), work).await
     }
 
     pub(crate) fn is(&self, other: &Self) -> bool {
@@ -146,6 +170,19 @@ impl DatabaseBuilder {
         self
     }
 
+    /// Adds a PostgreSQL read replica, with a pool of its own. GET requests are shared among the replicas, and may then not see the
+    /// latest writes, unless they have `Cache-Control: no-cache`. While no replica answers, the primary does.
+    pub fn replica(mut self, url: impl AsRef<str>) -> Self {
+        self.replicas.push(url.as_ref().to_owned());
+        self
+    }
+
+    /// For PgBouncer in transaction mode: keeps no prepared statement or setting beyond a transaction.
+    pub fn transaction_pooling(mut self) -> Self {
+        self.settings.is_pooled = true;
+        self
+    }
+
     /// Opens the database.
     ///
     /// # Errors
@@ -153,7 +190,7 @@ impl DatabaseBuilder {
     /// As [`Database::connect`].
     pub fn connect(self) -> Result<Database, SetupError> {
         let database = self.lazy()?;
-        database.0.open().map(|()| database)
+        database.pool().open().map(|()| database)
     }
 
     /// See [`Database::lazy`].
@@ -162,13 +199,25 @@ impl DatabaseBuilder {
     ///
     /// As there.
     pub fn lazy(self) -> Result<Database, SetupError> {
-        Ok(Database(Arc::new(Pool::start(url::Address::parse(&self.url)?, self.settings)?)))
+        let start = |url: &String| match url::Address::parse(url)? {
+            address
+                if address.dialect != Dialect::Postgres && (self.settings.is_pooled || !self.replicas.is_empty()) =>
+            {
+                Err(SetupError::new(format!(
+                    "replicas and transaction pooling are for PostgreSQL, which {} is not",
+                    address.shown()
+                )))
+            }
+            address => Pool::start(address, self.settings),
+        };
+        let replicas = Replicas::new(self.replicas.iter().map(start).collect::<Result<_, _>>()?);
+        Ok(Database(Arc::new(Pools { primary: start(&self.url)?, replicas })))
     }
 }
 
 impl fmt::Debug for Database {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Database").field(&self.0.address().shown()).finish()
+        f.debug_tuple("Database").field(&self.pool().address().shown()).finish()
     }
 }
 

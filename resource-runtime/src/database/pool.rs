@@ -39,7 +39,7 @@ impl Drop for Threads {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -83,6 +83,15 @@ impl Pool {
 
     pub(super) fn open(&self) -> Result<(), SetupError> {
         Ok(lock(&self.primary).session().map(drop)?)
+    }
+
+    /// A connection beside the pool's own.
+    pub(crate) fn open_apart(&self) -> Result<Session, Error> {
+        Slot::new(&self.address, self.settings, false).open()
+    }
+
+    pub(crate) fn dialect(&self) -> Dialect {
+        self.address.dialect
     }
 
     pub(super) fn address(&self) -> &Address {

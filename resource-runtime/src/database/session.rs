@@ -16,7 +16,7 @@ use super::failure::Failure;
 use super::shapes::Shapes;
 use super::statement::{Fragment, Statement};
 use super::url::Address;
-use super::{Connection, Dialect};
+use super::{Connection, Dialect, Settings};
 use crate::error::{Cause, Error, ErrorKind};
 use crate::value::{Kind, Value};
 use crate::with_connection;
@@ -34,11 +34,12 @@ pub(crate) struct Session {
     /// The database has given up the transaction, though a caller may have carried on.
     doomed: bool,
     ready_to_write: bool,
+    is_pooled: bool,
 }
 
 impl Session {
-    pub(super) fn open(address: &Address, read_only: bool, timeout: Duration) -> Result<Self, Cause> {
-        let stopwatch = Stopwatch::new();
+    pub(super) fn open(address: &Address, read_only: bool, settings: Settings) -> Result<Self, Cause> {
+        let (stopwatch, timeout) = (Stopwatch::new(), settings.statement_timeout);
         let (connection, dialect) =
             backend::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch })?;
         let mut session = Self {
@@ -50,7 +51,11 @@ impl Session {
             lent: false,
             doomed: false,
             ready_to_write: dialect != Dialect::Sqlite,
+            is_pooled: settings.is_pooled,
         };
+        if session.is_pooled {
+            with_connection!(&mut session.connection, |c| c.set_prepared_statement_cache_size(CacheSize::Disabled));
+        }
         session.set_timeout(Some(timeout))?;
         Ok(session)
     }
@@ -59,6 +64,7 @@ impl Session {
         self.timeout = timeout;
         let limit = timeout.unwrap_or_default();
         self.batch(&match self.dialect {
+            _ if self.is_pooled => return Ok(()),
             Dialect::Sqlite => String::new(),
             Dialect::Postgres => format!("SET statement_timeout = {}", limit.as_millis()),
             Dialect::Mysql => format!("SET SESSION max_execution_time = {}", limit.as_millis()),
@@ -89,13 +95,13 @@ impl Session {
 
     /// Runs a query whose columns are of these kinds.
     pub(crate) fn load(&mut self, statement: &Statement, kinds: &[Kind]) -> Result<Vec<Vec<Value>>, Error> {
-        let fragment = self.prepare(statement)?;
+        let (_span, fragment) = (span(statement), self.prepare(statement)?);
         told(with_connection!(&mut self.connection, |c| load(c, fragment, kinds)))
     }
 
     /// Runs a statement, and counts the rows that it matched.
     pub(crate) fn execute(&mut self, statement: &Statement) -> Result<usize, Error> {
-        let fragment = self.prepare(statement)?;
+        let (_span, fragment) = (span(statement), self.prepare(statement)?);
         told(with_connection!(&mut self.connection, |c| c.execute_returning_count(&fragment)))
     }
 
@@ -106,9 +112,17 @@ impl Session {
             let detail = format!("the query holds {binds} values; the database takes at most {limit}");
             return Err(Error::new(ErrorKind::TooLarge, detail));
         }
-        tracing::trace!(target: "resource_runtime::sql", sql = statement.text());
+
         self.stopwatch.start(self.timeout);
-        Ok(Fragment { statement, cached: !statement.is_one_off() && self.shapes.admit(statement.text(), binds) })
+        Ok(Fragment {
+            statement,
+            cached: !statement.is_one_off() && !self.is_pooled && self.shapes.admit(statement.text(), binds),
+        })
+    }
+
+    /// For migrations, which see to their own transactions.
+    pub(crate) fn connection(&mut self) -> &mut Connection {
+        &mut self.connection
     }
 
     /// Hands the connection to a user's code.
@@ -152,10 +166,17 @@ impl Session {
         self.get_ready_to_write()?;
         let depth = self.depth();
         // A deferred transaction that starts to write gets no busy timeout.
-        let immediate = depth == 0 && self.dialect == Dialect::Sqlite;
-        told::<()>(with_connection!(&mut self.connection, |c| match immediate {
-            true => AnsiTransactionManager::begin_transaction_sql(c, "BEGIN IMMEDIATE"),
-            false => AnsiTransactionManager::begin_transaction(c),
+        let opening = match self.dialect {
+            _ if depth > 0 => None,
+            Dialect::Sqlite => Some("BEGIN IMMEDIATE".to_owned()),
+            _ => self
+                .timeout
+                .filter(|_| self.is_pooled)
+                .map(|limit| format!("BEGIN; SET LOCAL statement_timeout = {}", limit.as_millis())),
+        };
+        told::<()>(with_connection!(&mut self.connection, |c| match &opening {
+            Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
+            None => AnsiTransactionManager::begin_transaction(c),
         }))?;
         Ok(depth)
     }
@@ -220,6 +241,11 @@ impl Session {
 /// Also gives `with_connection!` a type when no backend is compiled in.
 fn told<T>(outcome: QueryResult<T>) -> Result<T, Error> {
     outcome.map_err(Error::from)
+}
+
+/// Values are bound, so the text holds none.
+fn span(statement: &Statement) -> tracing::span::EnteredSpan {
+    tracing::debug_span!(target: "resource_runtime::sql", "statement", sql = statement.text()).entered()
 }
 
 fn load<C>(connection: &mut C, fragment: Fragment<'_>, kinds: &[Kind]) -> QueryResult<Vec<Vec<Value>>>

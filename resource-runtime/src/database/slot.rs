@@ -30,17 +30,18 @@ impl Slot {
         if self.session.as_mut().is_some_and(|session| session.tidy().is_err()) {
             self.session = None;
         }
-        match &mut self.session {
-            Some(session) => Ok(session),
-            empty => {
-                let opened = Session::open(&self.address, self.read_only, self.settings.statement_timeout);
-                Ok(empty.insert(opened.map_err(|cause| {
-                    let reason = self.address.without_password(&cause.to_string());
-                    unavailable("the database is away")
-                        .with_source(format!("cannot open {}: {reason}", self.address.shown()))
-                })?))
-            }
-        }
+        let session = match self.session.take() {
+            Some(session) => session,
+            None => self.open()?,
+        };
+        Ok(self.session.insert(session))
+    }
+
+    pub(super) fn open(&self) -> Result<Session, Error> {
+        Session::open(&self.address, self.read_only, self.settings).map_err(|cause| {
+            let reason = self.address.without_password(&cause.to_string());
+            unavailable("the database is away").with_source(format!("cannot open {}: {reason}", self.address.shown()))
+        })
     }
 
     /// Drops the connection if `error` left it unusable, and says whether it did.
@@ -54,6 +55,9 @@ impl Slot {
     }
 
     pub(super) fn read<R>(&mut self, mut work: impl FnMut(&mut Session) -> Result<R, Error>) -> Result<R, Error> {
+        // Behind a pooler, only a transaction can have a timeout.
+        let is_pooled = self.settings.is_pooled;
+        let mut work = |session: &mut Session| if is_pooled { session.atomically(&mut work) } else { work(session) };
         match self.session().and_then(&mut work) {
             Err(error) if self.drop_if_dead(&error) => self.session().and_then(work).inspect_err(|error| {
                 self.drop_if_dead(error);

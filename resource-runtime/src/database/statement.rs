@@ -22,6 +22,15 @@ impl Dialect {
         matches!(self, Self::Mysql | Self::Mariadb)
     }
 
+    /// The Cargo feature, which also names its folder of migrations.
+    pub(crate) fn feature(self) -> &'static str {
+        match self {
+            Self::Sqlite => "sqlite",
+            Self::Postgres => "postgres",
+            Self::Mysql | Self::Mariadb => "mysql",
+        }
+    }
+
     pub(crate) fn max_binds(self) -> usize {
         if self == Self::Sqlite { 32_766 } else { 65_535 }
     }

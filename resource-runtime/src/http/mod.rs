@@ -14,8 +14,11 @@ mod route;
 use std::sync::Arc;
 
 use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
-use actix_web::http::{Method, StatusCode};
+use actix_web::http::{Method, StatusCode, header};
 use actix_web::{HttpRequest, HttpResponse, ResponseError, Scope, guard, web};
+
+use tracing::field::Empty;
+use tracing::{Instrument, Span};
 
 pub(crate) use auth::ErasedAuthenticator;
 pub use auth::{ApiKeys, Authenticator, FromMiddleware, bearer_token};
@@ -56,8 +59,17 @@ impl Site {
             async move {
                 let (request, payload) = request.into_parts();
                 let (base, rest) = route::split_unmatched(&request);
-                let answer =
-                    site.answer(&request, payload, base, rest).await.unwrap_or_else(|error| error.error_response());
+                // No path or query, which hold values.
+                let span = tracing::info_span!(
+                    "request",
+                    method = request.method().as_str(),
+                    resource = Empty,
+                    route = Empty,
+                    status = Empty
+                );
+                let answer = site.answer(&request, payload, base, rest).instrument(span.clone()).await;
+                let answer = answer.unwrap_or_else(|error| span.in_scope(|| error.error_response()));
+                span.record("status", answer.status().as_u16());
                 Ok(ServiceResponse::new(request, answer))
             }
         });
@@ -84,11 +96,13 @@ impl Site {
     ) -> Result<HttpResponse, Error> {
         match route::resolve(&self.registry, &self.outline.added, request.method(), rest) {
             Ok(Resolution::Route(route)) => {
+                tracing::record_all!(Span::current(), resource = route.served.description.path, route = ?route.endpoint);
                 let call =
                     handlers::Call { context: self.context(request).await?, served: route.served, request, base };
                 handlers::handle(&call, &self.cache, route, payload).await
             }
             Ok(Resolution::Added(served, added, key)) => {
+                tracing::record_all!(Span::current(), resource = served.description.path, route = added.route.name);
                 added
                     .answer(
                         handlers::Call { context: self.context(request).await?, served, request, base },
@@ -125,6 +139,14 @@ impl Site {
 
     pub(crate) async fn context(&self, request: &HttpRequest) -> Result<Context, Error> {
         let caller = auth::caller(self.authenticator.as_deref(), request).await?;
-        Ok(Context::new(&self.registry, caller))
+        let mut context = Context::new(&self.registry, caller);
+        let directives = request
+            .headers()
+            .get_all(header::CACHE_CONTROL)
+            .filter_map(|value| value.to_str().ok())
+            .flat_map(|value| value.split(','));
+        context.may_lag = request.method().is_safe()
+            && !directives.into_iter().any(|directive| directive.trim().eq_ignore_ascii_case("no-cache"));
+        Ok(context)
     }
 }

@@ -104,10 +104,8 @@ impl ResponseError for Error {
                     if self.code() == "invalid_token" { "Bearer error=\"invalid_token\"" } else { "Bearer" };
                 response.insert_header((header::WWW_AUTHENTICATE, challenge));
             }
-            _ if std::error::Error::source(self).is_some() => {
-                tracing::debug!(cause = %self.cause_text(), "a request was refused")
-            }
-            _ => {}
+            // Not its cause: a driver quotes the value that it refuses.
+            _ => tracing::debug!(code = self.code(), "a request was refused"),
         }
         response.content_type("application/problem+json").json(self.to_problem())
     }

@@ -115,6 +115,8 @@ pub enum DefaultValue {
     None,
     /// A literal, read by the field's kind so that `0.5` suits a `Decimal` and `1` a newtype.
     Literal(&'static str),
+    /// From a constant, a variant or `Default`, and so probably always the same.
+    Constant(fn() -> Value),
     Function(fn() -> Value),
     /// The column's own `DEFAULT`.
     Database,
@@ -241,8 +243,16 @@ impl Field {
         match self.default {
             DefaultValue::None | DefaultValue::Database => Ok(None),
             DefaultValue::Literal(text) => crate::value::text::parse(self.kind, text).map(Some),
-            DefaultValue::Function(make) => Ok(Some(make().normalized())),
+            DefaultValue::Constant(make) | DefaultValue::Function(make) => Ok(Some(make().normalized())),
         }
+    }
+
+    /// The default, if it is the same for every row.
+    pub(crate) fn fixed_default(&self) -> Option<Value> {
+        let value = matches!(self.default, DefaultValue::Literal(_) | DefaultValue::Constant(_))
+            .then(|| self.default_value().ok())??;
+        // A type's own `Default` may read a clock or roll dice.
+        value.filter(|value| !value.is_null() && self.default_value() == Ok(Some(value.clone())))
     }
 
     pub(crate) fn error(&self, code: &str, message: impl Into<String>) -> FieldError {

@@ -32,6 +32,21 @@ pub(crate) struct Given {
     pub passed_over: Option<usize>,
 }
 
+/// As many as an answer lists.
+const MOST_UNKNOWN_MEMBERS: usize = 1_000;
+
+/// How much more of one body is worth reading. Past it the request is sure to be refused, so no more is kept.
+pub(crate) struct Allowance {
+    rows: usize,
+    unknown_members: usize,
+}
+
+impl Allowance {
+    pub(crate) fn new(most_rows: usize) -> Self {
+        Self { rows: most_rows.saturating_add(1), unknown_members: MOST_UNKNOWN_MEMBERS + 1 }
+    }
+}
+
 impl Given {
     pub(crate) fn new(slots: Slots) -> Self {
         Self { slots, errors: Vec::new(), nested: Vec::new(), passed_over: None }
@@ -39,23 +54,31 @@ impl Given {
 
     /// Reads a body. Server-set and read-only members are passed over, so that a view can be sent
     /// back; the key and the version are kept, to be compared.
-    pub(crate) fn from_json(description: &Description, mode: Mode, body: &RawValue) -> Self {
+    pub(crate) fn from_json(description: &Description, mode: Mode, body: &RawValue, allowance: &mut Allowance) -> Self {
         let mut given = Self::new(vec![None; description.fields.len()]);
-        let Some(Members(members)) = Members::of(body) else {
+        let Some(Members(members)) = Members::first(body, description.width() + allowance.unknown_members + 1) else {
             given.errors.push(FieldError::of_row("must be a JSON object").with_code("type"));
             return given;
         };
         let known = || description.members().filter(|(_, field)| field.visibility != Visibility::Hidden);
         for (name, json) in members {
             let Some((index, field)) = known().find(|(_, field)| field.wire == name) else {
+                if allowance.unknown_members == 0 && !given.errors.is_empty() {
+                    continue;
+                }
+                allowance.unknown_members = allowance.unknown_members.saturating_sub(1);
                 let hint =
                     did_you_mean(&name, known().filter(|(_, field)| field.read.is_none()).map(|(_, field)| field.wire));
                 given.errors.push(FieldError::new(&name, format!("is not a field{hint}")).with_code("unknown"));
                 continue;
             };
             match field.relation() {
-                Some(relation) if mode == Mode::Create => given.read_relation(description, index, relation, json),
-                Some(relation) if relation.is_to_many() && json::items(json).is_some_and(|rows| !rows.is_empty()) => {
+                Some(relation) if mode == Mode::Create => {
+                    given.read_relation(description, (index, relation), json, allowance)
+                }
+                Some(relation)
+                    if relation.is_to_many() && json::first_items(json, 1).is_some_and(|rows| !rows.is_empty()) =>
+                {
                     given.passed_over = Some(index)
                 }
                 _ => {}
@@ -71,17 +94,18 @@ impl Given {
     /// the key and perhaps the version. An object's other members do not matter.
     pub(crate) fn identity_from_json(description: &Description, body: &RawValue) -> Self {
         let mut given = Self::new(vec![None; description.fields.len()]);
-        let parts: Vec<(usize, &RawValue)> = match (Members::of(body), json::items(body)) {
-            (Some(Members(members)), _) => {
-                let known =
-                    members.into_iter().filter_map(|(name, json)| Some((description.position_of(&name)?, json)));
-                known.filter(|&(index, _)| identifies(description.member(index))).collect()
-            }
-            (_, Some(items)) if items.len() == description.key.len() => {
-                description.key.iter().copied().zip(items).collect()
-            }
-            _ => vec![(description.key[0], body)],
-        };
+        let parts: Vec<(usize, &RawValue)> =
+            match (Members::first(body, MOST_UNKNOWN_MEMBERS), json::first_items(body, description.key.len() + 1)) {
+                (Some(Members(members)), _) => {
+                    let known =
+                        members.into_iter().filter_map(|(name, json)| Some((description.position_of(&name)?, json)));
+                    known.filter(|&(index, _)| identifies(description.member(index))).collect()
+                }
+                (_, Some(items)) if items.len() == description.key.len() => {
+                    description.key.iter().copied().zip(items).collect()
+                }
+                _ => vec![(description.key[0], body)],
+            };
         for (index, json) in parts {
             given.read(index, &description.fields[index], Mode::Patch, json);
         }
@@ -100,13 +124,21 @@ impl Given {
         link
     }
 
-    fn read_relation(&mut self, owner: &Description, index: usize, relation: &Relation, json: &RawValue) {
+    fn read_relation(
+        &mut self,
+        owner: &Description,
+        (index, relation): (usize, &Relation),
+        json: &RawValue,
+        allowance: &mut Allowance,
+    ) {
         let member = owner.member(index);
+        let rows = json::first_items(json, allowance.rows);
+        allowance.rows -= rows.as_ref().map_or(0, Vec::len);
         let read = |row| match relation.link {
-            Link::HasMany { .. } => Self::from_json((relation.target)(), Mode::Create, row),
+            Link::HasMany { .. } => Self::from_json((relation.target)(), Mode::Create, row, allowance),
             _ => Self::link_from_json(owner, relation, row),
         };
-        let error = match (relation.link, json::items(json)) {
+        let error = match (relation.link, rows) {
             _ if json.get() == "null" => return,
             (Link::BelongsTo { field, .. }, _)
                 if owner.fields[field].is_settable() && owner.fields[field].read.is_none() =>

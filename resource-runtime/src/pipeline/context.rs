@@ -17,6 +17,8 @@ use crate::model::Description;
 pub(crate) struct Context {
     pub registry: Arc<Registry>,
     pub caller: Caller,
+    /// Its reads need not see the latest writes.
+    pub may_lag: bool,
     /// A link that is being reached through one of its ends, so that it needs no rule of its own.
     pub(super) link: Option<&'static Description>,
     /// The rules being asked are those of rows that refer to another.
@@ -25,7 +27,7 @@ pub(crate) struct Context {
 
 impl Context {
     pub(crate) fn new(registry: &Arc<Registry>, caller: Caller) -> Self {
-        Self { registry: Arc::clone(registry), caller, link: None, is_following: false }
+        Self { registry: Arc::clone(registry), caller, may_lag: false, link: None, is_following: false }
     }
 
     /// Runs `work` where `served` can be read, with no transaction open.
@@ -44,7 +46,9 @@ impl Context {
                 let work = move |session: &mut _| {
                     work(&mut Transaction::new(&context, Link::Database(&target, session), None), &own)
                 };
-                database.pool().read(work).await
+                // A cached answer would keep a replica's lag long after it had ended.
+                let may_lag = self.may_lag && database.has_replicas() && served.description.cache_seconds.is_none();
+                if may_lag { database.read_anywhere(work).await } else { database.pool().read(work).await }
             }
         }
     }
@@ -90,7 +94,9 @@ impl Context {
         };
         // As a task of its own, it reaches the `committed` hooks even if this future is dropped.
         match detach {
-            Some(runtime) => runtime.spawn(whole).await.map_err(Error::internal)?,
+            Some(runtime) => {
+                runtime.spawn(tracing::Instrument::in_current_span(whole)).await.map_err(Error::internal)?
+            }
             None => whole.await,
         }
     }

@@ -46,7 +46,9 @@ impl<T: Resource> Repo<T> {
     /// The same repository, acting as somebody else.
     #[must_use]
     pub fn acting_as(&self, caller: impl Into<Caller>) -> Self {
-        Self::new(Context::new(&self.context.registry, caller.into()))
+        let mut context = self.context.clone();
+        context.caller = caller.into();
+        Self::new(context)
     }
 
     /// The same repository, acting as the program itself: no access rule holds. New rows still get the

@@ -22,7 +22,7 @@ pub use probe::{Probe, Unsupported, assert_computed_value};
 pub use relations::{
     NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, take_included,
 };
-pub use resource_derive::resource_with_groups;
+pub use resource_derive::{embed_each_backend, resource_with_groups};
 pub use serde;
 pub use shape::{Shape, same_text};
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use rust_decimal::RoundingStrategy;
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::ser::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
@@ -20,16 +20,15 @@ pub(crate) struct Members<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
 impl<'a> Members<'a> {
     /// `None` unless `json` is an object whose names are valid Unicode.
     pub(crate) fn of(json: &'a RawValue) -> Option<Self> {
-        serde_json::from_str(json.get()).ok()
+        Self::first(json, usize::MAX)
     }
-}
 
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+    /// Like [`Self::of`], but keeps no more than `most`.
+    pub(crate) fn first(json: &'a RawValue, most: usize) -> Option<Self> {
         #[derive(serde::Deserialize)]
         struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
 
-        struct Collect;
+        struct Collect(usize);
         impl<'de> Visitor<'de> for Collect {
             type Value = Members<'de>;
 
@@ -40,18 +39,39 @@ impl<'de> Deserialize<'de> for Members<'de> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
                 let mut members = Vec::new();
                 while let Some((Name(name), value)) = map.next_entry()? {
-                    members.push((name, value));
+                    members.extend((members.len() < self.0).then_some((name, value)));
                 }
                 Ok(Members(members))
             }
         }
-        deserializer.deserialize_map(Collect)
+        serde_json::Deserializer::from_str(json.get()).deserialize_map(Collect(most)).ok()
     }
 }
 
 /// The items of `json`, if it is an array.
 pub(crate) fn items(json: &RawValue) -> Option<Vec<&RawValue>> {
-    serde_json::from_str(json.get()).ok()
+    first_items(json, usize::MAX)
+}
+
+/// The first `most` items of `json`, if it is an array. A body can hold millions, and more than a limit need not be kept.
+pub(crate) fn first_items(json: &RawValue, most: usize) -> Option<Vec<&RawValue>> {
+    struct Collect(usize);
+    impl<'de> Visitor<'de> for Collect {
+        type Value = Vec<&'de RawValue>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("an array")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut sequence: A) -> Result<Self::Value, A::Error> {
+            let mut items = Vec::new();
+            while let Some(item) = sequence.next_element::<&RawValue>()? {
+                items.extend((items.len() < self.0).then_some(item));
+            }
+            Ok(items)
+        }
+    }
+    serde_json::Deserializer::from_str(json.get()).deserialize_seq(Collect(most)).ok()
 }
 
 /// How deep the arrays and objects of a JSON text nest.

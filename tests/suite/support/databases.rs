@@ -3,7 +3,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use resource_runtime::diesel::connection::SimpleConnection;
 use resource_runtime::prelude::*;
-use resource_runtime::{ApiBuilder, DatabaseBuilder};
+use resource_runtime::{ApiBuilder, Connection, DatabaseBuilder};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Backend {
@@ -53,18 +53,22 @@ impl Drop for Cleanup {
 
 /// Outside any transaction, which `CREATE DATABASE` needs.
 fn run_sql(url: &str, sql: &str) {
-    use resource_runtime::diesel::{self, Connection};
-    let outcome = match url.split_once("://") {
+    with_connection!(&mut establish(url), |c| c.batch_execute(sql)).unwrap_or_else(|error| panic!("{error}: {sql}"));
+}
+
+/// A plain Diesel connection, as another program would have.
+pub fn establish(url: &str) -> Connection {
+    use resource_runtime::diesel::{self, Connection as _};
+    match url.split_once("://") {
         #[cfg(feature = "postgres")]
-        Some(("postgres", _)) => diesel::PgConnection::establish(url).unwrap().batch_execute(sql),
+        Some(("postgres", _)) => Connection::Postgres(diesel::PgConnection::establish(url).unwrap()),
         #[cfg(feature = "mysql")]
         Some(("mariadb", rest)) => {
-            diesel::MysqlConnection::establish(&format!("mysql://{rest}")).unwrap().batch_execute(sql)
+            Connection::Mysql(diesel::MysqlConnection::establish(&format!("mysql://{rest}")).unwrap())
         }
-        Some(("sqlite", path)) => diesel::SqliteConnection::establish(path).unwrap().batch_execute(sql),
+        Some(("sqlite", path)) => Connection::Sqlite(diesel::SqliteConnection::establish(path).unwrap()),
         _ => panic!("this test needs a backend that is not compiled in: add --all-features"),
-    };
-    outcome.unwrap_or_else(|error| panic!("{error}: {sql}"));
+    }
 }
 
 impl TestDatabase {
@@ -102,6 +106,18 @@ impl TestDatabase {
     pub fn sql(&self, sql: &str) {
         let key = self.pick("INTEGER PRIMARY KEY", "SERIAL PRIMARY KEY", "INTEGER AUTO_INCREMENT PRIMARY KEY");
         run_sql(&self.url, &sql.replace("SERIAL_KEY", key).replace('"', self.pick("\"", "\"", "`")));
+    }
+
+    /// The one column, `line`, of a query.
+    pub fn lines(&self, sql: &str) -> Vec<String> {
+        use resource_runtime::diesel::{self, RunQueryDsl, sql_types::Text};
+        #[derive(diesel::QueryableByName)]
+        struct Line {
+            #[diesel(sql_type = Text)]
+            line: String,
+        }
+        let lines = with_connection!(&mut establish(&self.url), |c| diesel::sql_query(sql).load::<Line>(c));
+        lines.unwrap_or_else(|error| panic!("{error}: {sql}")).into_iter().map(|own| own.line).collect()
     }
 
     pub fn pick<T>(&self, sqlite: T, postgres: T, mariadb: T) -> T {

@@ -20,7 +20,13 @@ impl std::io::Write for Recorder {
 /// The lines that hold `marker` and were logged while `work` ran.
 pub async fn during(marker: &str, work: impl Future) -> Vec<String> {
     static START: Once = Once::new();
-    START.call_once(|| tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE).with_writer(|| Recorder).init());
+    START.call_once(|| {
+        tracing_subscriber::fmt()
+            .with_max_level(tracing::Level::TRACE)
+            .with_span_events(tracing_subscriber::fmt::format::FmtSpan::CLOSE)
+            .with_writer(|| Recorder)
+            .init()
+    });
     let first = LINES.lock().unwrap().len();
     work.await;
     LINES.lock().unwrap()[first..].iter().filter(|line| line.contains(marker)).cloned().collect()

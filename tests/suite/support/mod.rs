@@ -4,7 +4,7 @@ pub mod graph;
 pub mod log;
 
 pub use client::{Client, Response, encode};
-pub use databases::{Backend, TestDatabase};
+pub use databases::{Backend, TestDatabase, establish};
 pub use resource_runtime::prelude::*;
 pub use serde_json::{Value as Json, json};
 

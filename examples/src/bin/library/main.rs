@@ -14,7 +14,7 @@ use resource_runtime::prelude::*;
 async fn main() -> examples::Outcome {
     examples::start_logging();
     let covers = Files::local(std::env::var("FILES").unwrap_or_else(|_| "library-files".to_owned()))?;
-    let api = Api::builder(Database::connect(examples::database_url("sqlite://library.db"))?)
+    let api = Api::builder(Database::lazy(examples::database_url("sqlite://library.db"))?)
         .resource::<Country>()
         .resource::<Author>()
         .resource::<Genre>()
@@ -27,9 +27,14 @@ async fn main() -> examples::Outcome {
         .plugin(Swagger::new())
         .document(OpenApi::new("Library", "1.0").merge(routes::document()))
         .allow_anonymous()
-        .create_tables()
+        .migrations(resource_runtime::migrations!())
+        .command_line()
         .build()?;
-    api.transaction(sample::fill_if_new).await?;
+    match api.transaction(sample::fill_if_new).await {
+        // Another copy, started at the same moment, was first.
+        Err(error) if error.code() == "unique" => {}
+        outcome => outcome?,
+    }
 
     let paths = [
         "/admin",

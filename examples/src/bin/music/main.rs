@@ -29,6 +29,7 @@ async fn main() -> examples::Outcome {
         .plugin(Sheets::new())
         .plugin(Swagger::new())
         .allow_anonymous()
+        .command_line()
         .build()?;
     let paths = [
         "/admin",

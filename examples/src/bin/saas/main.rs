@@ -13,7 +13,7 @@ const ROLES: [&str; 3] = ["admin", "member", "viewer"];
 #[actix_web::main]
 async fn main() -> examples::Outcome {
     examples::start_logging();
-    let api = Api::builder(Database::connect(examples::database_url("sqlite://saas.db"))?)
+    let api = Api::builder(Database::lazy(examples::database_url("sqlite://saas.db"))?)
         .resource::<Project>()
         .resource::<Task>()
         .resource::<Label>()
@@ -24,6 +24,7 @@ async fn main() -> examples::Outcome {
         .document(OpenApi::new("Tasks", "1.0"))
         .authenticate(demonstration_keys())
         .create_tables()
+        .command_line()
         .build()?;
     api.transaction(fill_if_new).await?;
     println!("Send `Authorization: Bearer TENANT-ROLE`, with a tenant of {TENANTS:?} and a role of {ROLES:?}.");

@@ -44,6 +44,8 @@ interface Schema {
   enum?: (string | null)[];
   maxLength?: number;
   maximum?: number;
+  minLength?: number;
+  pattern?: string;
   contentEncoding?: string;
   readOnly?: boolean;
   writeOnly?: boolean;

@@ -139,7 +139,7 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<(Connection, Dialect), Cause
         #[cfg(feature = "mysql")]
         Dialect::Mysql => mysql::open(opening).map(|(connection, dialect)| (Connection::Mysql(connection), dialect)),
         absent => {
-            let feature = format!("{absent:?}").to_lowercase();
+            let feature = absent.feature();
             Err(format!("this program was built without the `{feature}` feature of resource-runtime: turn it on")
                 .into())
         }

@@ -45,9 +45,13 @@ const JSONB_FORMAT_VERSION: u8 = 1;
 
 pub(super) fn open(opening: &Opening<'_>) -> Result<PgConnection, Cause> {
     let mut url = opening.address.target.clone();
-    // libpq would wait for ever.
-    if !url.contains("connect_timeout=") {
-        url.push_str(if url.contains('?') { "&connect_timeout=10" } else { "?connect_timeout=10" });
+    // Without these, libpq would wait for ever on a server that has gone silent.
+    for (name, value) in
+        [("connect_timeout", 10), ("keepalives_idle", 30), ("keepalives_interval", 10), ("tcp_user_timeout", 60_000)]
+    {
+        if !url.contains(&format!("{name}=")) {
+            url = format!("{url}{}{name}={value}", if url.contains('?') { '&' } else { '?' });
+        }
     }
     let mut connection = PgConnection::establish(&url)?;
     // libpq prints notices on standard error.

@@ -35,8 +35,11 @@ pub(super) async fn write(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let projection = call.answer_projection(parameters)?;
-    let write =
-        read_rows(call, action, payload, |row| Given::from_json(call.description(), action.mode(), row)).await?;
+    let mut allowance = call.allowance();
+    let write = read_rows(call, action, payload, |row| {
+        Given::from_json(call.description(), action.mode(), row, &mut allowance)
+    })
+    .await?;
     answer(call, &projection, action, call.context.write(call.served, write.loading(projection.plan())).await?)
 }
 
@@ -88,14 +91,14 @@ pub(super) async fn read_rows(
     call: &Call<'_>,
     action: Action,
     payload: Payload,
-    read: impl Fn(&RawValue) -> Given,
+    mut read: impl FnMut(&RawValue) -> Given,
 ) -> Result<Write, Error> {
     let expect = etag::of_many(call.request)?;
     let limits = call.limits();
     let accepted: &[_] = if action == Action::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, limits.bulk_bytes).await?;
     // The array is one level that a row's own nesting should not pay for.
-    let rows = json::items(body.json(limits.json_depth + 1)?);
+    let rows = json::first_items(body.json(limits.json_depth + 1)?, limits.bulk_rows.saturating_add(1));
     let rows = rows.ok_or_else(|| FieldError::of_row("the body must be a JSON array").with_code("type"))?;
     check_limit(rows.len(), limits.bulk_rows, "rows in a bulk call")?;
     Ok(Write::many(action, rows.into_iter().map(|row| Item::new(read(row)).expecting(expect.clone()))))

@@ -19,7 +19,7 @@ use super::respond::{Reply, Shown};
 use super::route::{Endpoint, Route};
 use crate::error::Error;
 use crate::limits::Limits;
-use crate::model::input::Mode;
+use crate::model::input::{Allowance, Mode};
 use crate::model::{Description, Record, Role};
 use crate::pipeline::{Action, Context, Loaded, Names, Projection, Served, Written};
 
@@ -68,6 +68,10 @@ impl Call<'_> {
         self.served.description
     }
 
+    fn allowance(&self) -> Allowance {
+        Allowance::new(self.limits().bulk_rows)
+    }
+
     fn limits(&self) -> &Limits {
         &self.context.registry.limits
     }
@@ -113,7 +117,7 @@ impl Call<'_> {
                 let target = self.request.uri().path_and_query().map(ToString::to_string).unwrap_or_default();
                 let key = Key { resource: self.description().path, target, caller: self.context.caller.clone() };
                 let now = Moment { at: Instant::now(), generation: self.served.generation() };
-                match cache.get(&key, now, Duration::from_secs(seconds.into())) {
+                match cache.get(&key, now, Duration::from_secs(seconds.into())).filter(|_| self.context.may_lag) {
                     Some(reply) => reply,
                     None => read.await.inspect(|reply| cache.put(key, now, reply))?,
                 }

@@ -60,11 +60,12 @@ pub(super) async fn edit(
         return Ok(HttpResponse::NoContent().finish());
     }
     let projection = target.answer_projection(parameters)?;
+    let mut allowance = call.allowance();
     let read = |row: &_| {
         if hop.is_link {
             Given::link_from_json(owner, relation, row)
         } else {
-            Given::from_json(hop.to, Mode::Upsert, row)
+            Given::from_json(hop.to, Mode::Upsert, row, &mut allowance)
         }
     };
     let write = match edit {

@@ -30,7 +30,8 @@ fn aimed(call: &Call<'_>, action: Action, item: Item, key: Vec<Value>) -> Write 
 
 pub(super) async fn read_create(call: &Call<'_>, payload: Payload) -> Result<Write, Error> {
     let body = Body::read(call.request, payload, &[JSON], call.limits().body_bytes).await?;
-    let given = Given::from_json(call.description(), Mode::Create, body.json(call.limits().json_depth)?);
+    let given =
+        Given::from_json(call.description(), Mode::Create, body.json(call.limits().json_depth)?, &mut call.allowance());
     Ok(Write::one(Action::Create, Item::new(given)))
 }
 
@@ -61,7 +62,12 @@ pub(super) async fn update(
     let written = if body.media_type == JSON_PATCH {
         json_patch(call, key, JsonPatch::parse(call.description(), json, *call.limits())?, projection.plan()).await?
     } else {
-        let write = aimed(call, Action::Update(mode), Item::new(Given::from_json(call.description(), mode, json)), key);
+        let write = aimed(
+            call,
+            Action::Update(mode),
+            Item::new(Given::from_json(call.description(), mode, json, &mut call.allowance())),
+            key,
+        );
         call.context.write(call.served, write.loading(projection.plan())).await?
     };
     Ok(call.written_reply(&projection, written)?.into_response(StatusCode::OK))

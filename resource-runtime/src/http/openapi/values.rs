@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::extend;
 use crate::model::rules::{Bound, Test};
-use crate::model::{DefaultValue, Description, Field};
+use crate::model::{Description, Field};
 use crate::value::{Kind, Value};
 
 const CLOCK: &str = "([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\\.[0-9]+)?)?";
@@ -94,9 +94,7 @@ pub(super) fn input(owner: &'static Description, field: &Field, with_default: bo
     if !field.cleaners.is_empty() {
         notes.push("It is cleaned before its rules are checked.".to_owned());
     }
-    if let (DefaultValue::Literal(_), Ok(Some(value)), true) =
-        (field.default, field.default_value(), with_default && field.is_readable() && field.read.is_none())
-    {
+    if let Some(value) = field.fixed_default().filter(|_| with_default && field.is_readable() && field.read.is_none()) {
         schema["default"] = json!(field.on_the_wire(&value));
     }
     if !field.is_readable() {

@@ -6,7 +6,7 @@ use serde_json::value::{RawValue, to_raw_value};
 
 use crate::error::Error;
 use crate::limits::{Limits, check_limit};
-use crate::model::input::{Given, Mode};
+use crate::model::input::{Allowance, Given, Mode};
 use crate::model::{Description, Role};
 use crate::problem::FieldError;
 use crate::value::Kind;
@@ -61,8 +61,12 @@ impl JsonPatch {
         let removed: Vec<&String> = before.keys().filter(|name| !changes.contains_key(*name)).collect();
         changes.retain(|name, value| before.get(name) != Some(value));
         changes.extend(removed.iter().map(|&name| (name.clone(), Json::Null)));
-        let mut given =
-            Given::from_json(self.description, Mode::Assign, &to_raw_value(&changes).map_err(Error::internal)?);
+        let mut given = Given::from_json(
+            self.description,
+            Mode::Assign,
+            &to_raw_value(&changes).map_err(Error::internal)?,
+            &mut Allowance::new(0),
+        );
         for (index, field) in self.description.fields.iter().enumerate() {
             if !field.nullable && field.is_settable() && removed.iter().any(|name| *name == field.wire) {
                 given.fail(index, field.error("required", "cannot be removed"));

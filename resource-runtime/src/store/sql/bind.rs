@@ -12,6 +12,9 @@ use crate::model::suggest::did_you_mean;
 use crate::model::{DefaultValue, Description, Field, Role};
 use crate::value::Kind;
 
+pub(super) const WAY_FORWARD: &str = "Change the struct back, or change the table by a migration: with `.command_line()` on the builder, \
+    `migration new NAME` writes one. `create_tables` never alters a table.";
+
 impl Table {
     pub(crate) fn bind(session: &mut Session, description: &'static Description) -> Result<Self, SetupError> {
         let (name, dialect) = (Name::of(description), session.dialect);
@@ -32,7 +35,7 @@ impl Table {
         if !faults.is_empty() {
             let (resource, table, faults) = (description.name, name.table, faults.join("\n- "));
             return Err(SetupError::new(format!(
-                "`{resource}` does not match the table `{table}`; change the struct, or the table by a migration:\n- {faults}"
+                "`{resource}` does not match the table `{table}`:\n- {faults}\n{WAY_FORWARD}"
             )));
         }
         let key = column_names(description, description.key);
@@ -52,7 +55,7 @@ impl Table {
     }
 }
 
-pub(super) fn column_names(description: &Description, fields: &[usize]) -> Vec<&'static str> {
+fn column_names(description: &Description, fields: &[usize]) -> Vec<&'static str> {
     fields.iter().map(|&field| description.fields[field].column).collect()
 }
 
@@ -95,7 +98,9 @@ fn bind_column(
     let respelled = dialect == Dialect::Sqlite
         && match field.kind {
             Kind::F32 => !catalog.indexes.iter().any(|index| index.columns.contains(&found.name)),
-            kind => kind.is_temporal() && !catalog.checks.iter().any(|(name, _)| *name == spelling_check_name(field)),
+            kind => {
+                kind.is_temporal() && !catalog.checks.iter().any(|(name, _)| *name == spelling_check_name(field.column))
+            }
         };
     let loose = found.loose && matches!(field.kind, Kind::Text);
     Ok(Column {

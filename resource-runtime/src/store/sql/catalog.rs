@@ -8,15 +8,17 @@ use crate::value::{Kind, Value};
 
 /// On MySQL, which has no partial index, this generated column is null in deleted rows, and so
 /// takes them out of a unique index.
-pub(super) const LIVE_COLUMN: &str = "resource_live";
+pub(crate) const LIVE_COLUMN: &str = "resource_live";
 
-pub(super) struct Name {
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Name {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub schema: Option<String>,
     pub table: String,
 }
 
 impl Name {
-    pub(super) fn of(description: &Description) -> Self {
+    pub(crate) fn of(description: &Description) -> Self {
         let (schema, table) = match description.table {
             TableName::Own(table) => (None, table.to_owned()),
             TableName::Declared(name) => name(),
@@ -24,7 +26,7 @@ impl Name {
         Self { schema, table }
     }
 
-    pub(super) fn quoted(&self, dialect: Dialect) -> String {
+    pub(crate) fn quoted(&self, dialect: Dialect) -> String {
         let parts = self.schema.iter().chain([&self.table]);
         parts.map(|part| dialect.quote(part)).collect::<Vec<_>>().join(".")
     }

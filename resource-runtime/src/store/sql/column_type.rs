@@ -91,6 +91,17 @@ impl ColumnType {
         column
     }
 
+    /// Whether it refuses values that a column of the type `wanted` takes.
+    pub(super) fn is_narrower_than(&self, wanted: &Self) -> bool {
+        let by_length = self.max_characters.is_some_and(|own| wanted.max_characters.is_none_or(|other| own < other));
+        let by_range = self.range.zip(wanted.range).is_some_and(|(own, other)| own.1 < other.1);
+        let by_digits = self
+            .digits
+            .zip(wanted.digits)
+            .is_some_and(|(own, other)| own.1 < other.1 || own.0 + other.1 < other.0 + own.1);
+        by_length || by_range || by_digits
+    }
+
     /// Refuses what the column would refuse, round or cut. SQLite itself enforces none of it.
     pub(super) fn check(&self, field: &Field, value: &Value) -> Result<(), FieldError> {
         let length =

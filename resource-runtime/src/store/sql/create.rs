@@ -1,11 +1,13 @@
 //! `create_tables`: the tables, indexes and foreign keys that the structs describe.
 
-use super::bind::column_names;
-use super::catalog::{Catalog, Name};
+use super::bind::WAY_FORWARD;
+use super::catalog::Catalog;
+use super::column_type::ColumnType;
 use super::ddl;
+use super::schema::TableSchema;
 use crate::database::{Dialect, Session};
 use crate::error::SetupError;
-use crate::model::{DefaultValue, Description, Reference};
+use crate::model::{DefaultValue, Description, Reference, TableName};
 
 /// Creates the missing tables of one database, and then their missing indexes. Changes nothing else.
 pub(crate) fn create_missing(
@@ -13,41 +15,50 @@ pub(crate) fn create_missing(
     resources: &[&'static Description],
     references: &[Reference],
 ) -> Result<(), SetupError> {
-    let mut postponed = Vec::new();
-    for description in parents_first(resources, references) {
-        let indexes = plain_indexes(description, references);
-        if Catalog::read(session, &Name::of(description))?.is_none() {
+    let (dialect, mut postponed) = (session.dialect, Vec::new());
+    let tables: Vec<_> = resources.iter().map(|description| TableSchema::of(description, references)).collect();
+    for table in TableSchema::parents_first(&tables) {
+        let description = resources[tables.iter().position(|own| std::ptr::eq(own, table)).unwrap_or_default()];
+        if Catalog::read(session, &table.name)?.is_none() {
             refuse_database_defaults(description)?;
             let mut inline = Vec::new();
-            for &reference in references.iter().filter(|reference| reference.child == description) {
-                match Catalog::read(session, &Name::of(reference.parent))? {
+            for key in &table.foreign_keys {
+                match Catalog::read(session, &key.parent)? {
                     Some(parent) if parent.is_view => {}
                     // In a cycle, one table must come first. Only SQLite lets it name a later one.
-                    None if session.dialect != Dialect::Sqlite && reference.parent != description => {
-                        postponed.push(reference)
-                    }
-                    _ => inline.push(reference),
+                    None if dialect != Dialect::Sqlite && key.parent != table.name => postponed.push((table, key)),
+                    _ => inline.push(key),
                 }
             }
-            run(session, description, &ddl::create_table(session.dialect, description, &indexes, &inline))?;
+            run(
+                session,
+                table,
+                &format!(
+                    "CREATE TABLE IF NOT EXISTS {} {}",
+                    table.name.quoted(dialect),
+                    ddl::table_body(dialect, table, inline)
+                ),
+            )?;
         }
-        create_indexes(session, description, &indexes)?;
+        if let Some(catalog) = Catalog::read(session, &table.name)?.filter(|catalog| !catalog.is_view) {
+            refuse_outdated(dialect, description, table, &catalog)?;
+            create_indexes(session, table, &catalog)?;
+        }
     }
-    postponed.iter().try_for_each(|reference| {
-        let (dialect, table) = (session.dialect, Name::of(reference.child));
+    postponed.into_iter().try_for_each(|(table, key)| {
         run(
             session,
-            reference.child,
-            &format!("ALTER TABLE {} ADD {}", table.quoted(dialect), ddl::foreign_key(dialect, reference)),
+            table,
+            &format!("ALTER TABLE {} ADD {}", table.name.quoted(dialect), ddl::foreign_key(dialect, &table.name, key)),
         )
     })
 }
 
-fn run(session: &mut Session, description: &Description, sql: &str) -> Result<(), SetupError> {
+fn run(session: &mut Session, table: &TableSchema, sql: &str) -> Result<(), SetupError> {
     session.get_ready_to_write()?;
     session
         .batch(sql)
-        .map_err(|error| SetupError::new(format!("cannot create the table of `{}`: {error}\n{sql}", description.name)))
+        .map_err(|error| SetupError::new(format!("cannot create the table `{}`: {error}\n{sql}", table.name.table)))
 }
 
 fn refuse_database_defaults(description: &Description) -> Result<(), SetupError> {
@@ -60,42 +71,48 @@ fn refuse_database_defaults(description: &Description) -> Result<(), SetupError>
     }
 }
 
-fn parents_first(resources: &[&'static Description], references: &[Reference]) -> Vec<&'static Description> {
-    let (mut ordered, mut rest) = (Vec::new(), resources.to_vec());
-    while !rest.is_empty() {
-        let waits = |child: &Description| {
-            references.iter().any(|own| own.child == child && own.parent != child && rest.contains(&own.parent))
+/// A table that was made for an older struct would refuse values that the struct now allows, or hold nulls that it cannot read.
+fn refuse_outdated(
+    dialect: Dialect,
+    description: &Description,
+    table: &TableSchema,
+    catalog: &Catalog,
+) -> Result<(), SetupError> {
+    let faults = table.columns.iter().zip(description.fields).filter_map(|(wanted, field)| {
+        let (Some(found), sql_type) = (catalog.column(&wanted.name), ddl::sql_type(dialect, &wanted.ty)) else {
+            return Some(format!("there is no column `{}` for the field `{}`", wanted.name, field.name));
         };
-        ordered.push(rest.remove(rest.iter().position(|child| !waits(child)).unwrap_or(0)));
-    }
-    ordered
-}
-
-/// The declared ones, and one for each field that rows are looked up by and that leads no other index.
-fn plain_indexes(description: &Description, references: &[Reference]) -> Vec<Vec<usize>> {
-    let mut indexes: Vec<Vec<usize>> = description.indexes.iter().map(|set| set.to_vec()).collect();
-    // Under soft delete, a unique index leaves rows out.
-    let whole = description.unique_sets().filter(|set| *set == description.key || description.tombstone().is_none());
-    let leading: Vec<usize> = whole.chain(description.indexes.iter().copied()).map(|set| set[0]).collect();
-    for (index, field) in description.fields.iter().enumerate().filter(|(index, _)| !leading.contains(index)) {
-        if field.is_scope() || references.iter().any(|own| own.child == description && own.field == index) {
-            indexes.push(vec![index]);
+        let (name, declared) = (&found.name, &found.declared_type);
+        match (wanted.nullable, found.nullable) {
+            _ if ColumnType::parse(dialect, declared).is_narrower_than(&ColumnType::parse(dialect, &sql_type)) => {
+                Some(format!("the column `{name}` is `{declared}`, and the field `{}` needs `{sql_type}`", field.name))
+            }
+            (true, false) => {
+                Some(format!("the column `{name}` is NOT NULL, and the field `{}` is an `Option`", field.name))
+            }
+            (false, true) if !field.is_key() => {
+                Some(format!("the column `{name}` can be null, and the field `{}` is no `Option`", field.name))
+            }
+            _ => None,
         }
+    });
+    match faults.collect::<Vec<_>>().join("\n- ") {
+        faults if faults.is_empty() || matches!(description.table, TableName::Declared(_)) => Ok(()),
+        faults => Err(SetupError::new(format!(
+            "`{}` does not match the table `{}`:\n- {faults}\n{WAY_FORWARD}",
+            description.name, table.name.table
+        ))),
     }
-    indexes
 }
 
-fn create_indexes(session: &mut Session, description: &Description, plain: &[Vec<usize>]) -> Result<(), SetupError> {
-    let name = Name::of(description);
-    let Some(catalog) = Catalog::read(session, &name)?.filter(|catalog| !catalog.is_view) else { return Ok(()) };
-    let uniques = description.uniques.iter().map(|&fields| (fields, true));
-    for (fields, unique) in uniques.chain(plain.iter().map(|fields| (fields.as_slice(), false))) {
-        let columns = column_names(description, fields);
+fn create_indexes(session: &mut Session, table: &TableSchema, catalog: &Catalog) -> Result<(), SetupError> {
+    for index in &table.indexes {
+        let columns: Vec<&str> = index.columns.iter().map(String::as_str).collect();
         let exists =
-            if unique { catalog.keeps_unique(&columns) } else { catalog.leading_with(&columns).next().is_some() };
+            if index.unique { catalog.keeps_unique(&columns) } else { catalog.leading_with(&columns).next().is_some() };
         // A missing column is reported when the resource is bound, with a better message.
         if !exists && columns.iter().all(|column| catalog.column(column).is_some()) {
-            run(session, description, &ddl::create_index(session.dialect, description, &name, &columns, unique))?;
+            run(session, table, &ddl::create_index(session.dialect, table, index, true))?;
         }
     }
     Ok(())

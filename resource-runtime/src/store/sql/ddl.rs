@@ -1,108 +1,94 @@
-//! The statements that define tables and indexes.
+//! The statements that define tables and indexes. Those for MySQL also run on MariaDB.
 
 use std::hash::Hasher;
 
-use super::bind::column_names;
 use super::catalog::{LIVE_COLUMN, Name};
+use super::schema::{ColumnSchema, ForeignKey, IndexSchema, TableSchema, Type};
 use crate::database::Dialect;
-use crate::model::rules::Test;
-use crate::model::{Description, Field, Reference};
-use crate::value::Kind;
+use crate::value::{Kind, Value, text};
 
-const DEFAULT_DECIMAL: (u32, u32) = (15, 4);
-/// For an indexed text with no `length(max)`: MySQL needs a size, and PostgreSQL limits index entries.
-const DEFAULT_INDEXED_LENGTH: usize = 255;
 const MAX_NAME_BYTES: usize = 63;
+/// Binary and unpadded, so that equal means equal, as it does on the other two. Each server runs only its own comment.
+const MYSQL_OPTIONS: &str =
+    " ENGINE = InnoDB CHARSET = utf8mb4 /*!80017 COLLATE = utf8mb4_0900_bin */ /*M! COLLATE = utf8mb4_nopad_bin */";
 
-pub(super) fn create_table(
+/// What follows the name in `CREATE TABLE`. On MySQL it has the indexes too, so that it is all one step.
+pub(crate) fn table_body<'a>(
     dialect: Dialect,
-    description: &Description,
-    indexes: &[Vec<usize>],
-    foreign_keys: &[Reference],
+    table: &TableSchema,
+    foreign_keys: impl IntoIterator<Item = &'a ForeignKey>,
 ) -> String {
-    let indexed = |field: &usize| {
-        description.unique_sets().any(|set| set.contains(field)) || indexes.iter().any(|set| set.contains(field))
-    };
-    let columns = description.fields.iter().enumerate().map(|(index, field)| column(dialect, field, indexed(&index)));
-    let mut parts: Vec<String> = columns.collect();
-    if !(dialect == Dialect::Sqlite && description.fields.iter().any(is_serial)) {
-        parts.push(format!("PRIMARY KEY ({})", quoted_list(dialect, &column_names(description, description.key))));
+    let mut parts: Vec<String> = table.columns.iter().map(|own| column(dialect, own)).collect();
+    if !(dialect == Dialect::Sqlite && table.columns.iter().any(|own| own.serial)) {
+        parts.push(format!("PRIMARY KEY ({})", quoted_list(dialect, &table.key)));
     }
-    if let Some(live) = is_live(dialect, description).filter(|_| dialect.is_mysql_like()) {
-        parts.push(format!("{LIVE_COLUMN} TINYINT AS (IF({live}, 1, NULL)) VIRTUAL INVISIBLE"));
+    if dialect.is_mysql_like() {
+        parts.extend(live_column(dialect, table));
+        let indexes = table.indexes.iter().map(|index| {
+            (index_kind(index), dialect.quote(&index_name(&table.name, index)), index_target(dialect, table, index))
+        });
+        parts.extend(indexes.map(|(kind, name, target)| format!("{kind} {name} {target}")));
     }
-    parts.extend(foreign_keys.iter().map(|reference| foreign_key(dialect, reference)));
-    // Binary and unpadded, so that equal means equal, as it does on the other two.
-    let options = match dialect {
-        Dialect::Sqlite | Dialect::Postgres => "",
-        Dialect::Mysql => " ENGINE = InnoDB CHARSET = utf8mb4 COLLATE = utf8mb4_0900_bin",
-        Dialect::Mariadb => " ENGINE = InnoDB CHARSET = utf8mb4 COLLATE = utf8mb4_nopad_bin",
-    };
-    format!(
-        "CREATE TABLE IF NOT EXISTS {} (\n    {}\n){options}",
-        Name::of(description).quoted(dialect),
-        parts.join(",\n    ")
-    )
+    parts.extend(foreign_keys.into_iter().map(|key| foreign_key(dialect, &table.name, key)));
+    format!("(\n    {}\n){}", parts.join(",\n    "), if dialect.is_mysql_like() { MYSQL_OPTIONS } else { "" })
+}
+
+pub(crate) fn foreign_key_name(table: &Name, key: &ForeignKey) -> String {
+    short_name(format!("{}__{}_fkey", table.table, key.column))
 }
 
 /// With no `ON DELETE`: the pipeline cascades, so that the children's hooks run.
-pub(super) fn foreign_key(dialect: Dialect, reference: &Reference) -> String {
-    let (column, parent) = (reference.child.fields[reference.field].column, reference.parent);
-    format!(
-        "CONSTRAINT {} FOREIGN KEY ({}) REFERENCES {} ({})",
-        dialect.quote(&short_name(format!("{}__{column}_fkey", Name::of(reference.child).table))),
-        dialect.quote(column),
-        Name::of(parent).quoted(dialect),
-        quoted_list(dialect, &column_names(parent, parent.key)),
-    )
+pub(crate) fn foreign_key(dialect: Dialect, table: &Name, key: &ForeignKey) -> String {
+    let [name, column, parent_column] =
+        [&foreign_key_name(table, key), &key.column, &key.parent_column].map(|name| dialect.quote(name));
+    format!("CONSTRAINT {name} FOREIGN KEY ({column}) REFERENCES {} ({parent_column})", key.parent.quoted(dialect))
 }
 
-fn is_serial(field: &Field) -> bool {
-    field.is_generated_key() && field.kind.is_integer()
-}
-
-fn column(dialect: Dialect, field: &Field, indexed: bool) -> String {
-    let (name, ty) = (dialect.quote(field.column), sql_type(dialect, field, indexed));
-    let plain = format!("{name} {ty}{}", if field.nullable { "" } else { " NOT NULL" });
+pub(crate) fn column(dialect: Dialect, column: &ColumnSchema) -> String {
+    let name = dialect.quote(&column.name);
+    let default = column
+        .default
+        .as_deref()
+        .map(|text| format!(" DEFAULT {}", default(dialect, &column.ty, text)))
+        .unwrap_or_default();
+    let plain =
+        format!("{name} {}{}{default}", sql_type(dialect, &column.ty), if column.nullable { "" } else { " NOT NULL" });
     match dialect {
         // Without AUTOINCREMENT, SQLite gives a deleted row's key to the next one.
-        Dialect::Sqlite if is_serial(field) => format!("{name} INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT"),
-        Dialect::Postgres if is_serial(field) => format!("{plain} GENERATED BY DEFAULT AS IDENTITY"),
-        _ if is_serial(field) => format!("{plain} AUTO_INCREMENT"),
-        Dialect::Sqlite if indexed && field.kind.is_temporal() => {
+        Dialect::Sqlite if column.serial => format!("{name} INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT"),
+        Dialect::Postgres if column.serial => format!("{plain} GENERATED BY DEFAULT AS IDENTITY"),
+        _ if column.serial => format!("{plain} AUTO_INCREMENT"),
+        Dialect::Sqlite if column.spelled => {
             format!(
                 "{plain} CONSTRAINT {} CHECK ({})",
-                dialect.quote(&spelling_check_name(field)),
-                spelling_check(&name, field.kind)
+                dialect.quote(&spelling_check_name(&column.name)),
+                spelling_check(&name, column.ty.kind())
             )
         }
         _ => plain,
     }
 }
 
-fn sql_type(dialect: Dialect, field: &Field, indexed: bool) -> String {
-    let [sqlite, postgres, mysql] = match field.kind {
-        Kind::Bool => ["BOOLEAN"; 3],
-        Kind::I16 | Kind::U8 => ["SMALLINT"; 3],
-        Kind::I32 | Kind::U16 => ["INTEGER"; 3],
-        Kind::I64 | Kind::U32 => ["BIGINT"; 3],
-        Kind::F32 => ["FLOAT", "REAL", "FLOAT"],
-        Kind::F64 => ["DOUBLE", "DOUBLE PRECISION", "DOUBLE"],
-        Kind::Text if indexed => return format!("VARCHAR({})", max_length(field).unwrap_or(DEFAULT_INDEXED_LENGTH)),
-        Kind::Text => ["TEXT", "TEXT", "LONGTEXT"],
-        Kind::Enum(_) => ["TEXT", "TEXT", "VARCHAR(128)"],
-        Kind::Uuid => ["TEXT", "UUID", "CHAR(36)"],
-        Kind::Decimal => {
-            let (precision, scale) = field.decimal.unwrap_or(DEFAULT_DECIMAL);
-            return format!("NUMERIC({precision}, {scale})");
-        }
-        Kind::Date => ["DATE"; 3],
-        Kind::Time => ["TIME", "TIME", "TIME(6)"],
-        Kind::DateTime => ["TIMESTAMP", "TIMESTAMP", "DATETIME(6)"],
-        Kind::Instant => ["TIMESTAMP", "TIMESTAMPTZ", "DATETIME(6)"],
+pub(crate) fn sql_type(dialect: Dialect, ty: &Type) -> String {
+    let [sqlite, postgres, mysql] = match ty {
+        Type::Bool => ["BOOLEAN"; 3],
+        Type::I16 | Type::U8 => ["SMALLINT"; 3],
+        Type::I32 | Type::U16 => ["INTEGER"; 3],
+        Type::I64 | Type::U32 => ["BIGINT"; 3],
+        Type::F32 => ["FLOAT", "REAL", "FLOAT"],
+        Type::F64 => ["DOUBLE", "DOUBLE PRECISION", "DOUBLE"],
+        Type::Varchar { length } => return format!("VARCHAR({length})"),
+        Type::Text => ["TEXT", "TEXT", "LONGTEXT"],
+        Type::Enum { .. } => ["TEXT", "TEXT", "VARCHAR(128)"],
+        Type::Uuid => ["TEXT", "UUID", "CHAR(36)"],
+        Type::Decimal { precision, scale } => return format!("NUMERIC({precision}, {scale})"),
+        Type::Date => ["DATE"; 3],
+        Type::Time => ["TIME", "TIME", "TIME(6)"],
+        Type::DateTime => ["TIMESTAMP", "TIMESTAMP", "DATETIME(6)"],
+        Type::Instant => ["TIMESTAMP", "TIMESTAMPTZ", "DATETIME(6)"],
         // MariaDB's JSON refuses documents more than 32 deep.
-        Kind::Json => ["TEXT", "JSONB", "LONGTEXT"],
-        Kind::Bytes => ["BLOB", "BYTEA", "LONGBLOB"],
+        Type::Json => ["TEXT", "JSONB", "LONGTEXT"],
+        Type::Bytes => ["BLOB", "BYTEA", "LONGBLOB"],
     };
     match dialect {
         Dialect::Sqlite => sqlite,
@@ -112,13 +98,94 @@ fn sql_type(dialect: Dialect, field: &Field, indexed: bool) -> String {
     .to_owned()
 }
 
-fn max_length(field: &Field) -> Option<usize> {
-    field.rules.iter().find_map(|rule| if let Test::Length(_, max) = rule.test { max } else { None })
+/// What follows `DEFAULT`. MySQL gives a long text none but an expression.
+pub(crate) fn default(dialect: Dialect, ty: &Type, text: &str) -> String {
+    let literal = literal(dialect, ty, text);
+    if dialect.is_mysql_like() && matches!(ty, Type::Text | Type::Json | Type::Bytes) {
+        format!("({literal})")
+    } else {
+        literal
+    }
+}
+
+/// A value, from its spelling in a query string, as it is stored. DDL can bind nothing.
+pub(crate) fn literal(dialect: Dialect, ty: &Type, spelled: &str) -> String {
+    let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+    let text = match text::parse(ty.kind(), spelled).map(Value::normalized) {
+        Ok(Value::Bool(flag)) => return if flag { "TRUE" } else { "FALSE" }.to_owned(),
+        Ok(Value::F32(number)) => return format!("{:e}", f64::from(number)),
+        Ok(Value::F64(number)) => return format!("{number:e}"),
+        Ok(number @ (Value::Int(_) | Value::Decimal(_))) => return number.to_string(),
+        Ok(Value::Bytes(bytes)) if dialect == Dialect::Postgres => return format!("decode('{}', 'hex')", hex(&bytes)),
+        Ok(Value::Bytes(bytes)) => return format!("X'{}'", hex(&bytes)),
+        Ok(Value::DateTime(at)) => at.to_string(),
+        Ok(Value::Instant(at)) => {
+            format!("{}{}", at.naive_utc(), if dialect == Dialect::Postgres { "+00" } else { "" })
+        }
+        Ok(other) => other.to_string(),
+        Err(_) => spelled.to_owned(),
+    };
+    // What a backslash means in quotes depends on the server's settings.
+    match dialect {
+        Dialect::Postgres if text.contains('\\') => format!("E'{}'", text.replace('\\', "\\\\").replace('\'', "''")),
+        Dialect::Mysql | Dialect::Mariadb if text.contains('\\') => format!("_utf8mb4 X'{}'", hex(text.as_bytes())),
+        _ => format!("'{}'", text.replace('\'', "''")),
+    }
 }
 
 /// Where a column has this constraint, its text can be compared as it is, and so by its index.
-pub(super) fn spelling_check_name(field: &Field) -> String {
-    format!("{}_spelling", field.column)
+pub(super) fn spelling_check_name(column: &str) -> String {
+    format!("{column}_spelling")
+}
+
+/// The test that a row is not deleted, under soft delete.
+pub(crate) fn is_live(dialect: Dialect, table: &TableSchema) -> Option<String> {
+    let column = table.column(table.tombstone.as_ref()?)?;
+    let test = match dialect {
+        _ if column.nullable => "IS NULL",
+        Dialect::Postgres => "= FALSE",
+        _ => "= 0",
+    };
+    Some(format!("{} {test}", dialect.quote(&column.name)))
+}
+
+pub(crate) fn live_column(dialect: Dialect, table: &TableSchema) -> Option<String> {
+    let live = is_live(dialect, table).filter(|_| dialect.is_mysql_like())?;
+    Some(format!("{LIVE_COLUMN} TINYINT AS (IF({live}, 1, NULL)) VIRTUAL INVISIBLE"))
+}
+
+pub(crate) fn index_name(table: &Name, index: &IndexSchema) -> String {
+    short_name(format!("{}__{}_{}", table.table, index.columns.join("__"), if index.unique { "key" } else { "idx" }))
+}
+
+fn index_kind(index: &IndexSchema) -> &'static str {
+    if index.unique { "UNIQUE INDEX" } else { "INDEX" }
+}
+
+fn index_target(dialect: Dialect, table: &TableSchema, index: &IndexSchema) -> String {
+    let columns = quoted_list(dialect, &index.columns);
+    match is_live(dialect, table).filter(|_| index.unique) {
+        Some(_) if dialect.is_mysql_like() => format!("({columns}, {LIVE_COLUMN})"),
+        Some(live) => format!("({columns}) WHERE {live}"),
+        None => format!("({columns})"),
+    }
+}
+
+pub(crate) fn create_index(dialect: Dialect, table: &TableSchema, index: &IndexSchema, may_exist: bool) -> String {
+    let (guard, name) = (
+        if may_exist && !dialect.is_mysql_like() { " IF NOT EXISTS" } else { "" },
+        dialect.quote(&index_name(&table.name, index)),
+    );
+    format!(
+        "CREATE {}{guard} {name} ON {} {}",
+        index_kind(index),
+        table.name.quoted(dialect),
+        index_target(dialect, table, index)
+    )
+}
+
+pub(crate) fn quoted_list(dialect: Dialect, names: &[String]) -> String {
+    names.iter().map(|name| dialect.quote(name)).collect::<Vec<_>>().join(", ")
 }
 
 /// Admits one spelling of each value: no offset, and 3, 6 or 9 digits of a second, or none.
@@ -135,46 +202,8 @@ fn spelling_check(column: &str, kind: Kind) -> String {
     )
 }
 
-fn is_live(dialect: Dialect, description: &Description) -> Option<String> {
-    let field = &description.fields[description.tombstone()?];
-    let test = match dialect {
-        _ if field.nullable => "IS NULL",
-        Dialect::Postgres => "= FALSE",
-        _ => "= 0",
-    };
-    Some(format!("{} {test}", dialect.quote(field.column)))
-}
-
-pub(super) fn create_index(
-    dialect: Dialect,
-    description: &Description,
-    table: &Name,
-    columns: &[&str],
-    unique: bool,
-) -> String {
-    let name = dialect.quote(&short_name(format!(
-        "{}__{}_{}",
-        table.table,
-        columns.join("__"),
-        if unique { "key" } else { "idx" }
-    )));
-    let columns = quoted_list(dialect, columns);
-    let target = match is_live(dialect, description).filter(|_| unique) {
-        Some(_) if dialect.is_mysql_like() => format!("({columns}, {LIVE_COLUMN})"),
-        Some(live) => format!("({columns}) WHERE {live}"),
-        None => format!("({columns})"),
-    };
-    let (kind, guard) =
-        (if unique { "UNIQUE INDEX" } else { "INDEX" }, if dialect == Dialect::Mysql { "" } else { " IF NOT EXISTS" });
-    format!("CREATE {kind}{guard} {name} ON {} {target}", table.quoted(dialect))
-}
-
-fn quoted_list(dialect: Dialect, names: &[&str]) -> String {
-    names.iter().map(|name| dialect.quote(name)).collect::<Vec<_>>().join(", ")
-}
-
 /// PostgreSQL would cut a long name in silence, and could make two the same.
-fn short_name(name: String) -> String {
+pub(crate) fn short_name(name: String) -> String {
     if name.len() <= MAX_NAME_BYTES {
         return name;
     }

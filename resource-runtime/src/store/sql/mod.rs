@@ -5,12 +5,14 @@ mod catalog;
 mod column_type;
 mod condition;
 mod create;
-mod ddl;
+pub(crate) mod ddl;
 mod join;
 mod read;
+pub(crate) mod schema;
 mod table;
 mod violation;
 mod write;
 
+pub(crate) use catalog::{LIVE_COLUMN, Name};
 pub(crate) use create::create_missing;
 pub(crate) use table::Table;

@@ -1,0 +1,13 @@
+ALTER TABLE `authors` DROP FOREIGN KEY `authors__country_id_fkey`;
+ALTER TABLE `books` DROP FOREIGN KEY `books__author_id_fkey`;
+ALTER TABLE `books` DROP FOREIGN KEY `books__cover_id_fkey`;
+ALTER TABLE `book_genres` DROP FOREIGN KEY `book_genres__book_id_fkey`;
+ALTER TABLE `book_genres` DROP FOREIGN KEY `book_genres__genre_id_fkey`;
+ALTER TABLE `book_prices` DROP FOREIGN KEY `book_prices__book_id_fkey`;
+DROP TABLE `countries`;
+DROP TABLE `authors`;
+DROP TABLE `genres`;
+DROP TABLE `resource_files`;
+DROP TABLE `books`;
+DROP TABLE `book_genres`;
+DROP TABLE `book_prices`;

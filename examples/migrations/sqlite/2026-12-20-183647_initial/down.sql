@@ -1,0 +1,11 @@
+PRAGMA foreign_keys = OFF;
+SAVEPOINT migration;
+DROP TABLE `countries`;
+DROP TABLE `authors`;
+DROP TABLE `genres`;
+DROP TABLE `resource_files`;
+DROP TABLE `books`;
+DROP TABLE `book_genres`;
+DROP TABLE `book_prices`;
+RELEASE migration;
+PRAGMA foreign_keys = ON;

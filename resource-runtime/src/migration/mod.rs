@@ -1,0 +1,67 @@
+//! Migrations: written from the difference between the structs and a snapshot, and run.
+//!
+//! `plan` finds what changed and what the user must first agree to. `checks`, `server` and `sqlite` turn that into SQL.
+
+mod checks;
+mod command;
+mod conversion;
+mod folder;
+mod plan;
+mod run;
+mod server;
+mod sqlite;
+
+pub(crate) use command::{Project, USAGE};
+pub use run::Migrations;
+pub(crate) use run::{exclusively, run_pending};
+
+use crate::database::Dialect;
+use crate::store::sql::ddl;
+use crate::store::sql::schema::{ForeignKey, TableSchema};
+use plan::Plan;
+
+/// The text of one `up.sql` or `down.sql`.
+fn script(dialect: Dialect, plan: &Plan<'_>) -> String {
+    let changes = if dialect == Dialect::Sqlite { sqlite::statements(plan) } else { server::statements(dialect, plan) };
+    let statements = [checks::statements(dialect, plan), changes].concat();
+    let whole = match dialect {
+        // Diesel refuses an empty file.
+        _ if statements.is_empty() => vec![if dialect.is_mysql_like() { "DO 0" } else { "SELECT 1" }.to_owned()],
+        Dialect::Sqlite => sqlite::enclosed(statements),
+        _ => statements,
+    };
+    whole.iter().map(|statement| format!("{statement};\n")).collect()
+}
+
+/// Creates the plan's new tables, with the foreign keys that `is_inline` picks.
+fn create_tables(
+    dialect: Dialect,
+    plan: &Plan<'_>,
+    is_inline: impl Fn(&TableSchema, &ForeignKey) -> bool,
+) -> Vec<String> {
+    let each = plan.created.iter().flat_map(|&table| {
+        let body = ddl::table_body(dialect, table, table.foreign_keys.iter().filter(|key| is_inline(table, key)));
+        let create = format!(
+            "CREATE TABLE {}{} {body}",
+            if plan.is_first { "IF NOT EXISTS " } else { "" },
+            table.name.quoted(dialect)
+        );
+        let indexes = table.indexes.iter().filter(|_| !dialect.is_mysql_like());
+        [create].into_iter().chain(indexes.map(move |index| ddl::create_index(dialect, table, index, plan.is_first)))
+    });
+    each.collect()
+}
+
+/// Embeds the migrations that `migration new` wrote, for [`ApiBuilder::migrations`](crate::ApiBuilder::migrations).
+///
+/// The folder is `migrations`, or the one given, from the crate's root. The crate is rebuilt whenever its snapshot changes.
+#[macro_export]
+macro_rules! migrations {
+    () => {
+        $crate::migrations!("migrations")
+    };
+    ($folder:literal) => {{
+        use $crate::diesel_migrations;
+        $crate::__private::embed_each_backend!($folder, $crate::Migrations::default())
+    }};
+}

@@ -1,0 +1,168 @@
+//! Running migrations, in one process at a time.
+
+use std::fmt;
+use std::time::Duration;
+
+use diesel::backend::Backend;
+use diesel::migration::{Migration, MigrationSource, Result as Outcome};
+use diesel_migrations::{EmbeddedMigrations, FileBasedMigrations, MigrationHarness};
+
+use crate::database::failure::Failure;
+use crate::database::statement::Statement;
+use crate::database::{Database, Dialect, Session};
+use crate::error::{Error, SetupError};
+use crate::value::{Kind, Value};
+use crate::with_connection;
+
+const PAUSE: Duration = Duration::from_millis(50);
+
+/// Migrations for [`ApiBuilder::migrations`](crate::ApiBuilder::migrations): those of [`migrations!`](crate::migrations), or
+/// one set from Diesel's `embed_migrations!`, which then runs on any backend.
+#[derive(Default)]
+pub struct Migrations(Vec<(Option<&'static str>, Source)>);
+
+enum Source {
+    Embedded(EmbeddedMigrations),
+    Files(FileBasedMigrations),
+}
+
+impl Migrations {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on(mut self, backend: &'static str, migrations: EmbeddedMigrations) -> Self {
+        self.0.push((Some(backend), Source::Embedded(migrations)));
+        self
+    }
+
+    pub(super) fn in_folder(path: &std::path::Path) -> Result<Self, SetupError> {
+        let files = FileBasedMigrations::from_path(path)
+            .map_err(|error| SetupError::new(format!("there are no migrations in {}: {error}", path.display())))?;
+        Ok(Self(vec![(None, Source::Files(files))]))
+    }
+
+    pub(crate) fn extend(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn of(&self, dialect: Dialect) -> Result<Chosen<'_>, SetupError> {
+        let sources: Vec<_> = self
+            .0
+            .iter()
+            .filter(|(backend, _)| backend.is_none_or(|own| own == dialect.feature()))
+            .map(|(_, source)| source)
+            .collect();
+        if sources.is_empty() {
+            Err(SetupError::new(format!("the migrations have no folder `{}`", dialect.feature())))
+        } else {
+            Ok(Chosen(sources))
+        }
+    }
+}
+
+impl From<EmbeddedMigrations> for Migrations {
+    fn from(migrations: EmbeddedMigrations) -> Self {
+        Self(vec![(None, Source::Embedded(migrations))])
+    }
+}
+
+impl fmt::Debug for Migrations {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Migrations").finish_non_exhaustive()
+    }
+}
+
+struct Chosen<'a>(Vec<&'a Source>);
+
+impl<DB: Backend> MigrationSource<DB> for &Chosen<'_> {
+    fn migrations(&self) -> Outcome<Vec<Box<dyn Migration<DB>>>> {
+        let each = self.0.iter().map(|source| match source {
+            Source::Embedded(embedded) => embedded.migrations(),
+            Source::Files(files) => files.migrations(),
+        });
+        Ok(each.collect::<Outcome<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+}
+
+/// Runs `work` while no other process of ours changes the schema of a PostgreSQL or MySQL database.
+///
+/// The lock is on a connection of its own, so it ends with that however `work` ends, and holds through a pooler too.
+pub(crate) fn exclusively<R>(
+    database: &Database,
+    work: impl FnOnce(&mut Session) -> Result<R, SetupError>,
+) -> Result<R, SetupError> {
+    database.pool().set_up(|session| {
+        let attempt = match session.dialect {
+            Dialect::Sqlite => return work(session),
+            Dialect::Postgres => "SELECT pg_try_advisory_xact_lock(8243121584873432933)",
+            Dialect::Mysql | Dialect::Mariadb => "SELECT GET_LOCK(CONCAT('resource ', MD5(DATABASE())), 0)",
+        };
+        let mut holder = database.pool().open_apart()?;
+        // Not by waiting in a statement, which `CREATE INDEX CONCURRENTLY` would wait for in turn.
+        loop {
+            holder.batch("BEGIN").map_err(Error::from)?;
+            if holder.load(&Statement::new(attempt).unprepared(), &[Kind::Bool])? == [[Value::Bool(true)]] {
+                // Ends the portal, and with it the statement's snapshot.
+                holder.batch("SELECT 1").map_err(Error::from)?;
+                return work(session);
+            }
+            holder.batch("ROLLBACK").map_err(Error::from)?;
+            std::thread::sleep(PAUSE);
+        }
+    })
+}
+
+/// Returns the versions that ran.
+pub(crate) fn run_pending(database: &Database, migrations: &Migrations) -> Result<Vec<String>, SetupError> {
+    exclusively(database, |session| {
+        let (source, mut versions) = (migrations.of(session.dialect)?, Vec::new());
+        let mut next = |session: &mut Session| -> Outcome<Option<String>> {
+            with_connection!(session.connection(), |c| match c.pending_migrations(&source)?.first() {
+                Some(migration) => c.run_migration(migration).map(|version| Some(version.to_string())),
+                None => Ok(None),
+            })
+        };
+        while let Some(version) = one_step(session, &mut next)? {
+            tracing::info!(version, "ran a migration");
+            versions.push(version);
+        }
+        Ok(versions)
+    })
+}
+
+pub(super) fn revert_last(database: &Database, migrations: &Migrations) -> Result<String, SetupError> {
+    exclusively(database, |session| {
+        let source = migrations.of(session.dialect)?;
+        one_step(session, |session| {
+            with_connection!(session.connection(), |c| c
+                .revert_last_migration(&source)
+                .map(|version| version.to_string()))
+        })
+    })
+}
+
+/// On SQLite a step holds the write lock from looking for what is pending until its version is recorded.
+fn one_step<R>(session: &mut Session, mut step: impl FnMut(&mut Session) -> Outcome<R>) -> Result<R, SetupError> {
+    let failed = |why: &dyn fmt::Display| SetupError::new(format!("a migration failed: {why}"));
+    if session.dialect != Dialect::Sqlite {
+        return step(session).map_err(|error| failed(&error));
+    }
+    session.get_ready_to_write()?;
+    // A table is altered by rebuilding it, and with foreign keys on, dropping the old one would cascade.
+    session.batch("PRAGMA foreign_keys = OFF").map_err(Error::from)?;
+    let outcome = loop {
+        match session.atomically(|session| step(session).map_err(Error::internal)) {
+            Err(error) if Failure::behind(&error) == Some(Failure::Timeout) => std::thread::sleep(PAUSE),
+            // A script with a BEGIN or a VACUUM of its own.
+            Err(error) if error.cause_text().contains("within a transaction") => {
+                break step(session).map_err(|error| failed(&error));
+            }
+            outcome => break outcome.map_err(|error| failed(&error.cause_text())),
+        }
+    };
+    session.batch("PRAGMA legacy_alter_table = OFF; PRAGMA foreign_keys = ON").map_err(Error::from)?;
+    outcome
+}

@@ -1,0 +1,113 @@
+"""Several processes, and database servers that restart, lag and pool."""
+
+import collections
+import contextlib
+import shutil
+import sqlite3
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import UNPRIVILEGED, Case, free_port, psql, until
+
+FRESH = {"Cache-Control": "no-cache"}
+
+
+class Servers(Case):
+    def test_copies_that_start_together_migrate_once(self):
+        postgres, (mariadb, sql) = self.postgres(), self.mariadb()
+        count = "SELECT COUNT(*) FROM {}__diesel_schema_migrations"
+        for url in ("library.db", postgres.url, mariadb):
+            for copy in [self.launch(url, "library") for _ in range(4)]:
+                self.assertEqual(copy.ready().get("/books")["total"], 4)
+        with contextlib.closing(sqlite3.connect(self.folder / "library.db")) as file:
+            counts = [str(file.execute(count.format("")).fetchone()[0])]
+        counts += [psql(postgres.url, count.format("")), sql(count.format(mariadb.rsplit("/", 1)[1] + "."))]
+        self.assertEqual(counts, ["1"] * 3)
+
+    def test_a_restart_under_load_gives_only_503s_and_then_recovers(self):
+        postgres = self.postgres()
+        server, statuses, acknowledged = self.launch(postgres.url).ready(), collections.Counter(), set()
+
+        def work(client, count):
+            name = f"{client}-{count}"
+            status, _ = server.send("POST", "/entries", {"name": name}) if client % 2 else server.send("GET", ["/entries?size=1", "/entries/1"][count % 2])
+            statuses[200 if status == 404 else status] += 1
+            acknowledged.update([name] * (status == 201))
+
+        with self.load(8, work):
+            for mode in ("fast", "immediate"):
+                until(lambda written=len(acknowledged): len(acknowledged) > written + 50)
+                postgres.stop(mode)
+                until(lambda refused=statuses[503]: statuses[503] > refused + 20)
+                self.assertEqual(server.send("GET", "/health")[0], 503)
+                postgres.start()
+            until(lambda written=len(acknowledged): len(acknowledged) > written + 50)
+        # A write that was repeated would have been a 409.
+        self.assertEqual(set(statuses), {200, 201, 503})
+        self.assertEqual(acknowledged - set(server.names()), set())
+        postgres.stop("fast")
+        postgres.start()
+        self.assertEqual({server.send("GET", "/entries?size=1")[0] for _ in range(30)}, {200})
+
+    def increments_and_duplicates(self, servers):
+        """Eight clients add to one balance, and all try to create the same rows."""
+        self.assertEqual(servers[0].send("POST", "/accounts", {"balance": 0})[0], 201)
+
+        def work(client):
+            server, created = servers[client % len(servers)], 0
+            for step in range(15):
+                status = 412
+                while status in (404, 412):
+                    status, account = server.send("GET", "/accounts/1")
+                    if status == 200:
+                        status, _ = server.send("PATCH", "/accounts/1", {"balance": account["balance"] + 1}, {"If-Match": f'"{account["version"]}"'})
+                self.assertEqual(status, 200)
+                created += server.send("POST", "/entries", {"name": f"once-{step}"})[0] == 201
+                created += server.send("POST", "/entries:upsert?on=name", [{"name": f"upserted-{step}"}])[1]["created"]
+            return created
+
+        with ThreadPoolExecutor(8) as pool:
+            self.assertEqual(sum(pool.map(work, range(8))), 30)
+        self.assertEqual((servers[0].get("/accounts/1", FRESH)["balance"], servers[-1].get("/entries", FRESH)["total"]), (120, 30))
+
+    def test_two_processes_a_primary_and_a_replica(self):
+        primary = self.postgres()
+        replica = self.postgres(replica_of=primary)
+        one, other = [server.ready() for server in [self.launch(primary.url, REPLICA_URL=replica.url) for _ in range(2)]]
+        self.increments_and_duplicates([one, other])
+
+        psql(replica.url, "SELECT pg_wal_replay_pause()")
+        until(lambda: psql(replica.url, "SELECT pg_get_wal_replay_pause_state()") == "paused")
+        path = f"/entries/{one.send('POST', '/entries', {'name': 'late'})[1]['id']}"
+        self.assertEqual([other.send("GET", path)[0], other.send("GET", path, None, FRESH)[0], other.send("PATCH", path, {})[0]], [404, 200, 200])
+        replica.stop()
+        self.assertEqual(other.get(path)["name"], "late")
+
+    def test_pgbouncer_in_transaction_mode(self):
+        postgres, port = self.postgres(), free_port()
+        (self.folder / "users").write_text('"postgres" ""\n')
+        (self.folder / "pool.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = trust\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+        )
+        pooler = subprocess.Popen(["/usr/sbin/pgbouncer", "--quiet", "pool.ini"], cwd=self.folder, **UNPRIVILEGED)
+        self.addCleanup(pooler.wait)
+        self.addCleanup(pooler.kill)
+        url = f"postgres://postgres@127.0.0.1:{port}/postgres"
+        until(lambda: psql(url, "SELECT 1"))
+        servers = [server.ready() for server in [self.launch(url, POOLED="1") for _ in range(2)]]
+        self.increments_and_duplicates(servers)
+        self.assertEqual(servers[0].send("GET", "/sleep")[1]["code"], "timeout")
+        self.assertEqual({psql(url, "SHOW statement_timeout") for _ in range(6)}, {"0"})
+
+    def test_tls_by_url(self):
+        postgres = self.postgres()
+        for name in ("server", "other"):
+            request = f"req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -keyout {name}.key -out {name}.crt"
+            subprocess.run([shutil.which("openssl"), *request.split()], cwd=postgres.data, check=True, capture_output=True, **UNPRIVILEGED)
+        (postgres.data / "pg_hba.conf").write_text("hostssl all all 127.0.0.1/32 trust\n")
+        postgres.stop("fast")
+        postgres.start("-c ssl=on")
+        verified = f"{postgres.url}?sslmode=verify-full&sslrootcert={postgres.data}/"
+        self.assertEqual(self.launch(f"{verified}server.crt").ready().send("POST", "/entries", {"name": "a"})[0], 201)
+        self.assertEqual([self.launch(url).process.wait() for url in (f"{verified}other.crt", f"{postgres.url}?sslmode=disable")], [1, 1])

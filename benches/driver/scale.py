@@ -40,7 +40,8 @@ def growth(databases: Databases, backend: str, rounds: int, seconds: int) -> dic
 
 def sheets(databases: Databases, backend: str) -> dict[str, float]:
     figures = {}
-    with Server("ours", databases.fresh(backend, MILLION)) as server, server.watched() as memory:
+    # Not the pages of SQLite's file, which are the system's cache.
+    with Server("ours", databases.fresh(backend, MILLION)) as server, server.watched("Anonymous") as memory:
         start = time.monotonic()
         lines = server.send("GET", "/books:export")[1].splitlines(keepends=True)
         figures["export of 1,000,000 as CSV: s"] = time.monotonic() - start

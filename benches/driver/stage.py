@@ -126,13 +126,13 @@ class Server:
         return next(int(line.split()[1]) for line in lines if line.startswith(f"{measure}:")) / 1024
 
     @contextlib.contextmanager
-    def watched(self) -> Iterator[list[float]]:
+    def watched(self, measure: str = "Pss") -> Iterator[list[float]]:
         """Samples of its memory, taken while the block runs."""
-        samples, done = [self.memory()], threading.Event()
+        samples, done = [self.memory(measure)], threading.Event()
 
         def watch() -> None:
             while not done.wait(0.1):
-                samples.append(self.memory())
+                samples.append(self.memory(measure))
 
         watcher = threading.Thread(target=watch)
         watcher.start()

@@ -1,4 +1,4 @@
-//! The derive macros of `resource-runtime`, which re-exports and documents them.
+//! The derive macros of `resource-runtime`, which re-exports them.
 //!
 //! Input flows through `parse`, `model`, `check` and `expand`. No stage stops at a mistake: each
 //! reports it and goes on with the rest, so that all errors come at once and none causes another.
@@ -22,8 +22,9 @@ use syn::{DeriveInput, parse_macro_input};
 /// that its routes are served from.
 ///
 /// For `struct Book` it yields `BookView`, `BookCreate`, `BookUpdate`, `BookPatch` and the module
-/// `books`. Options go in `#[resource(…)]`, on the struct and on its fields; `docs/attributes.md`
-/// in the repository lists them.
+/// `books`.
+///
+#[doc = include_str!("../attributes.md")]
 #[proc_macro_derive(Resource, attributes(resource, serde))]
 pub fn derive_resource(input: TokenStream) -> TokenStream {
     group::resolve(&parse_macro_input!(input as DeriveInput), &[]).into()

@@ -23,6 +23,9 @@ pub fn expand(input: ParseStream<'_>) -> syn::Result<TokenStream> {
     // Cargo does not notice a new folder, but it notices that this file has changed.
     Ok(quote! {{
         const _: &[::core::primitive::u8] = ::core::include_bytes!(#snapshot);
-        #empty #(.on(#backends, diesel_migrations::embed_migrations!(#folders)))*
+        #empty #(.on(#backends, {
+            const EMBEDDED: diesel_migrations::EmbeddedMigrations = diesel_migrations::embed_migrations!(#folders);
+            EMBEDDED
+        }))*
     }})
 }

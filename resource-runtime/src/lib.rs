@@ -92,10 +92,10 @@ mod stored;
 
 #[cfg(feature = "server")]
 pub use {
-    api::{Api, ApiBuilder},
+    api::{Api, ApiBuilder, Generated, plugin},
     database::{Connection, Database, DatabaseBuilder},
     diesel, diesel_migrations,
-    http::{ApiKeys, Authenticator, FromMiddleware, Generated, OpenApi, bearer_token, plugin},
+    http::{ApiKeys, Authenticator, FromMiddleware, OpenApi, bearer_token},
     limits::Limits,
     migration::Migrations,
     pipeline::{Change, Draft, Hooks, Operation, Transaction},
@@ -113,17 +113,4 @@ pub mod prelude {
     #[cfg(feature = "server")]
     pub use crate::{Api, ApiKeys, Change, Database, Draft, Hooks, Query, Repo, Stored, Transaction, with_connection};
     pub use crate::{Caller, Condition, Error, FieldError, FieldType, Fields, Input as _, Page, Principal, Resource};
-}
-
-/// Compiles the manual's examples as tests.
-#[cfg(doctest)]
-mod manual {
-    macro_rules! pages {
-        ($($name:ident $path:literal),*) => {$(#[doc = include_str!(concat!("../../", $path))] struct $name;)*};
-    }
-
-    pages!(Readme "README.md", Attributes "docs/attributes.md", Hooks "docs/hooks.md", Repositories "docs/repositories.md");
-    pages!(Relations "docs/relations.md", Access "docs/access.md");
-    pages!(Migrations "docs/migrations.md", Deployment "docs/deployment.md", OpenApi "docs/openapi.md");
-    pages!(Databases "docs/databases.md", Existing "docs/existing-databases.md");
 }

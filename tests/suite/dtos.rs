@@ -100,5 +100,4 @@ fn people_are_shown_labels_and_display_texts() {
     let labels: Vec<_> = description.fields().iter().map(|field| field.label()).collect();
     assert_eq!((description.label(), labels), ("Book authors", vec!["Id", "Last name", "Year of birth"]));
     assert_eq!(description.fields()[1].doc(), "As on the cover.");
-    assert_eq!(description.display(&[1.to_value(), "More".to_owned().to_value(), 1478.to_value()]), "More (1478)");
 }

@@ -39,4 +39,5 @@ mod spans;
 mod startup;
 mod stores;
 mod tenants;
+mod together;
 mod versions;

@@ -72,7 +72,8 @@ fn a_default_that_breaks_its_own_rule_is_refused() {
 #[actix_web::test]
 async fn create_tables_adds_what_is_missing_and_keeps_the_rest() {
     let database = TestDatabase::new();
-    database.sql("CREATE TABLE memos (id SERIAL_KEY, code VARCHAR(9) NOT NULL); INSERT INTO memos (code) VALUES ('a')");
+    database
+        .sql("CREATE TABLE memos (id SERIAL_KEY, code VARCHAR(255) NOT NULL); INSERT INTO memos (code) VALUES ('a')");
     for _ in 0..2 {
         let client =
             Client::start(database.builder().resource::<Memo>().create_tables().build().unwrap(), database.clone())

@@ -61,13 +61,23 @@ fn check(title: Option<&mut String>, pages: Option<i32>) -> Result<()> {
         *title = title.trim().to_owned();
         (1..=150).contains(&title.chars().count())
     });
-    if title_is_good && pages.is_none_or(|pages| (30..=3000).contains(&pages)) { Ok(()) } else { Err(ErrorUnprocessableEntity("invalid")) }
+    if title_is_good && pages.is_none_or(|pages| (30..=3000).contains(&pages)) {
+        Ok(())
+    } else {
+        Err(ErrorUnprocessableEntity("invalid"))
+    }
 }
 
 type Connections<C> = web::Data<Pool<ConnectionManager<C>>>;
 
-async fn run<C: R2D2Connection + 'static, T: Send + 'static>(pool: Connections<C>, work: impl FnOnce(&mut C) -> QueryResult<T> + Send + 'static) -> Result<T> {
-    match web::block(move || pool.get().map(|mut connection| work(&mut connection))).await?.map_err(ErrorInternalServerError)? {
+async fn run<C: R2D2Connection + 'static, T: Send + 'static>(
+    pool: Connections<C>,
+    work: impl FnOnce(&mut C) -> QueryResult<T> + Send + 'static,
+) -> Result<T> {
+    match web::block(move || pool.get().map(|mut connection| work(&mut connection)))
+        .await?
+        .map_err(ErrorInternalServerError)?
+    {
         Err(diesel::NotFound) => Err(ErrorNotFound("no such book")),
         outcome => outcome.map_err(ErrorInternalServerError),
     }
@@ -86,8 +96,14 @@ macro_rules! routes {
                 let page = run(pool, move |c| {
                     let (all, order) = (books::table, (books::pages.desc(), books::id));
                     Ok(match filter.author_id.map(|author| all.filter(books::author_id.eq(author))) {
-                        Some(some) => Page { items: some.order(order).limit(PAGE_SIZE).load(c)?, total: some.count().get_result(c)? },
-                        None => Page { items: all.order(order).limit(PAGE_SIZE).load(c)?, total: all.count().get_result(c)? },
+                        Some(some) => Page {
+                            items: some.order(order).limit(PAGE_SIZE).load(c)?,
+                            total: some.count().get_result(c)?,
+                        },
+                        None => Page {
+                            items: all.order(order).limit(PAGE_SIZE).load(c)?,
+                            total: all.count().get_result(c)?,
+                        },
                     })
                 });
                 Ok(HttpResponse::Ok().json(page.await?))
@@ -95,22 +111,35 @@ macro_rules! routes {
 
             async fn create(pool: Db, web::Json(mut book): web::Json<NewBook>) -> Result<HttpResponse> {
                 check(Some(&mut book.title), Some(book.pages))?;
-                Ok(HttpResponse::Created().json(run(pool, move |c| diesel::insert_into(books::table).values(book).get_result::<Book>(c)).await?))
+                Ok(HttpResponse::Created().json(
+                    run(pool, move |c| diesel::insert_into(books::table).values(book).get_result::<Book>(c)).await?,
+                ))
             }
 
-            async fn patch(pool: Db, id: web::Path<i64>, web::Json(mut changes): web::Json<Changes>) -> Result<HttpResponse> {
+            async fn patch(
+                pool: Db,
+                id: web::Path<i64>,
+                web::Json(mut changes): web::Json<Changes>,
+            ) -> Result<HttpResponse> {
                 check(changes.title.as_mut(), changes.pages)?;
-                Ok(HttpResponse::Ok().json(run(pool, move |c| diesel::update(books::table.find(*id)).set(changes).get_result::<Book>(c)).await?))
+                Ok(HttpResponse::Ok().json(
+                    run(pool, move |c| diesel::update(books::table.find(*id)).set(changes).get_result::<Book>(c))
+                        .await?,
+                ))
             }
 
             async fn bulk(pool: Db, web::Json(mut all): web::Json<Vec<NewBook>>) -> Result<HttpResponse> {
                 all.iter_mut().try_for_each(|book| check(Some(&mut book.title), Some(book.pages)))?;
-                Ok(HttpResponse::Created().json(run(pool, move |c| diesel::insert_into(books::table).values(all).get_results::<Book>(c)).await?))
+                Ok(HttpResponse::Created().json(
+                    run(pool, move |c| diesel::insert_into(books::table).values(all).get_results::<Book>(c)).await?,
+                ))
             }
 
             /// The floor under a bulk call: one statement of 1,000 rows, with no JSON in or out.
             async fn raw(pool: Db) -> Result<HttpResponse> {
-                let rows = (0..1000).map(|row| NewBook { title: format!("New book {row}"), author_id: row + 1, pages: 100, note: None }).collect::<Vec<_>>();
+                let rows = (0..1000)
+                    .map(|row| NewBook { title: format!("New book {row}"), author_id: row + 1, pages: 100, note: None })
+                    .collect::<Vec<_>>();
                 run(pool, move |c| diesel::insert_into(books::table).values(rows).get_results::<Book>(c)).await?;
                 Ok(HttpResponse::Created().finish())
             }
@@ -130,7 +159,9 @@ struct Pragmas;
 
 impl CustomizeConnection<SqliteConnection, diesel::r2d2::Error> for Pragmas {
     fn on_acquire(&self, connection: &mut SqliteConnection) -> std::result::Result<(), diesel::r2d2::Error> {
-        connection.batch_execute("PRAGMA busy_timeout = 30000; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON").map_err(diesel::r2d2::Error::QueryError)
+        connection
+            .batch_execute("PRAGMA busy_timeout = 30000; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")
+            .map_err(diesel::r2d2::Error::QueryError)
     }
 }
 
@@ -144,7 +175,12 @@ async fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
             HttpServer::new(move || App::new().app_data(pool.clone()).configure(on_sqlite)).bind(bind)?.run()
         }
         None => {
-            let pool = web::Data::new(Pool::builder().max_size(10).test_on_check_out(false).build(ConnectionManager::<PgConnection>::new(url))?);
+            let pool =
+                web::Data::new(Pool::builder().max_size(10).test_on_check_out(false).build(ConnectionManager::<
+                    PgConnection,
+                >::new(
+                    url
+                ))?);
             HttpServer::new(move || App::new().app_data(pool.clone()).configure(on_postgres)).bind(bind)?.run()
         }
     };

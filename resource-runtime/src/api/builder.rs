@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::Api;
 use super::assemble::assemble;
+use super::plugin::Plugin;
 use crate::database::Database;
 use crate::error::SetupError;
-use crate::http::plugin::{Added, ErasedPlugin, Plugin};
+use crate::http::plugin::{Added, ErasedPlugin};
 use crate::http::{Authenticator, ErasedAuthenticator, OpenApi, Outline, Site};
 use crate::limits::Limits;
 use crate::migration::{self, Migrations};

@@ -4,11 +4,14 @@ mod assemble;
 mod builder;
 mod check;
 mod command;
+mod extract;
+pub mod plugin;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use builder::ApiBuilder;
+pub use extract::Generated;
 
 use crate::caller::Caller;
 use crate::database::Database;
@@ -86,7 +89,7 @@ impl Api {
         &self.0.registry.database
     }
 
-    pub(crate) fn site(&self) -> &Arc<Site> {
+    fn site(&self) -> &Arc<Site> {
         &self.0
     }
 

@@ -6,10 +6,19 @@ use rust_decimal::Decimal;
 use crate::value::{Kind, Value, json, text};
 
 /// The error holds no part of the value: it is logged.
+#[inline]
 pub(super) fn coerce(stored: Value, kind: Kind) -> Result<Value, String> {
+    match (kind, &stored) {
+        (_, Value::Null)
+        | (Kind::Text, Value::Text(_))
+        | (Kind::I64, Value::Int(_))
+        | (Kind::Bytes, Value::Bytes(_)) => Ok(stored),
+        _ => convert(stored, kind),
+    }
+}
+
+fn convert(stored: Value, kind: Kind) -> Result<Value, String> {
     let value = match (kind, stored) {
-        (_, Value::Null) => Some(Value::Null),
-        (Kind::Text, value @ Value::Text(_)) | (Kind::Bytes, value @ Value::Bytes(_)) => Some(value),
         (Kind::Text, value) => Some(Value::Text(value.to_string())),
         (Kind::Bytes, Value::Text(text)) => Some(Value::Bytes(text.into_bytes())),
         (Kind::Bool, Value::Int(number)) => Some(Value::Bool(number != 0)),

@@ -9,8 +9,16 @@ use super::Session;
 use super::failure::unavailable;
 use crate::error::Error;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Read,
+    Write,
+    /// For several requests, none of which should wait for another's lock.
+    SharedWrite,
+}
+
 pub(super) struct Job {
-    pub writes: bool,
+    pub need: Need,
     queued_at: Instant,
     /// The request's, so that statements are logged within it.
     span: tracing::Span,
@@ -19,7 +27,7 @@ pub(super) struct Job {
 
 /// Running and answering are apart because a write may run several times, and is answered only
 /// once its commit is known.
-trait Task: Send {
+pub(super) trait Task: Send {
     fn run(&mut self, session: &mut Session) -> Result<(), Error>;
     fn answer(self: Box<Self>, outcome: Result<(), Error>);
     fn is_awaited(&self) -> bool;
@@ -51,14 +59,18 @@ impl<F: FnMut(&mut Session) -> Result<R, Error> + Send, R: Send> Task for Closur
 }
 
 impl Job {
-    pub(super) fn new<R, F>(writes: bool, work: F) -> (Self, oneshot::Receiver<Result<R, Error>>)
+    pub(super) fn new<R, F>(need: Need, work: F) -> (Self, oneshot::Receiver<Result<R, Error>>)
     where
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
         let (reply, answer) = oneshot::channel();
         let task = Box::new(Closure { work, value: None, reply });
-        (Self { writes, queued_at: Instant::now(), span: tracing::Span::current(), task }, answer)
+        (Self::of(need, tracing::Span::current(), task), answer)
+    }
+
+    pub(super) fn of(need: Need, span: tracing::Span, task: Box<dyn Task>) -> Self {
+        Self { need, queued_at: Instant::now(), span, task }
     }
 
     /// The job, unless it has waited too long or is a read that nobody wants any more.
@@ -67,7 +79,7 @@ impl Job {
             self.answer(Err(unavailable("the request waited past the queue timeout").with_code("overloaded")));
             return None;
         }
-        (self.writes || self.task.is_awaited()).then_some(self)
+        (self.need != Need::Read || self.task.is_awaited()).then_some(self)
     }
 
     pub(super) fn run(&mut self, session: &mut Session) -> Result<(), Error> {

@@ -3,6 +3,7 @@
 pub(crate) mod backend;
 mod coerce;
 mod connection;
+pub(crate) mod convoy;
 pub(crate) mod failure;
 mod group_commit;
 mod job;

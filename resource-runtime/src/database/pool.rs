@@ -8,7 +8,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender};
 
 use super::failure::unavailable;
-use super::job::{Job, catch_panic};
+use super::job::{Job, Need, catch_panic};
 use super::slot::Slot;
 use super::url::Address;
 use super::{Dialect, Session, Settings, group_commit};
@@ -22,10 +22,21 @@ pub(crate) struct Pool {
     /// SQLite connections for lookups on the caller's own thread.
     inline: Mutex<Vec<Slot>>,
     writes_finished: Arc<AtomicU64>,
-    reads: Sender<Job>,
-    writes: Sender<Job>,
+    reads: Queue,
+    writes: Queue,
     /// After the senders, whose drop is what ends the threads.
     _threads: Threads,
+}
+
+#[derive(Clone)]
+pub(super) struct Queue(Sender<Job>);
+
+impl Queue {
+    pub(super) fn submit(&self, job: Job) {
+        if let Err(refused) = self.0.try_send(job) {
+            refused.into_inner().answer(Err(unavailable("the queue for the database is full").with_code("overloaded")));
+        }
+    }
 }
 
 struct Threads(Vec<JoinHandle<()>>);
@@ -75,8 +86,8 @@ impl Pool {
             primary,
             inline: Mutex::default(),
             writes_finished,
-            reads,
-            writes,
+            reads: Queue(reads),
+            writes: Queue(writes),
             _threads: Threads(threads),
         })
     }
@@ -98,6 +109,14 @@ impl Pool {
         &self.address
     }
 
+    pub(super) fn queue(&self, writes: bool) -> &Queue {
+        if writes { &self.writes } else { &self.reads }
+    }
+
+    pub(super) fn queue_size(&self) -> usize {
+        self.settings.queue_size
+    }
+
     pub(crate) fn statement_timeout(&self) -> Duration {
         self.settings.statement_timeout
     }
@@ -112,7 +131,7 @@ impl Pool {
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        submit(&self.reads, false, work).await
+        submit(&self.reads, Need::Read, work).await
     }
 
     pub(crate) async fn write<R, F>(&self, work: F) -> Result<R, Error>
@@ -120,7 +139,7 @@ impl Pool {
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        submit(&self.writes, true, work).await
+        submit(&self.writes, Need::Write, work).await
     }
 
     /// Whether [`Self::read_inline`] can be used: a lookup in a local file takes less time than a
@@ -149,13 +168,13 @@ impl Pool {
     }
 }
 
-async fn submit<R, F>(queue: &Sender<Job>, writes: bool, work: F) -> Result<R, Error>
+async fn submit<R, F>(queue: &Queue, need: Need, work: F) -> Result<R, Error>
 where
     R: Send + 'static,
     F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
 {
-    let (job, answer) = Job::new(writes, work);
-    queue.try_send(job).map_err(|_| unavailable("the queue for the database is full").with_code("overloaded"))?;
+    let (job, answer) = Job::new(need, work);
+    queue.submit(job);
     answer.await.map_err(|_| Error::internal("a database thread ended before it answered"))?
 }
 
@@ -171,7 +190,7 @@ impl Worker {
     fn run(self) {
         let wanted = |job: Job| job.if_still_wanted(self.patience);
         for mut job in self.queue.iter().filter_map(wanted) {
-            if !job.writes {
+            if job.need == Need::Read {
                 let outcome = lock(&self.slot).read(|session| job.run(session));
                 job.answer(outcome);
                 continue;

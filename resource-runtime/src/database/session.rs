@@ -22,6 +22,7 @@ use crate::value::{Kind, Value};
 use crate::with_connection;
 
 const WAL_PATIENCE: Duration = Duration::from_secs(10);
+const BRIEF_LOCK_WAIT: &str = "; SET LOCAL lock_timeout = 50";
 
 pub(crate) struct Session {
     connection: Connection,
@@ -33,8 +34,12 @@ pub(crate) struct Session {
     lent: bool,
     /// The database has given up the transaction, though a caller may have carried on.
     doomed: bool,
+    /// A transaction has begun, and has done nothing yet.
+    is_fresh: bool,
     ready_to_write: bool,
     is_pooled: bool,
+    /// On PostgreSQL, a transaction gives up a lock that is not soon free.
+    pub(super) is_impatient: bool,
 }
 
 impl Session {
@@ -50,8 +55,10 @@ impl Session {
             timeout: None,
             lent: false,
             doomed: false,
+            is_fresh: false,
             ready_to_write: dialect != Dialect::Sqlite,
             is_pooled: settings.is_pooled,
+            is_impatient: false,
         };
         if session.is_pooled {
             with_connection!(&mut session.connection, |c| c.set_prepared_statement_cache_size(CacheSize::Disabled));
@@ -89,6 +96,7 @@ impl Session {
     }
 
     pub(crate) fn batch(&mut self, sql: &str) -> QueryResult<()> {
+        self.is_fresh = false;
         self.stopwatch.start(self.timeout);
         with_connection!(&mut self.connection, |c| c.batch_execute(sql))
     }
@@ -140,6 +148,7 @@ impl Session {
     }
 
     fn take_back(&mut self) -> Result<(), Error> {
+        self.is_fresh = false;
         if self.doomed {
             return Err(DieselError::TransactionRolledBackByDatabase.into());
         }
@@ -169,15 +178,20 @@ impl Session {
         let opening = match self.dialect {
             _ if depth > 0 => None,
             Dialect::Sqlite => Some("BEGIN IMMEDIATE".to_owned()),
-            _ => self
-                .timeout
-                .filter(|_| self.is_pooled)
-                .map(|limit| format!("BEGIN; SET LOCAL statement_timeout = {}", limit.as_millis())),
+            _ => {
+                let timeout = self
+                    .timeout
+                    .filter(|_| self.is_pooled)
+                    .map(|limit| format!("; SET LOCAL statement_timeout = {}", limit.as_millis()));
+                let lock_wait = if self.is_impatient { BRIEF_LOCK_WAIT } else { "" };
+                Some(format!("BEGIN{}{lock_wait}", timeout.unwrap_or_default()))
+            }
         };
         told::<()>(with_connection!(&mut self.connection, |c| match &opening {
             Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
             None => AnsiTransactionManager::begin_transaction(c),
         }))?;
+        self.is_fresh = depth == 0;
         Ok(depth)
     }
 
@@ -208,6 +222,17 @@ impl Session {
         let depth = self.begin()?;
         let outcome = work(self).and_then(|value| self.commit().map(|()| value));
         outcome.inspect_err(|error| self.roll_back(depth, error))
+    }
+
+    /// Like [`Self::atomically`], within a transaction. One that has nothing to lose starts again, and so needs no savepoint.
+    pub(crate) fn survivably<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        if !self.is_fresh {
+            return self.atomically(work);
+        }
+        work(self).inspect_err(|error| {
+            self.roll_back(0, error);
+            self.doomed = self.begin().is_err();
+        })
     }
 
     pub(super) fn is_doomed(&self) -> bool {

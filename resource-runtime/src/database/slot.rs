@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::failure::{Failure, unavailable};
-use super::job::Job;
+use super::job::{Job, Need};
 use super::url::Address;
 use super::{Session, Settings};
 use crate::error::{Error, ErrorKind};
@@ -71,10 +71,13 @@ impl Slot {
         let mut attempt = 1;
         loop {
             let mut started = false;
-            let outcome = self.session()?.atomically(|session| {
+            let session = self.session()?;
+            session.is_impatient = job.need == Need::SharedWrite;
+            let outcome = session.atomically(|session| {
                 started = true;
                 job.run(session)
             });
+            session.is_impatient = false;
             let Err(error) = outcome else { return Ok(()) };
             let was_dead = self.drop_if_dead(&error);
             let contended = Failure::behind(&error) == Some(Failure::Contention);

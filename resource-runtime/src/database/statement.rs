@@ -107,8 +107,14 @@ impl Storage {
 pub(crate) struct Statement {
     /// Without placeholders: each bind knows its offset.
     sql: String,
-    binds: Vec<(usize, Storage, Param)>,
+    binds: Vec<(usize, Storage, Bind)>,
     one_off: bool,
+}
+
+#[derive(Debug)]
+enum Bind {
+    One(Param),
+    Array(Vec<Param>),
 }
 
 impl Statement {
@@ -145,7 +151,13 @@ impl Statement {
     }
 
     pub(crate) fn bind(&mut self, storage: Storage, value: Value) -> &mut Self {
-        self.binds.push((self.sql.len(), storage, Param(value)));
+        self.binds.push((self.sql.len(), storage, Bind::One(Param(value))));
+        self
+    }
+
+    /// For PostgreSQL only.
+    pub(crate) fn bind_array(&mut self, storage: Storage, values: impl Iterator<Item = Value>) -> &mut Self {
+        self.binds.push((self.sql.len(), storage, Bind::Array(values.map(Param).collect())));
         self
     }
 
@@ -186,9 +198,12 @@ impl<DB: Backend + Codec> QueryFragment<DB> for Fragment<'_> {
             out.unsafe_to_cache_prepared();
         }
         let mut written = 0;
-        for (offset, storage, param) in &self.statement.binds {
+        for (offset, storage, bind) in &self.statement.binds {
             out.push_sql(&self.statement.sql[written..*offset]);
-            DB::push_bind(&mut out, *storage, param)?;
+            match bind {
+                Bind::One(param) => DB::push_bind(&mut out, *storage, param)?,
+                Bind::Array(params) => DB::push_array(&mut out, *storage, params)?,
+            }
             written = *offset;
         }
         out.push_sql(&self.statement.sql[written..]);

@@ -3,11 +3,12 @@
 mod auth;
 mod cache;
 mod etag;
-mod extract;
+
 mod handlers;
+mod mount;
 mod openapi;
 mod parse;
-pub mod plugin;
+pub(crate) mod plugin;
 mod respond;
 mod route;
 
@@ -22,7 +23,7 @@ use tracing::{Instrument, Span};
 
 pub(crate) use auth::ErasedAuthenticator;
 pub use auth::{ApiKeys, Authenticator, FromMiddleware, bearer_token};
-pub use extract::Generated;
+pub(crate) use mount::Mount;
 pub use openapi::OpenApi;
 pub(crate) use openapi::Outline;
 
@@ -75,7 +76,7 @@ impl Site {
         });
         // It matches nothing. Only by a named resource does actix tell where a scope is.
         let landmark = web::resource("/").name(&self.landmark()).guard(guard::fn_guard(|_| false));
-        web::scope(prefix).app_data(extract::Mount::new(self, prefix)).service(landmark).default_service(service)
+        web::scope(prefix).app_data(Mount::new(self, prefix)).service(landmark).default_service(service)
     }
 
     fn landmark(&self) -> String {
@@ -87,7 +88,7 @@ impl Site {
     }
 
     /// `rest` is the path below the scope, and `base` the path of the scope itself.
-    async fn answer(
+    pub(crate) async fn answer(
         &self,
         request: &HttpRequest,
         payload: Payload,

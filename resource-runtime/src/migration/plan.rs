@@ -197,11 +197,13 @@ impl<'a> Plan<'a> {
         }
         for table in &self.kept {
             for column in &table.dropped {
-                let likeliest = table
-                    .columns
-                    .iter()
-                    .filter(|own| own.old.is_none())
-                    .min_by_key(|own| (own.new.ty != column.ty, strsim::levenshtein(&own.new.name, &column.name)));
+                let likeliest = table.columns.iter().filter(|own| own.old.is_none()).min_by_key(|own| {
+                    (
+                        own.new.ty != column.ty,
+                        own.new.default != column.default,
+                        strsim::levenshtein(&own.new.name, &column.name),
+                    )
+                });
                 questions.extend(loses(
                     table.place(column),
                     "would be dropped, with its values".to_owned(),

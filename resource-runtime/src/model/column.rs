@@ -223,6 +223,12 @@ pub struct Sort<T> {
     resource: PhantomData<fn() -> T>,
 }
 
+impl<T> Clone for Sort<T> {
+    fn clone(&self) -> Self {
+        Self { order: self.order.clone(), resource: PhantomData }
+    }
+}
+
 impl<T> fmt::Debug for Sort<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.order.fmt(f)

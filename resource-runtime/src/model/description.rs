@@ -135,21 +135,6 @@ impl Description {
         sets.find(shared).and_then(|set| set.last()).map(|&index| &self.fields[index])
     }
 
-    /// The text that stands for a row before people: `display`, or else the key.
-    pub fn display(&self, record: &[Value]) -> String {
-        let Some(template) = self.display else {
-            return self.key_of(record).iter().map(Value::to_string).collect::<Vec<_>>().join(", ");
-        };
-        let pieces = template.split(['{', '}']).enumerate().map(|(position, piece)| {
-            match self.position_of(piece).and_then(|index| record.get(index)) {
-                _ if position % 2 == 0 => piece.to_owned(),
-                None | Some(Value::Null) => String::new(),
-                Some(value) => value.to_string(),
-            }
-        });
-        pieces.collect()
-    }
-
     /// The stored fields and then the derived ones: what a view draws on.
     pub(crate) fn members(&self) -> impl Iterator<Item = (usize, &'static Field)> + Clone + use<> {
         self.fields.iter().chain(self.derived).enumerate()

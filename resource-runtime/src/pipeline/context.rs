@@ -53,22 +53,6 @@ impl Context {
         }
     }
 
-    /// Like [`Self::read`], for work that only looks up one row by its key.
-    pub(crate) async fn look_up<R, F>(&self, served: &Arc<Served>, mut work: F) -> Result<R, Error>
-    where
-        R: Send + 'static,
-        F: FnMut(&mut Transaction<'_>, &Served) -> Result<R, Error> + Send + 'static,
-    {
-        match &served.home {
-            Home::Table(database, table) if database.pool().reads_inline() && table.key_is_indexed() => {
-                database.pool().read_inline(|session| {
-                    work(&mut Transaction::new(self, Link::Database(database, session), None), served)
-                })
-            }
-            _ => self.read(served, work).await,
-        }
-    }
-
     /// Runs `work` in one transaction where `served` lives, or else on the main database, and then
     /// the `committed` hooks.
     pub(crate) async fn transact<R, F>(&self, served: Option<&Arc<Served>>, work: F) -> Result<R, Error>

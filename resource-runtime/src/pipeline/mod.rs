@@ -11,6 +11,7 @@ mod names;
 mod projection;
 mod read;
 mod registry;
+mod together;
 mod transaction;
 mod write;
 

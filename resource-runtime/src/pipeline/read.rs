@@ -168,21 +168,16 @@ impl Transaction<'_> {
         // One row more than the page tells whether there is a next.
         let limit = Some(u64::from(size) + 1);
         let filter = matching.clone().and(after.unwrap_or(Filter::EVERYTHING));
-        let mut items = self.rows(served)?.select(&Select {
-            filter,
-            order: order.clone(),
-            offset,
-            limit,
-            lock: Lock::None,
-            joins,
-            needed,
-        })?;
+        let select = Select { filter, order: order.clone(), offset, limit, lock: Lock::None, joins, needed };
+        let wants_total = listing.count.unwrap_or(!by_cursor);
+        let (mut items, counted) = self.rows(served)?.select_and_count(&select, wants_total.then_some(&matching))?;
         let has_next = items.len() > size as usize;
         items.truncate(size as usize);
 
         let reached_the_end = !by_cursor && !has_next && (offset == 0 || !items.is_empty());
-        let total = match listing.count.unwrap_or(!by_cursor) {
+        let total = match wants_total {
             false => None,
+            true if counted.is_some() => counted,
             true if reached_the_end => Some(offset + items.len() as u64),
             true => Some(self.rows(served)?.count(&matching)?),
         };

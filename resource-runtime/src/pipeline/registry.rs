@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::ErasedHooks;
+use super::together::Convoys;
 
 use crate::database::Database;
 use crate::error::Error;
@@ -35,6 +36,7 @@ pub(crate) struct Served {
     pub dependents: Vec<Reference>,
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub ledger: Option<Arc<Served>>,
+    pub convoys: Convoys,
 }
 
 pub(crate) enum Home {
@@ -78,7 +80,15 @@ impl Registry {
 
 impl Served {
     pub(crate) fn new(description: &'static Description, home: Home) -> Self {
-        Self { description, home, hooks: Vec::new(), references: Vec::new(), dependents: Vec::new(), ledger: None }
+        Self {
+            description,
+            home,
+            hooks: Vec::new(),
+            references: Vec::new(),
+            dependents: Vec::new(),
+            ledger: None,
+            convoys: Convoys::default(),
+        }
     }
 
     pub(crate) fn table(&self) -> Option<&Arc<Table>> {

@@ -17,7 +17,7 @@ use crate::error::Error;
 use crate::model::{Condition, Record, Resource, from_record, from_slots, to_record};
 use crate::page::Page;
 use crate::pipeline::{Context, Deleted, Names, Served, Transaction, Write, Written, not_found};
-use crate::store::Lock;
+
 use crate::value::IntoField;
 
 /// Reads and writes rows of `T` under the same access, cleaning, rules, hooks, versions and soft delete as
@@ -60,11 +60,7 @@ impl<T: Resource> Repo<T> {
 
     /// The row with `key`, if there is one.
     pub async fn find(&self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
-        let key = writes::key::<T>(key);
-        let find = move |reader: &mut Transaction<'_>, served: &Served| {
-            reader.find(served, (served.description.key, &key), Deleted::Hide, Lock::None)
-        };
-        self.context.look_up(self.served()?, find).await?.map(from_record).transpose()
+        self.context.look_up(self.served()?, writes::key::<T>(key), Deleted::Hide).await?.map(from_record).transpose()
     }
 
     /// The row with `key`, or a 404.

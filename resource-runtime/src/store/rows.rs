@@ -41,6 +41,18 @@ impl Rows<'_> {
         }
     }
 
+    /// See [`Table::select_and_count`].
+    pub(crate) fn select_and_count(
+        &mut self,
+        select: &Select,
+        counted: Option<&Filter>,
+    ) -> Result<(Vec<Record>, Option<u64>), Error> {
+        match (self, counted) {
+            (Self::Table(table, session), Some(counted)) => table.select_and_count(session, select, counted),
+            (rows, _) => Ok((rows.select(select)?, None)),
+        }
+    }
+
     pub(crate) fn count(&mut self, filter: &Filter) -> Result<u64, Error> {
         match self {
             Self::Table(table, session) => table.count(session, filter),

@@ -1,6 +1,13 @@
 //! What the library logs, from every thread and every test. Tell a test's lines by its own table names.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, Once};
+
+use tracing_subscriber::filter::dynamic_filter_fn;
+use tracing_subscriber::prelude::*;
+
+/// Formatting every statement of every test would triple the suite's time.
+static LISTENERS: AtomicUsize = AtomicUsize::new(0);
 
 static LINES: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
@@ -25,9 +32,13 @@ pub async fn during(marker: &str, work: impl Future) -> Vec<String> {
             .with_max_level(tracing::Level::TRACE)
             .with_span_events(tracing_subscriber::fmt::format::FmtSpan::CLOSE)
             .with_writer(|| Recorder)
+            .finish()
+            .with(dynamic_filter_fn(|_, _| LISTENERS.load(Ordering::SeqCst) > 0))
             .init()
     });
     let first = LINES.lock().unwrap().len();
+    LISTENERS.fetch_add(1, Ordering::SeqCst);
     work.await;
+    LISTENERS.fetch_sub(1, Ordering::SeqCst);
     LINES.lock().unwrap()[first..].iter().filter(|line| line.contains(marker)).cloned().collect()
 }

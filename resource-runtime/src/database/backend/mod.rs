@@ -30,6 +30,11 @@ pub trait Codec: Backend {
     /// Binds `param` as the SQL type that suits a column of this class.
     fn push_bind<'b>(out: &mut AstPass<'_, 'b, Self>, storage: Storage, param: &'b Param) -> QueryResult<()>;
 
+    /// Binds `params` as one array of that type.
+    fn push_array<'b>(_: &mut AstPass<'_, 'b, Self>, _: Storage, _: &'b [Param]) -> QueryResult<()> {
+        Err(diesel::result::Error::QueryBuilderError("this backend has no arrays".into()))
+    }
+
     /// Writes a value that is not null as the SQL type `target`.
     fn encode<'b>(value: &'b Value, target: Self::TypeMetadata, out: &mut Output<'b, '_, Self>) -> serialize::Result;
 

@@ -69,24 +69,31 @@ impl HasSqlType<Inferred> for Pg {
     }
 }
 
+/// Runs `$bind` with `$sql_type` standing for the SQL type of `$storage`, or for `$text` if that is text.
+macro_rules! with_sql_type {
+    ($storage:expr, $text:ty, |$sql_type:ident| $bind:expr) => {
+        with_sql_type!(@each $storage, $sql_type, $bind;
+            Bool sql::Bool, Integer sql::BigInt, Float sql::Float, Double sql::Double, Numeric sql::Numeric,
+            Text $text, Uuid sql::Uuid, Date sql::Date, Time sql::Time, Timestamp sql::Timestamp,
+            Timestamptz sql::Timestamptz, Json sql::Json, Jsonb sql::Jsonb, Bytes sql::Binary)
+    };
+    (@each $storage:expr, $sql_type:ident, $bind:expr; $($variant:ident $ty:ty),*) => {
+        match $storage {
+            $(Storage::$variant => {
+                type $sql_type = $ty;
+                $bind
+            })*
+        }
+    };
+}
+
 impl Codec for Pg {
     fn push_bind<'b>(out: &mut AstPass<'_, 'b, Self>, storage: Storage, param: &'b Param) -> QueryResult<()> {
-        match storage {
-            Storage::Bool => out.push_bind_param::<sql::Bool, _>(param),
-            Storage::Integer => out.push_bind_param::<sql::BigInt, _>(param),
-            Storage::Float => out.push_bind_param::<sql::Float, _>(param),
-            Storage::Double => out.push_bind_param::<sql::Double, _>(param),
-            Storage::Numeric => out.push_bind_param::<sql::Numeric, _>(param),
-            Storage::Text => out.push_bind_param::<Inferred, _>(param),
-            Storage::Uuid => out.push_bind_param::<sql::Uuid, _>(param),
-            Storage::Date => out.push_bind_param::<sql::Date, _>(param),
-            Storage::Time => out.push_bind_param::<sql::Time, _>(param),
-            Storage::Timestamp => out.push_bind_param::<sql::Timestamp, _>(param),
-            Storage::Timestamptz => out.push_bind_param::<sql::Timestamptz, _>(param),
-            Storage::Json => out.push_bind_param::<sql::Json, _>(param),
-            Storage::Jsonb => out.push_bind_param::<sql::Jsonb, _>(param),
-            Storage::Bytes => out.push_bind_param::<sql::Binary, _>(param),
-        }
+        with_sql_type!(storage, Inferred, |ST| out.push_bind_param::<ST, _>(param))
+    }
+
+    fn push_array<'b>(out: &mut AstPass<'_, 'b, Self>, storage: Storage, params: &'b [Param]) -> QueryResult<()> {
+        with_sql_type!(storage, sql::Text, |ST| out.push_bind_param::<sql::Array<ST>, _>(params))
     }
 
     fn encode<'b>(value: &'b Value, target: PgTypeMetadata, out: &mut Output<'b, '_, Self>) -> serialize::Result {

@@ -23,7 +23,8 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
     let mut connection = SqliteConnection::establish(&opening.address.target)?;
     connection.set_busy_timeout(opening.lock_timeout);
     if opening.read_only {
-        connection.batch_execute("PRAGMA query_only = ON")?;
+        // Readers then share the system's cache of the file, which a write does not empty as it does their own.
+        connection.batch_execute("PRAGMA query_only = ON; PRAGMA mmap_size = 268435456")?;
     }
     // The query finds out now whether the file is a database at all.
     connection

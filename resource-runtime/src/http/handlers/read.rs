@@ -37,14 +37,17 @@ pub(crate) async fn find(
     deleted: Deleted,
     plan: Plan,
 ) -> Result<(Loaded, Record), Error> {
-    let is_quick = plan.is_empty() && fields == call.description().key;
-    let find = move |reader: &mut Transaction<'_>, served: &Served| {
-        reader.find_and_load(served, (&fields, &values), deleted, Lock::None, &plan)
-    };
-    let found = if is_quick {
-        call.context.look_up(call.served, find).await
+    let found = if plan.is_empty() && fields == call.description().key {
+        call.context
+            .look_up(call.served, values, deleted)
+            .await
+            .map(|found| found.map(|record| (Loaded::default(), record)))
     } else {
-        call.context.read(call.served, find).await
+        call.context
+            .read(call.served, move |reader, served| {
+                reader.find_and_load(served, (&fields, &values), deleted, Lock::None, &plan)
+            })
+            .await
     };
     found?.ok_or_else(|| not_found(call.description()))
 }

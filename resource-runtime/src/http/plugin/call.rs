@@ -17,7 +17,7 @@ use crate::pipeline::{Deleted, Plan, Transaction};
 use crate::repo::{Repo, writes};
 use crate::value::Value;
 
-/// A request for one of a [`Plugin`](super::Plugin)'s routes.
+/// A request for one of a [`Plugin`](crate::plugin::Plugin)'s routes.
 pub struct Call<'a> {
     pub(super) inner: handlers::Call<'a>,
     pub(super) route: &'a Route,

@@ -187,7 +187,7 @@ impl Item {
     }
 
     /// The given values of `fields`, unless one is missing or null.
-    fn values(&self, fields: &[usize]) -> Option<Vec<Value>> {
+    pub(super) fn values(&self, fields: &[usize]) -> Option<Vec<Value>> {
         fields.iter().map(|&field| self.given.slots[field].clone().filter(|value| !value.is_null())).collect()
     }
 }
@@ -203,6 +203,21 @@ impl Context {
     pub(crate) async fn write(&self, served: &Arc<Served>, mut write: Write) -> Result<Written, Error> {
         self.admit(served, &mut write)?;
         self.prepare(served, &mut write).await?;
+        let is_simple = matches!(write.action, Action::Create | Action::Update(_))
+            && write.plan.is_empty()
+            && write.items.len() == 1;
+        if let Some(item) = write.items.pop_if(|item| is_simple && item.children.is_empty()) {
+            match self.write_together(served, write.action, item).await? {
+                Ok(record) => {
+                    return Ok(Written {
+                        records: vec![record],
+                        created: usize::from(write.action == Action::Create),
+                        ..Written::default()
+                    });
+                }
+                Err(item) => write.items.push(item),
+            }
+        }
         let own = Arc::clone(served);
         self.transact(Some(served), move |transaction| transaction.apply_and_load(&own, &write)).await
     }
@@ -222,7 +237,7 @@ impl Transaction<'_> {
         Ok(Written { loaded: self.load(served.description, &write.plan, &written.records)?, ..written })
     }
 
-    fn apply(&mut self, served: &Arc<Served>, action: Action, items: &[&Item]) -> Result<Written, Error> {
+    pub(super) fn apply(&mut self, served: &Arc<Served>, action: Action, items: &[&Item]) -> Result<Written, Error> {
         let effects = self.effects;
         let (mut records, mut verbs, mut invalid) = (Vec::new(), Vec::new(), Invalid::default());
         let all = |verb: Verb| move |records: Vec<Record>| (vec![verb; records.len()], records);

@@ -59,7 +59,7 @@ fn column_names(description: &Description, fields: &[usize]) -> Vec<&'static str
     fields.iter().map(|&field| description.fields[field].column).collect()
 }
 
-fn bind_column(
+pub(super) fn bind_column(
     dialect: Dialect,
     catalog: &Catalog,
     description: &Description,

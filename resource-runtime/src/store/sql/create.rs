@@ -1,6 +1,6 @@
 //! `create_tables`: the tables, indexes and foreign keys that the structs describe.
 
-use super::bind::WAY_FORWARD;
+use super::bind::{WAY_FORWARD, bind_column};
 use super::catalog::Catalog;
 use super::column_type::ColumnType;
 use super::ddl;
@@ -79,9 +79,10 @@ fn refuse_outdated(
     catalog: &Catalog,
 ) -> Result<(), SetupError> {
     let faults = table.columns.iter().zip(description.fields).filter_map(|(wanted, field)| {
-        let (Some(found), sql_type) = (catalog.column(&wanted.name), ddl::sql_type(dialect, &wanted.ty)) else {
-            return Some(format!("there is no column `{}` for the field `{}`", wanted.name, field.name));
-        };
+        if let Err(fault) = bind_column(dialect, catalog, description, field) {
+            return Some(fault);
+        }
+        let (found, sql_type) = (catalog.column(&wanted.name)?, ddl::sql_type(dialect, &wanted.ty));
         let (name, declared) = (&found.name, &found.declared_type);
         match (wanted.nullable, found.nullable) {
             _ if ColumnType::parse(dialect, declared).is_narrower_than(&ColumnType::parse(dialect, &sql_type)) => {

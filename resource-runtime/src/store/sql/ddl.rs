@@ -102,7 +102,10 @@ pub(crate) fn sql_type(dialect: Dialect, ty: &Type) -> String {
 pub(crate) fn default(dialect: Dialect, ty: &Type, text: &str) -> String {
     let literal = literal(dialect, ty, text);
     if dialect.is_mysql_like() && matches!(ty, Type::Text | Type::Json | Type::Bytes) {
-        format!("({literal})")
+        // MariaDB stores `_utf8mb4 X'…'` there as text with no escapes, and then cannot read its own table.
+        literal
+            .strip_prefix("_utf8mb4 ")
+            .map_or_else(|| format!("({literal})"), |hex| format!("(CONVERT({hex} USING utf8mb4))"))
     } else {
         literal
     }

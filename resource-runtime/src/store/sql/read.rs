@@ -11,15 +11,48 @@ use crate::value::{Kind, Value};
 
 impl Table {
     pub(crate) fn select(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
-        if select.joins.is_empty() {
-            self.select_widened(session, select)
-        } else {
-            self.widened(&select.joins).select_widened(session, select)
-        }
+        let wide = (!select.joins.is_empty()).then(|| self.widened(&select.joins));
+        let table = wide.as_ref().unwrap_or(self);
+        session.load(&table.query(select, None), &table.kinds).map_err(blame_the_query)
     }
 
-    /// For a table that has a column for each of the joins.
-    fn select_widened(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+    /// The rows, and how many meet `counted` if the same statement can tell that cheaply.
+    pub(crate) fn select_and_count(
+        &self,
+        session: &mut Session,
+        select: &Select,
+        counted: &Filter,
+    ) -> Result<(Vec<Record>, Option<u64>), Error> {
+        // Otherwise the count waits for the page, which may make it needless.
+        if self.dialect != Dialect::Postgres || !select.joins.is_empty() || !self.is_indexed_for(counted) {
+            return Ok((self.select(session, select)?, None));
+        }
+        let kinds = [&self.kinds[..], &[Kind::I64]].concat();
+        let (mut records, mut count) =
+            (session.load(&self.query(select, Some(counted)), &kinds).map_err(blame_the_query)?, None);
+        for record in &mut records {
+            if let Some(Value::Int(all)) = record.pop() {
+                count = Some(all.unsigned_abs());
+            }
+        }
+        Ok((records, count))
+    }
+
+    /// Whether an index finds the rows that meet `filter`, and few others.
+    fn is_indexed_for(&self, filter: &Filter) -> bool {
+        let Filter::All(parts) = filter else { return false };
+        let is_served =
+            |field: usize| self.catalog.leading_with(&[self.description.fields[field].column]).next().is_some();
+        parts.iter().all(|part| match part {
+            Filter::In(field, _) | Filter::Null(field) => {
+                is_served(*field) || self.description.tombstone() == Some(*field)
+            }
+            _ => false,
+        })
+    }
+
+    /// For a table that has a column for each of the joins. A count of `counted` ends each row.
+    fn query(&self, select: &Select, counted: Option<&Filter>) -> Statement {
         let mut statement = Statement::new("SELECT ");
         let is_needed =
             |field: usize| select.needed.as_ref().and_then(|needed| needed.get(field).copied()).unwrap_or(true);
@@ -30,6 +63,10 @@ impl Table {
                 out.sql(if is_needed(field) { &column.name } else { "NULL" });
             });
         }
+        if let Some(counted) = counted {
+            self.write_where(statement.sql(", (SELECT COUNT(*) FROM ").sql(&self.name), counted);
+            statement.sql(")");
+        }
         statement.sql(" FROM ").sql(&self.name);
         for (position, join) in select.joins.iter().enumerate() {
             self.write_join(&mut statement, position, &join.hops, join.field);
@@ -39,8 +76,15 @@ impl Table {
             statement.sql(" ORDER BY ").join(", ", &select.order, |out, term| self.write_order(out, term));
         }
         let count = |count: u64| Value::Int(count.try_into().unwrap_or(i64::MAX));
-        if select.limit.is_some() || select.offset > 0 {
-            statement.sql(" LIMIT ").bind(Storage::Integer, count(select.limit.unwrap_or(u64::MAX)));
+        match select.limit {
+            // With a bound limit, the planners plan again each time. Only the usual one is spelled, so that shapes stay few.
+            Some(limit) if limit == u64::from(self.description.page_size.0) + 1 => {
+                _ = statement.sql(&format!(" LIMIT {limit}"))
+            }
+            None if select.offset == 0 => {}
+            limit => _ = statement.sql(" LIMIT ").bind(Storage::Integer, count(limit.unwrap_or(u64::MAX))),
+        }
+        if select.offset > 0 {
             statement.sql(" OFFSET ").bind(Storage::Integer, count(select.offset));
         }
         statement.sql(match (select.lock, self.dialect) {
@@ -53,7 +97,7 @@ impl Table {
             (Lock::Update, Dialect::Postgres) => " FOR NO KEY UPDATE",
             (Lock::Update | Lock::Delete, _) => " FOR UPDATE",
         });
-        session.load(&statement, &self.kinds).map_err(blame_the_query)
+        statement
     }
 
     pub(crate) fn count(&self, session: &mut Session, filter: &Filter) -> Result<u64, Error> {

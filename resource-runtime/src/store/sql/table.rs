@@ -56,6 +56,15 @@ impl Table {
         self.key_is_indexed
     }
 
+    /// Whether the key is one value, which comes back just as it was asked for. `CHAR(n)` pads a text.
+    pub(crate) fn key_is_exact(&self) -> bool {
+        matches!(*self.description.key, [field] if self.kinds[field].is_integer() || self.kinds[field] == Kind::Uuid)
+    }
+
+    pub(crate) fn has_triggers(&self) -> bool {
+        !self.catalog.triggers.is_empty()
+    }
+
     pub(crate) fn keeps_microseconds(&self, field: usize) -> bool {
         !self.columns[field].declared.drops_microseconds
     }

@@ -62,7 +62,7 @@ impl Table {
     ) -> Result<Vec<Record>, Failed> {
         // Only PostgreSQL gives up a transaction when one statement fails.
         let survivably = |session: &mut Session, rows: &[T]| match self.dialect {
-            Dialect::Postgres => session.atomically(|session| write(session, rows)),
+            Dialect::Postgres => session.survivably(|session| write(session, rows)),
             _ => write(session, rows),
         };
         let (mut written, mut position) = (Vec::new(), 0);
@@ -93,38 +93,59 @@ impl Table {
         self.description.key.iter().all(|&field| row[field].is_some())
     }
 
-    fn insert_chunk(&self, session: &mut Session, rows: &[Slots]) -> Result<Vec<Record>, Error> {
+    fn insert_statement(&self, rows: &[Slots]) -> Statement {
         let given: Vec<usize> = (0..self.columns.len()).filter(|&field| rows[0][field].is_some()).collect();
         let mut statement = Statement::new("INSERT INTO ");
         statement.sql(&self.name);
         if given.is_empty() && !self.dialect.is_mysql_like() {
             statement.sql(" DEFAULT VALUES");
+            return statement;
+        }
+        statement.sql(" (").join(", ", &given, |out, &field| _ = out.sql(&self.columns[field].name));
+        // An array for each column is one statement for any number of rows. A text is not taken for an enum there.
+        if self.dialect == Dialect::Postgres
+            && rows.len() > 1
+            && !given.iter().any(|&field| self.columns[field].declared.is_enum)
+        {
+            statement
+                .sql(") SELECT * FROM unnest(")
+                .join(", ", &given, |out, &field| {
+                    out.bind_array(self.columns[field].storage, rows.iter().filter_map(|row| row[field].clone()));
+                })
+                .sql(")");
         } else {
-            statement.sql(" (").join(", ", &given, |out, &field| _ = out.sql(&self.columns[field].name));
             statement.sql(") VALUES ").join(", ", rows, |out, row| {
                 let cells =
                     row.iter().zip(&self.columns).filter_map(|(slot, column)| Some((column.storage, slot.clone()?)));
                 out.sql("(").join(", ", cells, |out, (storage, value)| _ = out.bind(storage, value)).sql(")");
             });
         }
+        statement
+    }
+
+    fn insert_chunk(&self, session: &mut Session, rows: &[Slots]) -> Result<Vec<Record>, Error> {
+        let mut statement = self.insert_statement(rows);
         let key_of = |row: &Slots| self.description.key.iter().filter_map(|&field| row[field].clone()).collect();
-        let mut keys: Vec<Vec<Value>> = rows.iter().map(key_of).collect();
+        let (has_key, mut keys): (_, Vec<Vec<Value>>) = (self.has_key(&rows[0]), rows.iter().map(key_of).collect());
         // MariaDB has RETURNING, but its C client hangs when such a prepared statement fails.
         if self.dialect.is_mysql_like() {
             session.execute(&statement)?;
-            if !self.has_key(&rows[0]) {
+            if !has_key {
                 keys = generated_keys(session, rows.len())?;
             }
             return self.read_back(session, &keys);
         }
         let mut records = session.load(statement.sql(" RETURNING ").sql(&self.select_list), &self.kinds)?;
-        if !self.has_key(&rows[0]) {
+        self.expect_all(records.len(), rows.len())?;
+        if !has_key {
             // No database promises the order of RETURNING, but each numbers rows in the order given.
             let field = self.description.key[0];
             records.sort_by(|a, b| a[field].compare(&b[field]));
+            if self.catalog.triggers.is_empty() {
+                return Ok(records);
+            }
             keys = records.iter().map(|record| self.description.key_of(record)).collect();
         }
-        self.expect_all(records.len(), rows.len())?;
         // RETURNING does not see what an AFTER trigger changes.
         if self.catalog.triggers.is_empty() { self.in_order(records, &keys) } else { self.read_back(session, &keys) }
     }

@@ -1,52 +1,25 @@
 //! The extractors for your own handlers.
 
 use std::fmt;
-use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::web::Bytes;
 use actix_web::{FromRequest, HttpRequest, HttpResponse};
 use futures_util::future::{LocalBoxFuture, Ready, ready};
 
-use super::Site;
+use super::Api;
 use crate::caller::Caller;
 use crate::error::{Error, ErrorKind};
+use crate::http::Mount;
 use crate::model::{Resource, Verb};
 use crate::pipeline::Context;
 use crate::repo::Repo;
-
-/// What a scope leaves in its app data.
-pub(super) struct Mount {
-    site: Arc<Site>,
-    prefix: String,
-}
-
-impl Mount {
-    pub(super) fn new(site: &Arc<Site>, prefix: &str) -> Self {
-        Self { site: Arc::clone(site), prefix: prefix.to_owned() }
-    }
-
-    /// Cuts `path` where this scope's prefix ends. The scope may lie inside others, and its prefix
-    /// may have `{parameters}`.
-    fn split<'a>(&self, path: &'a str) -> Option<(&'a str, &'a str)> {
-        let prefix: Vec<&str> = self.prefix.split('/').filter(|segment| !segment.is_empty()).collect();
-        path.match_indices('/').map(|(at, _)| path.split_at(at)).find(|(base, rest)| {
-            let mut before = base.rsplit('/');
-            let ends_in_prefix = prefix
-                .iter()
-                .rev()
-                .all(|own| before.next().is_some_and(|segment| segment == *own || own.contains('{')));
-            let name = rest[1..].split(['/', ':']).next();
-            ends_in_prefix && self.site.registry.resources.iter().any(|served| Some(served.description.path) == name)
-        })
-    }
-}
 
 fn context(request: &HttpRequest) -> impl Future<Output = Result<Context, Error>> + use<> {
     let request = request.clone();
     async move {
         let in_scope = request.app_data::<Mount>().map(|mount| &mount.site);
-        let site = in_scope.or_else(|| request.app_data::<crate::Api>().map(crate::Api::site)).ok_or_else(|| {
+        let site = in_scope.or_else(|| request.app_data::<Api>().map(Api::site)).ok_or_else(|| {
             Error::internal("this handler is outside `api.scope(…)`: add its route there, or add `.app_data(api.clone())` to the app")
         })?;
         site.context(&request).await

@@ -32,3 +32,19 @@ pub async fn serve(routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
     }
     Ok(server.run().await?)
 }
+
+/// Compiles the manual's examples as tests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident)*) => {$(#[doc = include_str!(concat!("../../docs/", stringify!($name), ".md"))] mod $name {})*};
+    }
+    pages!(access admin attributes databases deployment files hooks migrations openapi relations repositories tutorial);
+    #[cfg(feature = "oidc")]
+    pages!(oidc);
+
+    #[doc = include_str!("../../docs/existing-databases.md")]
+    mod existing_databases {}
+    #[doc = include_str!("../../README.md")]
+    mod readme {}
+}

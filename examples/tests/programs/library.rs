@@ -35,3 +35,13 @@ fn countries_are_cleaned_and_the_home_one_cannot_go() {
     let (status, refusal) = server.send("DELETE", "/api/countries/900", json!(null));
     assert_eq!((status, &refusal["detail"]), (409, &json!("Utopia is where this library is, so it cannot be deleted")));
 }
+
+#[test]
+fn the_committed_migrations_lead_to_the_structs() {
+    let output = std::process::Command::new(env!("CARGO_BIN_EXE_library"))
+        .args(["migration", "check"])
+        .env("FILES", tempfile::tempdir().unwrap().path())
+        .output()
+        .unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"The migrations lead to"), "{output:?}");
+}

@@ -74,6 +74,9 @@ async fn stores_serves_and_removes(files: Files) {
         assert_eq!(answer.bytes, bytes[part]);
     }
     ann.header("range", "bytes=99999999-").get(&content).await.is(416);
+    assert_eq!(ann.header("range", "bytes=0-1").send("HEAD", &content, None).await.status, 200);
+    ann.header("if-match", "\"old\"").get(&content).await.is(412);
+    assert_eq!(ann.header("if-match", whole.header("etag")).get(&content).await.status, 200);
     assert_eq!(ann.header("range", "bytes=0-1").header("if-range", "\"old\"").get(&content).await.status, 200);
     assert_eq!(ann.header("if-none-match", whole.header("etag")).get(&content).await.status, 304);
 
@@ -91,6 +94,21 @@ async fn stores_serves_and_removes(files: Files) {
     for (min_age, removed) in [(3_600, 0), (0, 1), (0, 0)] {
         assert_eq!(files.sweep(&ann.api, Duration::from_secs(min_age)).await.unwrap(), removed);
     }
+}
+
+#[actix_web::test]
+async fn the_sweep_removes_an_upload_that_a_crash_cut_short() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = Files::local(folder.path()).unwrap().accept(["*/*"]);
+    let (_, ann) = start(files.clone()).await;
+    ann.upload("/files", "kept", "application/x-anything", "kept").await.is(201);
+    for name in [format!("{}#1", Uuid::nil()), "notes#1".to_owned()] {
+        std::fs::write(folder.path().join(name), "").unwrap();
+    }
+    for (min_age, removed) in [(3_600, 0), (0, 1), (0, 0)] {
+        assert_eq!(files.sweep(&ann.api, Duration::from_secs(min_age)).await.unwrap(), removed);
+    }
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
 }
 
 #[actix_web::test]

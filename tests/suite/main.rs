@@ -21,6 +21,7 @@ mod hooks;
 mod includes;
 mod json_patch;
 mod keys;
+mod lifecycle;
 mod list_model;
 mod lists;
 mod migration_model;

@@ -141,3 +141,52 @@ async fn a_locked_row_holds_up_no_other() {
     })
     .await;
 }
+
+#[derive(Resource)]
+struct Ticket {
+    id: i64,
+    count: i32,
+}
+
+#[actix_web::test]
+async fn keys_that_do_not_count_up_still_go_with_their_own_rows() {
+    let database = TestDatabase::new();
+    let key = database.pick("abs(random() % 1000000000000)", "(random() * 1e12)::bigint", "FLOOR(RAND() * 1e12)");
+    database
+        .sql(&format!("CREATE TABLE tickets (id BIGINT NOT NULL DEFAULT ({key}) PRIMARY KEY, count INTEGER NOT NULL)"));
+    let api = database.builder().resource::<Ticket>().build();
+    if database.backend == Backend::Mariadb {
+        return assert_says(api.unwrap_err(), "only if it is AUTO_INCREMENT");
+    }
+    let client = Client::start(api.unwrap(), database).await;
+    let bodies: Vec<_> = (0..40).map(|count| json!({"count": count})).collect();
+    let singly = join_all(bodies.iter().map(async |body| client.post("/tickets", body).await.is(201))).await;
+    for rows in [singly, client.seed("/tickets", json!(bodies)).await] {
+        assert_eq!(rows.iter().map(|row| json!({"count": row["count"]})).collect::<Vec<_>>(), bodies);
+    }
+    assert_eq!(client.column("/tickets?sort=-count&size=3", "count").await, json!([39, 39, 38]));
+}
+
+#[actix_web::test]
+async fn a_deferred_constraint_may_wait_for_a_lock() {
+    let database = TestDatabase::new();
+    let deferred = database.pick("DEFERRABLE INITIALLY DEFERRED", "DEFERRABLE INITIALLY DEFERRED", "");
+    database.sql(&format!(
+        "CREATE TABLE passengers (id SERIAL_KEY, seat INTEGER NOT NULL); INSERT INTO passengers (seat) VALUES (1);
+         CREATE TABLE tickets (id SERIAL_KEY, count INTEGER NOT NULL, FOREIGN KEY (count) REFERENCES passengers (id) {deferred})"
+    ));
+    let api = database.builder().resource::<Passenger>().resource::<Ticket>().build().unwrap();
+    let client = Client::start(api, database.clone()).await;
+    let (tell, is_held) = mpsc::channel();
+    let holder = client.api.transaction(move |transaction| {
+        transaction.repo::<Passenger>().delete(1)?;
+        tell.send(()).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        Err::<(), _>(Error::conflict("undone"))
+    });
+    let (_, answer) = futures_util::join!(holder, async {
+        is_held.recv().unwrap();
+        client.post("/tickets", json!({"count": 1})).await
+    });
+    answer.is(201);
+}

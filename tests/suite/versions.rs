@@ -189,3 +189,19 @@ async fn the_statement_itself_checks_the_version() {
     client.patch("/counters/1", json!({"value": 1})).await.is(409);
     assert_eq!(client.get("/counters/1").await.is(200), row);
 }
+
+#[derive(Resource)]
+struct Plain {
+    id: i64,
+    count: i32,
+}
+
+#[actix_web::test]
+async fn if_none_match_star_changes_no_row() {
+    let client = serve!(Plain);
+    client.post("/plains", json!({"count": 1})).await.is(201);
+    let careful = client.header("if-none-match", "*");
+    careful.put("/plains/1", json!({"count": 3})).await.says(412, "the row exists");
+    careful.delete("/plains/1").await.is(412);
+    assert_eq!(client.column("/plains", "count").await, json!([1]));
+}

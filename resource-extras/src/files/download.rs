@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use actix_web::body::SizedStream;
-use actix_web::http::StatusCode;
 use actix_web::http::header::{self, DispositionType, Header, HeaderValue};
+use actix_web::http::{Method, StatusCode};
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use object_store::GetOptions;
 use resource_runtime::plugin::Call;
@@ -33,9 +33,15 @@ impl Files {
         response
             .insert_header((header::ETAG, etag.clone()))
             .insert_header((header::CACHE_CONTROL, "private, no-cache"));
-        let known = request.headers().get_all(header::IF_NONE_MATCH).filter_map(|tags| tags.to_str().ok());
-        if known.flat_map(|tags| tags.split(',')).any(|tag| ["*", &etag].contains(&tag.trim().trim_start_matches("W/")))
+        let tags = |name| {
+            request.headers().get_all(name).flat_map(|tags| tags.to_str().unwrap_or_default().split(',')).map(str::trim)
+        };
+        if request.headers().contains_key(header::IF_MATCH)
+            && !tags(header::IF_MATCH).any(|tag| ["*", &etag].contains(&tag))
         {
+            return Err(Error::new(ErrorKind::PreconditionFailed, "the file is not the one in `If-Match`"));
+        }
+        if tags(header::IF_NONE_MATCH).any(|tag| ["*", &etag].contains(&tag.trim_start_matches("W/"))) {
             return Ok(response.status(StatusCode::NOT_MODIFIED).finish());
         }
         let range = match wanted(request, &etag, size) {
@@ -91,7 +97,9 @@ impl Files {
 fn wanted(request: &HttpRequest, etag: &str, size: u64) -> Wanted {
     let is_current = request.headers().get(header::IF_RANGE).is_none_or(|tag| tag == etag);
     match header::Range::parse(request) {
-        Ok(header::Range::Bytes(ranges)) if is_current && ranges.len() == 1 && size > 0 => {
+        Ok(header::Range::Bytes(ranges))
+            if request.method() == Method::GET && is_current && ranges.len() == 1 && size > 0 =>
+        {
             ranges[0].to_satisfiable_range(size).map_or(Wanted::Outside, |(first, last)| Wanted::Part(first..last + 1))
         }
         _ => Wanted::Whole,

@@ -6,6 +6,7 @@ mod download;
 mod upload;
 
 use std::collections::HashSet;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -49,6 +50,8 @@ const SWEEP_BATCH: usize = 500;
 #[must_use]
 pub struct Files {
     store: Arc<dyn ObjectStore>,
+    /// Where a local store keeps the uploads that it does not list.
+    folder: Option<PathBuf>,
     max_bytes: u64,
     accepted: Vec<String>,
 }
@@ -64,7 +67,7 @@ fn store_failed(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> E
 impl Files {
     /// Keeps the bytes in `store`, each file under its id. Give it a bucket or a prefix of its own.
     pub fn new(store: impl ObjectStore) -> Self {
-        Self { store: Arc::new(store), max_bytes: 100 << 20, accepted: Vec::new() }
+        Self { store: Arc::new(store), folder: None, max_bytes: 100 << 20, accepted: Vec::new() }
     }
 
     /// Keeps the bytes in a folder, which is created if need be.
@@ -77,7 +80,8 @@ impl Files {
         let refuse =
             |why: &dyn std::fmt::Display| SetupError::new(format!("cannot keep files in {}: {why}", folder.display()));
         std::fs::create_dir_all(folder).map_err(|error| refuse(&error))?;
-        Ok(Self::new(LocalFileSystem::new_with_prefix(folder).map_err(|error| refuse(&error))?.with_fsync(true)))
+        let store = LocalFileSystem::new_with_prefix(folder).map_err(|error| refuse(&error))?.with_fsync(true);
+        Ok(Self { folder: Some(folder.to_owned()), ..Self::new(store) })
     }
 
     /// Keeps the bytes in an S3 bucket.
@@ -139,8 +143,29 @@ impl Files {
                 removed += 1;
             }
         }
-        Ok(removed)
+        let Some(folder) = self.folder.clone() else { return Ok(removed) };
+        let unfinished =
+            actix_web::web::block(move || remove_unfinished(&folder, min_age)).await.map_err(Error::internal)?;
+        Ok(removed + unfinished.map_err(store_failed)?)
     }
+}
+
+/// An upload is written to `<id>#<number>`, and renamed once it is whole.
+fn remove_unfinished(folder: &std::path::Path, min_age: Duration) -> std::io::Result<usize> {
+    let mut removed = 0;
+    for entry in std::fs::read_dir(folder)? {
+        let entry = entry?;
+        let is_ours = entry
+            .file_name()
+            .to_str()
+            .and_then(|name| name.split_once('#'))
+            .is_some_and(|(id, number)| id.parse::<Uuid>().is_ok() && number.parse::<u32>().is_ok());
+        if is_ours && entry.metadata()?.modified()?.elapsed().unwrap_or_default() >= min_age {
+            std::fs::remove_file(entry.path())?;
+            removed += 1;
+        }
+    }
+    Ok(removed)
 }
 
 impl Plugin for Files {

@@ -82,6 +82,7 @@ impl Files {
         let media_type = shown.or(given.filter(is_credible)).unwrap_or(UNKNOWN_TYPE);
         // SVG can hold scripts, so `image/*` does not take it in.
         let is_match = |pattern: &String| match pattern.strip_suffix('*') {
+            Some("*/") => true,
             Some(family) => media_type.starts_with(family) && (shown.is_some() || family == "text/"),
             None => pattern == media_type,
         };

@@ -7,6 +7,9 @@ use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{DecodingKey, Header};
 use resource_runtime::serde_json::{self, Value as Json};
 use resource_runtime::{Error, ErrorKind, SetupError};
+use tokio::sync::OwnedMutexGuard;
+use tokio::task::JoinHandle;
+use ureq::tls::{RootCerts, TlsConfig};
 use url::{Host, Url};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -81,19 +84,30 @@ impl Provider {
         if let Some(keys) = suitable(self.key_lifetime).filter(|keys| !keys.is_empty()) {
             return Ok(keys);
         }
-        self.refresh().await;
-        suitable(self.key_lifetime.saturating_add(GRACE))
-            .ok_or_else(|| Error::new(ErrorKind::Unavailable, "the identity provider cannot be reached"))
+        let longest = self.key_lifetime.saturating_add(GRACE);
+        let is_away = {
+            let known = lock(&self.known);
+            known.attempted > known.fetched
+        };
+        // Once the provider has failed to answer, only a token that no known key suits waits for it again.
+        if let Some(keys) = suitable(longest).filter(|keys| is_away && !keys.is_empty()) {
+            drop(Arc::clone(&self.fetching).try_lock_owned().map(|turn| self.refresh(turn)));
+            return Ok(keys);
+        }
+        if let Some(fetch) = self.refresh(Arc::clone(&self.fetching).lock_owned().await) {
+            // A panic there has been logged, and leaves the old keys.
+            let _ = fetch.await;
+        }
+        suitable(longest).ok_or_else(|| Error::new(ErrorKind::Unavailable, "the identity provider cannot be reached"))
     }
 
-    async fn refresh(&self) {
-        let turn = Arc::clone(&self.fetching).lock_owned().await;
+    fn refresh(&self, turn: OwnedMutexGuard<()>) -> Option<JoinHandle<()>> {
         if lock(&self.known).attempted.is_some_and(|at| at.elapsed() < self.refresh_interval) {
-            return;
+            return None;
         }
         let (known, issuer, discovery_url) = (Arc::clone(&self.known), self.issuer.clone(), self.discovery_url());
         // All of it is on the other thread, so that a client who hangs up cannot cut it short.
-        let fetch = tokio::task::spawn_blocking(move || {
+        Some(tokio::task::spawn_blocking(move || {
             let outcome = fetch_keys(&issuer, &discovery_url);
             let mut known = lock(&known);
             known.attempted = Some(Instant::now());
@@ -102,9 +116,7 @@ impl Provider {
                 Err(cause) => tracing::warn!(%issuer, %cause, "the provider's keys could not be fetched"),
             }
             drop(turn);
-        });
-        // A panic there has been logged, and leaves the old keys.
-        let _ = fetch.await;
+        }))
     }
 }
 
@@ -134,8 +146,13 @@ fn fetch_keys(issuer: &str, discovery_url: &str) -> Result<Vec<Key>, String> {
 
 fn fetch(url: &str) -> Result<Json, String> {
     let proxy = if is_loopback(&secure(url)?) { None } else { ureq::Proxy::try_from_env() };
-    let agent =
-        ureq::config::Config::builder().timeout_global(Some(TIMEOUT)).max_redirects(0).proxy(proxy).build().new_agent();
+    let agent = ureq::config::Config::builder()
+        .timeout_global(Some(TIMEOUT))
+        .max_redirects(0)
+        .tls_config(TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build())
+        .proxy(proxy)
+        .build()
+        .new_agent();
     let body = agent
         .get(url)
         .call()

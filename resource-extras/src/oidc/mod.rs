@@ -47,6 +47,8 @@ impl Oidc {
     ///
     /// If `issuer` is not an `https` URL, or an `http` one on loopback.
     pub fn new(issuer: impl Into<String>, audience: impl Into<String>) -> Result<Self, SetupError> {
+        // If another crate turns on a second provider, there is no default, and verifying panics. One already chosen stays.
+        let _ = jsonwebtoken::crypto::aws_lc::DEFAULT_PROVIDER.install_default();
         Ok(Self {
             provider: Provider::new(issuer.into())?,
             audience: audience.into(),

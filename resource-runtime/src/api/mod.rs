@@ -22,6 +22,8 @@ use crate::pipeline::{Context, Transaction};
 use crate::repo::Repo;
 
 /// A built API. It is cheap to clone, and can be shared between threads.
+///
+/// Dropping the last clone, and its scopes, waits for the writes that are under way.
 #[derive(Clone)]
 pub struct Api(Arc<Site>);
 

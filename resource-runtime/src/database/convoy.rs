@@ -143,6 +143,12 @@ impl<E: Errand> Trip<E> {
     }
 }
 
+/// Of a failed commit. A deferred constraint can wait for a lock there, and then nothing is stored.
+fn leaves_doubt(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Internal)
+        && !matches!(Failure::behind(error), Some(Failure::Timeout | Failure::Contention))
+}
+
 impl<E: Errand> Task for Trip<E> {
     fn run(&mut self, session: &mut Session) -> Result<(), Error> {
         let riders = self.take_riders();
@@ -159,11 +165,8 @@ impl<E: Errand> Task for Trip<E> {
         self.finish();
         let arrivals: Vec<_> = match outcome {
             Ok(()) => answers.into_iter().flatten().map(|answer| Arrival::Answered(Ok(answer))).collect(),
-            // The database is away, or the commit's outcome is unknown.
-            Err(error)
-                if !has_run
-                    || (answers.is_some() && matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Internal)) =>
-            {
+            // The database is away, or it may have committed.
+            Err(error) if !has_run || (answers.is_some() && leaves_doubt(&error)) => {
                 let copy = || {
                     Error::new(error.kind(), error.detail())
                         .with_code(error.code().to_owned())

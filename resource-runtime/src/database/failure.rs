@@ -56,6 +56,7 @@ impl Failure {
                 "disk I/O error",
                 "No space left",
                 "readonly database",
+                "read-only",
                 "closed the connection",
             ]) =>
             {

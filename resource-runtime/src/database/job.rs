@@ -1,6 +1,7 @@
 //! A piece of work on its way to a connection's thread, and its answer on the way back.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
@@ -23,6 +24,8 @@ pub(super) struct Job {
     /// The request's, so that statements are logged within it.
     span: tracing::Span,
     task: Box<dyn Task>,
+    /// Its queue counts the writes that are not yet answered by these.
+    pub ticket: Option<Arc<()>>,
 }
 
 /// Running and answering are apart because a write may run several times, and is answered only
@@ -70,7 +73,7 @@ impl Job {
     }
 
     pub(super) fn of(need: Need, span: tracing::Span, task: Box<dyn Task>) -> Self {
-        Self { need, queued_at: Instant::now(), span, task }
+        Self { need, queued_at: Instant::now(), span, task, ticket: None }
     }
 
     /// The job, unless it has waited too long or is a read that nobody wants any more.

@@ -1,9 +1,9 @@
 //! The threads that own the connections, behind bounded first-come-first-served queues.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
@@ -13,6 +13,8 @@ use super::slot::Slot;
 use super::url::Address;
 use super::{Dialect, Session, Settings, group_commit};
 use crate::error::{Error, SetupError};
+
+const THREAD_NAME: &str = "resource-database";
 
 pub(crate) struct Pool {
     address: Arc<Address>,
@@ -24,15 +26,17 @@ pub(crate) struct Pool {
     writes_finished: Arc<AtomicU64>,
     reads: Queue,
     writes: Queue,
+    tickets: Arc<()>,
     /// After the senders, whose drop is what ends the threads.
     _threads: Threads,
 }
 
 #[derive(Clone)]
-pub(super) struct Queue(Sender<Job>);
+pub(super) struct Queue(Sender<Job>, Weak<()>);
 
 impl Queue {
-    pub(super) fn submit(&self, job: Job) {
+    pub(super) fn submit(&self, mut job: Job) {
+        job.ticket = self.1.upgrade().filter(|_| job.need != Need::Read);
         if let Err(refused) = self.0.try_send(job) {
             refused.into_inner().answer(Err(unavailable("the queue for the database is full").with_code("overloaded")));
         }
@@ -58,7 +62,7 @@ impl Pool {
     pub(super) fn start(address: Address, settings: Settings) -> Result<Self, SetupError> {
         let address = Arc::new(address);
         let slot = |read_only| Arc::new(Mutex::new(Slot::new(&address, settings, read_only)));
-        let primary = slot(false);
+        let (primary, tickets) = (slot(false), Arc::new(()));
 
         let writes_finished = Arc::new(AtomicU64::new(0));
         let is_sqlite = address.dialect == Dialect::Sqlite;
@@ -76,7 +80,7 @@ impl Pool {
         let threads = [(Arc::clone(&primary), write_queue)].into_iter().chain(others).map(|(slot, queue)| {
             let writes_finished = Arc::clone(&writes_finished);
             let worker = Worker { slot, queue, groups: is_sqlite, patience: settings.queue_timeout, writes_finished };
-            thread::Builder::new().name("resource-database".to_owned()).spawn(move || worker.run())
+            thread::Builder::new().name(THREAD_NAME.to_owned()).spawn(move || worker.run())
         });
         let threads = threads.collect::<Result<_, _>>();
         let threads = threads.map_err(|error| SetupError::new(format!("cannot start a database thread: {error}")))?;
@@ -86,14 +90,24 @@ impl Pool {
             primary,
             inline: Mutex::default(),
             writes_finished,
-            reads: Queue(reads),
-            writes: Queue(writes),
+            reads: Queue(reads, Arc::downgrade(&tickets)),
+            writes: Queue(writes, Arc::downgrade(&tickets)),
+            tickets,
             _threads: Threads(threads),
         })
     }
 
     pub(super) fn open(&self) -> Result<(), SetupError> {
         Ok(lock(&self.primary).session().map(drop)?)
+    }
+
+    /// Blocks until no write is queued or running, for at most the statement timeout.
+    pub(crate) fn finish_writes(&self) {
+        let (start, is_a_worker) = (Instant::now(), thread::current().name() == Some(THREAD_NAME));
+        while !is_a_worker && Arc::strong_count(&self.tickets) > 1 && start.elapsed() < self.settings.statement_timeout
+        {
+            thread::sleep(Duration::from_millis(1));
+        }
     }
 
     /// A connection beside the pool's own.

@@ -73,7 +73,10 @@ impl Session {
         self.batch(&match self.dialect {
             _ if self.is_pooled => return Ok(()),
             Dialect::Sqlite => String::new(),
-            Dialect::Postgres => format!("SET statement_timeout = {}", limit.as_millis()),
+            // libpq prints notices on standard error.
+            Dialect::Postgres => {
+                format!("SET client_min_messages = warning; SET statement_timeout = {}", limit.as_millis())
+            }
             Dialect::Mysql => format!("SET SESSION max_execution_time = {}", limit.as_millis()),
             Dialect::Mariadb => format!("SET SESSION max_statement_time = {}", limit.as_secs_f64()),
         })

@@ -47,8 +47,7 @@ impl Slot {
     /// Drops the connection if `error` left it unusable, and says whether it did.
     pub(super) fn drop_if_dead(&mut self, error: &Error) -> bool {
         let suspect = matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable);
-        // PostgreSQL refuses a prepared statement for good once its table's column types change.
-        let outdated = suspect && error.cause_text().contains("cached plan");
+        let outdated = is_outdated(error);
         let unusable =
             |session: &mut Session| if suspect { outdated || !session.is_sound() } else { !session.is_idle() };
         !self.address.is_memory() && self.session.take_if(unusable).is_some()
@@ -81,13 +80,18 @@ impl Slot {
             let Err(error) = outcome else { return Ok(()) };
             let was_dead = self.drop_if_dead(&error);
             let contended = Failure::behind(&error) == Some(Failure::Contention);
-            if attempt == MAX_ATTEMPTS || !(contended || (was_dead && !started)) {
+            if attempt == MAX_ATTEMPTS || !(contended || (was_dead && (!started || is_outdated(&error)))) {
                 return Err(error);
             }
             std::thread::sleep(backoff(attempt));
             attempt += 1;
         }
     }
+}
+
+/// PostgreSQL refuses a prepared statement for good once its table's column types change.
+fn is_outdated(error: &Error) -> bool {
+    error.kind() == ErrorKind::Internal && error.cause_text().contains("cached plan")
 }
 
 /// Up to 2, 4, 8… milliseconds, at random so that the rivals do not meet again.

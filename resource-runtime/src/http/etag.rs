@@ -18,7 +18,7 @@ pub(super) fn of(version: &Value, body: &[u8]) -> String {
     format!("\"{version}.{:016x}\"", hash.finish())
 }
 
-/// The tags in a header, without quotes. Proxies that compress mark a tag weak; it still names its version.
+/// The tags in a header. Proxies that compress mark a tag weak; it still names its version.
 fn tags(request: &HttpRequest, name: HeaderName) -> impl Iterator<Item = &str> {
     let values = request.headers().get_all(name).map(|value| value.to_str().unwrap_or_default());
     values.flat_map(|value| value.split(',')).map(|tag| tag.trim().trim_start_matches("W/"))
@@ -28,6 +28,7 @@ pub(super) fn if_match(request: &HttpRequest) -> Expect {
     let tags: Vec<&str> = tags(request, header::IF_MATCH).collect();
     let version = |tag: &&str| tag.trim_matches('"').split('.').next().unwrap_or_default().to_owned();
     match tags.as_slice() {
+        _ if self::tags(request, header::IF_NONE_MATCH).any(|tag| tag == "*") => Expect::Version(Vec::new()),
         [] => Expect::Unstated,
         ["*"] => Expect::Any,
         _ => Expect::Version(tags.iter().map(version).collect()),
@@ -38,7 +39,7 @@ pub(super) fn if_match(request: &HttpRequest) -> Expect {
 pub(super) fn of_many(request: &HttpRequest) -> Result<Expect, Error> {
     match if_match(request) {
         Expect::Version(_) => Err(Error::bad_request(
-            "`If-Match` cannot name the versions of many rows; put each row's version in the body",
+            "a header cannot state a condition for each of many rows; put each row's version in the body",
         )),
         expect => Ok(expect),
     }

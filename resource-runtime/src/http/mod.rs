@@ -41,6 +41,13 @@ pub(crate) struct Site {
     cache: Cache,
 }
 
+/// A write goes on when its client has gone, and the process must not end under it.
+impl Drop for Site {
+    fn drop(&mut self) {
+        self.registry.databases().into_iter().for_each(|database| database.pool().finish_writes());
+    }
+}
+
 impl Site {
     pub(crate) fn new(
         registry: Registry,

@@ -53,8 +53,7 @@ impl Registry {
         })
     }
 
-    /// Fails unless every database answers.
-    pub(crate) async fn check_health(&self) -> Result<(), Error> {
+    pub(crate) fn databases(&self) -> Vec<&Database> {
         let mut databases = vec![&self.database];
         for served in &self.resources {
             if let Home::Table(database, _) = &served.home
@@ -63,7 +62,12 @@ impl Registry {
                 databases.push(database);
             }
         }
-        for database in databases {
+        databases
+    }
+
+    /// Fails unless every database answers.
+    pub(crate) async fn check_health(&self) -> Result<(), Error> {
+        for database in self.databases() {
             database.pool().read(|session| Ok(session.batch("SELECT 1")?)).await?;
         }
         Ok(())

@@ -9,7 +9,7 @@ use serde_json::json;
 use library_contract::{Author, Book};
 
 pub fn scope(api: &Api) -> Scope {
-    api.scope("/api").route("/statistics", web::get().to(statistics)).route("/genres", web::get().to(list_genres))
+    api.scope("/api").service(web::resource("/statistics").get(statistics)).route("/genres", web::get().to(list_genres))
 }
 
 /// The documentation of our own route. A `utoipa::OpenApi` would do as well.

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
-use diesel::connection::SimpleConnection;
+
 use diesel::data_types::PgNumeric;
 use diesel::deserialize::{self, FromSql};
 use diesel::pg::{Pg, PgTypeMetadata, PgValue};
@@ -53,10 +53,7 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<PgConnection, Cause> {
             url = format!("{url}{}{name}={value}", if url.contains('?') { '&' } else { '?' });
         }
     }
-    let mut connection = PgConnection::establish(&url)?;
-    // libpq prints notices on standard error.
-    connection.batch_execute("SET client_min_messages = warning")?;
-    Ok(connection)
+    Ok(PgConnection::establish(&url)?)
 }
 
 /// Leaves a parameter's type to the server. Text, enums and `citext` all have one binary form, but

@@ -90,6 +90,9 @@ impl Expect {
     pub(crate) fn check_version(&self, description: &Description, row: &Record) -> Result<(), Error> {
         let stored = || description.with_role(Role::Version).map(|field| row[field].to_string());
         match self {
+            Self::Version(versions) if versions.is_empty() => {
+                Err(Error::new(ErrorKind::PreconditionFailed, "the row exists, which `If-None-Match: *` rules out"))
+            }
             Self::Version(versions) if !stored().is_some_and(|stored| versions.contains(&stored)) => {
                 Err(Error::new(ErrorKind::PreconditionFailed, "the row is not at the version in `If-Match`"))
             }

@@ -77,7 +77,7 @@ pub(crate) enum Expect {
     Unstated,
     /// `If-Match: *`
     Any,
-    /// `If-Match`, with these versions.
+    /// `If-Match`, with these versions; or with none, `If-None-Match: *`.
     Version(Vec<String>),
 }
 

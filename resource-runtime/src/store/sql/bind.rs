@@ -41,6 +41,10 @@ impl Table {
         let key = column_names(description, description.key);
         let key_is_indexed = description.key.iter().all(|&field| !columns[field].respelled)
             && catalog.leading_with(&key).any(|index| index.unique && index.columns.len() == key.len());
+        // A trigger may choose the key itself.
+        let keys_count_up = catalog.tells_generated_keys
+            && (dialect != Dialect::Postgres || catalog.triggers.is_empty())
+            && catalog.column(key[0]).is_some_and(|column| column.counts_up);
         Ok(Self {
             description,
             dialect,
@@ -50,6 +54,7 @@ impl Table {
             columns,
             catalog: catalog.into(),
             key_is_indexed,
+            keys_count_up,
             neighbours: Default::default(),
         })
     }
@@ -94,6 +99,13 @@ pub(super) fn bind_column(
     {
         let way_out = if field.is_key() { "mark it `key(client)`" } else { "give it a `default = …` of its own" };
         return Err(format!("the database gives no value to the column `{}`: {way_out}", found.name));
+    }
+    let is_generated = field.is_generated_key() && field.kind.is_integer() && description.routes.create;
+    if is_generated && dialect.is_mysql_like() && !found.counts_up && !catalog.is_view {
+        return Err(format!(
+            "MySQL tells a new key only if it is AUTO_INCREMENT, and `{}` is not: mark it `key(client)`",
+            found.name
+        ));
     }
     let respelled = dialect == Dialect::Sqlite
         && match field.kind {

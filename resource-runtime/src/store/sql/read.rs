@@ -65,7 +65,7 @@ impl Table {
         }
         if let Some(counted) = counted {
             self.write_where(statement.sql(", (SELECT COUNT(*) FROM ").sql(&self.name), counted);
-            statement.sql(")");
+            statement.sql(") AS resource_total");
         }
         statement.sql(" FROM ").sql(&self.name);
         for (position, join) in select.joins.iter().enumerate() {

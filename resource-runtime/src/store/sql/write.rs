@@ -23,7 +23,7 @@ impl Table {
         let together = |first: &Slots, row: &Slots| {
             // SQLite has no DEFAULT keyword in VALUES.
             let same_columns = first.iter().zip(row).all(|(a, b)| a.is_some() == b.is_some());
-            same_columns && row.iter().any(Option::is_some) && (self.catalog.tells_generated_keys || self.has_key(row))
+            same_columns && row.iter().any(Option::is_some) && (self.keys_count_up || self.has_key(row))
         };
         let chunks =
             chunk(rows, MAX_INSERTS.min(self.dialect.max_binds() / width), together, |row| bytes(row.iter().flatten()));

@@ -16,7 +16,9 @@ TYPES = ["String", "String", "Option<String>", "i32", "Option<i32>", "i64", "boo
 
 def ours() -> str:
     fields = "".join(f"pub field{at}: {ty}," for at, ty in enumerate(TYPES))
-    structs = "".join(f"#[derive(Resource)] pub struct Thing{number} {{ pub id: i64, {fields} }}\n" for number in range(RESOURCES))
+    structs = "".join(
+        f"#[derive(Resource)] pub struct Thing{number} {{ pub id: i64, {fields} }}\n" for number in range(RESOURCES)
+    )
     served = "".join(f".resource::<Thing{number}>()" for number in range(RESOURCES))
     main = f'fn main() {{ let _ = Api::builder(Database::connect("a").unwrap()){served}.build().unwrap().scope(""); }}'
     return f"use resource_runtime::prelude::*;\n{structs}{main}"
@@ -33,20 +35,26 @@ def peer() -> str:
         impl ActiveModelBehavior for ActiveModel {{}} }}\n"""
         for number in range(RESOURCES)
     )
-    served = "".join(f'.nest("/{number}", thing{number}::Thing::router(&database).into())' for number in range(RESOURCES))
+    served = "".join(
+        f'.nest("/{number}", thing{number}::Thing::router(&database).into())' for number in range(RESOURCES)
+    )
     return f"{modules}fn main() {{ let database = Default::default(); let _: axum::Router = axum::Router::new(){served}; }}"
 
 
 def cargo(folder: pathlib.Path, *arguments: str, **environment: str) -> str:
     environment = {**os.environ, "CARGO_INCREMENTAL": "0", "CARGO_TARGET_DIR": str(TARGET), **environment}
-    return subprocess.run(["cargo", "--quiet", *arguments], cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(
+        ["cargo", "--quiet", *arguments], cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
 
 
 def measure(folder: pathlib.Path, source: str, dependencies: str, rounds: int) -> dict[str, float]:
     (folder / "src").mkdir(parents=True)
     # Debug information for the user's crate, as by default; the dependencies are not what is timed.
     profile = '[profile.dev.package."*"]\ndebug = false\n'
-    (folder / "Cargo.toml").write_text(f'[package]\nname = "{folder.name}"\nedition = "2024"\n[workspace]\n{profile}[dependencies]\n{dependencies}')
+    (folder / "Cargo.toml").write_text(
+        f'[package]\nname = "{folder.name}"\nedition = "2024"\n[workspace]\n{profile}[dependencies]\n{dependencies}'
+    )
     shutil.copy(ROOT / "Cargo.lock", folder)
     main = folder / "src/main.rs"
 
@@ -69,6 +77,11 @@ def measure(folder: pathlib.Path, source: str, dependencies: str, rounds: int) -
 
 
 def run(folder: pathlib.Path, rounds: int) -> dict[str, dict[str, float]]:
-    of_peer = (ROOT / "peer/Cargo.toml").read_text().split("[dependencies]")[1].replace(', features = ["postgresql"]', "")
+    of_peer = (
+        (ROOT / "peer/Cargo.toml").read_text().split("[dependencies]")[1].replace(', features = ["postgresql"]', "")
+    )
     of_ours = f'resource-runtime = {{ path = "{ROOT.parent}/resource-runtime" }}'
-    return {"ours": measure(folder / "on_ours", ours(), of_ours, rounds), "peer": measure(folder / "on_peer", peer(), of_peer, rounds)}
+    return {
+        "ours": measure(folder / "on_ours", ours(), of_ours, rounds),
+        "peer": measure(folder / "on_peer", peer(), of_peer, rounds),
+    }

@@ -12,7 +12,9 @@ ROWS = 100_000
 
 
 def new_books(count: int) -> str:
-    return json.dumps([{"title": f"New book {row}", "author_id": row + 1, "pages": 100, "note": None} for row in range(count)])
+    return json.dumps(
+        [{"title": f"New book {row}", "author_id": row + 1, "pages": 100, "note": None} for row in range(count)]
+    )
 
 
 def requests(contender: str) -> dict[str, list[Request]]:
@@ -46,7 +48,9 @@ def answers(server: Server, contender: str) -> list[object]:
         answer = json.loads(text)
         rows = answer if isinstance(answer, list) else answer.get("items", [answer])
         if name in ("list", "slow"):
-            total = int(response.getheader("content-range", "").split("/")[1]) if contender == "peer" else answer["total"]
+            total = (
+                int(response.getheader("content-range", "").split("/")[1]) if contender == "peer" else answer["total"]
+            )
             # crudcrate may break ties another way.
             found.append((total, [row["pages"] for row in rows]))
         else:
@@ -54,7 +58,9 @@ def answers(server: Server, contender: str) -> list[object]:
     return found
 
 
-def run(databases: Databases, backend: str, contenders: list[str], scenarios: list[str], rounds: int, seconds: int) -> dict[str, Any]:
+def run(
+    databases: Databases, backend: str, contenders: list[str], scenarios: list[str], rounds: int, seconds: int
+) -> dict[str, Any]:
     said = []
     for contender in contenders:
         with Server(contender, databases.fresh(backend, ROWS)) as server:
@@ -77,9 +83,19 @@ def run(databases: Databases, backend: str, contenders: list[str], scenarios: li
             peaks[contender] = max(peaks[contender], *memory)
 
     def summary(runs: list[Load]) -> dict[str, float]:
-        return {"rate": statistics.median(run.rate for run in runs), "p99": statistics.median(run.p99 for run in runs), "failed": sum(run.failed for run in runs)}
+        return {
+            "rate": statistics.median(run.rate for run in runs),
+            "p99": statistics.median(run.p99 for run in runs),
+            "failed": sum(run.failed for run in runs),
+        }
 
-    return {"scenarios": {scenario: {contender: summary(loads[scenario, contender]) for contender in contenders} for scenario in scenarios}, "peak MB": peaks}
+    return {
+        "scenarios": {
+            scenario: {contender: summary(loads[scenario, contender]) for contender in contenders}
+            for scenario in scenarios
+        },
+        "peak MB": peaks,
+    }
 
 
 def table(backend: str, result: dict[str, Any]) -> str:
@@ -87,7 +103,18 @@ def table(backend: str, result: dict[str, Any]) -> str:
     headers = [f"{backend}: requests a second (p99 in ms)", *names, *(f"× {name}" for name in names[1:])]
     lines = [headers, ["---", *["--:"] * (len(headers) - 1)]]
     for scenario, by_name in result["scenarios"].items():
-        cells = [f"{own['rate']:,.0f} ({own['p99']:.1f})" + (f", {own['failed']} failed" if own["failed"] else "") for own in by_name.values()]
-        lines.append([scenario, *cells, *(f"{by_name[names[0]]['rate'] / max(by_name[name]['rate'], 0.1):.2f}" for name in names[1:])])
-    lines.append(["peak memory in MB", *(f"{peak:.0f}" for peak in result["peak MB"].values()), *[""] * (len(names) - 1)])
+        cells = [
+            f"{own['rate']:,.0f} ({own['p99']:.1f})" + (f", {own['failed']} failed" if own["failed"] else "")
+            for own in by_name.values()
+        ]
+        lines.append(
+            [
+                scenario,
+                *cells,
+                *(f"{by_name[names[0]]['rate'] / max(by_name[name]['rate'], 0.1):.2f}" for name in names[1:]),
+            ]
+        )
+    lines.append(
+        ["peak memory in MB", *(f"{peak:.0f}" for peak in result["peak MB"].values()), *[""] * (len(names) - 1)]
+    )
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -5,6 +5,7 @@ import contextlib
 import json
 import pathlib
 import tempfile
+from collections.abc import Callable
 from typing import Any
 
 import compiling
@@ -17,13 +18,21 @@ PARTS = ["contest", "bulk", "growth", "sheets", "compile"]
 
 def columns(title: str, by_name: dict[str, dict[str, float]]) -> str:
     lines = [[title, *by_name], ["---", *["--:"] * len(by_name)]]
-    lines += [[figure, *(f"{own[figure]:,.{2 if own[figure] < 10 else 0}f}" for own in by_name.values())] for figure in next(iter(by_name.values()))]
+    lines += [
+        [figure, *(f"{own[figure]:,.{2 if own[figure] < 10 else 0}f}" for own in by_name.values())]
+        for figure in next(iter(by_name.values()))
+    ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    for option, every in [("parts", PARTS), ("backends", ["sqlite", "postgres"]), ("contenders", contest.CONTENDERS), ("scenarios", contest.SCENARIOS)]:
+    for option, every in [
+        ("parts", PARTS),
+        ("backends", ["sqlite", "postgres"]),
+        ("contenders", contest.CONTENDERS),
+        ("scenarios", contest.SCENARIOS),
+    ]:
         parser.add_argument(f"--{option}", nargs="+", choices=every, default=every)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=int, default=3)
@@ -32,16 +41,28 @@ def main() -> None:
 
     results: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as path, contextlib.closing(Databases(pathlib.Path(path))) as databases:
-        by_part = {
-            "contest": lambda backend: contest.run(databases, backend, given.contenders, given.scenarios, given.rounds, given.seconds),
+        by_part: dict[str, Callable[[str], Any]] = {
+            "contest": lambda backend: contest.run(
+                databases, backend, given.contenders, given.scenarios, given.rounds, given.seconds
+            ),
             "bulk": lambda backend: scale.bulk(databases, backend, given.rounds, given.seconds),
             "growth": lambda backend: scale.growth(databases, backend, given.rounds, given.seconds),
             "sheets": lambda backend: scale.sheets(databases, backend),
         }
         for part in given.parts:
-            found = results[part] = compiling.run(pathlib.Path(path), given.rounds) if part == "compile" else {own: by_part[part](own) for own in given.backends}
+            found = results[part] = (
+                compiling.run(pathlib.Path(path), given.rounds)
+                if part == "compile"
+                else {own: by_part[part](own) for own in given.backends}
+            )
             if not given.json:
-                print("\n\n".join(contest.table(*pair) for pair in found.items()) if part == "contest" else columns(part, found), end="\n\n", flush=True)
+                print(
+                    "\n\n".join(contest.table(*pair) for pair in found.items())
+                    if part == "contest"
+                    else columns(part, found),
+                    end="\n\n",
+                    flush=True,
+                )
     if given.json:
         print(json.dumps(results, indent=2, ensure_ascii=False))
 

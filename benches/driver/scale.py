@@ -22,8 +22,15 @@ def bulk(databases: Databases, backend: str, rounds: int, seconds: int) -> dict[
         with Server(program, databases.fresh(backend, ROWS)) as server:
             return server.load([request], seconds, 1).rate
 
-    ours, raw, single = map(statistics.median, zip(*([rate(*call) for call in calls] for _ in range(rounds)), strict=True))
-    return {"bulk of 1,000: ms": 1000 / ours, "raw insert of 1,000: ms": 1000 / raw, "bulk ÷ raw": raw / ours, "gain a row over single POSTs": ours * 1000 / single}
+    ours, raw, single = map(
+        statistics.median, zip(*([rate(*call) for call in calls] for _ in range(rounds)), strict=True)
+    )
+    return {
+        "bulk of 1,000: ms": 1000 / ours,
+        "raw insert of 1,000: ms": 1000 / raw,
+        "bulk ÷ raw": raw / ours,
+        "gain a row over single POSTs": ours * 1000 / single,
+    }
 
 
 def growth(databases: Databases, backend: str, rounds: int, seconds: int) -> dict[str, float]:
@@ -31,7 +38,10 @@ def growth(databases: Databases, backend: str, rounds: int, seconds: int) -> dic
         with Server("ours", databases.fresh(backend, rows)) as server:
             cursor = json.loads(server.send("GET", f"/books?offset={rows * 9 // 10}")[1])["next"]
             server.load(requests("ours")["get"], 1, rows=rows)
-            return [server.load([(1, "GET", path, "")], seconds, rows=rows).rate for path in ("/books/{book}", f"/books?cursor={cursor}")]
+            return [
+                server.load([(1, "GET", path, "")], seconds, rows=rows).rate
+                for path in ("/books/{book}", f"/books?cursor={cursor}")
+            ]
 
     ratios = [[small / large for small, large in zip(rates(ROWS), rates(MILLION), strict=True)] for _ in range(rounds)]
     get, cursor = map(statistics.median, zip(*ratios, strict=True))
@@ -49,7 +59,11 @@ def sheets(databases: Databases, backend: str) -> dict[str, float]:
     if len(lines) != MILLION + 1:
         raise RuntimeError(f"the export has {len(lines)} lines")
     figures["export: extra MB"] = max(memory) - memory[0]
-    for name, file in [("10,000 as CSV", b"".join(lines[:10_001])), ("100,000 as CSV", b"".join(lines[: ROWS + 1])), ("100,000 as XLSX", workbook)]:
+    for name, file in [
+        ("10,000 as CSV", b"".join(lines[:10_001])),
+        ("100,000 as CSV", b"".join(lines[: ROWS + 1])),
+        ("100,000 as XLSX", workbook),
+    ]:
         with Server("ours", databases.fresh(backend, 1)) as server, server.watched() as memory:
             start = time.monotonic()
             server.send("POST", "/books:import", file)

@@ -55,7 +55,13 @@ class Server:
         self.port = free_port()
         self.connections = threading.local()
         environment = {"BIND": f"127.0.0.1:{self.port}", "DATABASE_URL": database, **environment}
-        self.process = subprocess.Popen([BUILT / program], cwd=folder, env=environment, stdout=subprocess.PIPE, preexec_fn=restrict if limit else None)  # noqa: PLW1509
+        self.process = subprocess.Popen(
+            [BUILT / program],
+            cwd=folder,
+            env=environment,
+            stdout=subprocess.PIPE,
+            preexec_fn=restrict if limit else None,  # noqa: PLW1509
+        )
 
     def ready(self):
         until(lambda: self.process.poll() is not None or self.send("GET", "/health")[0] == 200)
@@ -67,7 +73,9 @@ class Server:
         if body is not None and not isinstance(body, bytes):
             body = json.dumps(body).encode()
         own = vars(self.connections)
-        connection = own.get("open") or own.setdefault("open", http.client.HTTPConnection("127.0.0.1", self.port, timeout=120))
+        connection = own.get("open") or own.setdefault(
+            "open", http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
+        )
         try:
             # A refusal can come before the whole body has gone.
             with contextlib.suppress(BrokenPipeError, ConnectionResetError):
@@ -100,10 +108,23 @@ class Postgres:
         self.url = f"postgres://postgres@127.0.0.1:{self.port}/postgres"
 
     def run(self, program, *arguments):
-        subprocess.run([f"{POSTGRES}/{program}", "-D", self.data, *arguments], check=True, stdout=subprocess.DEVNULL, cwd="/", **UNPRIVILEGED)
+        subprocess.run(
+            [f"{POSTGRES}/{program}", "-D", self.data, *arguments],
+            check=True,
+            stdout=subprocess.DEVNULL,
+            cwd="/",
+            **UNPRIVILEGED,
+        )
 
     def start(self, settings=""):
-        self.run("pg_ctl", "-l", self.data / "log", "-o", f"-h 127.0.0.1 -p {self.port} -k {self.data} -c fsync=off {settings}", "start")
+        self.run(
+            "pg_ctl",
+            "-l",
+            self.data / "log",
+            "-o",
+            f"-h 127.0.0.1 -p {self.port} -k {self.data} -c fsync=off {settings}",
+            "start",
+        )
 
     def stop(self, mode="immediate"):
         if (self.data / "postmaster.pid").exists():

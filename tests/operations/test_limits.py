@@ -13,7 +13,11 @@ PART = b'--x\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\
 
 
 def shapes():
-    tests = [f"{field}[{operator}]=1" for field in ("id", "name", "text", "account_id") for operator in ("lt", "lte", "gt", "gte", "ne", "in")]
+    tests = [
+        f"{field}[{operator}]=1"
+        for field in ("id", "name", "text", "account_id")
+        for operator in ("lt", "lte", "gt", "gte", "ne", "in")
+    ]
     every = (chosen for count in (4, 5) for chosen in itertools.combinations(tests, count))
     return [f"/entries?count=false&{'&'.join(chosen)}" for chosen in itertools.islice(every, 22_000)]
 
@@ -23,7 +27,14 @@ class Limits(Case):
         server = self.launch(limit=(resource.RLIMIT_DATA, 400 * MEGABYTE)).ready()
         server.send("POST", "/accounts", {"balance": 0})
         for batch in range(2):
-            self.assertEqual(server.send("POST", "/entries:bulk?fields=id", [{"name": f"{batch}-{row}", "account_id": 1} for row in range(6000)])[0], 201)
+            self.assertEqual(
+                server.send(
+                    "POST",
+                    "/entries:bulk?fields=id",
+                    [{"name": f"{batch}-{row}", "account_id": 1} for row in range(6000)],
+                )[0],
+                201,
+            )
         chunked = {"Transfer-Encoding": "chunked"}
 
         def endless(start, megabytes):
@@ -36,7 +47,13 @@ class Limits(Case):
             ("POST", "/entries:bulk", endless(b"[", 33), chunked, "33554432 bytes"),
             ("POST", "/entries:bulk", b"[" + b"0," * (15 * MEGABYTE) + b"0]", None, "10000 rows"),
             ("POST", "/accounts", b'{"balance":0,"entries":[' + b"{}," * 600_000 + b"{}]}", None, "10000 rows"),
-            ("POST", "/accounts:bulk", b'[{"balance":0,"entries":[' + b"{}," * (10 * MEGABYTE) + b"{}]}]", None, "10000 rows"),
+            (
+                "POST",
+                "/accounts:bulk",
+                b'[{"balance":0,"entries":[' + b"{}," * (10 * MEGABYTE) + b"{}]}]",
+                None,
+                "10000 rows",
+            ),
             ("POST", "/entries:import", endless(b"name", 101), chunked, "104857600 bytes"),
             ("POST", "/entries:import", b"name\n" + b"a\n" * (40 * MEGABYTE), None, "250000 rows"),
             ("POST", "/files", endless(PART, 101), {**chunked, **FORM}, "104857600 bytes"),
@@ -52,7 +69,9 @@ class Limits(Case):
                 self.assertIn(limit, problem["detail"])
         unknown = b"[{" + b",".join(b'"%d":0' % number for number in range(2_500_000)) + b"}]"
         self.assertIn(server.send("POST", "/entries:bulk", unknown)[0], (413, 422))
-        self.assertEqual((server.get("/entries")["total"], list(pathlib.Path(self.folder, "files").iterdir())), (12_000, []))
+        self.assertEqual(
+            (server.get("/entries")["total"], list(pathlib.Path(self.folder, "files").iterdir())), (12_000, [])
+        )
 
     def growth(self, url, of_database):
         """Of the server and of the database, over 20,000 shapes that follow the first 2,000."""
@@ -72,6 +91,8 @@ class Limits(Case):
             (mariadb, lambda: int(sql("SHOW GLOBAL STATUS LIKE 'Memory_used'").split()[1]) / MEGABYTE),
         ]:
             growth = self.growth(url, of_database)
-            print(f"\n{url.split(':')[0]}: the server grew by {growth[0]:.1f} MB and the database by {growth[1]:.1f} MB")
+            print(
+                f"\n{url.split(':')[0]}: the server grew by {growth[0]:.1f} MB and the database by {growth[1]:.1f} MB"
+            )
             # Keeping every statement costs over 200 MB.
             self.assertLess(max(growth), 25)

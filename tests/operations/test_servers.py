@@ -30,18 +30,26 @@ class Servers(Case):
 
         def work(client, count):
             name = f"{client}-{count}"
-            status, _ = server.send("POST", "/entries", {"name": name}) if client % 2 else server.send("GET", ["/entries?size=1", "/entries/1"][count % 2])
+            status, _ = (
+                server.send("POST", "/entries", {"name": name})
+                if client % 2
+                else server.send("GET", ["/entries?size=1", "/entries/1"][count % 2])
+            )
             statuses[200 if status == 404 else status] += 1
             acknowledged.update([name] * (status == 201))
 
+        def await_more_writes():
+            written = len(acknowledged)
+            until(lambda: len(acknowledged) > written + 50)
+
         with self.load(8, work):
             for mode in ("fast", "immediate"):
-                until(lambda written=len(acknowledged): len(acknowledged) > written + 50)
+                await_more_writes()
                 postgres.stop(mode)
                 until(lambda refused=statuses[503]: statuses[503] > refused + 20)
                 self.assertEqual(server.send("GET", "/health")[0], 503)
                 postgres.start()
-            until(lambda written=len(acknowledged): len(acknowledged) > written + 50)
+            await_more_writes()
         # A write that was repeated would have been a 409.
         self.assertEqual(set(statuses), {200, 201, 503})
         self.assertEqual(acknowledged - set(server.names()), set())
@@ -60,7 +68,12 @@ class Servers(Case):
                 while status in (404, 412):
                     status, account = server.send("GET", "/accounts/1")
                     if status == 200:
-                        status, _ = server.send("PATCH", "/accounts/1", {"balance": account["balance"] + 1}, {"If-Match": f'"{account["version"]}"'})
+                        status, _ = server.send(
+                            "PATCH",
+                            "/accounts/1",
+                            {"balance": account["balance"] + 1},
+                            {"If-Match": f'"{account["version"]}"'},
+                        )
                 self.assertEqual(status, 200)
                 created += server.send("POST", "/entries", {"name": f"once-{step}"})[0] == 201
                 created += server.send("POST", "/entries:upsert?on=name", [{"name": f"upserted-{step}"}])[1]["created"]
@@ -68,18 +81,25 @@ class Servers(Case):
 
         with ThreadPoolExecutor(8) as pool:
             self.assertEqual(sum(pool.map(work, range(8))), 30)
-        self.assertEqual((servers[0].get("/accounts/1", FRESH)["balance"], servers[-1].get("/entries", FRESH)["total"]), (120, 30))
+        self.assertEqual(
+            (servers[0].get("/accounts/1", FRESH)["balance"], servers[-1].get("/entries", FRESH)["total"]), (120, 30)
+        )
 
     def test_two_processes_a_primary_and_a_replica(self):
         primary = self.postgres()
         replica = self.postgres(replica_of=primary)
-        one, other = [server.ready() for server in [self.launch(primary.url, REPLICA_URL=replica.url) for _ in range(2)]]
+        one, other = [
+            server.ready() for server in [self.launch(primary.url, REPLICA_URL=replica.url) for _ in range(2)]
+        ]
         self.increments_and_duplicates([one, other])
 
         psql(replica.url, "SELECT pg_wal_replay_pause()")
         until(lambda: psql(replica.url, "SELECT pg_get_wal_replay_pause_state()") == "paused")
         path = f"/entries/{one.send('POST', '/entries', {'name': 'late'})[1]['id']}"
-        self.assertEqual([other.send("GET", path)[0], other.send("GET", path, None, FRESH)[0], other.send("PATCH", path, {})[0]], [404, 200, 200])
+        self.assertEqual(
+            [other.send("GET", path)[0], other.send("GET", path, None, FRESH)[0], other.send("PATCH", path, {})[0]],
+            [404, 200, 200],
+        )
         replica.stop()
         self.assertEqual(other.get(path)["name"], "late")
 
@@ -104,10 +124,19 @@ class Servers(Case):
         postgres = self.postgres()
         for name in ("server", "other"):
             request = f"req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -keyout {name}.key -out {name}.crt"
-            subprocess.run([shutil.which("openssl"), *request.split()], cwd=postgres.data, check=True, capture_output=True, **UNPRIVILEGED)
+            subprocess.run(
+                [shutil.which("openssl"), *request.split()],
+                cwd=postgres.data,
+                check=True,
+                capture_output=True,
+                **UNPRIVILEGED,
+            )
         (postgres.data / "pg_hba.conf").write_text("hostssl all all 127.0.0.1/32 trust\n")
         postgres.stop("fast")
         postgres.start("-c ssl=on")
         verified = f"{postgres.url}?sslmode=verify-full&sslrootcert={postgres.data}/"
         self.assertEqual(self.launch(f"{verified}server.crt").ready().send("POST", "/entries", {"name": "a"})[0], 201)
-        self.assertEqual([self.launch(url).process.wait() for url in (f"{verified}other.crt", f"{postgres.url}?sslmode=disable")], [1, 1])
+        self.assertEqual(
+            [self.launch(url).process.wait() for url in (f"{verified}other.crt", f"{postgres.url}?sslmode=disable")],
+            [1, 1],
+        )

@@ -19,7 +19,11 @@ class Durability(Case):
 
             def write(client, count, server=server, life=life):
                 rows = [{"name": f"{life}-{client}-{count}:{row}"} for row in range(BULK if client % 2 else 1)]
-                status, _ = server.send("POST", "/entries:bulk", rows) if client % 2 else server.send("POST", "/entries", rows[0])
+                status, _ = (
+                    server.send("POST", "/entries:bulk", rows)
+                    if client % 2
+                    else server.send("POST", "/entries", rows[0])
+                )
                 self.assertIn(status, (0, 201))
                 acknowledged.update(row["name"] for row in rows if status)
                 return status == 201
@@ -31,7 +35,9 @@ class Durability(Case):
         stored = self.launch().ready().names()
         self.assertEqual(acknowledged - set(stored), set())
         calls = collections.Counter(name.split(":")[0] for name in stored)
-        self.assertEqual([call for call, rows in calls.items() if rows != (BULK if int(call.split("-")[1]) % 2 else 1)], [])
+        self.assertEqual(
+            [call for call, rows in calls.items() if rows != (BULK if int(call.split("-")[1]) % 2 else 1)], []
+        )
 
     def test_a_full_disk_is_an_error_and_loses_nothing(self):
         server = self.launch(limit=(resource.RLIMIT_FSIZE, 1 << 20)).ready()

@@ -12,12 +12,14 @@ const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 /** @type {(field: Field, value: Value) => Control} */
 function textControl({ schema, nullable }, value) {
   const type = schema.writeOnly ? "password" : { email: "email", uri: "url" }[schema.format ?? ""];
-  const isLong = /[\r\n]/.test(text(value)) || (!type && !schema.pattern && (schema.maxLength ?? Infinity) > LONGEST_LINE);
+  const isLong =
+    /[\r\n]/.test(text(value)) || (!type && !schema.pattern && (schema.maxLength ?? Infinity) > LONGEST_LINE);
   const input = isLong
     ? h("textarea", { class: schema.maxLength && "tall", rows: 1 })
     : h("input", { type, autocomplete: schema.writeOnly ? "new-password" : "off" });
   input.value = text(value);
-  if (!nullable || type || schema.pattern || schema.minLength) return { element: input, input, read: () => input.value || null };
+  if (!nullable || type || schema.pattern || schema.minLength)
+    return { element: input, input, read: () => input.value || null };
   const keep = h("input", { type: "checkbox", checked: value === "" });
   const option = h(
     "label",

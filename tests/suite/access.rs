@@ -320,7 +320,7 @@ async fn a_condition_by_caller_holds_before_and_after_a_write() {
     hr.patch("/posts/1", json!({"author": "hr"})).await.is(403);
     hr.delete("/posts/1").await.is(403);
     hr.patch("/posts/2", "{}").await.is(404);
-    ann.patch("/posts/1", json!({"author": "hr"})).await.says(403, "outside your own");
+    ann.patch("/posts/1", json!({"author": "hr"})).await.says(403, "a row with these values");
     ann.post("/posts", json!({"author": "hr", "public": false})).await.is(403);
     assert_eq!(ann.column("/posts", "author").await, json!(["ann", "ann"]));
 

@@ -101,3 +101,15 @@ fn people_are_shown_labels_and_display_texts() {
     assert_eq!((description.label(), labels), ("Book authors", vec!["Id", "Last name", "Year of birth"]));
     assert_eq!(description.fields()[1].doc(), "As on the cover.");
 }
+
+#[test]
+fn the_types_of_the_prelude_suit_a_serde_derive() {
+    #[derive(Resource, serde::Serialize)]
+    struct Sale {
+        id: Uuid,
+        at: DateTime<Utc>,
+        price: Decimal,
+    }
+    let sale = Sale { id: Uuid::nil(), at: DateTime::UNIX_EPOCH, price: Decimal::ONE };
+    assert_eq!(json!(sale), json!(SaleView::from(sale)));
+}

@@ -122,9 +122,12 @@ async fn a_database_from_create_tables_adopts_migrations_and_follows_the_structs
         3
     );
 
-    migration(&builder, folder, "revert").unwrap();
+    assert_says(migration(&builder, folder, "revert").unwrap(), "_change.");
+    assert_says(migration(&builder, folder, "revert").unwrap_err(), "--drop-tables");
     let client = Client::start(old(&database).create_tables().build().unwrap(), database.clone()).await;
     assert_eq!(client.column("/volumes", "name").await, json!(["a", "b"]));
+    migration(&builder, folder, "revert --drop-tables").unwrap();
+    assert_says(migration(&builder, folder, "revert").unwrap_err(), "no migration to revert");
 }
 
 #[actix_web::test]

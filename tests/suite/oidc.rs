@@ -190,8 +190,11 @@ async fn keys_are_fetched_again_on_rotation_but_not_for_every_unknown_one() {
     assert_eq!([status(&brief, &new).await, status(&provider.client(|oidc| oidc).await, &new).await], [200, 503]);
     *provider.published.lock().unwrap() = Published { issuer: provider.url.clone(), ..Published::default() };
     // After a failure, keys are fetched in the background.
-let start = std::time::Instant::now();
-while status(&brief, &new).await != 401 { assert!(start.elapsed() < Duration::from_secs(60), "the withdrawn key still works"); actix_web::rt::time::sleep(Duration::from_millis(10)).await; }
+    let start = std::time::Instant::now();
+    while status(&brief, &new).await != 401 {
+        assert!(start.elapsed() < Duration::from_secs(60), "the withdrawn key still works");
+        actix_web::rt::time::sleep(Duration::from_millis(10)).await;
+    }
 }
 
 #[actix_web::test]

@@ -127,3 +127,24 @@ fn an_api_can_be_shared_between_threads() {
     let shown = std::thread::scope(|scope| scope.spawn(|| format!("{clone:?}")).join().unwrap());
     assert_says(shown, "Note");
 }
+
+#[derive(Resource)]
+#[resource(access(write = role("editor")), many_to_many(notes, resource = Note, through = Pin))]
+struct Board {
+    id: i32,
+}
+
+#[derive(Resource)]
+struct Pin {
+    #[resource(key, belongs_to(board, resource = Board))]
+    board_id: i32,
+    #[resource(key, belongs_to(note, resource = Note))]
+    note_id: i32,
+}
+
+#[test]
+fn a_link_whose_routes_would_pass_by_its_parent_is_refused() {
+    let database = TestDatabase::new();
+    let builder = database.builder().resource::<Board>().resource::<Note>().resource::<Pin>().create_tables();
+    assert_says(builder.build().unwrap_err(), "would pass by those of `Board`: give the link `#[resource(routes())]`");
+}

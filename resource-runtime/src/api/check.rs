@@ -80,6 +80,12 @@ impl ApiBuilder {
             ));
         }
         let (first, second) = relation.hops(owner);
+        if let Some(end) = [owner, target].into_iter().find(|end| first.is_link && passes_by(first.to, end)) {
+            return Err(format!(
+                "the routes of its link `{}` have no rule, and would pass by those of `{}`: give the link `#[resource(routes())]`, or an `access(…)` of its own",
+                first.to.name, end.name
+            ));
+        }
         let ends = [(first.on, owner)].into_iter().chain(second.map(|second| (second.from, target)));
         for (field, parent) in ends.filter(|_| relation.is_to_many()) {
             if let Some(other) = first.to.parents().find(|own| own.field == field && own.parent != parent) {
@@ -99,4 +105,11 @@ impl ApiBuilder {
             )),
         })
     }
+}
+
+/// Whether a link's own routes would let callers do what one of its ends keeps from them.
+fn passes_by(link: &Description, end: &Description) -> bool {
+    let has_rule = |own: &Description| own.access.iter().any(Option::is_some);
+    let has_scope = |own: &Description| own.fields.iter().any(Field::is_scope);
+    !link.routes.are_all_off() && !has_rule(link) && (has_rule(end) || (has_scope(end) && !has_scope(link)))
 }

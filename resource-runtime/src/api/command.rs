@@ -6,7 +6,7 @@ use crate::error::SetupError;
 use crate::migration::{Project, USAGE};
 
 impl ApiBuilder {
-    /// Gives the program the commands `migration …` and `openapi`. If its first argument is one of those, [`Self::build`] runs
+    /// Gives the program the commands `migration …` and `openapi`. If its first argument is one of those, or `--help`, [`Self::build`] runs
     /// the command and ends the process.
     pub fn command_line(mut self) -> Self {
         self.has_commands = true;
@@ -22,6 +22,7 @@ impl ApiBuilder {
         let arguments: Vec<String> = arguments.into_iter().map(Into::into).collect();
         match arguments.split_first() {
             Some((first, [])) if first == "openapi" => Ok(format!("{:#}", self.openapi()?)),
+            Some((first, [])) if first == "--help" => Ok(USAGE.to_owned()),
             Some((first, rest)) if first == "migration" => {
                 self.check()?;
                 let here = self
@@ -44,7 +45,9 @@ impl ApiBuilder {
         use std::io::Write;
         let arguments: Vec<String> =
             std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned()).collect();
-        if !self.has_commands || !arguments.first().is_some_and(|first| first == "migration" || first == "openapi") {
+        if !self.has_commands
+            || !arguments.first().is_some_and(|first| ["migration", "openapi", "--help"].contains(&first.as_str()))
+        {
             return self;
         }
         let outcome = self

@@ -24,6 +24,7 @@ Commands:
   migration check       Fail if the structs and the migrations have drifted apart
   migration run         Run the pending migrations
   migration revert      Undo the last migration
+      --drop-tables     Even the first, though its tables have rows
       --folder PATH     For all of these. The default is `migrations`, beside Cargo.toml
   openapi               Print the OpenAPI document";
 
@@ -54,7 +55,7 @@ impl Project<'_> {
     pub(crate) fn run(&self, arguments: &[String]) -> Result<String, SetupError> {
         let root = std::env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from).unwrap_or_default();
         let (mut folder, mut answers, mut is_empty, mut words) = (None, Answers::default(), false, Vec::new());
-        let mut rest = arguments.iter().map(String::as_str);
+        let (mut rest, mut drops_tables) = (arguments.iter().map(String::as_str), false);
         while let Some(word) = rest.next() {
             let mut value = || rest.next().ok_or_else(|| misused(format!("`{word}` needs a value")));
             let pair = |value: &str| {
@@ -69,6 +70,7 @@ impl Project<'_> {
                 "--rename" => answers.renames.extend([pair(value()?)?]),
                 "--fill" => answers.fills.extend([pair(value()?)?]),
                 "--empty" => is_empty = true,
+                "--drop-tables" => drops_tables = true,
                 "--help" | "-h" => return Ok(USAGE.to_owned()),
                 _ if word.starts_with('-') => return Err(misused(format!("unknown option `{word}`"))),
                 _ => words.push(word),
@@ -86,11 +88,16 @@ impl Project<'_> {
             }
             ["check"] => self.check(&folder),
             ["run"] => Ok(match run_pending(self.database, files()?.as_ref().unwrap_or(self.embedded))? {
-                versions if versions.is_empty() => "No migration was pending.".to_owned(),
-                versions => format!("Ran:{}", bullets(&versions)),
+                names if names.is_empty() => "No migration was pending.".to_owned(),
+                names => format!("Ran:{}", bullets(&names)),
             }),
             ["revert"] => {
-                Ok(format!("Reverted {}.", revert_last(self.database, files()?.as_ref().unwrap_or(self.embedded))?))
+                let spared: Vec<Name> =
+                    self.tables().into_iter().filter(|_| !drops_tables).map(|table| table.name).collect();
+                Ok(format!(
+                    "Reverted {}.",
+                    revert_last(self.database, files()?.as_ref().unwrap_or(self.embedded), &spared)?
+                ))
             }
             _ => Err(misused(format!("unknown command `migration {}`", words.join(" ")))),
         }
@@ -128,6 +135,15 @@ impl Project<'_> {
         let old = self.still_ours(std::mem::replace(&mut snapshot.tables, tables.clone()), &tables);
         for (resource, field) in self.resources.iter().flat_map(|own| own.fields.iter().map(move |field| (own, field)))
         {
+            let place = format!("{}.{}", Name::of(resource).table, field.column);
+            if let Some(Err(why)) =
+                answers.fills.get(&place).and_then(|fill| field.parse(fill).ok()).map(|fill| field.check_rules(&fill))
+            {
+                return Err(SetupError::new(format!(
+                    "nothing was written, since the value for `{place}` {}",
+                    why.message()
+                )));
+            }
             let now = chrono::Utc::now();
             let offered = match (field.role, field.kind) {
                 (Role::CreatedAt | Role::UpdatedAt, Kind::DateTime) => Some(Value::DateTime(now.naive_utc())),
@@ -135,9 +151,7 @@ impl Project<'_> {
                 (Role::Version, Kind::Uuid) => Some(Value::Uuid(uuid::Uuid::now_v7())),
                 _ => field.default_value().ok().flatten().filter(|value| !value.is_null()),
             };
-            answers.offered.extend(
-                offered.map(|value| (format!("{}.{}", Name::of(resource).table, field.column), value.to_string())),
-            );
+            answers.offered.extend(offered.map(|value| (place, value.to_string())));
         }
         let plan = Plan::between(&old, &tables, &answers);
         let (steps, questions) = (plan.steps(), plan.questions(&answers));
@@ -186,7 +200,10 @@ impl Project<'_> {
             .collect();
         match lacking.is_empty() {
             true => Ok("The migrations lead to the structs' schema.".to_owned()),
-            false => Err(SetupError::new(format!("these are missing or empty:{}", bullets(&lacking)))),
+            false => Err(SetupError::new(format!(
+                "these are missing or empty:{}\nTo take a migration back, restore schema.json from version control too.",
+                bullets(&lacking)
+            ))),
         }
     }
 }

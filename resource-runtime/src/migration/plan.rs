@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::conversion::{Conversion, conversion};
+use super::conversion::{Conversion, conversion, rounding};
 use crate::database::Dialect;
 use crate::store::sql::ddl;
 use crate::store::sql::schema::{ColumnSchema, TableSchema, Type};
@@ -216,7 +216,10 @@ impl<'a> Plan<'a> {
                     Conversion::Lossless => {}
                     Conversion::Narrowing => questions.extend(loses(
                         table.place(column.new),
-                        format!("{change}: digits may be rounded, and a value that does not fit stops the migration"),
+                        match rounding(&old.ty, &column.new.ty).is_some() || column.new.ty == Type::F32 {
+true => format!("{change}: digits may be rounded, and a value that does not fit stops the migration"),
+false => format!("{change}: a value that does not fit stops the migration, unless you add an UPDATE before its check"),
+},
                         None,
                     )),
                     Conversion::Unsupported => questions.push(format!(

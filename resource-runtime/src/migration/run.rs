@@ -11,6 +11,7 @@ use crate::database::failure::Failure;
 use crate::database::statement::Statement;
 use crate::database::{Database, Dialect, Session};
 use crate::error::{Error, SetupError};
+use crate::store::sql::Name;
 use crate::value::{Kind, Value};
 use crate::with_connection;
 
@@ -115,33 +116,57 @@ pub(crate) fn exclusively<R>(
     })
 }
 
-/// Returns the versions that ran.
+/// Returns the names of those that ran.
 pub(crate) fn run_pending(database: &Database, migrations: &Migrations) -> Result<Vec<String>, SetupError> {
     exclusively(database, |session| {
-        let (source, mut versions) = (migrations.of(session.dialect)?, Vec::new());
+        let (source, mut names) = (migrations.of(session.dialect)?, Vec::new());
         let mut next = |session: &mut Session| -> Outcome<Option<String>> {
             with_connection!(session.connection(), |c| match c.pending_migrations(&source)?.first() {
-                Some(migration) => c.run_migration(migration).map(|version| Some(version.to_string())),
+                Some(migration) => c.run_migration(migration).map(|_| Some(migration.name().to_string())),
                 None => Ok(None),
             })
         };
-        while let Some(version) = one_step(session, &mut next)? {
-            tracing::info!(version, "ran a migration");
-            versions.push(version);
+        while let Some(name) = one_step(session, &mut next)? {
+            tracing::info!(name, "ran a migration");
+            names.push(name);
         }
-        Ok(versions)
+        Ok(names)
     })
 }
 
-pub(super) fn revert_last(database: &Database, migrations: &Migrations) -> Result<String, SetupError> {
+/// Returns its name. The first migration is not undone while one of `spared` has rows: it may only have adopted them.
+pub(super) fn revert_last(database: &Database, migrations: &Migrations, spared: &[Name]) -> Result<String, SetupError> {
     exclusively(database, |session| {
         let source = migrations.of(session.dialect)?;
+        let (applied, name) =
+            one_step(session, |session| with_connection!(session.connection(), |c| last_applied(c, &source)))?;
+        let name = name.ok_or_else(|| {
+            SetupError::new("there is no migration to revert: none has run, or the last is not among these")
+        })?;
+        let has_rows = |table: &&Name| {
+            let query =
+                Statement::new(&format!("SELECT 1 FROM {} LIMIT 1", table.quoted(session.dialect))).unprepared();
+            session.load(&query, &[Kind::I64]).is_ok_and(|rows| !rows.is_empty())
+        };
+        if let Some(Name { table, .. }) = spared.iter().filter(|_| applied == 1).find(has_rows) {
+            return Err(SetupError::new(format!(
+                "{name} is the first migration, so reverting it drops `{table}` with its rows. To go ahead, say `--drop-tables`."
+            )));
+        }
         one_step(session, |session| {
-            with_connection!(session.connection(), |c| c
-                .revert_last_migration(&source)
-                .map(|version| version.to_string()))
+            with_connection!(session.connection(), |c| c.revert_last_migration(&source).map(|_| name.clone()))
         })
     })
+}
+
+/// How many have run, and the name of the last.
+fn last_applied<DB: Backend>(
+    connection: &mut impl MigrationHarness<DB>,
+    source: &Chosen<'_>,
+) -> Outcome<(usize, Option<String>)> {
+    let (applied, all) = (connection.applied_migrations()?, MigrationSource::<DB>::migrations(&source)?);
+    let last = all.iter().map(|migration| migration.name()).find(|name| Some(&name.version()) == applied.first());
+    Ok((applied.len(), last.map(ToString::to_string)))
 }
 
 /// On SQLite a step holds the write lock from looking for what is pending until its version is recorded.

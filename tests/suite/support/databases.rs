@@ -78,6 +78,7 @@ impl TestDatabase {
 
     pub fn on(backend: Backend) -> Self {
         static COUNT: AtomicU32 = AtomicU32::new(0);
+        super::log::start();
         if backend == Backend::Sqlite {
             let folder = tempfile::tempdir().unwrap();
             let url = format!("sqlite://{}", folder.path().join("test.db").display());

@@ -24,8 +24,8 @@ impl std::io::Write for Recorder {
     }
 }
 
-/// The lines that hold `marker` and were logged while `work` ran.
-pub async fn during(marker: &str, work: impl Future) -> Vec<String> {
+/// With no subscriber, the failures that tests provoke would go to standard error.
+pub fn start() {
     static START: Once = Once::new();
     START.call_once(|| {
         tracing_subscriber::fmt()
@@ -36,6 +36,10 @@ pub async fn during(marker: &str, work: impl Future) -> Vec<String> {
             .with(dynamic_filter_fn(|_, _| LISTENERS.load(Ordering::SeqCst) > 0))
             .init()
     });
+}
+
+/// The lines that hold `marker` and were logged while `work` ran.
+pub async fn during(marker: &str, work: impl Future) -> Vec<String> {
     let first = LINES.lock().unwrap().len();
     LISTENERS.fetch_add(1, Ordering::SeqCst);
     work.await;

@@ -173,7 +173,12 @@ pub(super) fn restricted(reference: &Reference) -> Error {
     let (name, parent) = (reference.children_name(), reference.parent.path);
     let error =
         crate::problem::FieldError::new(name, format!("still refer to a row of `{parent}`")).with_code("restricted");
-    Error::conflict(format!("a row of `{parent}` cannot go while `{name}` refer to it"))
+    let hidden = if reference.child.tombstone().is_some() && reference.parent.tombstone().is_none() {
+        ", even deleted ones"
+    } else {
+        ""
+    };
+    Error::conflict(format!("a row of `{parent}` cannot go while `{name}` refer to it{hidden}"))
         .with_code("restricted")
         .with_errors([error])
 }

@@ -100,7 +100,7 @@ impl Transaction<'_> {
             if let Some(at) =
                 self.first_outside(served, allowed, rows.iter().enumerate().filter(|&(at, _)| verbs[at] == verb))?
             {
-                let refusal = self.context.refusal("write a row that would be outside your own".to_owned());
+                let refusal = self.context.refusal("write a row with these values".to_owned());
                 return Err(refusal.within(&items[at].pointer));
             }
         }

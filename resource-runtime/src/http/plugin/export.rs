@@ -13,7 +13,7 @@ use crate::value::Value;
 const FIRST_BATCH_ROWS: u32 = 100;
 /// A sort with no index costs a pass over the table for each batch, so batches are as large as memory allows.
 /// The allocator keeps about two for each thread of the pool.
-const BATCH_BYTES: usize = 2 << 20;
+const BATCH_BYTES: usize = 1_280 << 10;
 const MAX_GROWTH: usize = 8;
 
 /// The rows that a request's filters, `sort` and `fields` ask for, as its caller sees them.

@@ -138,7 +138,7 @@ pub(crate) fn run_pending(database: &Database, migrations: &Migrations) -> Resul
 pub(super) fn revert_last(database: &Database, migrations: &Migrations, spared: &[Name]) -> Result<String, SetupError> {
     exclusively(database, |session| {
         let source = migrations.of(session.dialect)?;
-        let (applied, name) =
+        let (applied, name): (usize, Option<String>) =
             one_step(session, |session| with_connection!(session.connection(), |c| last_applied(c, &source)))?;
         let name = name.ok_or_else(|| {
             SetupError::new("there is no migration to revert: none has run, or the last is not among these")

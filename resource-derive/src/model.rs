@@ -26,6 +26,7 @@ pub struct Resource {
     pub ident: Ident,
     pub visibility: Visibility,
     pub docs: Vec<Attribute>,
+    pub is_non_exhaustive: bool,
     pub options: ResourceOptions,
     pub runtime: Path,
     /// Every column, those of flattened groups included.
@@ -217,6 +218,7 @@ impl Resource {
             ident: input.ident.clone(),
             visibility: input.vis.clone(),
             docs: parse::docs(&input.attrs),
+            is_non_exhaustive: input.attrs.iter().any(|attribute| attribute.path().is_ident("non_exhaustive")),
             has_diesel_derives: input.attrs.iter().any(|attribute| attribute.path().is_ident("diesel")),
             options,
             runtime,

@@ -44,3 +44,17 @@ impl File {
         Condition::follows_referrers_or(Self::own(caller))
     }
 }
+
+/// The view may gain members, so another crate's pattern must allow for more.
+///
+/// ```
+/// # use resource_extras::FileView;
+/// fn take(FileView { id, name, media_type, size, checksum, created_at, .. }: FileView) {}
+/// ```
+///
+/// ```compile_fail
+/// # use resource_extras::FileView;
+/// fn take(FileView { id, name, media_type, size, checksum, created_at }: FileView) {}
+/// ```
+#[cfg(doctest)]
+struct ViewMayGrow;

@@ -57,6 +57,36 @@ class Servers(Case):
         postgres.start()
         self.assertEqual({server.send("GET", "/entries?size=1")[0] for _ in range(30)}, {200})
 
+    def refuses_writes_for_a_while(self, url, set_read_only):
+        server = self.launch(url).ready()
+        self.assertEqual(server.send("POST", "/entries", {"name": "before"})[0], 201)
+        set_read_only("ON")
+        writes = [("POST", "/entries", {"name": "during"}), ("PATCH", "/entries/1", {"name": "changed"})]
+        self.assertEqual([server.send(*write)[0] for write in [*writes, ("DELETE", "/entries/1")]], [503] * 3)
+        self.assertEqual(server.names(), ["before"])
+        set_read_only("OFF")
+        self.assertEqual(server.send("POST", "/entries", {"name": "after"})[0], 201)
+        self.assertEqual(server.names(), ["before", "after"])
+
+    def test_a_read_only_postgres_refuses_writes_until_it_takes_them_again(self):
+        postgres = self.postgres()
+
+        def set_read_only(state):
+            psql(postgres.url, f"ALTER SYSTEM SET default_transaction_read_only = {state}")
+            psql(postgres.url, "SELECT pg_reload_conf()")
+            until(lambda: psql(postgres.url, "SHOW default_transaction_read_only") == state.lower())
+
+        self.refuses_writes_for_a_while(postgres.url, set_read_only)
+
+    def test_a_read_only_mariadb_refuses_writes_until_it_takes_them_again(self):
+        url, sql = self.mariadb()
+        # Root may write all the same.
+        sql(f"CREATE USER IF NOT EXISTS app@localhost; GRANT ALL ON {url.rsplit('/', 1)[1]}.* TO app@localhost")
+        self.addCleanup(sql, "SET GLOBAL read_only = OFF")
+        self.refuses_writes_for_a_while(
+            url.replace("root@", "app@"), lambda state: sql(f"SET GLOBAL read_only = {state}")
+        )
+
     def increments_and_duplicates(self, servers):
         """Eight clients add to one balance, and all try to create the same rows."""
         self.assertEqual(servers[0].send("POST", "/accounts", {"balance": 0})[0], 201)

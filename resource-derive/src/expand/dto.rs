@@ -92,12 +92,15 @@ pub fn definitions(resource: &Resource) -> TokenStream {
             quote!(#docs pub #ident: #ty)
         });
         let (ident, summary) = (resource.dto(dto.suffix()), format!("`{}` {}.", resource.name(), dto.purpose()));
+        // Not the request DTOs, which other crates must be able to build.
+        let may_grow = (resource.is_non_exhaustive && dto == Dto::View).then(|| quote!(#[non_exhaustive]));
         quote! {
             #[doc = #summary]
             #[doc = ""]
             #(#docs)*
             #[allow(dead_code, non_snake_case, non_camel_case_types, unreachable_pub, private_interfaces)]
             #[allow(clippy::option_option, clippy::struct_excessive_bools, clippy::struct_field_names, clippy::pub_underscore_fields)]
+            #may_grow
             #visibility struct #ident { #(#members),* }
         }
     });

@@ -1,6 +1,8 @@
+use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use serde_json::Value;
@@ -14,6 +16,9 @@ pub struct Server {
 
 impl Server {
     pub fn start(program: &str, database: &Path) -> Self {
+        // One at a time, or two could be given the same free port.
+        static STARTING: Mutex<()> = Mutex::new(());
+        let _turn = STARTING.lock().unwrap_or_else(PoisonError::into_inner);
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
         let process = Command::new(program)
             .env("BIND", &address)
@@ -23,11 +28,18 @@ impl Server {
             .spawn()
             .unwrap();
         let mut server = Self { process, address, token: None };
-        while TcpStream::connect(&server.address).is_err() {
+        while server.ask_for_an_answer().is_err() {
             assert!(server.process.try_wait().unwrap().is_none(), "{program} ended before it listened");
             std::thread::sleep(Duration::from_millis(20));
         }
         server
+    }
+
+    /// Connecting is not enough: a process forked meanwhile keeps the socket that found the port open for a moment.
+    fn ask_for_an_answer(&self) -> std::io::Result<()> {
+        let mut stream = TcpStream::connect(&self.address)?;
+        stream.write_all(b"GET /api/health HTTP/1.0\r\n\r\n")?;
+        stream.read_exact(&mut [0])
     }
 
     /// The paths of the URLs that it printed.

@@ -1,4 +1,5 @@
 # Installs what the scripts need beyond Rust. They source this from the project's root.
+# Their default ports are below 32768: from there up, the system may have given one to an outgoing connection.
 
 target=${CARGO_TARGET_DIR:-$PWD/target}
 

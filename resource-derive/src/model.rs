@@ -214,12 +214,13 @@ impl Resource {
             fields.iter_mut().filter(|field| field.name() == "id").take(1).for_each(|field| field.is_key = true);
         }
         let derived = derived(&fields, std::mem::take(&mut options.derived), &runtime);
+        let has_attribute = |name: &str| input.attrs.iter().any(|attribute| attribute.path().is_ident(name));
         Self {
             ident: input.ident.clone(),
             visibility: input.vis.clone(),
             docs: parse::docs(&input.attrs),
-            is_non_exhaustive: input.attrs.iter().any(|attribute| attribute.path().is_ident("non_exhaustive")),
-            has_diesel_derives: input.attrs.iter().any(|attribute| attribute.path().is_ident("diesel")),
+            is_non_exhaustive: has_attribute("non_exhaustive"),
+            has_diesel_derives: has_attribute("diesel"),
             options,
             runtime,
             fields,

@@ -61,8 +61,12 @@ class Servers(Case):
         server = self.launch(url).ready()
         self.assertEqual(server.send("POST", "/entries", {"name": "before"})[0], 201)
         set_read_only("ON")
-        writes = [("POST", "/entries", {"name": "during"}), ("PATCH", "/entries/1", {"name": "changed"})]
-        self.assertEqual([server.send(*write)[0] for write in [*writes, ("DELETE", "/entries/1")]], [503] * 3)
+        writes = [
+            ("POST", "/entries", {"name": "during"}),
+            ("PATCH", "/entries/1", {"name": "changed"}),
+            ("DELETE", "/entries/1"),
+        ]
+        self.assertEqual([server.send(*write)[0] for write in writes], [503] * 3)
         self.assertEqual(server.names(), ["before"])
         set_read_only("OFF")
         self.assertEqual(server.send("POST", "/entries", {"name": "after"})[0], 201)

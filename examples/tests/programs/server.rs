@@ -1,5 +1,4 @@
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Mutex, PoisonError};
@@ -28,18 +27,12 @@ impl Server {
             .spawn()
             .unwrap();
         let mut server = Self { process, address, token: None };
-        while server.ask_for_an_answer().is_err() {
+        // Connecting is not enough: a process forked meanwhile keeps the socket that found the port open for a moment.
+        while server.try_send("GET", "/api/health", Value::Null).is_err() {
             assert!(server.process.try_wait().unwrap().is_none(), "{program} ended before it listened");
             std::thread::sleep(Duration::from_millis(20));
         }
         server
-    }
-
-    /// Connecting is not enough: a process forked meanwhile keeps the socket that found the port open for a moment.
-    fn ask_for_an_answer(&self) -> std::io::Result<()> {
-        let mut stream = TcpStream::connect(&self.address)?;
-        stream.write_all(b"GET /api/health HTTP/1.0\r\n\r\n")?;
-        stream.read_exact(&mut [0])
     }
 
     /// The paths of the URLs that it printed.
@@ -54,6 +47,10 @@ impl Server {
     }
 
     pub fn send(&self, method: &str, path: &str, body: Value) -> (u16, Value) {
+        self.try_send(method, path, body).unwrap()
+    }
+
+    fn try_send(&self, method: &str, path: &str, body: Value) -> Result<(u16, Value), ureq::Error> {
         let agent: ureq::Agent = ureq::config::Config::builder().http_status_as_error(false).proxy(None).build().into();
         let mut request = ureq::http::Request::builder().method(method).uri(format!("http://{}{path}", self.address));
         if let Some(token) = &self.token {
@@ -62,10 +59,9 @@ impl Server {
         let mut response = match body {
             Value::Null => agent.run(request.body(()).unwrap()),
             body => agent.run(request.header("content-type", "application/json").body(body.to_string()).unwrap()),
-        }
-        .unwrap();
-        let text = response.body_mut().read_to_string().unwrap();
-        (response.status().as_u16(), serde_json::from_str(&text).unwrap_or_default())
+        }?;
+        let text = response.body_mut().read_to_string()?;
+        Ok((response.status().as_u16(), serde_json::from_str(&text).unwrap_or_default()))
     }
 
     #[track_caller]

@@ -8,7 +8,7 @@ use resource_core::value::Value;
 use resource_sql::store::Lock;
 
 use super::ResourceRequest;
-use crate::http::parse::{Parameters, bad_query, filter, listing};
+use crate::http::parse::{Parameters, bad_query, condition, listing};
 use crate::http::respond::Reply;
 use crate::pipeline::{
     Deleted, JsonWriter, Listing, LoadPlan, Loaded, ParentRow, RegisteredResource, Transaction, not_found,
@@ -86,7 +86,7 @@ pub(super) async fn lookup(call: &ResourceRequest<'_>, mut parameters: Parameter
     let (Some(((index, field), written)), None) = (sought.next().transpose()?, sought.next().transpose()?) else {
         return Err(bad_query(format!("give exactly one of `{}`", names().collect::<Vec<_>>().join("`, `"))));
     };
-    let mut value = filter::operand(field, &written)?;
+    let mut value = condition::operand(field, &written)?;
     let value = catch_panic(|| {
         call.context.registry.clean_text(call.registered, index, &mut value);
         field.clean(value).map_err(|error| bad_query(error.to_string()))

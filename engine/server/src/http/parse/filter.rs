@@ -5,16 +5,13 @@ use std::collections::BTreeMap;
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::suggest::{did_you_mean, quoted};
-use resource_core::model::{Description, Field, Filter, Path, Relation, TextMatch};
-use resource_core::value::{Kind, Value, text};
+use resource_core::model::{Description, Field, Filter, Path, TextMatch};
+use resource_core::value::Kind;
 
+use super::condition::{check_search_length, tests, tests_inside, through};
 use super::parameters::list_name;
 use super::{Operator, Parameters, bad_query};
-use crate::limits::Limits;
 use crate::pipeline::NameResolver;
-
-/// What every backend can compare exactly, whatever the column.
-const PORTABLE_DIGITS: u32 = 15;
 
 pub(super) fn filters(
     mut parameters: Parameters,
@@ -68,15 +65,6 @@ fn takes_blank(field: &Field, operator: Operator) -> bool {
         || (field.is_key() && matches!(operator, Operator::Equal | Operator::In))
 }
 
-/// A missing parent counts as one whose fields are all null, so `author.name[ne]=x` keeps books without one.
-fn through(owner: &Description, relation: &'static Relation, test: Filter) -> Filter {
-    if !relation.is_to_many() && test.matches(&[]) {
-        test.negated().through(owner, relation).negated()
-    } else {
-        test.through(owner, relation)
-    }
-}
-
 /// The field, the steps into its JSON, and the operator of `pages[gte]`, or of `author.name[starts]`.
 fn target(
     parameters: &Parameters,
@@ -127,113 +115,6 @@ fn target(
         bad_query(format!("unknown operator {} on `{name}`{hint}", quoted(operator)))
     })?;
     Ok((path, steps, known))
-}
-
-/// The conditions that one operator makes of all the values that it was given.
-fn tests(
-    description: &Description,
-    index: usize,
-    operator: Operator,
-    values: &[String],
-    limits: &Limits,
-) -> Result<Vec<Filter>, Error> {
-    let field = description.member(index);
-    let each = |test: &dyn Fn(&String) -> Result<Filter, Error>| values.iter().map(test).collect();
-    match operator {
-        Operator::Equal | Operator::In => Ok(vec![among(index, field, values, limits)?]),
-        Operator::HasAny => Ok(vec![Filter::Has(index, operands(field, values, limits)?)]),
-        Operator::Has | Operator::HasAll => {
-            Ok(operands(field, values, limits)?.into_iter().map(|item| Filter::Has(index, vec![item])).collect())
-        }
-        Operator::NotIn => Ok(vec![among(index, field, values, limits)?.negated()]),
-        Operator::NotEqual => each(&|value| Ok(among(index, field, std::slice::from_ref(value), limits)?.negated())),
-        Operator::Compare(comparison) => each(&|value| Ok(Filter::Compare(index, comparison, operand(field, value)?))),
-        Operator::Text(_) if field.kind != Kind::Text => {
-            Err(bad_query(format!("`{}` is for text, and `{}` is not text", operator.name(), field.wire)))
-        }
-        Operator::Text(place) => {
-            each(&|value| check_search_length(value, limits).map(|()| Filter::Text(index, place, value.clone())))
-        }
-        Operator::Null => each(&|value| {
-            let wanted =
-                value.parse().map_err(|_| bad_query(format!("`{}[null]` must be true or false", field.wire)))?;
-            Ok(match (field.relation().map(|relation| Filter::EVERYTHING.through(description, relation)), wanted) {
-                (Some(exists), true) => exists.negated(),
-                (Some(exists), false) => exists,
-                (None, true) => Filter::Null(index),
-                (None, false) => Filter::Null(index).negated(),
-            })
-        }),
-    }
-}
-
-/// A value in a document has no declared type. So what reads as a number or a flag equals that or its text, and is ordered as a number.
-fn tests_inside(
-    (index, steps): (usize, &[String]),
-    operator: Operator,
-    values: &[String],
-    limits: &Limits,
-) -> Result<Vec<Filter>, Error> {
-    check_limit(values.len(), limits.filters, "values for a path into JSON")?;
-    let within = |test| Filter::Within(index, steps.to_vec(), Box::new(test));
-    let readings = |value: &String| {
-        let typed = [Kind::Decimal, Kind::Bool].map(|kind| text::parse(kind, value).ok());
-        typed.into_iter().flatten().chain([Value::Text(value.clone())])
-    };
-    let among = |values: &[String]| within(Filter::In(0, values.iter().flat_map(readings).collect()));
-    let each = values.iter().map(|value| {
-        Ok(match operator {
-            Operator::Compare(comparison) => within(Filter::Compare(
-                0,
-                comparison,
-                text::parse(Kind::Decimal, value).unwrap_or_else(|_| Value::Text(value.clone())),
-            )),
-            Operator::Text(place) => {
-                check_search_length(value, limits).map(|()| within(Filter::Text(0, place, value.clone())))?
-            }
-            Operator::Null if value == "true" => within(Filter::Null(0)),
-            Operator::Null if value == "false" => within(Filter::Null(0)).negated(),
-            _ => return Err(bad_query("`[null]` must be true or false")),
-        })
-    });
-    match operator {
-        Operator::Equal | Operator::In => Ok(vec![among(values)]),
-        Operator::NotEqual | Operator::NotIn => Ok(vec![among(values).negated()]),
-        _ => each.collect(),
-    }
-}
-
-fn check_search_length(text: &str, limits: &Limits) -> Result<(), Error> {
-    check_limit(text.chars().count(), limits.search_characters, "characters in a search")
-}
-
-fn among(index: usize, field: &Field, values: &[String], limits: &Limits) -> Result<Filter, Error> {
-    Ok(Filter::In(index, operands(field, values, limits)?))
-}
-
-/// Values of the field, or of its items.
-fn operands(field: &Field, values: &[String], limits: &Limits) -> Result<Vec<Value>, Error> {
-    check_limit(values.len(), limits.list_values, "values in a list")?;
-    let item = field.item();
-    values.iter().map(|value| operand(item.as_ref().unwrap_or(field), value)).collect()
-}
-
-pub(crate) fn operand(field: &Field, written: &str) -> Result<Value, Error> {
-    let parsed = match (field.kind, text::parse(field.kind, written), written.rsplit_once(' ')) {
-        // The `+` of an offset or an exponent, unencoded, arrives as a space.
-        (Kind::Instant | Kind::F32 | Kind::F64 | Kind::Decimal, Err(why), Some((head, tail))) => {
-            text::parse(field.kind, &format!("{head}+{tail}")).or(Err(why))
-        }
-        (_, parsed, _) => parsed,
-    };
-    let most = field.decimal.map_or(0, |(precision, _)| precision).max(PORTABLE_DIGITS);
-    let parsed = parsed.and_then(|value| match value {
-        Value::Decimal(number) if text::significant_digits(number) > most => {
-            Err(format!("must have at most {most} significant digits"))
-        }
-        value => Ok(value.normalized()),
-    });
-    parsed.map_err(|why| bad_query(format!("`{}` {why}, not {}", field.wire, quoted(written))))
 }
 
 /// Splits at commas; `\,` is a comma and `\\` a backslash. The empty list has no values.

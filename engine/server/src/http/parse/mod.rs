@@ -1,7 +1,8 @@
 //! Reading a request: its query string and its body.
 
 pub(super) mod body;
-pub(super) mod filter;
+pub(super) mod condition;
+mod filter;
 pub(super) mod json_patch;
 pub(super) mod listing;
 mod operator;

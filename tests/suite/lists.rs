@@ -98,7 +98,7 @@ async fn a_bad_query_is_never_ignored() {
         ("cursor=", "not the `next`"),
         ("titel=x", "unknown parameter `titel`; did you mean `title`?"),
         ("srot=id", "did you mean `sort`?"),
-        ("filter=x", "reserved"),
+        ("filter=x", "position 1: unknown field `x`"),
         ("deleted=include", "unknown parameter"),
         ("id=abc", "`id` must be an integer"),
         ("id=", "`id` must be an integer"),

@@ -25,6 +25,7 @@ mod diesel_queries;
 mod dtos;
 mod encodings;
 mod existing;
+mod expressions;
 mod files;
 mod groups;
 mod hooks;

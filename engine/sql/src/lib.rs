@@ -10,6 +10,7 @@
     allow(unused, clippy::diverging_sub_expression, clippy::never_loop)
 )]
 
+pub mod calendar;
 pub mod database;
 pub mod migration;
 pub mod rows;

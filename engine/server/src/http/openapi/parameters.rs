@@ -163,6 +163,16 @@ impl DocumentWriter<'_> {
             all.extend([query("q", words, "Words that must all occur, in any case."), fields]);
         }
         all.extend(self.deleted(resource));
+        all.push(query(
+            "filter",
+            json!({"type": "string"}),
+            "Conditions joined by `and`, `or` and `not`, as in `status eq 'open' and (size gte 3 or lines.any(price lt 5))`.",
+        ));
+        all.push(query(
+            if own.iter().any(|(name, ..)| name == "timezone") { "$timezone" } else { "timezone" },
+            json!({"type": "string", "examples": ["Europe/Berlin"]}),
+            "Where days begin and end: a zone's name, or an offset. The default is UTC.",
+        ));
         for (name, field, _) in &own {
             for (operator, schema, meaning) in self.operators(field) {
                 let is_bare = operator == Operator::Equal && !RESERVED.contains(&name.as_str());

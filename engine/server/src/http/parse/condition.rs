@@ -2,18 +2,81 @@
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::suggest::quoted;
-use resource_core::model::{Description, Field, Filter, Relation};
+use resource_core::model::suggest::{did_you_mean, quoted};
+use resource_core::model::{Description, Field, Filter, Path, Relation};
 use resource_core::value::{Kind, Value, text};
+use resource_sql::calendar::Zone;
 
+use super::day::Day;
 use super::{Operator, bad_query};
 use crate::limits::Limits;
+use crate::pipeline::NameResolver;
 
 /// What every backend can compare exactly, whatever the column.
 const PORTABLE_DIGITS: u32 = 15;
 
+/// Reads the conditions of one request.
+#[derive(Clone, Copy)]
+pub(super) struct ConditionReader<'a> {
+    pub names: NameResolver<'a>,
+    pub zone: &'a Zone,
+}
+
+impl ConditionReader<'_> {
+    /// The conditions on `description` that an operator makes of its values. `inside` are the steps into a JSON field.
+    pub(super) fn read(
+        self,
+        description: &'static Description,
+        (path, inside): (&Path, &[String]),
+        operator: Operator,
+        values: &[String],
+    ) -> Result<Vec<Filter>, Error> {
+        let (registry, end) = (&self.names.context.registry, path.walk(description).1);
+        let all = match inside.is_empty() {
+            true => tests(end, path.field, operator, values, (&registry.limits, self.zone))?,
+            false => tests_inside((path.field, inside), operator, values, &registry.limits)?,
+        };
+        let registered = registry.registered(end)?;
+        Ok(all.into_iter().map(|test| along(description, path, registered.collated(test))).collect())
+    }
+}
+
+/// From a condition at the end of `path` to one at its start.
+pub(super) fn along(start: &'static Description, path: &Path, test: Filter) -> Filter {
+    path.walk(start).0.iter().rev().fold(test, |test, (owner, relation)| through(owner, relation, test))
+}
+
+/// Refuses a member that `name` leads to, unless it can be filtered by with the operator of this name.
+pub(super) fn operator_on(name: &str, (field, inside): (&Field, &[String]), operator: &str) -> Result<Operator, Error> {
+    match field.relation() {
+        Some(_) if operator == Operator::Null.name() => {}
+        Some(relation) => {
+            let target = (relation.target)();
+            let key = target.fields[target.key[0]].wire;
+            return Err(bad_query(format!(
+                "`{name}` is a relation: filter by one of its fields, as in `{name}.{key}`, or by `{name}[null]`"
+            )));
+        }
+        None if !inside.is_empty() => {}
+        None if field.has_paths() => {
+            return Err(bad_query(format!(
+                "`{name}` cannot be filtered by as a whole: name a value in it, as in `{name}.colour`"
+            )));
+        }
+        None if !field.is_filterable() => return Err(bad_query(format!("`{name}` cannot be filtered by"))),
+        None => {}
+    }
+    let suiting = || Operator::ALL.into_iter().filter(|known| known.suits(field.kind));
+    suiting().find(|known| known.name() == operator).ok_or_else(|| {
+        let names: Vec<_> = suiting().map(Operator::name).collect();
+        let hint = did_you_mean(operator, names.iter().copied());
+        let hint = if hint.is_empty() { format!("; use one of {}", names.join(", ")) } else { hint };
+        bad_query(format!("unknown operator {} on `{name}`{hint}", quoted(operator)))
+    })
+}
+
 /// A missing parent counts as one whose fields are all null, so `author.name[ne]=x` keeps books without one.
-pub(super) fn through(owner: &Description, relation: &'static Relation, test: Filter) -> Filter {
+fn through(owner: &Description, relation: &'static Relation, test: Filter) -> Filter {
     if !relation.is_to_many() && test.matches(&[]) {
         test.negated().through(owner, relation).negated()
     } else {
@@ -22,24 +85,38 @@ pub(super) fn through(owner: &Description, relation: &'static Relation, test: Fi
 }
 
 /// The conditions that one operator makes of all the values that it was given.
-pub(super) fn tests(
+fn tests(
     description: &Description,
     index: usize,
     operator: Operator,
     values: &[String],
-    limits: &Limits,
+    (limits, zone): (&Limits, &Zone),
 ) -> Result<Vec<Filter>, Error> {
     let field = description.member(index);
     let each = |test: &dyn Fn(&String) -> Result<Filter, Error>| values.iter().map(test).collect();
+    let among = |values: &[String]| {
+        let days: Vec<Day> = values.iter().filter_map(|value| Day::read(field, value, zone)).collect();
+        if days.is_empty() {
+            return Ok::<_, Error>(Filter::In(index, operands(field, values, limits)?));
+        }
+        check_limit(days.len(), limits.filters, "dates in a list")?;
+        let others: Vec<String> =
+            values.iter().filter(|value| Day::read(field, value, zone).is_none()).cloned().collect();
+        let others = Filter::In(index, operands(field, &others, limits)?);
+        Ok(Filter::Any(days.iter().map(|day| day.during(index)).chain([others]).collect()))
+    };
     match operator {
-        Operator::Equal | Operator::In => Ok(vec![among(index, field, values, limits)?]),
+        Operator::Equal | Operator::In => Ok(vec![among(values)?]),
         Operator::HasAny => Ok(vec![Filter::Has(index, operands(field, values, limits)?)]),
         Operator::Has | Operator::HasAll => {
             Ok(operands(field, values, limits)?.into_iter().map(|item| Filter::Has(index, vec![item])).collect())
         }
-        Operator::NotIn => Ok(vec![among(index, field, values, limits)?.negated()]),
-        Operator::NotEqual => each(&|value| Ok(among(index, field, std::slice::from_ref(value), limits)?.negated())),
-        Operator::Compare(comparison) => each(&|value| Ok(Filter::Compare(index, comparison, operand(field, value)?))),
+        Operator::NotIn => Ok(vec![among(values)?.negated()]),
+        Operator::NotEqual => each(&|value| Ok(among(std::slice::from_ref(value))?.negated())),
+        Operator::Compare(comparison) => each(&|value| match Day::read(field, value, zone) {
+            Some(day) => Ok(day.compared(index, comparison)),
+            None => Ok(Filter::Compare(index, comparison, operand(field, value)?)),
+        }),
         Operator::Text(_) if field.kind != Kind::Text => {
             Err(bad_query(format!("`{}` is for text, and `{}` is not text", operator.name(), field.wire)))
         }
@@ -60,7 +137,7 @@ pub(super) fn tests(
 }
 
 /// A value in a document has no declared type. So what reads as a number or a flag equals that or its text, and is ordered as a number.
-pub(super) fn tests_inside(
+fn tests_inside(
     (index, steps): (usize, &[String]),
     operator: Operator,
     values: &[String],
@@ -97,10 +174,6 @@ pub(super) fn tests_inside(
 
 pub(super) fn check_search_length(text: &str, limits: &Limits) -> Result<(), Error> {
     check_limit(text.chars().count(), limits.search_characters, "characters in a search")
-}
-
-fn among(index: usize, field: &Field, values: &[String], limits: &Limits) -> Result<Filter, Error> {
-    Ok(Filter::In(index, operands(field, values, limits)?))
 }
 
 /// Values of the field, or of its items.

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::suggest::{did_you_mean, quoted};
 use resource_core::model::{Description, Field, Filter, Path, TextMatch};
 use resource_core::value::Kind;
+use resource_sql::calendar::Zone;
 
-use super::condition::{check_search_length, tests, tests_inside, through};
+use super::condition::{ConditionReader, check_search_length, operator_on};
+use super::expression;
 use super::parameters::list_name;
 use super::{Operator, Parameters, bad_query};
 use crate::pipeline::NameResolver;
@@ -17,9 +18,15 @@ pub(super) fn filters(
     mut parameters: Parameters,
     names: NameResolver<'_>,
     description: &'static Description,
+    zone: &Zone,
 ) -> Result<Filter, Error> {
     let limits = &names.context.registry.limits;
     let mut all = search(&mut parameters, names, description)?;
+    let reader = ConditionReader { names, zone };
+    let mut count = all.len();
+    for text in parameters.take_all("filter").iter().filter(|text| !text.trim().is_empty()) {
+        all.push(expression::parse(text, reader, description, &mut count)?);
+    }
     // Sorted, so that the same filters in any order make one prepared statement.
     let mut grouped = BTreeMap::<(Vec<usize>, usize, Vec<String>, &str), (Operator, Vec<_>)>::new();
     for (name, value) in parameters.take_rest() {
@@ -37,26 +44,14 @@ pub(super) fn filters(
             .1
             .extend(values);
     }
-    let mut joins = 0;
-    for ((relations, index, inside, _), (operator, values)) in grouped {
-        let (steps, end) = Path { relations, field: index }.walk(description);
-        let registered = names.context.registry.registered(end)?;
-        let tests = match inside.is_empty() {
-            true => tests(end, index, operator, &values, limits)?
-                .into_iter()
-                .map(|test| registered.collated(test))
-                .collect(),
-            false => tests_inside((index, &inside), operator, &values, limits)?,
-        };
-        joins += tests.len() * steps.len();
-        all.extend(
-            tests
-                .into_iter()
-                .map(|test| steps.iter().rev().fold(test, |test, (owner, relation)| through(owner, relation, test))),
-        );
-        check_limit(all.len() + joins, limits.filters, "filters")?;
+    for ((relations, field, inside, _), (operator, values)) in grouped {
+        let path = Path { relations, field };
+        let tests = reader.read(description, (&path, &inside), operator, &values)?;
+        count += tests.len() * (1 + path.relations.len());
+        check_limit(count, limits.filters, "filters")?;
+        all.extend(tests);
     }
-    Ok(Filter::All(all))
+    Ok(all.into_iter().fold(Filter::EVERYTHING, Filter::and))
 }
 
 /// Whether a blank is read as a value. A blank key is then refused: a client that has lost one must not get every row.
@@ -72,11 +67,6 @@ fn target(
     description: &'static Description,
     parameter: &str,
 ) -> Result<(Path, Vec<String>, Operator), Error> {
-    if parameter == "filter" {
-        return Err(bad_query(
-            "`filter` is reserved; filter by a field's name, as in `title=Dune` or `pages[gte]=100`",
-        ));
-    }
     let (name, operator) = parameter
         .strip_suffix(']')
         .and_then(|open| open.split_once('['))
@@ -89,31 +79,7 @@ fn target(
             names.all(description).filter(|(_, field)| field.is_filterable()).map(|(_, field)| field.wire),
         ),
     })?;
-    match field.relation() {
-        Some(_) if operator == Operator::Null.name() => {}
-        Some(relation) => {
-            let target = (relation.target)();
-            let key = target.fields[target.key[0]].wire;
-            return Err(bad_query(format!(
-                "`{name}` is a relation: filter by one of its fields, as in `{name}.{key}`, or by `{name}[null]`"
-            )));
-        }
-        None if !steps.is_empty() => {}
-        None if field.has_paths() => {
-            return Err(bad_query(format!(
-                "`{name}` cannot be filtered by as a whole: name a value in it, as in `{name}.colour`"
-            )));
-        }
-        None if !field.is_filterable() => return Err(bad_query(format!("`{name}` cannot be filtered by"))),
-        None => {}
-    }
-    let suiting = || Operator::ALL.into_iter().filter(|known| known.suits(field.kind));
-    let known = suiting().find(|known| known.name() == operator).ok_or_else(|| {
-        let names: Vec<_> = suiting().map(Operator::name).collect();
-        let hint = did_you_mean(operator, names.iter().copied());
-        let hint = if hint.is_empty() { format!("; use one of {}", names.join(", ")) } else { hint };
-        bad_query(format!("unknown operator {} on `{name}`{hint}", quoted(operator)))
-    })?;
+    let known = operator_on(name, (field, &steps), operator)?;
     Ok((path, steps, known))
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::{Description, Endpoint, Order};
+use resource_sql::calendar::Zone;
 
 use super::{Parameters, bad_query, filter};
 use crate::pipeline::{Deleted, Listing, NameResolver, Position, Projection, RegisteredResource};
@@ -43,16 +44,27 @@ pub(crate) fn listing(
     description: &'static Description,
 ) -> Result<Listing, Error> {
     let sizes = format!("1 to {}", description.page_size.1);
+    // A field of that name came first.
+    let is_taken = names.member(description, "timezone", "").is_ok();
+    let zone = zone(&mut parameters, is_taken)?;
     Ok(Listing {
         position: position(&mut parameters)?,
         size: parameters.take_as("size", &sizes, |value| value.parse().ok())?,
         count: parameters.take_as("count", "true or false", |value| value.parse().ok())?,
         order: order(&mut parameters, names, description)?,
         deleted: deleted(&mut parameters, description)?,
-        filter: filter::filters(parameters, names, description)?,
+        filter: filter::filters(parameters, names, description, &zone)?,
         needed: None,
         is_export: false,
     })
+}
+
+/// `$timezone` is for a resource whose field has taken the plain name.
+fn zone(parameters: &mut Parameters, is_taken: bool) -> Result<Zone, Error> {
+    match parameters.take_as("$timezone", Zone::EXPECTED, Zone::named)? {
+        None if !is_taken => Ok(parameters.take_as("timezone", Zone::EXPECTED, Zone::named)?.unwrap_or_default()),
+        zone => Ok(zone.unwrap_or_default()),
+    }
 }
 
 fn position(parameters: &mut Parameters) -> Result<Position, Error> {

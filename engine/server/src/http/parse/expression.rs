@@ -1,0 +1,302 @@
+//! The `filter` parameter: conditions joined by `and`, `or` and `not`, in the manner of OData.
+
+use resource_core::budget::check_limit;
+use resource_core::error::Error;
+use resource_core::model::suggest::quoted;
+use resource_core::model::{Description, Field, Filter, Path};
+use resource_core::value::Kind;
+
+use super::Operator;
+use super::condition::{ConditionReader, along, operator_on};
+use super::scanner::Scanner;
+
+/// Enough for a query builder that wraps each of the usual limit of filters in parentheses.
+const MOST_NESTING: usize = 64;
+
+/// `count` is how many filters the request has so far.
+pub(super) fn parse(
+    text: &str,
+    reader: ConditionReader<'_>,
+    description: &'static Description,
+    count: &mut usize,
+) -> Result<Filter, Error> {
+    let mut parser = ExpressionParser { scanner: Scanner::new(text), reader, count };
+    let filter = parser.either(Subject { description, variable: None, relations: 0, nesting: 0 })?;
+    if parser.scanner.is_at_end() { Ok(filter) } else { Err(parser.scanner.expected("`and`, `or` or the end")) }
+}
+
+/// A recursive descent, with a method for each rule of the grammar.
+struct ExpressionParser<'a> {
+    scanner: Scanner<'a>,
+    reader: ConditionReader<'a>,
+    count: &'a mut usize,
+}
+
+/// The row that a part of an expression is about.
+#[derive(Clone, Copy)]
+struct Subject<'a> {
+    description: &'static Description,
+    /// What `any` or `all` has named it.
+    variable: Option<&'a str>,
+    /// How many relations lead to it.
+    relations: usize,
+    nesting: usize,
+}
+
+/// The left side of a comparison.
+struct Operand<'a> {
+    at: Scanner<'a>,
+    name: String,
+    path: Path,
+    field: &'static Field,
+    /// The steps into a JSON field.
+    inside: Vec<String>,
+}
+
+/// Our name for an operator that OData spells otherwise.
+fn operator_name(written: &str) -> String {
+    match written.to_ascii_lowercase().as_str() {
+        "ge" => "gte",
+        "le" => "lte",
+        "startswith" => "starts",
+        "endswith" => "ends",
+        other => other,
+    }
+    .to_owned()
+}
+
+fn opposite(filter: Filter) -> Filter {
+    if let Filter::Not(inner) = filter { *inner } else { filter.negated() }
+}
+
+fn joined(mut parts: Vec<Filter>, join: fn(Vec<Filter>) -> Filter) -> Filter {
+    if parts.len() == 1 { parts.remove(0) } else { join(parts) }
+}
+
+impl<'a> ExpressionParser<'a> {
+    fn either(&mut self, subject: Subject<'a>) -> Result<Filter, Error> {
+        let mut ways = vec![self.both(subject)?];
+        while self.scanner.keyword("or") {
+            ways.push(self.both(subject)?);
+        }
+        Ok(joined(ways, Filter::Any))
+    }
+
+    fn both(&mut self, subject: Subject<'a>) -> Result<Filter, Error> {
+        let mut parts = vec![self.single(subject)?];
+        while self.scanner.keyword("and") {
+            parts.push(self.single(subject)?);
+        }
+        Ok(joined(parts, Filter::All))
+    }
+
+    fn single(&mut self, subject: Subject<'a>) -> Result<Filter, Error> {
+        check_limit(subject.nesting, MOST_NESTING, "levels of nesting in `filter`")?;
+        let inner = Subject { nesting: subject.nesting + 1, ..subject };
+        if self.scanner.keyword("not") {
+            return self.single(inner).map(opposite);
+        }
+        if self.scanner.sign('(') {
+            let filter = self.either(inner)?;
+            return self.scanner.require(')', "`and`, `or` or `)`").map(|()| filter);
+        }
+        let mut ahead = self.scanner;
+        let word = ahead.word();
+        let quantifier = word.rsplit_once(['.', '/']).map(|(name, last)| (name, last.to_ascii_lowercase()));
+        match (ahead.sign('('), quantifier) {
+            (true, Some((name, last))) if last == "any" || last == "all" => {
+                let at = std::mem::replace(&mut self.scanner, ahead);
+                self.quantified(inner, (at, name), last == "all")
+            }
+            (true, None) => self.function(subject),
+            _ => self.comparison(subject),
+        }
+    }
+
+    /// What follows `lines.any(`.
+    fn quantified(
+        &mut self,
+        subject: Subject<'a>,
+        (at, name): (Scanner<'a>, &str),
+        is_all: bool,
+    ) -> Result<Filter, Error> {
+        let Operand { name, path, field, .. } = self.resolve(subject, at, name)?;
+        let Some(relation) = field.relation() else {
+            let advice = if field.item().is_some() { "; for a list, use `has`, `has_any` or `has_all`" } else { "" };
+            return Err(at.error(&format!("`any` and `all` are for a relation, and `{name}` is none{advice}")));
+        };
+        let related = Subject {
+            description: (relation.target)(),
+            variable: self.scanner.variable(),
+            relations: subject.relations + path.relations.len() + 1,
+            ..subject
+        };
+        let test = if !is_all && self.scanner.sign(')') {
+            Filter::EVERYTHING
+        } else {
+            let test = self.either(related)?;
+            self.scanner.require(')', "`and`, `or` or `)`").map(|()| test)?
+        };
+        let owner = path.walk(subject.description).1;
+        let test =
+            if is_all { opposite(test).through(owner, relation).negated() } else { test.through(owner, relation) };
+        Ok(along(subject.description, &path, test))
+    }
+
+    /// `contains(title, 'x')`, perhaps with `eq false` after it.
+    fn function(&mut self, subject: Subject<'a>) -> Result<Filter, Error> {
+        let name = operator_name(self.scanner.peek());
+        if !matches!(name.as_str(), "contains" | "starts" | "ends") {
+            return Err(self.scanner.expected("a field, or `contains`, `startswith` or `endswith`"));
+        }
+        self.scanner.word();
+        self.scanner.sign('(');
+        let operand = self.operand(subject)?;
+        self.scanner.require(',', "`,`")?;
+        let test = self.test(subject, &operand, (operand.at, &name))?;
+        self.scanner.require(')', "`)`")?;
+        let is_equal = self.scanner.keyword("eq");
+        if !is_equal && !self.scanner.keyword("ne") {
+            return Ok(test);
+        }
+        let wanted = self.flag().ok_or_else(|| self.scanner.expected("`true` or `false`"))?;
+        Ok(if wanted == is_equal { test } else { opposite(test) })
+    }
+
+    fn comparison(&mut self, subject: Subject<'a>) -> Result<Filter, Error> {
+        let (operand, at) = (self.operand(subject)?, self.scanner);
+        let name = operator_name(at.peek());
+        if matches!(name.as_str(), "" | "and" | "or") {
+            return match operand.field.kind {
+                Kind::Bool if operand.field.relation().is_none() => {
+                    self.read(subject, &operand, (at, "eq"), &["true".to_owned()])
+                }
+                _ => Err(at.expected("an operator, such as `eq`")),
+            };
+        }
+        self.scanner.word();
+        if name == "not" && self.scanner.keyword("in") {
+            return self.test(subject, &operand, (at, "nin"));
+        }
+        self.test(subject, &operand, (at, &name))
+    }
+
+    /// Reads the values that follow the operator `name`.
+    fn test(
+        &mut self,
+        subject: Subject<'a>,
+        operand: &Operand<'a>,
+        (at, name): (Scanner<'a>, &str),
+    ) -> Result<Filter, Error> {
+        let null = |parser: &Self, wanted: bool| parser.read(subject, operand, (at, "null"), &[wanted.to_string()]);
+        if name == "null" {
+            let wanted = self.flag().unwrap_or(true);
+            return null(self, wanted);
+        }
+        if matches!(name, "eq" | "ne") && self.scanner.keyword("null") {
+            return null(self, name == "eq");
+        }
+        let operator =
+            operator_on(&operand.name, (operand.field, &operand.inside), name).map_err(|error| at.locate(error))?;
+        let (start, mut values, mut has_null) = (self.scanner, Vec::new(), false);
+        if operator.takes_many() {
+            self.scanner.require('(', "a list in parentheses")?;
+            while !self.scanner.sign(')') {
+                if !values.is_empty() || has_null {
+                    self.scanner.require(',', "`,` or `)`")?;
+                }
+                if matches!(operator, Operator::In | Operator::NotIn) && self.scanner.keyword("null") {
+                    has_null = true;
+                } else {
+                    values.push(self.value(operand)?);
+                }
+            }
+        } else {
+            values.push(self.value(operand)?);
+        }
+        if operator == Operator::HasAll {
+            self.spend(values.len().saturating_sub(1) * (1 + operand.path.relations.len()))?;
+        }
+        let test = self.read(subject, operand, (start, name), &values)?;
+        Ok(match operator {
+            _ if !has_null => test,
+            Operator::In => Filter::Any(vec![test, null(self, true)?]),
+            _ => test.and(null(self, false)?),
+        })
+    }
+
+    fn read(
+        &self,
+        subject: Subject<'a>,
+        operand: &Operand<'a>,
+        (at, name): (Scanner<'a>, &str),
+        values: &[String],
+    ) -> Result<Filter, Error> {
+        operator_on(&operand.name, (operand.field, &operand.inside), name)
+            .and_then(|operator| {
+                self.reader.read(subject.description, (&operand.path, &operand.inside), operator, values)
+            })
+            .map(|tests| joined(tests, Filter::All))
+            .map_err(|error| at.locate(error))
+    }
+
+    fn flag(&mut self) -> Option<bool> {
+        [true, false].into_iter().find(|flag| self.scanner.keyword(&flag.to_string()))
+    }
+
+    /// A bare word is no text: it may have been meant for a field, and would then find the wrong rows.
+    fn value(&mut self, operand: &Operand<'a>) -> Result<String, Error> {
+        if let Some(text) = self.scanner.text()? {
+            return Ok(text);
+        }
+        let (kind, word) = (operand.field.kind.item(), self.scanner.peek());
+        if matches!(kind, Kind::Bool | Kind::Json)
+            && let Some(flag) = self.flag()
+        {
+            return Ok(flag.to_string());
+        }
+        if matches!(kind, Kind::Text | Kind::Enum(_)) || (kind == Kind::Json && word.parse::<f64>().is_err()) {
+            return Err(self.scanner.expected("a text in single quotes"));
+        }
+        if word.is_empty() || word.eq_ignore_ascii_case("null") {
+            return Err(self.scanner.expected("a value"));
+        }
+        self.scanner.word();
+        // The `+` of an offset, unencoded, arrives as a space.
+        let has_offset = kind == Kind::Instant && self.scanner.peek().starts_with(|c: char| c.is_ascii_digit());
+        Ok(if has_offset { format!("{word} {}", self.scanner.word()) } else { word.to_owned() })
+    }
+
+    fn operand(&mut self, subject: Subject<'a>) -> Result<Operand<'a>, Error> {
+        let at = self.scanner;
+        match self.scanner.word() {
+            "" => Err(at.expected("a field")),
+            name => self.resolve(subject, at, name),
+        }
+    }
+
+    fn resolve(&mut self, subject: Subject<'a>, at: Scanner<'a>, written: &str) -> Result<Operand<'a>, Error> {
+        let mut name = written.replace('/', ".");
+        if let Some(variable) = subject.variable {
+            let own = name.strip_prefix(variable).and_then(|rest| rest.strip_prefix('.')).map(str::to_owned);
+            name = own
+                .ok_or_else(|| at.expected(&format!("a field that starts with {}", quoted(&format!("{variable}/")))))?;
+        }
+        let names = self.reader.names;
+        let (stored, inside) =
+            names.split_at_document(subject.description, &name, "filter").map_err(|error| at.locate(error))?;
+        let (path, field) =
+            names.stored_path(subject.description, stored, "filter").map_err(|error| at.locate(error))?;
+        if subject.relations > 0 {
+            let relations = subject.relations + path.relations.len() + usize::from(field.relation().is_some());
+            check_limit(relations, names.context.registry.limits.include_depth, "relations in a path")?;
+        }
+        self.spend(1 + path.relations.len())?;
+        Ok(Operand { at, name: stored.to_owned(), path, field, inside })
+    }
+
+    fn spend(&mut self, filters: usize) -> Result<(), Error> {
+        *self.count += filters;
+        check_limit(*self.count, self.reader.names.context.registry.limits.filters, "filters")
+    }
+}

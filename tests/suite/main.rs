@@ -11,6 +11,7 @@ mod printing;
 mod support;
 
 mod access;
+mod aggregates;
 mod bodies;
 mod bulk;
 mod bulk_hooks;

@@ -23,6 +23,7 @@ pub fn relations(resource: &mut Resource, errors: &mut Errors) {
         let through = match &member.source {
             Source::Computed { needs, .. } => needs.as_ref(),
             Source::Related { path, .. } => path.first(),
+            Source::Aggregate(aggregate) => aggregate.relations.first(),
             _ => None,
         };
         if through.is_some_and(|name| broken.contains(name)) {
@@ -68,10 +69,14 @@ fn member(resource: &Resource, position: usize, errors: &mut Errors) {
     let member = &resource.derived[position];
     match &member.source {
         Source::Computed { needs: Some(needs), .. } => relation_exists(resource, needs, "needs", errors),
+        Source::Aggregate(own) => relation_exists(resource, &own.relations[0], own.statistic, errors),
         Source::Related { path, from, .. } => match resource.derived.iter().find(|own| own.name == path[0]) {
             Some(first) if first.is_to_many() => errors.on(
                 from,
-                format!("`{0}` has many rows, and `related` reads one: use `computed(…, needs = {0})`", first.name()),
+                format!(
+                    "`{0}` has many rows, and `related` reads one: use `aggregate(…)`, or `computed(…, needs = {0})`",
+                    first.name()
+                ),
             ),
             _ => relation_exists(resource, &path[0], "from", errors),
         },

@@ -18,10 +18,10 @@ pub fn view_type(resource: &Resource, member: &Derived) -> Option<Type> {
     let runtime = &resource.runtime;
     Some(match &member.source {
         Source::Computed { ty, .. } => ty.clone(),
-        Source::Related { ty, .. } => {
-            let runtime = respanned(runtime, ty);
-            syn::parse_quote_spanned!(ty.span()=> ::core::option::Option<<#ty as #runtime::FieldValue>::Plain>)
-        }
+        Source::Related { ty, .. } => or_none(runtime, ty),
+        // The caller may not be one who can read the field.
+        Source::Aggregate(aggregate) if aggregate.field.is_some() => or_none(runtime, &aggregate.ty),
+        Source::Aggregate(aggregate) => aggregate.ty.clone(),
         Source::Relation { target, .. } => {
             let (runtime, named) = (respanned(runtime, target), with_self(target, &resource.ident));
             let view = quote_spanned!(target.span()=> <#named as #runtime::Resource>::View);
@@ -34,6 +34,11 @@ pub fn view_type(resource: &Resource, member: &Derived) -> Option<Type> {
     })
 }
 
+fn or_none(runtime: &syn::Path, ty: &Type) -> Type {
+    let runtime = respanned(runtime, ty);
+    syn::parse_quote_spanned!(ty.span()=> ::core::option::Option<<#ty as #runtime::FieldValue>::Plain>)
+}
+
 fn respanned(tokens: &impl ToTokens, place: &impl Spanned) -> TokenStream {
     let relocate = |mut token: proc_macro2::TokenTree| {
         token.set_span(token.span().located_at(place.span()));
@@ -42,8 +47,12 @@ fn respanned(tokens: &impl ToTokens, place: &impl Spanned) -> TokenStream {
     tokens.to_token_stream().into_iter().map(relocate).collect()
 }
 
-/// The relation's member of the struct that `fields()` returns: its name and its type.
+/// A relation's or an aggregate's member of the struct that `fields()` returns: its name and its type.
 pub fn handle<'a>(resource: &Resource, member: &'a Derived) -> Option<(&'a Ident, TokenStream)> {
+    if let Source::Aggregate(aggregate) = &member.source {
+        let (owner, ty) = (&resource.ident, &aggregate.ty);
+        return Some((&member.name, quote!(__rt::AggregateColumn<#owner, #ty>)));
+    }
     let Source::Relation { target, .. } = &member.source else { return None };
     let (owner, target) = (&resource.ident, with_self(target, &resource.ident));
     let handle = format_ident!("{}", if member.is_to_many() { "ToMany" } else { "ToOne" });
@@ -95,6 +104,7 @@ pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
                 quote!(Relation(__p::Relation { target: __p::Target::<#target>::description, link: __p::Link::#link }));
             (relation, quote!(__p::RELATION))
         }
+        Source::Aggregate(own) => super::aggregate::description(owner, own),
         Source::Broken => (quote!(Stored), quote!(__p::RELATION)),
     };
     quote! {
@@ -180,7 +190,11 @@ fn link(resource: &Resource, target: &Type, link: &Link) -> TokenStream {
 
 pub fn assertions(resource: &Resource, member: &Derived) -> TokenStream {
     let of_source = source_assertions(resource, member);
-    let (Source::Computed { ty, .. } | Source::Related { ty, .. }) = &member.source else { return of_source };
+    let ty = match &member.source {
+        Source::Computed { ty, .. } | Source::Related { ty, .. } => ty,
+        Source::Aggregate(aggregate) => &aggregate.ty,
+        Source::Relation { .. } | Source::Broken => return of_source,
+    };
     let needs = |span, test: TokenStream, message| require(&quote!(__p::Probe::<#ty>::SHAPE.#test()), span, message);
     let decimal =
         member.format.decimal.map(|(_, span)| needs(span, quote!(is_decimal), "`decimal` is for a `Decimal`"));
@@ -238,6 +252,7 @@ fn source_assertions(resource: &Resource, member: &Derived) -> TokenStream {
             });
             quote!(const _: () = __p::assert_resource::<#through>(); #(#checks)*)
         }
+        Source::Aggregate(aggregate) => super::aggregate::assertions(owner, aggregate),
         Source::Relation { .. } | Source::Broken => TokenStream::new(),
     }
 }

@@ -1,6 +1,7 @@
 //! The generators, one for each output. They emit data and calls; the logic is in the runtime.
 
 mod access;
+mod aggregate;
 pub mod assertions;
 mod associations;
 mod derived;

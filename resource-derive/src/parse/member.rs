@@ -1,10 +1,11 @@
-//! The options that add a member which is not stored: `computed`, `related` and the relations.
+//! The options that add a member which is not stored: `computed`, `related`, `aggregate` and the relations.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Ident, LitStr, Path, Type};
 
 use super::access::{self, Access};
+use super::aggregate::{Aggregate, AggregateParts, STATISTICS};
 use super::{Item, Known};
 use crate::errors::{Errors, suggestion};
 use crate::names;
@@ -14,6 +15,7 @@ const REFERENCES: Known = ("references", "references = number");
 const TY: Known = ("ty", "ty = String");
 const LABEL: Known = ("label", "label = \"Current price\"");
 const DECIMAL: Known = ("decimal", "decimal(precision = 10, scale = 2)");
+const ACCESS: Known = ("access", "access(read = role(\"hr\"))");
 const AS_STRING: Known = ("as_string", "");
 
 /// A member of the view that no column holds.
@@ -49,6 +51,7 @@ pub enum Source {
         target: Type,
         link: Link,
     },
+    Aggregate(Box<Aggregate>),
     /// Its options were wrong. It keeps its name, so that what mentions it is not reported too.
     Broken,
 }
@@ -77,14 +80,23 @@ pub enum Link {
 impl Derived {
     pub fn parse(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Self> {
         let known: &[Known] = match item.name {
-            "computed" => &[
+            "computed" => {
+                &[TY, ("with", "with = function"), ("needs", "needs = prices"), LABEL, DECIMAL, AS_STRING, ACCESS]
+            }
+            "aggregate" => &[
+                STATISTICS[0],
+                STATISTICS[1],
+                STATISTICS[2],
+                STATISTICS[3],
+                STATISTICS[4],
+                STATISTICS[5],
                 TY,
-                ("with", "with = function"),
-                ("needs", "needs = prices"),
+                ("when", "when = function"),
+                ("all_rows", ""),
                 LABEL,
                 DECIMAL,
                 AS_STRING,
-                ("access", "access(read = role(\"hr\"))"),
+                ACCESS,
             ],
             "related" => &[TY, LABEL, DECIMAL, AS_STRING, ("from", "from = \"author.country.name\"")],
             "belongs_to" => {
@@ -97,7 +109,13 @@ impl Derived {
         let name = item.named(known, errors, |part| parts.read(part, &mut inner))?;
         errors.absorb(inner);
         let (access, format) = (std::mem::take(&mut parts.access), std::mem::take(&mut parts.format));
-        let source = parts.into_source(item.name);
+        let source = match item.name {
+            "aggregate" if errors.count() > reported => None,
+            "aggregate" => {
+                errors.keep(parts.aggregate.finish(parts.ty, name.span())).map(Box::new).map(Source::Aggregate)
+            }
+            _ => parts.into_source(item.name),
+        };
         if source.is_none() && errors.count() == reported {
             errors.keep::<()>(Err(item.misused()));
         }
@@ -127,6 +145,7 @@ struct Parts {
     by: Vec<Ident>,
     references: Vec<Ident>,
     to: Option<Ident>,
+    aggregate: AggregateParts,
     access: Access,
     format: Format,
 }
@@ -146,7 +165,8 @@ impl Parts {
             "label" => self.format.label = Some(part.text()?),
             "decimal" => self.format.decimal = Some((super::field::decimal(part, errors)?, part.span)),
             "as_string" => self.format.as_string = Some(part.word().map(|()| part.span)?),
-            _ => self.access = Access::parse(part, access::OF_COMPUTED, errors)?,
+            "access" => self.access = Access::parse(part, access::OF_COMPUTED, errors)?,
+            _ => self.aggregate.read(part)?,
         }
         Ok(())
     }

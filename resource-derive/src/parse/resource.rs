@@ -22,6 +22,7 @@ pub const OPTIONS: &[Known] = &[
     ("validate", "validate = function"),
     ("computed", "computed(name, ty = String, with = function)"),
     ("related", "related(country_name, ty = String, from = \"author.country.name\")"),
+    ("aggregate", "aggregate(order_count, count = \"orders\")"),
     ("has_many", "has_many(books, resource = Book, by = author_id)"),
     ("has_one", "has_one(profile, resource = Profile, by = user_id)"),
     ("belongs_to", "belongs_to(order, resource = Order, by = (shop, number))"),
@@ -76,6 +77,7 @@ impl ResourceOptions {
                 "index",
                 "computed",
                 "related",
+                "aggregate",
                 "has_many",
                 "has_one",
                 "belongs_to",
@@ -100,7 +102,7 @@ impl ResourceOptions {
             "unique" => self.uniques.push(field_set(item)?),
             "index" => self.indexes.push(field_set(item)?),
             "validate" => self.validate = Some(item.value()?),
-            "computed" | "related" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
+            "computed" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
                 self.derived.push(Derived::parse(item, errors)?)
             }
             "associations" => self.associations = Some(if item.is_word() { Vec::new() } else { field_set(item)? }),

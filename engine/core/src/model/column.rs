@@ -39,7 +39,7 @@ impl<T, V> Copy for Column<T, V> {}
 
 impl<T: Resource, V> fmt::Debug for Column<T, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}", T::description().name, T::description().fields[self.index].name)
+        write!(f, "{}.{}", T::description().name, T::description().member(self.index).name)
     }
 }
 
@@ -124,7 +124,7 @@ impl<T: Resource, V: FieldValue> Column<T, V> {
 
     /// An error on this field, for a rule or a hook to return.
     pub fn error(self, message: impl Into<String>) -> FieldError {
-        FieldError::new(T::description().fields[self.index].wire, message)
+        FieldError::new(T::description().member(self.index).wire, message)
     }
 
     fn operand(self, value: Value) -> Value {
@@ -210,7 +210,11 @@ impl<T> Condition<T> {
 impl<T: Resource> Condition<T> {
     /// Whether `row` meets the condition, taken as a row that has no related rows.
     pub fn matches(&self, row: &T) -> bool {
-        self.filter.matches(&super::to_record(row))
+        let (description, mut record) = (T::description(), super::to_record(row));
+        record.extend(description.derived.iter().map(|member| {
+            member.aggregate().map_or(Value::Null, |aggregate| aggregate.calculation(description, member).empty())
+        }));
+        self.filter.matches(&record)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The description of one field.
 
 use super::rules::{Cleaner, Rule};
-use super::{AccessRule, Record, Relation};
+use super::{AccessRule, Aggregate, Record, Relation};
 use crate::error::Error;
 use crate::problem::FieldError;
 use crate::value::wire::Wire;
@@ -86,6 +86,7 @@ pub enum Source {
     /// The Rust names of some relations, and then of a field.
     Related(&'static [&'static str]),
     Relation(Relation),
+    Aggregate(Aggregate),
 }
 
 /// Who decides a field's value.
@@ -272,7 +273,7 @@ impl Field {
     }
 
     fn is_open_to_queries(&self) -> bool {
-        self.is_readable() && matches!(self.source, Source::Stored | Source::Related(_))
+        self.is_readable() && matches!(self.source, Source::Stored | Source::Related(_) | Source::Aggregate(_))
     }
 
     /// The declared default, unless it is the database's.

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Description, Hop, Path, Relation, TextMatch, search};
+use super::{Description, Hop, Path, Relation, Rollup, TextMatch, search};
 use crate::value::Value;
 
 /// A condition on a row. Fields are positions in [`Description::fields`].
@@ -39,6 +39,9 @@ pub enum Filter {
     /// Some row refers to this one: one that the caller can see, if true. It becomes joins before any store sees it.
     #[doc(hidden)]
     Referred(bool),
+    /// The value of an aggregate field meets a test, which takes it for field 0. No custom store is given one.
+    #[doc(hidden)]
+    Rollup(Box<Rollup>, Box<Filter>),
 }
 
 /// How a field must stand to a value.
@@ -68,7 +71,7 @@ impl Filter {
             Self::Any(filters) => filters.iter().any(|filter| filter.matches(record)),
             Self::Not(filter) => !filter.matches(record),
             Self::Null(field) => present(field).is_none(),
-            Self::Through(..) | Self::Referred(_) => false,
+            Self::Through(..) | Self::Referred(_) | Self::Rollup(..) => false,
             Self::Has(field, values) => {
                 matches!(present(field), Some(Value::List(items)) if items.iter().any(|item| values.contains(item)))
             }
@@ -112,24 +115,28 @@ impl Filter {
         relation.each_hop(owner).rev().fold(self, |inner, hop| Self::Through(hop, Box::new(inner)))
     }
 
-    /// For a condition on `rows`: adds to each join what `limit` gives, and puts what `referred` gives for each [`Self::Referred`].
+    /// For a condition on `rows`: adds to each join what `limit` gives, puts what `referred` gives for each [`Self::Referred`],
+    /// and for each aggregate field what `rollup` gives.
     #[doc(hidden)]
     pub fn resolve<E>(
-        self,
+        mut self,
         rows: &Description,
         limit: &impl Fn(Hop) -> Result<Self, E>,
         referred: &impl Fn(&Description, bool) -> Result<Self, E>,
+        rollup: &impl Fn(&Description, usize) -> Result<Rollup, E>,
     ) -> Result<Self, E> {
-        let each = |filters: Vec<Self>| {
-            filters.into_iter().map(|filter| filter.resolve(rows, limit, referred)).collect::<Result<_, E>>()
-        };
+        if let Self::Null(member) | Self::In(member, _) | Self::Compare(member, ..) | Self::Text(member, ..) = &mut self
+            && *member >= rows.fields.len()
+        {
+            return Ok(rollup(rows, std::mem::take(member))?.meeting(self));
+        }
+        let inner = |filter: Self, rows: &Description| filter.resolve(rows, limit, referred, rollup);
+        let each = |filters: Vec<Self>| filters.into_iter().map(|filter| inner(filter, rows)).collect::<Result<_, E>>();
         Ok(match self {
             Self::All(filters) => Self::All(each(filters)?),
             Self::Any(filters) => Self::Any(each(filters)?),
-            Self::Not(inner) => inner.resolve(rows, limit, referred)?.negated(),
-            Self::Through(hop, inner) => {
-                Self::Through(hop, Box::new(limit(hop)?.and(inner.resolve(hop.to, limit, referred)?)))
-            }
+            Self::Not(filter) => inner(*filter, rows)?.negated(),
+            Self::Through(hop, filter) => Self::Through(hop, Box::new(limit(hop)?.and(inner(*filter, hop.to)?))),
             Self::Referred(visibly) => referred(rows, visibly)?,
             test => test,
         })
@@ -142,6 +149,7 @@ impl Filter {
             Self::All(filters) | Self::Any(filters) => filters.iter().map(Self::joins).sum(),
             Self::Not(inner) => inner.joins(),
             Self::Through(_, inner) => 1 + inner.joins(),
+            Self::Rollup(rollup, _) => rollup.hops.iter().map(|(_, rows)| 1 + rows.joins()).sum(),
             _ => 0,
         }
     }
@@ -156,6 +164,7 @@ impl Filter {
             Self::Has(own, _) | Self::Within(own, ..) | Self::Collated(own, _) => *own == field,
             Self::Through(hop, _) => hop.from.contains(&field),
             Self::Referred(_) => true,
+            Self::Rollup(rollup, _) => rollup.hops.first().is_some_and(|(hop, _)| hop.from.contains(&field)),
         }
     }
 
@@ -175,7 +184,11 @@ impl Filter {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().all(Self::is_local),
             Self::Not(inner) => inner.is_local(),
-            Self::Through(..) | Self::Within(..) | Self::Collated(..) | Self::Compare(_, _, Value::Text(_)) => false,
+            Self::Through(..)
+            | Self::Rollup(..)
+            | Self::Within(..)
+            | Self::Collated(..)
+            | Self::Compare(_, _, Value::Text(_)) => false,
             _ => true,
         }
     }

@@ -1,6 +1,7 @@
 //! What a resource is, with no database or HTTP in sight: its description, its rules, its DTOs.
 
 mod access_rule;
+mod aggregate;
 mod column;
 mod description;
 pub mod dto;
@@ -20,6 +21,7 @@ pub mod suggest;
 mod validation;
 mod verb;
 
+pub use aggregate::{AVERAGE_SCALE, Aggregate, AggregateColumn, Calculation, Rollup, Statistic};
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};
 pub use field::{DefaultValue, Field, Role, Source, Visibility};

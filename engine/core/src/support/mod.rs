@@ -1,10 +1,12 @@
 //! What generated code calls to ask about field types, users' functions and relations.
 
+mod aggregates;
 mod functions;
 mod probe;
 mod relations;
 mod shape;
 
+pub use aggregates::{across, assert_stored, related_rows};
 pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, validate_row};
 pub use probe::{Probe, UNKNOWN_KIND, Unsupported, assert_computed_value};
 pub use relations::{

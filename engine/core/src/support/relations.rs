@@ -156,7 +156,7 @@ pub fn follow<R: ToOneHandle>(_: R) -> <R::Target as Resource>::Fields {
 #[diagnostic::on_unimplemented(
     message = "this path does not end at a field of type `{Ty}`",
     label = "it ends at a `{Self}`",
-    note = "`ty` is the type of the field that `from` names"
+    note = "`ty` is the type of the field that the path names"
 )]
 pub trait ReadsAs<Ty> {}
 

@@ -62,6 +62,14 @@ impl Shape {
         self.kind.is_none() || !self.is_generated()
     }
 
+    pub const fn is_integer(self) -> bool {
+        !matches!(self.kind, Some(kind) if !kind.is_integer())
+    }
+
+    pub const fn is_number(self) -> bool {
+        self.is_integer() || self.takes_fraction()
+    }
+
     pub const fn has_range(self) -> bool {
         self.takes_fraction() || matches!(self.kind, Some(kind) if kind.is_integer() || kind.is_temporal())
     }

@@ -77,6 +77,7 @@ impl ApiBuilder {
         match &member.source {
             Source::Stored => member.check_declaration(),
             Source::Computed { .. } => Ok(()),
+            Source::Aggregate(aggregate) => aggregate.check(owner, member),
             Source::Relation(relation) => self.check_relation(owner, location, relation),
             Source::Related(names) => {
                 let path = owner.related_path(names);

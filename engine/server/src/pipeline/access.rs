@@ -107,12 +107,22 @@ impl Context {
 
     /// A caller's own condition, which learns nothing from rows that the caller cannot see.
     pub(super) fn secured(&self, description: &Description, filter: Filter) -> Result<Filter, Error> {
-        filter.resolve(description, &|hop| self.reachable(hop), &|rows, _| self.referrers(rows, true))
+        filter.resolve(
+            description,
+            &|hop| self.reachable(hop),
+            &|rows, _| self.referrers(rows, true),
+            &|rows, member| self.rollup(rows, member),
+        )
     }
 
     /// A rule sees across relations with no regard to the targets' own rules, which may refer back to it.
-    fn as_rule(&self, description: &Description, rule: Filter) -> Result<Filter, Error> {
-        rule.resolve(description, &|hop| Ok(Filter::live(hop.to)), &|rows, visibly| self.referrers(rows, visibly))
+    pub(super) fn as_rule(&self, description: &Description, rule: Filter) -> Result<Filter, Error> {
+        rule.resolve(
+            description,
+            &|hop| Ok(Filter::live(hop.to)),
+            &|rows, visibly| self.referrers(rows, visibly),
+            &|rows, member| self.rollup_within(rows, member, true),
+        )
     }
 
     /// The rows of `target` that others refer to: any others, or only those that the caller can see.
@@ -159,12 +169,13 @@ impl Context {
     /// Whether the caller may read all that a relation stands on: its targets, and the keys that join them.
     pub(crate) fn can_follow(&self, owner: &Description, relation: &'static Relation) -> bool {
         let mut at = owner;
-        relation.each_hop(owner).all(|hop| {
-            let start = std::mem::replace(&mut at, hop.to);
-            let mut joined =
-                hop.from.iter().zip(hop.on).flat_map(|(&from, &on)| [start.fields[from].read, hop.to.fields[on].read]);
-            joined.all(|rule| self.passes(rule)) && self.across(hop).authorize(hop.to, Verb::Read).is_ok()
-        })
+        relation.each_hop(owner).all(|hop| self.can_join(std::mem::replace(&mut at, hop.to), hop))
+    }
+
+    pub(super) fn can_join(&self, start: &Description, hop: Hop) -> bool {
+        let mut joined =
+            hop.from.iter().zip(hop.on).flat_map(|(&from, &on)| [start.fields[from].read, hop.to.fields[on].read]);
+        joined.all(|rule| self.passes(rule)) && self.across(hop).authorize(hop.to, Verb::Read).is_ok()
     }
 
     /// The stored fields whose `read` rule the caller fails.
@@ -179,6 +190,7 @@ impl Context {
             && match &member.source {
                 Source::Stored | Source::Computed { .. } => true,
                 Source::Relation(relation) => self.can_follow(description, relation),
+                Source::Aggregate(aggregate) => self.can_read_aggregate(description, aggregate),
                 Source::Related(names) => {
                     let path = description.related_path(names);
                     let (steps, end) = path.walk(description);

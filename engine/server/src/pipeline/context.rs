@@ -26,11 +26,20 @@ pub(crate) struct Context {
     pub(super) link: Option<&'static Description>,
     /// The rules being asked are those of rows that refer to another.
     pub(super) is_following: bool,
+    /// How many `when` functions of aggregate fields are being asked, one within another.
+    pub(super) aggregate_depth: u8,
 }
 
 impl Context {
     pub(crate) fn new(registry: &Arc<Registry>, caller: Caller) -> Self {
-        Self { registry: Arc::clone(registry), caller, may_lag: false, link: None, is_following: false }
+        Self {
+            registry: Arc::clone(registry),
+            caller,
+            may_lag: false,
+            link: None,
+            is_following: false,
+            aggregate_depth: 0,
+        }
     }
 
     /// Whether its statements must be in transactions of its own.

@@ -8,9 +8,10 @@ use resource_core::error::Error;
 use resource_core::model::values_at;
 use resource_core::model::{Description, Filter, Hop, Record, Relation};
 use resource_core::value::{Identity, Value, size};
-use resource_sql::store::{Join, Select, identity};
+use resource_sql::store::{Join, Joined, Select, identity};
 use resource_sql::table::WantedParents;
 
+use super::aggregates::AggregateValues;
 use super::{Context, RegisteredResource, Transaction};
 
 /// Up to here, a list of keys is padded to a power of two, so that few statements need preparing.
@@ -22,6 +23,7 @@ pub(crate) struct LoadPlan {
     fields: BTreeSet<usize>,
     /// Code that may read any field is involved.
     is_whole: bool,
+    aggregates: BTreeSet<usize>,
     steps: Vec<Step>,
 }
 
@@ -35,13 +37,17 @@ struct Step {
 }
 
 impl LoadPlan {
-    /// Whether it has no relation to load.
+    /// Whether it takes no query beyond the rows' own.
     pub(crate) fn is_empty(&self) -> bool {
-        self.steps.is_empty()
+        self.steps.is_empty() && self.aggregates.is_empty()
     }
 
     pub(super) fn need(&mut self, field: usize) {
         self.fields.insert(field);
+    }
+
+    pub(super) fn need_aggregate(&mut self, member: usize) {
+        self.aggregates.insert(member);
     }
 
     pub(super) fn need_all(&mut self) {
@@ -79,6 +85,7 @@ impl LoadPlan {
 #[derive(Default)]
 pub(crate) struct Loaded {
     branches: Vec<Branch>,
+    aggregates: AggregateValues,
     /// By row and member, the values that took work: an answer may show one row very many times.
     worked_out: Mutex<HashMap<(usize, usize), Value>>,
 }
@@ -116,6 +123,11 @@ impl<'a> Row<'a> {
         })
     }
 
+    /// A stored field, or an aggregate that was loaded.
+    pub(super) fn value(self, member: usize) -> &'a Value {
+        self.record.get(member).or_else(|| self.loaded.aggregates.get(self.record, member)).unwrap_or(&Value::Null)
+    }
+
     /// The row at the end of to-one relations.
     pub(super) fn follow(self, relations: &[usize]) -> Option<Self> {
         relations.iter().try_fold(self, |row, &relation| row.related(relation).next())
@@ -138,8 +150,20 @@ struct Spent {
     bytes: usize,
 }
 
-/// By relation, parents that were read with the rows that refer to them.
-type AtHand = Vec<(usize, Vec<Record>)>;
+/// What was read in the rows' own statement.
+#[derive(Default)]
+pub(super) struct AtHand {
+    /// By relation.
+    pub parents: Vec<(usize, Vec<Record>)>,
+    pub aggregates: AggregateValues,
+}
+
+pub(super) fn padded(mut keys: Vec<Vec<Value>>) -> Vec<Vec<Value>> {
+    if let Some(last) = keys.last().cloned().filter(|_| keys.len() <= MOST_PADDED) {
+        keys.resize(keys.len().next_power_of_two(), last);
+    }
+    keys
+}
 
 impl Context {
     /// The to-one relations that `plan` starts with, and the rows to read for each.
@@ -167,7 +191,7 @@ impl Transaction<'_> {
         plan: &LoadPlan,
         records: &[Record],
     ) -> Result<Loaded, Error> {
-        self.load_with(description, plan, records, Vec::new())
+        self.load_with(description, plan, records, AtHand::default())
     }
 
     pub(super) fn load_with(
@@ -216,7 +240,7 @@ impl Transaction<'_> {
                 memory: Some(self.context.registry.limits.loading().less(spent.bytes)),
                 ..Select::new(Filter::EVERYTHING)
             };
-            let found = match at_hand.extract_if(.., |(own, _)| *own == step.relation).next() {
+            let found = match at_hand.parents.extract_if(.., |(own, _)| *own == step.relation).next() {
                 // The row after the page came with its parent too.
                 Some((_, rows)) => {
                     let rows = rows.into_iter().filter_map(|row| Some((Identity::at(&row, on)?, row)));
@@ -250,10 +274,11 @@ impl Transaction<'_> {
                 check_limit(spent.included_rows, most, "included rows")?;
             }
             spent.bytes += size::of_rows(&rows);
-            let below = self.load_level(target, &step.below, (&rows, &row_times), Vec::new(), spent)?;
+            let below = self.load_level(target, &step.below, (&rows, &row_times), AtHand::default(), spent)?;
             branches.push(Branch { relation: step.relation, from, rows, by_parent, below });
         }
-        Ok(Loaded { branches, ..Loaded::default() })
+        self.load_aggregates(description, &plan.aggregates, records, &mut at_hand.aggregates)?;
+        Ok(Loaded { branches, aggregates: at_hand.aggregates, ..Loaded::default() })
     }
 
     /// The visible rows that a relation leads to from `keys`, in their own order, each with its key among those.
@@ -261,12 +286,10 @@ impl Transaction<'_> {
         &mut self,
         owner: &Description,
         relation: &'static Relation,
-        mut keys: Vec<Vec<Value>>,
+        keys: Vec<Vec<Value>>,
         select: Select,
     ) -> Result<Vec<(Identity, Record)>, Error> {
-        if let Some(last) = keys.last().cloned().filter(|_| keys.len() <= MOST_PADDED) {
-            keys.resize(keys.len().next_power_of_two(), last);
-        }
+        let keys = padded(keys);
         let (first, second) = relation.hops(owner);
         let (last, context) = (second.unwrap_or(first), &self.context);
         let (target, width) = (self.registered(last.to)?, last.to.fields.len());
@@ -278,7 +301,9 @@ impl Transaction<'_> {
         let parent_fields = if second.is_some() { &joined } else { first.on };
         if second.is_some() {
             let back = Hop { from: last.on, on: last.from, ..first };
-            select.joins.push(Join { hops: vec![(back, context.reachable(first)?)], field: first.on[0] });
+            select
+                .joins
+                .push(Join { hops: vec![(back, context.reachable(first)?)], value: Joined::Field(first.on[0]) });
         }
         if select.filter == Filter::NOTHING {
             return Ok(Vec::new());

@@ -2,6 +2,7 @@
 //! skip a rule.
 
 mod access;
+mod aggregates;
 mod background;
 mod context;
 mod cursor;

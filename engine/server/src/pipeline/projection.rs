@@ -196,6 +196,7 @@ impl Projection {
                     plan.need_all();
                     needs.into_iter().for_each(|relation| plan.step(relation, false).need_all());
                 }
+                (Source::Aggregate(_), _) => plan.need_aggregate(index),
                 (Source::Related(names), _) => {
                     let path = description.related_path(names);
                     match self.masked.iter().find(|(own, _)| *own == index) {

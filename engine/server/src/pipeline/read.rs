@@ -7,7 +7,9 @@ use resource_core::value::Value;
 use resource_sql::store::{Join, Lock, Select};
 use resource_sql::table::PageRows;
 
+use super::aggregates::AggregateValues;
 use super::cursor::{self, CursorPosition, Keyset};
+use super::include::AtHand;
 use super::{Context, LoadPlan, Loaded, RegisteredResource, Transaction};
 
 /// What to do about soft-deleted rows.
@@ -90,21 +92,20 @@ impl Context {
         terms.map(|&(field, descending)| Order::new(field, descending)).collect()
     }
 
-    /// Turns each term that goes through relations into a join and a term on its value. Gives each term's field.
-    fn join_for(
+    /// Turns each term that is an aggregate, or goes through relations, into a join and a term on its value. Gives each term's field.
+    pub(super) fn join_for(
         &self,
         description: &'static Description,
         order: &mut [Order],
     ) -> Result<(Vec<Join>, Vec<Field>), Error> {
         let (mut joins, mut fields) = (Vec::new(), Vec::new());
         for term in order {
-            let (steps, end) = term.path.walk(description);
-            let mut field = end.fields[term.field()];
+            let mut field = *term.path.walk(description).1.member(term.field());
             if let Some(&first) = term.path.relations.first() {
-                let hops = steps.iter().map(|(owner, relation)| relation.hops(owner).0);
-                let hops = hops.map(|hop| Ok((hop, self.reachable(hop)?))).collect::<Result<_, Error>>()?;
-                joins.push(Join { hops, field: term.field() });
                 field = Field { nullable: true, name: description.member(first).name, ..field };
+            }
+            if !term.path.relations.is_empty() || field.aggregate().is_some() {
+                joins.push(self.join_to(description, &term.path)?);
                 *term = Order::new(description.fields.len() + joins.len() - 1, term.is_descending());
             }
             fields.push(field);
@@ -217,14 +218,21 @@ impl Transaction<'_> {
         if let Some(last) = items.last().filter(|_| has_next) {
             let (mut is_masked, record) = (false, last[..description.fields.len()].to_vec());
             for path in paths.iter().filter(|_| !listing.is_export) {
-                is_masked = is_masked || self.is_masked(description, path, &record)?;
+                is_masked = is_masked || self.is_masked(description, path, std::slice::from_ref(&record))?;
             }
             next = Some(keyset.encode(last, is_masked || is_guarded())?);
         }
+        // A page shows the values that it was sorted by, though others may have written since.
+        let mut aggregates = AggregateValues::default();
+        let own = paths
+            .iter()
+            .zip(&order)
+            .filter(|(path, term)| path.relations.is_empty() && term.field() >= description.fields.len());
+        aggregates.add(description, &items, own.map(|(path, term)| (path.field, term.field())));
         items.iter_mut().for_each(|record| record.truncate(description.fields.len()));
         let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
-        let at_hand = relations.into_iter().zip(parents).filter_map(|(relation, rows)| Some((relation, rows?)));
-        let loaded = self.load_with(description, plan, &items, at_hand.collect())?;
+        let parents = relations.into_iter().zip(parents).filter_map(|(relation, rows)| Some((relation, rows?)));
+        let loaded = self.load_with(description, plan, &items, AtHand { parents: parents.collect(), aggregates })?;
         Ok((loaded, Page::uncounted(items, size, number, next).with_total(total)))
     }
 

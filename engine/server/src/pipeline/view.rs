@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use resource_core::budget::Budget;
-use resource_core::error::{Error, catch_panic};
+use resource_core::error::{Error, ErrorKind, catch_panic};
 use resource_core::model::{Description, Field, Path, Record, Slots, Source};
 use resource_core::value::{Value, size};
 
@@ -146,6 +146,15 @@ impl Viewer<'_> {
                     (None, _) | (_, Some((_, None))) => Value::Null,
                 }
             }
+            (Source::Aggregate(_), _) => match row.value(index) {
+                value @ Value::Unfit(_) => self.or_null(member.unfit_as_shown(value).ok_or_else(|| {
+                    let description = projection.registered.description;
+                    let detail =
+                        format!("`{}` of a row of `{}` is more than its type can hold", member.wire, description.path);
+                    Error::new(ErrorKind::Internal, detail).with_code("unreadable")
+                }))?,
+                value => value.clone(),
+            },
             (Source::Relation(relation), Some(target)) => {
                 let mut views = row.related(index).map(|row| self.view_of(target, row).map(Value::View));
                 match relation.is_to_many() {
@@ -198,21 +207,25 @@ impl Transaction<'_> {
         self.views(&self.context.whole(registered)?, records, Budget::UNLIMITED)
     }
 
-    /// Whether a `view` hook shows the caller something else than is stored, at `path` from `record`.
+    /// Whether a `view` hook shows the caller something else than is stored, at `path` from one of `records`.
     pub(super) fn is_masked(
         &mut self,
         description: &'static Description,
         path: &Path,
-        record: &Record,
+        records: &[Record],
     ) -> Result<bool, Error> {
         let end = self.registered(path.walk(description).1)?;
-        if !end.may_change_views() || end.description.fields[path.field].is_key() {
+        if !end.may_change_views() || end.description.member(path.field).is_key() {
             return Ok(false);
         }
         let (whole, mut plan) = (self.context.whole(&end)?, LoadPlan::default());
         whole.add_to(plan.along(&path.relations));
-        let loaded = self.load(description, &plan, std::slice::from_ref(record))?;
-        let Some(row) = Row::new(record, &loaded).follow(&path.relations) else { return Ok(false) };
-        Ok(!self.context.shown(&whole, row, path.field)?.is_same(&row.record[path.field]))
+        let loaded = self.load(description, &plan, records)?;
+        for row in records.iter().filter_map(|record| Row::new(record, &loaded).follow(&path.relations)) {
+            if !self.context.shown(&whole, row, path.field)?.is_same(row.value(path.field)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }

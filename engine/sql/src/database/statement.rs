@@ -116,7 +116,24 @@ impl Statement {
         let start = self.sql.len();
         self.binds.extend(other.binds.iter().map(|(offset, storage, bind)| (start + offset, *storage, bind.clone())));
         self.refusal = self.refusal.take().or_else(|| other.refusal.clone());
+        self.one_off |= other.one_off;
         self.sql(&other.sql)
+    }
+
+    /// Puts `expression` wherever `marker` stands.
+    pub(crate) fn substitute(&mut self, marker: &str, expression: &Self) {
+        let (sql, binds) = (std::mem::take(&mut self.sql), std::mem::take(&mut self.binds));
+        let (mut binds, mut start) = (binds.into_iter().peekable(), 0);
+        for (position, piece) in sql.split(marker).enumerate() {
+            if position > 0 {
+                self.append(expression);
+            }
+            while let Some((offset, storage, bind)) = binds.next_if(|(offset, ..)| *offset <= start + piece.len()) {
+                self.binds.push((self.sql.len() + offset - start, storage, bind));
+            }
+            self.sql(piece);
+            start += piece.len() + marker.len();
+        }
     }
 
     /// Writes `other` with a name in the place of each of its values.
@@ -213,6 +230,13 @@ pub(crate) fn respelling_function(kind: Kind) -> Option<&'static str> {
 
 /// The SQLite function that says whether two arrays in JSON have an item in common.
 pub(crate) const LIST_FUNCTION: &str = "resource_has_any";
+
+/// SQLite's aggregates for exact decimals, which give text. Each takes a value, and the digits to round to.
+pub(crate) const SUM_FUNCTION: &str = "resource_sum";
+pub(crate) const AVERAGE_FUNCTION: &str = "resource_avg";
+/// The SQLite function that gives a decimal as a text which sorts as the number does.
+pub(crate) const DECIMAL_ORDER_FUNCTION: &str = "resource_decimal_order";
+pub(crate) const DECIMAL_ORDER_WIDTH: usize = 58;
 
 /// The SQLite function that says whether its first text has its second at `place`.
 pub(crate) fn search_function(place: TextMatch) -> &'static str {

@@ -6,4 +6,4 @@ mod select;
 
 pub use change::{Failed, RowChange, Unreadable, identity, loose_identity};
 pub use custom::{Capabilities, Store, StoreTransaction};
-pub use select::{Join, Lock, Select};
+pub use select::{Join, Joined, Lock, Select};

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use resource_core::budget::Budget;
 use resource_core::error::Error;
-use resource_core::model::{Description, Filter, Hop, Order, Record};
+use resource_core::model::{Description, Filter, Hop, Order, Record, Rollup};
 use resource_core::value::{Value, size};
 
 /// Few enough for every backend's limits on binds and on the depth of an expression.
@@ -50,11 +50,18 @@ pub enum Lock {
     Delete,
 }
 
-/// A field of another resource, reached through joins that each have a condition. Null if no row is there.
+/// A member of this resource or another, reached through joins that each have a condition. Null if no row is there.
 #[derive(Clone, Debug)]
 pub struct Join {
     pub hops: Vec<(Hop, Filter)>,
-    pub field: usize,
+    pub value: Joined,
+}
+
+/// What a [`Join`] gives of the row at its end.
+#[derive(Clone, Debug)]
+pub enum Joined {
+    Field(usize),
+    Aggregate(Rollup),
 }
 
 impl Select {

@@ -107,6 +107,8 @@ impl Table {
             keys_count_up,
             sequence: None,
             size: Default::default(),
+            joins: Default::default(),
+            expressions: Vec::new(),
             other_tables: Default::default(),
         };
         table.inspect_sequence(session);

@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::catalog::{Catalog, CatalogColumn, Index};
 use super::charset::Charset;
 use super::column_type::ColumnType;
-use crate::database::statement::Statement;
+use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement};
 use crate::database::{Dialect, Session};
 
 /// A field's column, as start-up found it.
@@ -43,6 +43,8 @@ pub(super) enum Form {
     Text {
         is_ordered: bool,
     },
+    /// On SQLite, a decimal that was worked out, and is text so as to stay exact.
+    Digits,
     /// An array on PostgreSQL.
     Array,
     /// An instant that MySQL shows in the session's time zone.
@@ -69,6 +71,25 @@ impl UuidSpelling {
 }
 
 impl TableColumn {
+    /// A value that a statement works out.
+    pub(super) fn calculated(dialect: Dialect, name: String, kind: Kind, nullable: bool) -> Self {
+        Self {
+            name,
+            dialect,
+            storage: Storage::of(kind),
+            declared: ColumnType::default(),
+            form: Form::Plain,
+            base_type: String::new(),
+            domain: None,
+            has_default: false,
+            is_generated: false,
+            nullable,
+            loose: false,
+            respelled: false,
+            charset: Charset::default(),
+        }
+    }
+
     /// What to select.
     pub(super) fn read(&self) -> Cow<'_, str> {
         self.read_of("")
@@ -79,7 +100,7 @@ impl TableColumn {
         let name =
             if qualifier.is_empty() { Cow::Borrowed(&*self.name) } else { format!("{qualifier}{}", self.name).into() };
         Cow::Owned(match self.form {
-            Form::Plain | Form::Spelled(_) => return name,
+            Form::Plain | Form::Digits | Form::Spelled(_) => return name,
             // Unlike a cast, `concat` spells every type as psql does.
             Form::Text { .. } if self.dialect == Dialect::Postgres => {
                 format!("CASE WHEN num_nulls({name}) = 0 THEN concat({name}) END")
@@ -126,6 +147,12 @@ impl TableColumn {
         let Value::Unfit(stored) = value else {
             return match self.form {
                 Form::Text { is_ordered: false } => _ = out.bind(Storage::Text, value),
+                Form::Digits => {
+                    out.sql(DECIMAL_ORDER_FUNCTION)
+                        .sql("(")
+                        .bind(Storage::Text, Value::Text(value.to_string()))
+                        .sql(")");
+                }
                 _ => self.write_value(out, value),
             };
         };

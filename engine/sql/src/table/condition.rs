@@ -9,7 +9,7 @@ use super::charset::unsupported_character;
 use super::column::Form;
 use super::subquery::Place;
 use crate::database::Dialect;
-use crate::database::statement::{Statement, operator, respelling_function, search_function};
+use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function, search_function};
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
 const SORTED_PREFIX: usize = 1_000;
@@ -41,7 +41,7 @@ impl Table {
         match filter {
             Filter::All(filters) => self.write_group(out, " AND ", "1 = 1", filters, place),
             Filter::Any(filters) if self.is_best_as_union(filters, place) => self.write_union(out, filters),
-            Filter::Any(filters) => self.write_group(out, " OR ", "1 = 0", filters, place),
+            Filter::Any(filters) => self.write_group(out, " OR ", "1 = 0", filters, place.optional()),
             Filter::Not(inner) => {
                 if let Filter::Null(field) = **inner {
                     out.sql(&self.columns[field].name).sql(" IS NOT NULL");
@@ -77,6 +77,7 @@ impl Table {
                     if column.is_plain() { column.name.as_str().into() } else { format!("({})", column.read()) };
                 self.write_text_match(out, (*field, &Statement::new(&operand)), *place, text);
             }
+            Filter::Rollup(rollup, test) => self.write_rollup_test(out, rollup, test, place),
             Filter::Referred(_) => _ = out.sql("1 = 0"),
             Filter::Through(hop, inner) => self.write_through(out, *hop, inner, place),
             _ => unreachable!("Clippy refuses this arm once it covers a variant"),
@@ -104,6 +105,8 @@ impl Table {
         } else if column.respelled {
             let (open, close) = if self.kinds[field] == Kind::Bool { ("(", " <> 0)") } else { ("CAST(", " AS TEXT)") };
             out.sql(open).sql(qualifier).sql(&column.name).sql(close);
+        } else if column.form == Form::Digits {
+            out.sql(DECIMAL_ORDER_FUNCTION).sql("(").sql(qualifier).sql(&column.name).sql(")");
         } else if column.form == (Form::Text { is_ordered: false }) {
             out.sql(&column.read_of(qualifier));
         } else {
@@ -206,7 +209,10 @@ impl Table {
         };
         let Some(pattern) = search::pattern(text, place, syntax) else {
             if let Some(c) = text.chars().find(|&c| !knows(c)) {
-                out.refuse(unsupported_character(&self.description.fields[field], c));
+                out.refuse(unsupported_character(
+                    self.description.fields.get(field).unwrap_or(&self.description.fields[0]),
+                    c,
+                ));
             }
             return self.write_filter(out, &Filter::NOTHING);
         };

@@ -11,6 +11,7 @@ use super::catalog::Catalog;
 use super::charset::unsupported_character;
 use super::column::TableColumn;
 use crate::database::Dialect;
+use crate::database::statement::Statement;
 use crate::schema::QualifiedName;
 
 /// A resource's table, as start-up found it.
@@ -32,6 +33,9 @@ pub struct Table {
     /// On PostgreSQL, the sequence that gives the key, as SQL names it.
     pub(super) sequence: Option<String>,
     pub(super) size: Arc<Size>,
+    /// For a table that was widened for one statement: its joins, and the SQL behind each marker among its names.
+    pub(super) joins: Statement,
+    pub(super) expressions: Vec<(String, Statement)>,
     /// The API's tables, for joins. They refer to each other, so none may own another.
     pub(super) other_tables: OnceLock<Vec<Weak<Table>>>,
 }
@@ -119,7 +123,7 @@ impl Table {
 
     /// Whether the column may take a text for equal to another, by its collation or its padding.
     pub fn compares_loosely(&self, field: usize) -> bool {
-        let (column, own) = (&self.columns[field], &self.description.fields[field]);
+        let Some((column, own)) = self.columns.get(field).zip(self.description.fields.get(field)) else { return false };
         own.kind == Kind::Text && !own.is_scope() && (column.loose || column.declared.is_padded || !column.is_plain())
     }
 

@@ -1,45 +1,120 @@
-//! Another table's field as one more column of this one.
+//! Another table's field, or an aggregate, as one more column of this table.
 //!
-//! Each join is to a subquery that shows two columns under names of its own, so no other name in the
+//! Each join is to a subquery that shows its columns under names of their own, so no other name in the
 //! statement needs its table, even in a join of a table to itself. The planners flatten it.
 
-use resource_core::model::{Filter, Hop};
+use resource_core::model::{Filter, Hop, Rollup};
+use resource_core::value::Kind;
 
 use super::Table;
 use super::column::TableColumn;
+use super::subquery::Reach;
 use crate::database::statement::Statement;
-use crate::store::Join;
+use crate::store::{Join, Joined};
 
 fn alias(part: &str, join: usize, hops_left: usize) -> String {
     format!("resource_{part}_{join}_{hops_left}")
 }
 
 impl Table {
-    /// This table with a column for each of `joins`.
-    pub(super) fn widened(&self, joins: &[Join]) -> Self {
-        let mut wide = self.clone();
-        for (position, join) in joins.iter().enumerate() {
-            let Some((last, _)) = join.hops.last() else { continue };
-            let (target, name) = (self.other_table(last.to), alias("value", position, join.hops.len()));
-            wide.columns.push(TableColumn { name, nullable: true, ..target.columns[join.field].clone() });
-            wide.kinds.push(target.kinds[join.field]);
+    /// This table with a column for each of `joins`, for a statement that reads the rows of `filter`.
+    pub(super) fn widened(&self, joins: &[Join], filter: &Filter) -> Self {
+        let (mut wide, reach) = (self.clone(), if self.names_keys(filter) { Reach::Few } else { self.reach(filter) });
+        for (position, Join { hops, value }) in joins.iter().enumerate() {
+            let (column, kind) = match (hops.last(), value) {
+                (None, &Joined::Field(field)) => (self.columns[field].clone(), self.kinds[field]),
+                (None, Joined::Aggregate(rollup)) => {
+                    let name = wide.add_rollup(position, rollup, reach);
+                    (self.rollup_column(rollup, name), rollup.calculation.kind)
+                }
+                (Some((last, _)), _) => {
+                    self.write_join(&mut wide.joins, position, hops, value);
+                    let (target, name) = (self.other_table(last.to), alias("value", position, hops.len()));
+                    let (column, kind) = match value {
+                        &Joined::Field(field) => {
+                            (TableColumn { name, ..target.columns[field].clone() }, target.kinds[field])
+                        }
+                        Joined::Aggregate(rollup) => (target.rollup_column(rollup, name), rollup.calculation.kind),
+                    };
+                    (TableColumn { nullable: true, ..column }, kind)
+                }
+            };
+            wide.columns.push(column);
+            wide.kinds.push(kind);
         }
         wide
     }
 
-    pub(super) fn write_join(&self, out: &mut Statement, join: usize, hops: &[(Hop, Filter)], field: usize) {
+    /// A table of other columns, on which this one's ways of reading, comparing and sorting can be used.
+    pub(super) fn with_columns(&self, columns: Vec<TableColumn>, kinds: Vec<Kind>) -> Self {
+        let select_list = columns.iter().map(TableColumn::read).collect::<Vec<_>>().join(", ");
+        Self {
+            columns,
+            kinds,
+            select_list,
+            key_is_indexed: false,
+            joins: Statement::default(),
+            expressions: Vec::new(),
+            ..self.clone()
+        }
+    }
+
+    /// A name for SQL that binds values. No identifier can hold a NUL.
+    pub(super) fn add_expression(&mut self, expression: Statement) -> String {
+        let marker = format!("\0{}\0", self.expressions.len());
+        self.expressions.push((marker.clone(), expression));
+        marker
+    }
+
+    pub(super) fn with_expressions(&self, mut statement: Statement) -> Statement {
+        self.expressions.iter().for_each(|(marker, expression)| statement.substitute(marker, expression));
+        statement
+    }
+
+    /// Gives the name of its value.
+    fn add_rollup(&mut self, join: usize, rollup: &Rollup, reach: Reach) -> String {
+        let mut out = Statement::new("");
+        let Some((hop, filter)) = self.grouped_hop(rollup, reach) else {
+            self.write_rollup(&mut out, rollup, 0);
+            return self.add_expression(out);
+        };
+        let (target, value) = (self.other_table(hop.to), alias("value", join, 1));
+        target.write_keys(&mut out, (join, 1), *hop);
+        out.sql(&format!("{} AS {value} FROM {}", target.calculated(&rollup.calculation), target.name));
+        target.write_where(&mut out, filter);
+        out.sql(" GROUP BY ").join(", ", 1..=hop.on.len(), |out, ordinal| _ = out.number(ordinal));
+        self.write_on(&mut out, (join, 1), *hop);
+        self.joins.append(&out);
+        if rollup.calculation.empty().is_null() { value } else { format!("COALESCE({value}, 0)") }
+    }
+
+    fn write_join(&self, out: &mut Statement, join: usize, hops: &[(Hop, Filter)], value: &Joined) {
         let Some(((hop, filter), rest)) = hops.split_first() else { return };
         let target = self.other_table(hop.to);
-        let [key, value, name] = ["key", "value", "join"].map(|part| alias(part, join, hops.len()));
-        let shown = if rest.is_empty() { target.columns[field].name.clone() } else { alias("value", join, rest.len()) };
+        target.write_keys(out, (join, hops.len()), *hop);
+        match value {
+            _ if !rest.is_empty() => _ = out.sql(&alias("value", join, rest.len())),
+            &Joined::Field(field) => _ = out.sql(&target.columns[field].name),
+            Joined::Aggregate(rollup) => target.write_rollup(out, rollup, 0),
+        }
+        out.sql(&format!(" AS {} FROM {}", alias("value", join, hops.len()), target.name));
+        target.write_join(out, join, rest, value);
+        target.write_where(out, filter);
+        self.write_on(out, (join, hops.len()), *hop);
+    }
+
+    /// The start of a join to this table, up to its value.
+    fn write_keys(&self, out: &mut Statement, (join, hops_left): (usize, usize), hop: Hop) {
         out.sql(" LEFT JOIN (SELECT ");
         for (place, &on) in hop.on.iter().enumerate() {
-            target.write_operand(out, on);
-            out.sql(&format!(" AS {key}_{place}, "));
+            self.write_operand(out, on);
+            out.sql(&format!(" AS {}_{place}, ", alias("key", join, hops_left)));
         }
-        out.sql(&format!("{shown} AS {value} FROM {}", target.name));
-        target.write_join(out, join, rest, field);
-        target.write_where(out, filter);
+    }
+
+    /// The end of a join from this table.
+    fn write_on(&self, out: &mut Statement, (join, hops_left): (usize, usize), hop: Hop) {
+        let [key, name] = ["key", "join"].map(|part| alias(part, join, hops_left));
         out.sql(&format!(") {name} ON ")).join(" AND ", hop.from.iter().enumerate(), |out, (place, &from)| {
             self.write_operand(out.sql(&format!("{key}_{place} = ")), from);
         });

@@ -1,6 +1,7 @@
 //! Rows in a SQL table: every statement is built here, from the resource's description.
 
 mod bind;
+mod calculation;
 mod catalog;
 mod catalog_queries;
 mod charset;
@@ -20,6 +21,7 @@ mod locking;
 mod page;
 mod query;
 mod read;
+mod rollup;
 mod sequence;
 mod statistics;
 mod subquery;

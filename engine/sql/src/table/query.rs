@@ -59,9 +59,7 @@ impl Table {
         if select.lock != Lock::None && self.locks_by_primary_key() {
             statement.sql(" FORCE INDEX (PRIMARY)");
         }
-        for (position, join) in select.joins.iter().enumerate() {
-            self.write_join(&mut statement, position, &join.hops, join.field);
-        }
+        statement.append(&self.joins);
         self.write_where(&mut statement, &select.filter);
         if !select.order.is_empty() {
             statement.sql(" ORDER BY ").join(", ", &select.order, |out, term| self.write_order(out, term));
@@ -92,11 +90,11 @@ impl Table {
             (Lock::Update, Dialect::Postgres) => " FOR NO KEY UPDATE",
             (Lock::Update | Lock::Delete, _) => " FOR UPDATE",
         });
-        statement
+        self.with_expressions(statement)
     }
 
     /// Nulls are the largest. A column without any gets a plain term, which its index can serve.
-    fn write_order(&self, out: &mut Statement, term: &Order) {
+    pub(super) fn write_order(&self, out: &mut Statement, term: &Order) {
         let nullable = self.columns[term.field()].nullable;
         let direction = if term.is_descending() { " DESC" } else { "" };
         if nullable && self.dialect.is_mysql_like() {

@@ -29,7 +29,7 @@ impl Table {
     }
 
     pub(super) fn select_as_asked(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
-        let wide = (!select.joins.is_empty()).then(|| self.widened(&select.joins));
+        let wide = (!select.joins.is_empty()).then(|| self.widened(&select.joins, &select.filter));
         let table = wide.as_ref().unwrap_or(self);
         table.load(session, select, None).map_err(as_bad_request)
     }

@@ -12,7 +12,7 @@ use crate::database::statement::Statement;
 
 /// How many rows a filter leaves to be looked at, going by the indexes. The fewest come first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Reach {
+pub(super) enum Reach {
     Few,
     OneScope,
     All,
@@ -22,14 +22,25 @@ enum Reach {
 #[derive(Clone, Copy)]
 pub(super) struct Place {
     /// How many `EXISTS` lie between it and a table that goes by its own name.
-    depth: usize,
-    reach: Reach,
+    pub depth: usize,
+    pub reach: Reach,
     is_negated: bool,
+    /// No row is found unless it holds.
+    pub is_required: bool,
 }
 
 impl Place {
     pub(super) fn negated(self) -> Self {
-        Self { is_negated: true, ..self }
+        Self { is_negated: true, is_required: false, ..self }
+    }
+
+    pub(super) fn optional(self) -> Self {
+        Self { is_required: false, ..self }
+    }
+
+    /// In a subquery that is run for each row outside it.
+    pub(super) fn inner(depth: usize) -> Self {
+        Self { depth, reach: Reach::Few, is_negated: false, is_required: true }
     }
 }
 
@@ -48,15 +59,15 @@ fn asks_for_a_value(filter: &Filter) -> bool {
 impl Table {
     pub(super) fn outermost(&self, filter: &Filter) -> Place {
         let reach = if filter.joins() > 0 { self.reach(filter) } else { Reach::All };
-        Place { depth: 0, reach, is_negated: false }
+        Place { reach, ..Place::inner(0) }
     }
 
-    fn leads_an_index(&self, field: usize) -> bool {
+    pub(super) fn leads_an_index(&self, field: usize) -> bool {
         let field = self.description.fields.get(field).filter(|_| !self.columns[field].respelled);
         field.is_some_and(|field| self.catalog.leading_with(&[field.column]).next().is_some())
     }
 
-    fn reach(&self, filter: &Filter) -> Reach {
+    pub(super) fn reach(&self, filter: &Filter) -> Reach {
         match filter {
             Filter::All(parts) => parts.iter().map(|part| self.reach(part)).min().unwrap_or(Reach::All),
             Filter::Any(parts) => parts.iter().map(|part| self.reach(part)).max().unwrap_or(Reach::Few),
@@ -128,15 +139,24 @@ impl Table {
 
     /// Only the outer row's column needs its table's name: any other name means the nearest table's.
     pub(super) fn write_exists(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
-        let name = |depth: usize| if depth == 0 { self.name.clone() } else { format!("resource_inner_{depth}") };
         let (target, depth) = (self.other_table(hop.to), place.depth + 1);
-        out.sql("EXISTS (SELECT 1 FROM ").sql(&target.name).sql(" ").sql(&name(depth)).sql(" WHERE ");
-        for (&from, &on) in hop.from.iter().zip(hop.on) {
-            self.write_operand_of(out, &format!("{}.", name(place.depth)), from);
-            target.write_operand(out.sql(" = "), on);
-            out.sql(" AND ");
-        }
-        target.write_part(out, inner, Place { depth, reach: Reach::Few, is_negated: false });
+        out.sql("EXISTS (SELECT 1 FROM ").sql(&target.name).sql(" ").sql(&target.name_at(depth)).sql(" WHERE ");
+        self.write_correlation(out, hop, place.depth);
+        target.write_part(out.sql(" AND "), inner, Place::inner(depth));
         out.sql(")");
+    }
+
+    /// What the table goes by, so many subqueries down.
+    pub(super) fn name_at(&self, depth: usize) -> String {
+        if depth == 0 { self.name.clone() } else { format!("resource_inner_{depth}") }
+    }
+
+    /// The test that a row across `hop` belongs to this table's row at `depth`.
+    pub(super) fn write_correlation(&self, out: &mut Statement, hop: Hop, depth: usize) {
+        let (target, qualifier) = (self.other_table(hop.to), format!("{}.", self.name_at(depth)));
+        out.join(" AND ", hop.from.iter().zip(hop.on), |out, (&from, &on)| {
+            self.write_operand_of(out, &qualifier, from);
+            target.write_operand(out.sql(" = "), on);
+        });
     }
 }

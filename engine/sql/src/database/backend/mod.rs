@@ -8,6 +8,8 @@ mod postgres;
 mod postgres_binary;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+#[cfg(feature = "sqlite")]
+mod sqlite_decimals;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};

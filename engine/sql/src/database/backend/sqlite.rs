@@ -54,6 +54,7 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
         SqliteFunctionBehavior::DETERMINISTIC,
         has_any,
     )?;
+    super::sqlite_decimals::register(&mut connection)?;
     let stopwatch = Arc::clone(opening.stopwatch);
     connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {
         true => ProgressDecision::Interrupt,
@@ -82,7 +83,7 @@ fn register_respelling(connection: &mut SqliteConnection, kind: Kind) -> QueryRe
 }
 
 /// A function's argument, in whichever storage class it has.
-struct Raw(Value);
+pub(super) struct Raw(pub Value);
 
 impl FromSql<Nullable<Text>, Sqlite> for Raw {
     fn from_sql(raw: SqliteValue<'_, '_, '_>) -> deserialize::Result<Self> {

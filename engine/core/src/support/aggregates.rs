@@ -1,0 +1,46 @@
+//! The compile-time checks of an aggregate field's path and condition.
+
+use crate::caller::Caller;
+use crate::model::{Column, Condition, Filter, Resource, ToMany, ToOne};
+
+/// The handle of any relation.
+#[diagnostic::on_unimplemented(
+    message = "this path has a `{Self}` where it needs a relation",
+    label = "not a relation",
+    note = "`count` and `exists` take relations, as in `\"orders.lines\"`; the others take relations and then a field, as in `\"orders.total\"`"
+)]
+pub trait RelationHandle {
+    type Target: Resource;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, U: Resource> RelationHandle for ToOne<T, U> {
+    type Target = U;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, U: Resource> RelationHandle for ToMany<T, U> {
+    type Target = U;
+}
+
+pub fn across<R: RelationHandle>(_: R) -> <R::Target as Resource>::Fields {
+    R::Target::fields()
+}
+
+/// The handle of a stored field.
+#[diagnostic::on_unimplemented(
+    message = "this path must end at a stored field",
+    label = "it ends at a `{Self}`",
+    note = "name the field after its relations, as in `\"orders.total\"`"
+)]
+pub trait StoredHandle {}
+
+#[diagnostic::do_not_recommend]
+impl<T, V> StoredHandle for Column<T, V> {}
+
+pub fn assert_stored(_: impl StoredHandle) {}
+
+/// A function pointer, since a mismatch then shows the two signatures side by side.
+pub fn related_rows<R: RelationHandle>(_: R, caller: &Caller, when: fn(&Caller) -> Condition<R::Target>) -> Filter {
+    when(caller).filter
+}

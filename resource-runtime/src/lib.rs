@@ -69,8 +69,9 @@ pub use {chrono, rust_decimal, serde_json, uuid};
 pub use {
     diesel, diesel_migrations,
     resource_server::{
-        Api, ApiBuilder, ApiKeys, Authenticator, Change, Draft, FromMiddleware, Generated, Hooks, Limits, OpenApi,
-        Operation, Query, Repo, Transaction, TransactionRepo, TransactionSettings, Upserted, bearer_token, plugin,
+        Api, ApiBuilder, ApiKeys, Authenticator, Change, Dated, Draft, FromMiddleware, Generated, Hooks, Limits,
+        OpenApi, Operation, Query, Repo, Summable, Summary, Term, Terms, Transaction, TransactionRepo,
+        TransactionSettings, Upserted, bearer_token, plugin,
     },
     resource_sql::database::{Connection, Database, DatabaseBuilder},
     resource_sql::migration::Migrations,

@@ -71,6 +71,7 @@ mod spans;
 mod startup;
 mod stores;
 mod stuck;
+mod summaries;
 mod tenants;
 mod together;
 mod urls;

@@ -183,3 +183,37 @@ async fn a_second_database_holds_its_own_resource_and_no_transaction_spans_both(
     assert_says(std::error::Error::source(&error).unwrap(), "cannot span two");
     client.api.repo::<Note>().transaction(|transaction| transaction.repo::<Note>().delete(1)).await.unwrap();
 }
+
+#[actix_web::test]
+async fn a_store_is_summarized_as_a_table_is() {
+    #[derive(Resource)]
+    struct Sale {
+        id: i64,
+        shop: Option<String>,
+        at: DateTime<Utc>,
+        amount: Option<Decimal>,
+        items: i32,
+    }
+    let (table, database) = (serve!(Sale), TestDatabase::new());
+    let api = database.builder().resource_in::<Sale>(Memory::of::<Sale>(everything())).build().unwrap();
+    let (store, mut random) = (Client::start(api, database).await, fastrand::Rng::with_seed(20));
+    let rows = (0..100).map(|_| {
+        json!({
+            "shop": random.choice([None, Some("null"), Some("a")]).unwrap(),
+            "at": DateTime::from_timestamp(1_743_200_000 + random.i64(0..400_000), 0),
+            "amount": random.bool().then(|| Decimal::new(random.i64(-999..999), 2)),
+            "items": random.i32(0..9),
+        })
+    });
+    let rows: Json = rows.collect();
+    for client in [&table, &store] {
+        client.seed("/sales", rows.clone()).await;
+    }
+    let measures = "count,count_distinct:items,sum:amount,avg:amount,avg:items,sum:items,min:shop,max:at";
+    for query in
+        ["id=0", "group=shop&sort=-count", "group=at:day,shop&timezone=Europe/Berlin", "group=at:hour&items[gt]=3"]
+    {
+        let path = format!("/sales:aggregate?measure={measures}&size=5&{query}");
+        assert_eq!(store.walk(&path).await, table.walk(&path).await, "{query}");
+    }
+}

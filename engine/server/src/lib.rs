@@ -13,4 +13,4 @@ pub use api::{Api, ApiBuilder, Generated, plugin};
 pub use http::{ApiKeys, Authenticator, FromMiddleware, OpenApi, bearer_token};
 pub use limits::Limits;
 pub use pipeline::{Change, Draft, Hooks, Operation, Transaction, TransactionSettings};
-pub use repo::{Query, Repo, TransactionRepo, Upserted};
+pub use repo::{Dated, Query, Repo, Summable, Summary, Term, Terms, TransactionRepo, Upserted};

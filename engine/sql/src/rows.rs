@@ -5,7 +5,7 @@ use resource_core::model::{Filter, Record, Slots};
 use resource_core::value::Value;
 
 use crate::database::Session;
-use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, Unreadable};
+use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, SummarySelect, Unreadable};
 use crate::table::{PageRows, Table, WantedParents};
 
 /// A table or a store, ready to be read or written.
@@ -43,6 +43,19 @@ impl RowAccess<'_> {
             Self::Store(store) => store.count(filter),
             Self::StoreTransaction(_) => Ok(self.select(&Select::new(filter.clone()))?.len() as u64),
         }
+    }
+
+    /// Some of the groups, and how many there are in all if `is_counted`.
+    pub fn summarize(&mut self, summary: &SummarySelect, is_counted: bool) -> Result<PageRows, Error> {
+        if let Self::Table(table, session) = self {
+            return table.summarize(session, summary, is_counted);
+        }
+        let all = summary.apply(&self.select(&summary.rows)?)?;
+        Ok(PageRows {
+            rows: summary.groups.apply(&all),
+            total: is_counted.then_some(all.len() as u64),
+            parents: Vec::new(),
+        })
     }
 
     /// The rows of `base` whose `fields` hold one of `tuples`, however many those are.

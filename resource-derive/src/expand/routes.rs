@@ -13,6 +13,7 @@ pub fn table(resource: &Resource) -> TokenStream {
     let own = [
         (has("get"), "GET", &row, quote!(Get)),
         (has("list"), "GET", &collection, quote!(List)),
+        (has("list"), "GET", &quote!(Action("aggregate")), quote!(Summary)),
         (has("create"), "POST", &collection, quote!(Create)),
         (has("replace"), "PUT", &row, quote!(Replace)),
         (has("patch"), "PATCH", &row, quote!(Patch)),
@@ -38,6 +39,8 @@ fn nested(resource: &Resource) -> Vec<TokenStream> {
         let Source::Relation { link, .. } = &member.source else { continue };
         let name = resource.wire_name(&member.name);
         let (all, one) = (quote!(RowPart(#name)), quote!(Link(#name)));
+        let summary_part = format!("{name}:aggregate");
+        let summary = ("GET", &quote!(RowPart(#summary_part)), quote!(ChildSummary));
         let edit = |edit: TokenStream| quote!(Edit(__p::Edit::#edit));
         let (list, replace, clear) = (
             ("GET", &all, quote!(Children)),
@@ -53,9 +56,16 @@ fn nested(resource: &Resource) -> Vec<TokenStream> {
                     each.into_iter().map(|(method, route)| (method, &all, quote!(Child(__p::ChildRoute::#route))));
                 each.chain([("POST", &all, edit(quote!(Add)))]).collect()
             }
-            Link::HasMany { .. } => vec![list, ("POST", &all, edit(quote!(Add))), replace, clear],
+            Link::HasMany { .. } => vec![list, summary, ("POST", &all, edit(quote!(Add))), replace, clear],
             Link::ManyToMany { .. } => {
-                vec![list, replace, clear, ("PUT", &one, edit(quote!(Add))), ("DELETE", &one, edit(quote!(Remove)))]
+                vec![
+                    list,
+                    summary,
+                    replace,
+                    clear,
+                    ("PUT", &one, edit(quote!(Add))),
+                    ("DELETE", &one, edit(quote!(Remove))),
+                ]
             }
         };
         let routes = routes.iter().map(|(method, shape, endpoint)| entry(method, shape, endpoint));

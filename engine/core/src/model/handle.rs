@@ -18,6 +18,11 @@ macro_rules! handles {
             pub const fn at(member: usize) -> Self {
                 Self { member, types: PhantomData }
             }
+
+            #[doc(hidden)]
+            pub const fn member_position(self) -> usize {
+                self.member
+            }
         }
 
         impl<T: Resource, U> $name<T, U> {

@@ -31,6 +31,7 @@ pub enum PathShape<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Endpoint {
     List,
+    Summary,
     Get,
     Lookup,
     Template,
@@ -46,6 +47,7 @@ pub enum Endpoint {
     Upsert,
     /// Below a row, with a to-many relation.
     Children,
+    ChildSummary,
     Edit(Edit),
     Child(ChildRoute),
 }
@@ -85,7 +87,14 @@ impl Endpoint {
     /// What the caller must be allowed before the request is even read. An edit has rules of its own.
     pub fn verbs(self) -> &'static [Verb] {
         match self {
-            Self::List | Self::Get | Self::Lookup | Self::Children | Self::Edit(_) | Self::Child(_) => &[Verb::Read],
+            Self::List
+            | Self::Summary
+            | Self::ChildSummary
+            | Self::Get
+            | Self::Lookup
+            | Self::Children
+            | Self::Edit(_)
+            | Self::Child(_) => &[Verb::Read],
             Self::Template | Self::Create | Self::BulkCreate => &[Verb::Create],
             Self::Replace | Self::Patch | Self::BulkReplace | Self::BulkPatch => &[Verb::Update],
             Self::Delete | Self::BulkDelete => &[Verb::Delete],

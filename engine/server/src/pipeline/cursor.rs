@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 const VERSION: u8 = 1;
 /// Longer values would make a URL that proxies refuse.
 const MAX_VALUE_BYTES: usize = 1_024;
-const MAX_CURSOR_BYTES: usize = 16_384;
+pub(super) const MAX_CURSOR_BYTES: usize = 16_384;
 
 /// The version, a hash of the order, whether the values are the row's key, and the values.
 #[derive(Serialize, Deserialize)]
@@ -44,7 +44,7 @@ impl Keyset<'_> {
         self.fields().any(|field| !field.is_readable())
     }
 
-    fn fingerprint(&self) -> u32 {
+    pub(super) fn fingerprint(&self) -> u32 {
         let mut hash = fnv::FnvHasher::default();
         hash.write(self.description.path.as_bytes());
         for (field, term) in self.fields().zip(self.order) {

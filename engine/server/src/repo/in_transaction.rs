@@ -12,7 +12,8 @@ use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 use resource_sql::store::Lock;
 
-use super::{Query, Upserted, writes};
+use super::{Query, Terms, Upserted, writes};
+use crate::Summary;
 use crate::pipeline::{
     Action, Deleted, Item, Preconditions, RegisteredResource, Transaction, Write, Written, not_found,
 };
@@ -70,6 +71,13 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::count`](crate::Repo::count).
     pub fn count(&mut self, condition: Condition<T>) -> Result<u64, Error> {
         self.run(|transaction, registered| transaction.count(registered, condition.filter))
+    }
+
+    /// See [`Repo::aggregate`](crate::Repo::aggregate).
+    pub fn aggregate<S: Terms<T>>(&mut self, summary: Summary<T, S>) -> Result<Page<S::Output>, Error> {
+        self.run(|transaction, registered| transaction.summarize(registered, &summary.request?))?
+            .map(S::read)
+            .transpose()
     }
 
     /// See [`Repo::create`](crate::Repo::create).

@@ -2,6 +2,8 @@
 
 mod in_transaction;
 mod query;
+mod summary;
+mod term;
 pub(crate) mod writes;
 
 use std::fmt;
@@ -10,6 +12,8 @@ use std::sync::Arc;
 
 pub use in_transaction::TransactionRepo;
 pub use query::Query;
+pub use summary::Summary;
+pub use term::{Dated, Summable, Term, Terms};
 pub use writes::Upserted;
 
 use crate::pipeline::{Context, Deleted, NameResolver, RegisteredResource, Transaction, Write, Written, not_found};
@@ -84,6 +88,16 @@ impl<T: Resource> Repo<T> {
     pub async fn count(&self, condition: Condition<T>) -> Result<u64, Error> {
         let filter = condition.filter;
         self.context.read(self.registered()?, move |reader, registered| reader.count(registered, filter.clone())).await
+    }
+
+    /// One page of the groups that a [`Summary`] asks for, as `:aggregate` gives them.
+    pub async fn aggregate<S: Terms<T>>(&self, summary: Summary<T, S>) -> Result<Page<S::Output>, Error> {
+        let request = summary.request?;
+        let page = self
+            .context
+            .read(self.registered()?, move |reader, registered| reader.summarize(registered, &request))
+            .await?;
+        page.map(S::read).transpose()
     }
 
     /// A row as the caller may see it, with the relations in `include`, such as `"author.country"`.

@@ -231,6 +231,9 @@ pub(crate) fn respelling_function(kind: Kind) -> Option<&'static str> {
 /// The SQLite function that says whether two arrays in JSON have an item in common.
 pub(crate) const LIST_FUNCTION: &str = "resource_has_any";
 
+/// The SQLite function that takes a time, the number of a `Period` and the name of a zone, and gives the period's start.
+pub(crate) const PERIOD_FUNCTION: &str = "resource_period";
+
 /// SQLite's aggregates for exact decimals, which give text. Each takes a value, and the digits to round to.
 pub(crate) const SUM_FUNCTION: &str = "resource_sum";
 pub(crate) const AVERAGE_FUNCTION: &str = "resource_avg";

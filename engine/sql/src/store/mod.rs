@@ -3,7 +3,9 @@
 mod change;
 mod custom;
 mod select;
+mod summary;
 
 pub use change::{Failed, RowChange, Unreadable, identity, loose_identity};
 pub use custom::{Capabilities, Store, StoreTransaction};
 pub use select::{Join, Joined, Lock, Select};
+pub use summary::{Grouping, SummarySelect, too_large};

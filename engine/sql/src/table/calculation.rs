@@ -17,13 +17,18 @@ impl Table {
         out.text().to_owned()
     }
 
+    /// Like [`Self::operand`], for where the value is read too.
+    pub(super) fn comparable(&self, field: usize) -> String {
+        if self.columns[field].form == Form::Digits { self.columns[field].name.clone() } else { self.operand(field) }
+    }
+
     /// The call of an aggregate function on this table's rows.
     pub(super) fn calculated(&self, calculation: &Calculation) -> String {
         let Some(field) = calculation.field else { return "COUNT(*)".to_owned() };
         match calculation.statistic {
             Statistic::Count | Statistic::Exists => format!("COUNT({})", self.columns[field].name),
             Statistic::CountDistinct => format!("COUNT(DISTINCT {})", self.operand(field)),
-            Statistic::Sum => format!("COALESCE({}, 0)", self.total(field, calculation)),
+            Statistic::Sum => format!("COALESCE({}, {})", self.total(field, calculation), self.zero(calculation)),
             Statistic::Avg => self.total(field, calculation),
             Statistic::Min => self.extreme(field, "MIN"),
             Statistic::Max => self.extreme(field, "MAX"),
@@ -46,9 +51,14 @@ impl Table {
         }
     }
 
+    /// On SQLite, 0 and the text `0` would be two groups.
+    pub(super) fn zero(&self, calculation: &Calculation) -> &'static str {
+        if (self.dialect, calculation.kind) == (Dialect::Sqlite, Kind::Decimal) { "'0'" } else { "0" }
+    }
+
     fn total(&self, field: usize, &Calculation { statistic, kind, scale, .. }: &Calculation) -> String {
         let (column, is_average) = (&self.columns[field], statistic == Statistic::Avg);
-        let value = if column.form == Form::Digits { column.name.clone() } else { self.operand(field) };
+        let value = self.comparable(field);
         let is_float = matches!(column.storage, Storage::Float | Storage::Double);
         let count = if is_average { format!(" / COUNT({})", column.name) } else { String::new() };
         let double = if self.dialect == Dialect::Postgres { "DOUBLE PRECISION" } else { "DOUBLE" };

@@ -24,7 +24,7 @@ pub struct Table {
     /// One for each field.
     pub(super) columns: Vec<TableColumn>,
     pub(super) kinds: Vec<Kind>,
-    /// Every column, quoted and joined.
+    /// Every column, quoted and joined; empty in a table that was made for one statement.
     pub(super) select_list: String,
     pub(super) catalog: Arc<Catalog>,
     pub(super) key_is_indexed: bool,

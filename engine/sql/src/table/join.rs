@@ -47,11 +47,10 @@ impl Table {
 
     /// A table of other columns, on which this one's ways of reading, comparing and sorting can be used.
     pub(super) fn with_columns(&self, columns: Vec<TableColumn>, kinds: Vec<Kind>) -> Self {
-        let select_list = columns.iter().map(TableColumn::read).collect::<Vec<_>>().join(", ");
         Self {
             columns,
             kinds,
-            select_list,
+            select_list: String::new(),
             key_is_indexed: false,
             joins: Statement::default(),
             expressions: Vec::new(),
@@ -85,7 +84,11 @@ impl Table {
         out.sql(" GROUP BY ").join(", ", 1..=hop.on.len(), |out, ordinal| _ = out.number(ordinal));
         self.write_on(&mut out, (join, 1), *hop);
         self.joins.append(&out);
-        if rollup.calculation.empty().is_null() { value } else { format!("COALESCE({value}, 0)") }
+        if rollup.calculation.empty().is_null() {
+            value
+        } else {
+            format!("COALESCE({value}, {})", self.zero(&rollup.calculation))
+        }
     }
 
     fn write_join(&self, out: &mut Statement, join: usize, hops: &[(Hop, Filter)], value: &Joined) {

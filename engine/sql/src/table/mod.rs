@@ -19,12 +19,14 @@ mod join;
 mod load;
 mod locking;
 mod page;
+mod period;
 mod query;
 mod read;
 mod rollup;
 mod sequence;
 mod statistics;
 mod subquery;
+mod summary;
 mod violation;
 mod write;
 

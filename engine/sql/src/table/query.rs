@@ -23,7 +23,7 @@ impl Share {
 impl Table {
     /// The fields that `select` needs, and null for the others. With a `share`, the row's size follows.
     pub(super) fn write_columns(&self, out: &mut Statement, select: &Select, share: Option<&Share>) {
-        if select.needed.is_none() && select.joins.is_empty() && share.is_none() {
+        if select.needed.is_none() && select.joins.is_empty() && share.is_none() && !self.select_list.is_empty() {
             out.sql(&self.select_list);
             return;
         }

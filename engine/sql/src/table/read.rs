@@ -47,7 +47,8 @@ impl Table {
     pub fn count(&self, session: &mut Session, filter: &Filter) -> Result<u64, Error> {
         let mut statement = Statement::new("SELECT COUNT(*) FROM ");
         self.write_where(statement.sql(&self.name), filter);
-        match session.load(&statement, &[Kind::I64]).map_err(as_bad_request)?.concat().as_slice() {
+        match session.load(&self.with_expressions(statement), &[Kind::I64]).map_err(as_bad_request)?.concat().as_slice()
+        {
             [Value::Int(count)] => Ok(count.unsigned_abs()),
             _ => Err(Error::internal("COUNT(*) returned no number")),
         }

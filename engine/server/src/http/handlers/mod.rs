@@ -4,6 +4,7 @@ pub(super) mod bulk;
 mod child;
 pub(super) mod nested;
 pub(super) mod read;
+mod summary;
 pub(super) mod write;
 
 use std::sync::Arc;
@@ -46,7 +47,10 @@ pub(super) async fn handle(
     // The large futures are boxed, or every read would be as large, and be copied on its way.
     match endpoint {
         Endpoint::List => call.cached(cache, read::list(call, parameters, None)).await,
-        Endpoint::Children => Box::pin(nested::list(call, cache, parameters, nested::parent(call, key, member)?)).await,
+        Endpoint::Summary => Box::pin(call.cached(cache, summary::answer(call, parameters, None))).await,
+        Endpoint::Children | Endpoint::ChildSummary => {
+            Box::pin(nested::list(call, cache, parameters, (nested::parent(call, key, member)?, endpoint))).await
+        }
         Endpoint::Edit(edit) => {
             let other_key = (key.len() > call.description().key.len()).then(|| key.pop()).flatten();
             Box::pin(nested::edit(call, parameters, nested::parent(call, key, member)?, (edit, other_key), payload))

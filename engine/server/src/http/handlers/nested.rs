@@ -6,7 +6,7 @@ use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use resource_core::error::Error;
 use resource_core::model::input::{InputRow, Mode};
-use resource_core::model::{Edit, Field, Verb};
+use resource_core::model::{Edit, Endpoint, Field, Verb};
 use resource_core::value::Value;
 
 use super::{ResourceRequest, bulk, read, write};
@@ -48,12 +48,15 @@ pub(super) async fn list(
     call: &ResourceRequest<'_>,
     cache: &Cache,
     parameters: Parameters,
-    parent: ParentRow,
+    (parent, endpoint): (ParentRow, Endpoint),
 ) -> Result<HttpResponse, Error> {
     let target = to_target(call, &parent)?;
     call.context.authorize(target.description(), Verb::Read)?;
     call.context.authorize_relation(call.description(), parent.relation)?;
-    target.cached(cache, read::list(&target, parameters, Some(parent))).await
+    match endpoint {
+        Endpoint::ChildSummary => target.cached(cache, super::summary::answer(&target, parameters, Some(parent))).await,
+        _ => target.cached(cache, read::list(&target, parameters, Some(parent))).await,
+    }
 }
 
 pub(super) async fn edit(

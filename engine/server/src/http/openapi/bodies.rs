@@ -43,6 +43,18 @@ pub(super) fn array(items: Json) -> Json {
     json!({"type": "array", "items": items})
 }
 
+pub(super) fn page_of(item: Json) -> Json {
+    let count = |description: &str| json!({"type": ["integer", "null"], "format": "int64", "minimum": 0, "description": description});
+    json!({"type": "object", "additionalProperties": false, "required": ["items", "page", "size", "total", "pages", "next"], "properties": {
+        "items": array(item),
+        "page": count("From 1. Null when paging by offset or cursor."),
+        "size": {"type": "integer", "format": "int32", "minimum": 1},
+        "total": count("How many rows match. Null if they were not counted."),
+        "pages": count("How many pages they fill."),
+        "next": {"type": ["string", "null"], "description": "The `cursor` of the next page. Null on the last."},
+    }})
+}
+
 impl DocumentWriter<'_> {
     /// A reference to a schema, which is made the first time. That is what ends a cycle of relations.
     fn named(&mut self, resource: &Description, suffix: &str, make: impl FnOnce(&mut Self) -> Json) -> Json {
@@ -105,17 +117,7 @@ impl DocumentWriter<'_> {
     }
 
     pub(super) fn page(&mut self, resource: &'static Description) -> Json {
-        self.named(resource, "Page", |writer| {
-            let count = |description: &str| json!({"type": ["integer", "null"], "format": "int64", "minimum": 0, "description": description});
-            json!({"type": "object", "additionalProperties": false, "required": ["items", "page", "size", "total", "pages", "next"], "properties": {
-                "items": array(writer.read(resource)),
-                "page": count("From 1. Null when paging by offset or cursor."),
-                "size": {"type": "integer", "format": "int32", "minimum": 1},
-                "total": count("How many rows match. Null if they were not counted."),
-                "pages": count("How many pages they fill."),
-                "next": {"type": ["string", "null"], "description": "The `cursor` of the next page. Null on the last."},
-            }})
-        })
+        self.named(resource, "Page", |writer| page_of(writer.read(resource)))
     }
 
     /// `under` is the foreign key that the body's place sets, so that it need not.

@@ -6,6 +6,7 @@ mod operations;
 mod parameters;
 mod responses;
 mod settings;
+mod summary;
 mod tags;
 mod values;
 

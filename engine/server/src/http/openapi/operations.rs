@@ -85,6 +85,7 @@ impl DocumentWriter<'_> {
     fn generated(&mut self, resource: &'static Description, endpoint: Endpoint) -> Parts {
         let (verb, summary) = match endpoint {
             Endpoint::List => ("list", "List rows"),
+            Endpoint::Summary => ("aggregate", "Count and add up rows, in groups"),
             Endpoint::Get => ("get", "Get a row"),
             Endpoint::Lookup => ("lookup", "Get a row by a unique value"),
             Endpoint::Template => ("template", "Get a create body with the defaults"),
@@ -97,7 +98,9 @@ impl DocumentWriter<'_> {
             Endpoint::BulkReplace => ("bulkReplace", "Replace many rows, all or none"),
             Endpoint::BulkPatch => ("bulkPatch", "Change many rows, all or none"),
             Endpoint::BulkDelete => ("bulkDelete", "Delete many rows, all or none"),
-            Endpoint::Children | Endpoint::Edit(_) | Endpoint::Child(_) => return Parts::default(),
+            Endpoint::Children | Endpoint::ChildSummary | Endpoint::Edit(_) | Endpoint::Child(_) => {
+                return Parts::default();
+            }
             Endpoint::Upsert => ("upsert", "Replace the rows that exist and create the others"),
         };
         let mut parts = Parts {
@@ -120,6 +123,7 @@ impl DocumentWriter<'_> {
         };
         match endpoint {
             Endpoint::List => parts.parameters = [self.paging(resource), self.selection(resource)].concat(),
+            Endpoint::Summary => parts.parameters = self.summary_parameters(resource),
             Endpoint::Get => parts.parameters.extend(self.deleted(resource)),
             Endpoint::Lookup => {
                 parts.parameters.extend(self.lookups(resource).into_iter().chain(self.deleted(resource)))
@@ -167,6 +171,9 @@ impl DocumentWriter<'_> {
             Endpoint::Template => {
                 return parts
                     .answers(200, responses::json("Null stands where there is no default.", self.template(resource)));
+            }
+            Endpoint::Summary => {
+                return parts.answers(200, responses::json("A page of groups.", super::summary::page()));
             }
             Endpoint::List => (200, "A page of rows.", self.page(resource)),
             Endpoint::Get | Endpoint::Lookup => (200, "The row.", self.read(resource)),
@@ -252,6 +259,7 @@ impl DocumentWriter<'_> {
             (Endpoint::Child(ChildRoute::Put), _) => ("set", "Replace or create", Endpoint::Replace),
             (Endpoint::Child(ChildRoute::Patch), _) => ("patch", "Change", Endpoint::Patch),
             (Endpoint::Child(ChildRoute::Delete), _) => ("delete", "Delete", Endpoint::Delete),
+            (Endpoint::ChildSummary, _) => ("aggregate", "Count and add up", Endpoint::Summary),
             _ => ("list", "List", Endpoint::List),
         };
         // `listBookPrices` could also be the list of a resource `BookPrices`.

@@ -41,14 +41,14 @@ pub(super) fn header(name: &str, description: &str) -> Json {
 }
 
 /// A comma list of these names; nothing if there are none.
-fn choice(name: &str, names: Vec<String>, description: &str) -> Option<Json> {
+pub(super) fn choice(name: &str, names: Vec<String>, description: &str) -> Option<Json> {
     let schema =
         json!({"type": "array", "items": {"type": "string", "enum": names}, "minItems": 1, "uniqueItems": true});
     (!names.is_empty()).then(|| query(name, schema, description))
 }
 
 /// The field whose options say whether a member can be filtered and sorted by.
-fn stored(resource: &'static Description, member: &'static Field) -> &'static Field {
+pub(super) fn stored(resource: &'static Description, member: &'static Field) -> &'static Field {
     let Source::Related(names) = member.source else { return member };
     let path = resource.related_path(names);
     &path.walk(resource).1.fields[path.field]
@@ -214,7 +214,7 @@ impl DocumentWriter<'_> {
     }
 
     /// The members one relation away: each one's path, its field, and whether the relation has many rows.
-    fn neighbours(&self, resource: &'static Description) -> Vec<(String, &'static Field, bool)> {
+    pub(super) fn neighbours(&self, resource: &'static Description) -> Vec<(String, &'static Field, bool)> {
         let each = self.audience.relations(resource).flat_map(|(member, relation, target)| {
             let fields = self.audience.members(target).filter(|field| field.relation().is_none());
             fields.map(move |field| {
@@ -246,7 +246,7 @@ impl DocumentWriter<'_> {
     }
 
     /// Puts a parameter among the components, since many operations take it.
-    fn shared(&mut self, resource: &Description, name: &str, parameter: Json) -> Json {
+    pub(super) fn shared(&mut self, resource: &Description, name: &str, parameter: Json) -> Json {
         let spell = |c: char| match c {
             '[' => "--".to_owned(),
             ']' => String::new(),

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::{Description, Endpoint, Order};
+use resource_core::model::{Description, Endpoint, Order, Path};
 use resource_sql::calendar::Zone;
 
 use super::{Parameters, bad_query, filter};
 use crate::pipeline::{Deleted, Listing, NameResolver, Position, Projection, RegisteredResource};
 
 /// Each is a join, and the databases take about sixty.
-const MAX_SORT_RELATIONS: usize = 16;
+pub(super) const MAX_SORT_RELATIONS: usize = 16;
 
 /// What `fields` and `include` ask to be shown.
 pub(crate) fn projection(
@@ -43,24 +43,32 @@ pub(crate) fn listing(
     names: NameResolver<'_>,
     description: &'static Description,
 ) -> Result<Listing, Error> {
-    let sizes = format!("1 to {}", description.page_size.1);
     // A field of that name came first.
     let is_taken = names.member(description, "timezone", "").is_ok();
-    let zone = zone(&mut parameters, is_taken)?;
+    let (zone, order) = (zone(&mut parameters, is_taken)?, order(&mut parameters, names, description)?);
+    Ok(Listing { order, ..unsorted(parameters, names, description, &zone)? })
+}
+
+/// The page and the filters.
+pub(super) fn unsorted(
+    mut parameters: Parameters,
+    names: NameResolver<'_>,
+    description: &'static Description,
+    zone: &Zone,
+) -> Result<Listing, Error> {
+    let sizes = format!("1 to {}", description.page_size.1);
     Ok(Listing {
         position: position(&mut parameters)?,
         size: parameters.take_as("size", &sizes, |value| value.parse().ok())?,
         count: parameters.take_as("count", "true or false", |value| value.parse().ok())?,
-        order: order(&mut parameters, names, description)?,
         deleted: deleted(&mut parameters, description)?,
-        filter: filter::filters(parameters, names, description, &zone)?,
-        needed: None,
-        is_export: false,
+        filter: filter::filters(parameters, names, description, zone)?,
+        ..Listing::default()
     })
 }
 
 /// `$timezone` is for a resource whose field has taken the plain name.
-fn zone(parameters: &mut Parameters, is_taken: bool) -> Result<Zone, Error> {
+pub(super) fn zone(parameters: &mut Parameters, is_taken: bool) -> Result<Zone, Error> {
     match parameters.take_as("$timezone", Zone::EXPECTED, Zone::named)? {
         None if !is_taken => Ok(parameters.take_as("timezone", Zone::EXPECTED, Zone::named)?.unwrap_or_default()),
         zone => Ok(zone.unwrap_or_default()),
@@ -84,38 +92,61 @@ fn order(
     names: NameResolver<'_>,
     description: &'static Description,
 ) -> Result<Vec<Order>, Error> {
+    sort(parameters, |name| sortable(names, description, name))
+}
+
+pub(super) fn sortable(names: NameResolver<'_>, description: &'static Description, name: &str) -> Result<Path, Error> {
+    let (path, field) = names.stored_path(description, name, "sort")?;
+    let complaint = if !field.is_sortable() {
+        "cannot be sorted by"
+    } else if path.walk(description).0.iter().any(|(_, relation)| relation.is_to_many()) {
+        "goes through a relation with many rows, so it cannot be sorted by"
+    } else {
+        return Ok(path);
+    };
+    Err(bad_query(format!("`{name}` {complaint}")))
+}
+
+/// Reads `sort` and `order`. `find` gives what a name stands for.
+pub(super) fn sort(
+    parameters: &mut Parameters,
+    find: impl Fn(&str) -> Result<Path, Error>,
+) -> Result<Vec<Order>, Error> {
     let descending =
         parameters.take_as("order", "`asc` or `desc`", |value| match value.to_ascii_lowercase().as_str() {
             "asc" => Some(false),
             "desc" => Some(true),
             _ => None,
         })?;
-    let Some(terms) = parameters.take_list("sort")? else {
-        return if descending.is_some() { Err(bad_query("`order` needs a `sort`")) } else { Ok(Vec::new()) };
-    };
+    match parameters.take_list("sort")? {
+        Some(terms) => sort_terms(terms.iter().map(String::as_str), descending, find),
+        None if descending.is_some() => Err(bad_query("`order` needs a `sort`")),
+        None => Ok(Vec::new()),
+    }
+}
+
+pub(super) fn sort_terms<'a>(
+    terms: impl Iterator<Item = &'a str>,
+    descending: Option<bool>,
+    find: impl Fn(&str) -> Result<Path, Error>,
+) -> Result<Vec<Order>, Error> {
     let mut order: Vec<Order> = Vec::new();
     // An unencoded `+` arrives as a space.
-    for term in terms.iter().map(|term| term.trim().trim_start_matches('+')) {
+    for term in terms.map(|term| term.trim().trim_start_matches('+')) {
         let (name, minus) = term.strip_prefix('-').map_or((term, false), |name| (name, true));
-        let (path, field) = names.stored_path(description, name, "sort")?;
-        let complaint = if !field.is_sortable() {
-            "cannot be sorted by"
-        } else if path.walk(description).0.iter().any(|(_, relation)| relation.is_to_many()) {
-            "goes through a relation with many rows, so it cannot be sorted by"
-        } else if order.iter().any(|earlier| earlier.path == path) {
-            "is in `sort` twice"
-        } else if minus && descending.is_some() {
-            "has a direction in both `sort` and `order`"
-        } else {
-            order.push(Order::along(path, minus || descending == Some(true)));
-            check_limit(
-                order.iter().map(|term| term.path.relations.len()).sum(),
-                MAX_SORT_RELATIONS,
-                "relations in a sort",
-            )?;
-            continue;
-        };
-        return Err(bad_query(format!("`{name}` {complaint}")));
+        let path = find(name)?;
+        if order.iter().any(|earlier| earlier.path == path) {
+            return Err(bad_query(format!("`{name}` is in `sort` twice")));
+        }
+        if minus && descending.is_some() {
+            return Err(bad_query(format!("`{name}` has a direction in both `sort` and `order`")));
+        }
+        order.push(Order::along(path, minus || descending == Some(true)));
+        check_limit(
+            order.iter().map(|term| term.path.relations.len()).sum(),
+            MAX_SORT_RELATIONS,
+            "relations in a sort",
+        )?;
     }
     Ok(order)
 }

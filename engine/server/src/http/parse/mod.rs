@@ -10,6 +10,7 @@ pub(super) mod listing;
 mod operator;
 mod parameters;
 mod scanner;
+pub(super) mod summary;
 
 pub(super) use operator::Operator;
 pub(super) use parameters::Parameters;

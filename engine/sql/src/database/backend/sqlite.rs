@@ -1,5 +1,6 @@
 //! SQLite.
 
+use std::cell::RefCell;
 use std::num::NonZeroU32;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -17,7 +18,8 @@ use resource_core::model::{TextMatch, search};
 use resource_core::value::{Kind, Storage, Value};
 
 use super::{Codec, Opening, Param, coerce, exact_float, integer, mismatch_error, stored_text};
-use crate::database::statement::{LIST_FUNCTION, respelling_function, search_function};
+use crate::calendar::{Period, Shifts, Zone};
+use crate::database::statement::{LIST_FUNCTION, PERIOD_FUNCTION, respelling_function, search_function};
 
 const STEPS_BETWEEN_CLOCK_CHECKS: NonZeroU32 = NonZeroU32::new(20_000).unwrap();
 
@@ -54,6 +56,7 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
         SqliteFunctionBehavior::DETERMINISTIC,
         has_any,
     )?;
+    register_periods(&mut connection)?;
     super::sqlite_decimals::register(&mut connection)?;
     let stopwatch = Arc::clone(opening.stopwatch);
     connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {
@@ -80,6 +83,31 @@ fn register_respelling(connection: &mut SqliteConnection, kind: Kind) -> QueryRe
     } else {
         connection.register_sql_function::<(Nullable<Text>,), Text, _, _, _>(name, behavior, respell)
     }
+}
+
+fn register_periods(connection: &mut SqliteConnection) -> QueryResult<()> {
+    thread_local! {
+        /// It is asked row after row about one zone.
+        static LAST: RefCell<Option<(String, Shifts)>> = RefCell::default();
+    }
+    let start = |(Raw(stored), period, zone): (Raw, i32, String)| {
+        LAST.with_borrow_mut(|last| {
+            last.take_if(|(name, _)| *name != zone);
+            let (_, shifts) =
+                last.get_or_insert_with(|| (zone.clone(), Zone::named(&zone).unwrap_or_default().shifts(Period::Day)));
+            let period = Period::ALL.into_iter().find(|&own| own as i32 == period).unwrap_or(Period::Day);
+            match period.start(coerce(stored, Kind::Instant), shifts) {
+                Value::Unfit(stored) => Param(Value::Text(stored.to_string())),
+                start => Param(start),
+            }
+        })
+    };
+    let behavior = SqliteFunctionBehavior::DETERMINISTIC;
+    connection.register_sql_function::<(Nullable<Text>, diesel::sql_types::Integer, Text), Text, _, _, _>(
+        PERIOD_FUNCTION,
+        behavior,
+        start,
+    )
 }
 
 /// A function's argument, in whichever storage class it has.

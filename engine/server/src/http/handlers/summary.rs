@@ -1,0 +1,43 @@
+//! `:aggregate`, on a resource and below a row.
+
+use resource_core::error::Error;
+use resource_core::model::{Field, Record};
+use resource_sql::store::Lock;
+use serde::{Serialize, Serializer};
+
+use super::ResourceRequest;
+use crate::http::parse::{Parameters, summary};
+use crate::http::respond::Reply;
+use crate::pipeline::{ParentRow, RegisteredResource, Transaction};
+
+/// One group, with the name and the form of each of its values.
+struct SummaryItem<'a>(&'a [(String, Field)], Record);
+
+impl Serialize for SummaryItem<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer
+            .collect_map(self.0.iter().zip(&self.1).map(|((name, field), value)| (name, field.on_the_wire(value))))
+    }
+}
+
+pub(super) async fn answer(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    parent: Option<ParentRow>,
+) -> Result<Reply, Error> {
+    let (request, labels) = summary::summary(parameters, call.names(), call.description())?;
+    let outputs = request.terms.iter().filter_map(|term| term.output(call.description()));
+    let members: Vec<_> = labels.into_iter().zip(outputs).collect();
+    let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+        let mut request = request.clone();
+        if let Some(parent) = &parent {
+            request.listing.filter =
+                parent.condition(&reader.find_parent(parent, Lock::None)?, registered).and(request.listing.filter);
+        }
+        reader.summarize(registered, &request)
+    };
+    let page = call.context.read(call.registered, read).await?;
+    let body = serde_json::to_vec(&page.map(|values| SummaryItem(&members, values))).map_err(Error::internal)?;
+    call.limits().answering().spend(body.len())?;
+    Ok(Reply::new(body))
+}

@@ -39,7 +39,8 @@ const BOOKKEEPING: [&str; 8] = [
 // the comment, the primary key's index, and the source.
 const SQLITE: &str = "SELECT l.schema, l.name, 'y', IIF(l.type = 'virtual', 'it is a virtual table', ''), '', '', m.sql \
     FROM pragma_table_list l JOIN sqlite_master m ON m.name = l.name AND m.type IN ('table', 'view') \
-    WHERE l.schema = 'main' AND l.type <> 'shadow' AND l.name NOT LIKE 'sqlite!_%' ESCAPE '!'";
+    WHERE l.schema = 'main' AND l.type <> 'shadow' AND l.name NOT LIKE 'sqlite!_%' ESCAPE '!' \
+        AND l.name NOT GLOB 'resource_search_*__*'";
 const POSTGRES: &str = "SELECT n.nspname::text, c.relname::text, CASE WHEN pg_table_is_visible(c.oid) THEN 'y' END, \
         CASE WHEN NOT (has_table_privilege(c.oid, 'SELECT') AND has_schema_privilege(n.oid, 'USAGE')) \
             THEN 'this user may not read it' END, obj_description(c.oid, 'pg_class'), \

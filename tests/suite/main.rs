@@ -62,6 +62,7 @@ mod routes;
 mod row_order;
 mod rules;
 mod search;
+mod search_index;
 mod server_settings;
 mod settings;
 mod sheet_forms;

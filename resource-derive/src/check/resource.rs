@@ -121,6 +121,17 @@ pub fn options_agree(resource: &Resource, errors: &mut Errors) {
     if let Some(span) = seen.span("require_if_match").filter(|_| lacks("version")) {
         errors.at(span, "`require_if_match` needs a version to match: add `#[resource(version)] version: i32`");
     }
+    if let Some(span) = seen.span("search").filter(|_| lacks("search") && !resource.broken) {
+        errors.at(span, "there is no field to index: mark one or more `#[resource(search)]`");
+    }
+    let indexed = resource
+        .fields
+        .iter()
+        .find(|field| field.options.search_index)
+        .and_then(|field| field.options.seen.span("search"));
+    if let Some(span) = seen.span("search").or(indexed).filter(|_| seen.has("view")) {
+        errors.at(span, "a view can have no index: write `search` alone, on its fields");
+    }
     let routes = options.routes.as_deref().unwrap_or_default();
     for route in routes {
         let has_verb = ["create", "replace", "patch", "delete"].iter().any(|verb| resource.has_route(verb));

@@ -173,6 +173,8 @@ fn stored_field(resource: &Resource, position: usize, own: &Field) -> TokenStrea
             .map(|flag| format_ident!("{flag}"))
             .map(|flag| quote!(#flag: true)),
     );
+    let is_indexed = options.search_index || (own.has("search") && resource.options.seen.has("search"));
+    parts.extend(is_indexed.then(|| quote!(search_index: true)));
     parts.extend(options.decimal.map(|(precision, scale)| quote!(decimal: __p::Some((#precision, #scale)))));
     let behaviour = field::behaviour(own, ident);
     quote!(__rt::Field { #(#parts,)* ..#behaviour })

@@ -23,7 +23,7 @@ pub const OPTIONS: &[Known] = &[
     ("unique", ""),
     ("index", ""),
     ("lookup", ""),
-    ("search", ""),
+    ("search", "search` or `search(indexed)"),
     ("no_filter", ""),
     ("no_sort", ""),
     ("trim", ""),
@@ -81,6 +81,7 @@ fn elsewhere(name: &str) -> Option<String> {
 pub struct FieldOptions {
     pub seen: Seen,
     pub client_key: bool,
+    pub search_index: bool,
     pub column: Option<Ident>,
     /// The SQL name, where it is no identifier.
     pub column_name: Option<LitStr>,
@@ -173,6 +174,7 @@ impl FieldOptions {
     fn read(&mut self, item: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
         match item.name {
             "key" => self.client_key = !item.is_word() && only_word(item, "client").map(|()| true)?,
+            "search" => self.search_index = !item.is_word() && only_word(item, "indexed").map(|()| true)?,
             "column" => match item.text() {
                 Ok(name) => match crate::names::identifier(&name.value(), name.span()) {
                     Some(column) => self.column = Some(column),
@@ -206,7 +208,7 @@ impl FieldOptions {
     }
 }
 
-fn only_word(item: &Item<'_>, word: &str) -> syn::Result<()> {
+pub(super) fn only_word(item: &Item<'_>, word: &str) -> syn::Result<()> {
     if matches!(item.idents()?.as_slice(), [only] if only == word) { Ok(()) } else { Err(item.misused()) }
 }
 

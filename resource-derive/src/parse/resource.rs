@@ -19,6 +19,7 @@ pub const OPTIONS: &[Known] = &[
     ("page_size", "page_size(default = 25, max = 1000)"),
     ("unique", "unique(first_field, second_field)"),
     ("index", "index(first_field, second_field)"),
+    ("search", "search(indexed)"),
     ("validate", "validate = function"),
     ("computed", "computed(name, ty = String, with = function)"),
     ("related", "related(country_name, ty = String, from = \"author.country.name\")"),
@@ -101,6 +102,12 @@ impl ResourceOptions {
             "page_size" => self.page_size = Some(page_size(item, errors)?),
             "unique" => self.uniques.push(field_set(item)?),
             "index" => self.indexes.push(field_set(item)?),
+            "search" if item.is_word() => {
+                return Err(
+                    item.error("`search` belongs on a field; on the struct, `search(indexed)` indexes all such fields")
+                );
+            }
+            "search" => super::field::only_word(item, "indexed")?,
             "validate" => self.validate = Some(item.value()?),
             "computed" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
                 self.derived.push(Derived::parse(item, errors)?)

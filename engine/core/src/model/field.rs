@@ -42,6 +42,8 @@ pub struct Field {
     #[doc(hidden)]
     pub search: bool,
     #[doc(hidden)]
+    pub search_index: bool,
+    #[doc(hidden)]
     pub lookup: bool,
     #[doc(hidden)]
     pub as_string: bool,
@@ -152,6 +154,7 @@ impl Field {
             no_filter: false,
             no_sort: false,
             search: false,
+            search_index: false,
             lookup: false,
             as_string: false,
             decimal: None,

@@ -4,7 +4,7 @@
 //! expression with every spelling in it, which all of them read alike: `És` is about `([Éé]|[Ee]´)[Ssß]`.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::LazyLock;
 
 use icu_normalizer::DecomposingNormalizerBorrowed;
@@ -29,6 +29,9 @@ const LONGEST_FOLD: usize = 4;
 const LONGEST_RUN: usize = 6;
 /// MariaDB compiles a pattern into at most 64 KiB, and a class takes about 45 bytes.
 const MOST_CLASSES: usize = 1_000;
+/// The spellings of three characters that are worth looking up in an index, and the longest text that is.
+const MOST_TRIGRAMS: usize = 64;
+const LONGEST_INDEXED: usize = 100;
 const MOST_COMPILED: usize = 64;
 /// What makes the letter before it another letter: accents, the rest of a Hangul syllable, and kana's voicing marks.
 const ATTACHING: [(char, char); 4] =
@@ -186,6 +189,49 @@ impl Search<'_> {
         }
         Some(pattern)
     }
+}
+
+impl Search<'_> {
+    /// Adds each way to bring `start` to three characters, going on from the place `at`. `None` if some spelling gives none.
+    fn add_trigrams(&self, start: &[char], at: usize, all: &mut BTreeSet<String>) -> Option<()> {
+        if start.len() == 3 {
+            all.insert(start.iter().collect());
+            return (all.len() <= MOST_TRIGRAMS).then_some(());
+        }
+        (at < self.folded.len()).then_some(())?;
+        (at + 1..=self.folded.len().min(at + LONGEST_FOLD)).try_for_each(|end| self.add_after(start, (at, end), all))
+    }
+
+    /// The same, for the spellings whose next character stands for this part.
+    fn add_after(&self, start: &[char], (first, end): (usize, usize), all: &mut BTreeSet<String>) -> Option<()> {
+        // Two accents on one letter may be in either order.
+        let is_accent = |&c: &char| CanonicalCombiningClassMapBorrowed::new().get_u8(c) > 0;
+        let near = &self.folded[first.saturating_sub(1)..self.folded.len().min(end + 2)];
+        let characters: BTreeSet<char> = self.characters(first, end).iter().map(char::to_ascii_lowercase).collect();
+        if !characters.is_empty() && near.windows(2).any(|pair| pair.iter().all(is_accent)) {
+            return None;
+        }
+        characters.into_iter().try_for_each(|c| {
+            if self.folded[first..end] == ['i'] && start.len() < 2 {
+                self.add_trigrams(&[start, &[c, DOT_ABOVE]].concat(), end, all)?;
+            }
+            self.add_trigrams(&[start, &[c]].concat(), end, all)
+        })
+    }
+}
+
+/// Sets of three characters in a row, with ASCII in lower case. Whatever has `text` at `place` has one from each set.
+pub fn trigrams(text: &str, place: TextMatch) -> Vec<BTreeSet<String>> {
+    let search = Search { folded: fold(text), place, syntax: Syntax::RUST };
+    let length = Some(search.folded.len()).filter(|&length| length <= LONGEST_INDEXED).unwrap_or(0);
+    let from = |at: usize| {
+        let firsts = at.saturating_sub(LONGEST_FOLD - 1)..=at;
+        let mut parts =
+            firsts.flat_map(|first| (at + 1..=length.min(first + LONGEST_FOLD)).map(move |end| (first, end)));
+        let mut all = BTreeSet::new();
+        parts.try_for_each(|part| search.add_after(&[], part, &mut all)).map(|()| all)
+    };
+    (0..length).filter_map(from).filter(|all| !all.is_empty()).collect()
 }
 
 /// The regular expression that finds `text` at `place`; `None` if no stored text could hold it.

@@ -63,6 +63,11 @@ impl Statement {
         Self { one_off: true, ..self }
     }
 
+    /// The same, for one whose best plan depends on its values.
+    pub(crate) fn plan_each_time(&mut self) {
+        self.one_off = true;
+    }
+
     pub(crate) fn refuse(&mut self, why: FieldError) {
         self.refusal.get_or_insert(why);
     }

@@ -18,8 +18,9 @@ pub use run::Migrations;
 pub use run::{exclusively, run_pending};
 
 use crate::database::Dialect;
+use crate::schema::search_index;
 use crate::schema::{ForeignKey, TableSchema, ddl};
-use plan::MigrationPlan;
+use plan::{MigrationPlan, TableChange};
 
 /// The text of one `up.sql` or `down.sql`.
 fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
@@ -33,13 +34,19 @@ fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
         first.created = rest.created.extract_if(.., |table| tombstone::is_deletion_log(table)).collect();
         last.dropped = rest.dropped.extract_if(.., |table| tombstone::is_deletion_log(table)).collect();
     }
+    // A search index goes first and comes back last, so that it is in the way of nothing.
+    let changed = || plan.kept.iter().filter(|table| !search_index_stays(dialect, plan, table));
+    let gone = plan.dropped.iter().copied().chain(changed().map(|table| table.old));
+    let new = plan.created.iter().copied().chain(changed().map(|table| table.new));
     let statements = [
         checks::statements(dialect, plan),
+        gone.flat_map(|table| search_index::drop(dialect, table)).collect(),
         changes(&first),
         tombstone::save_moments(dialect, plan),
         changes(&rest),
         tombstone::update_deletion_log(dialect, plan),
         changes(&last),
+        new.flat_map(|table| search_index::create(dialect, table)).collect(),
     ]
     .concat();
     let whole = match dialect {
@@ -49,6 +56,12 @@ fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
         _ => statements,
     };
     whole.iter().map(|statement| format!("{statement};\n")).collect()
+}
+
+fn search_index_stays(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> bool {
+    (&table.old.name, &table.old.searched) == (&table.new.name, &table.new.searched)
+        && table.new.searched.iter().all(|column| server::is_untouched(table, column))
+        && (dialect != Dialect::Sqlite || sqlite::only_grows(plan, table))
 }
 
 /// Creates the plan's new tables, with the foreign keys that `is_inline` picks.

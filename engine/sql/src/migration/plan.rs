@@ -185,6 +185,7 @@ impl<'a> MigrationPlan<'a> {
                 ("key", old.key != new.key),
                 ("indexes", old.indexes != new.indexes),
                 ("foreign keys", old.foreign_keys != new.foreign_keys),
+                ("search index", old.searched != new.searched),
                 ("soft delete", old.tombstone != new.tombstone),
             ];
             steps.extend(

@@ -159,7 +159,7 @@ fn tombstone_stays(table: &TableChange<'_>) -> bool {
     table.old.tombstone == table.new.tombstone && table.new.tombstone.iter().all(|name| is_untouched(table, name))
 }
 
-fn is_untouched(table: &TableChange<'_>, column: &str) -> bool {
+pub(super) fn is_untouched(table: &TableChange<'_>, column: &str) -> bool {
     table.column(column).is_some_and(|own| own.old.is_some_and(|old| old.name == own.new.name && old.ty == own.new.ty))
 }
 

@@ -53,7 +53,7 @@ pub(super) fn statements(plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) ->
     out
 }
 
-fn only_grows(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> bool {
+pub(super) fn only_grows(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> bool {
     let columns_stay = table.columns.iter().all(|column| match column.old {
         Some(old) => ddl::column(SQLITE, old) == ddl::column(SQLITE, column.new),
         None => column.fill == column.new.default,

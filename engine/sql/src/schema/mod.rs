@@ -4,6 +4,7 @@ pub mod capacity;
 pub(crate) mod ddl;
 mod deletion_log;
 mod name;
+pub(crate) mod search_index;
 mod tables;
 
 pub use ddl::LIVE_COLUMN;

@@ -33,6 +33,9 @@ pub(crate) struct TableSchema {
     pub tombstone: Option<String>,
     pub indexes: Vec<IndexSchema>,
     pub foreign_keys: Vec<ForeignKey>,
+    /// The columns of `search(indexed)`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub searched: Vec<String>,
     /// The columns of those indexes that only a new table gets.
     #[serde(skip)]
     optional_indexes: Vec<Vec<String>>,
@@ -270,6 +273,12 @@ impl TableSchema {
             tombstone,
             indexes,
             foreign_keys,
+            searched: description
+                .fields
+                .iter()
+                .filter(|field| field.search_index)
+                .map(|field| field.column.to_owned())
+                .collect(),
             optional_indexes: optional.iter().map(|set| names(set)).collect(),
         }
     }
@@ -317,7 +326,9 @@ impl TableSchema {
         let types_are_sound = self.columns.iter().all(
             |column| !matches!(column.ty, Type::Decimal { precision, scale } if scale > precision || precision > 28),
         );
-        types_are_sound && sets.all(|set| !set.is_empty() && set.iter().all(|name| self.column(name).is_some()))
+        types_are_sound
+            && self.searched.iter().all(|name| self.column(name).is_some())
+            && sets.all(|set| !set.is_empty() && set.iter().all(|name| self.column(name).is_some()))
     }
 
     /// Each table after those that it refers to, as far as cycles allow.

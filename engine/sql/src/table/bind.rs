@@ -12,8 +12,8 @@ use super::charset::Charset;
 use super::column::{Form, TableColumn};
 use super::column_type::ColumnType;
 use crate::database::{Dialect, Session};
-use crate::schema::QualifiedName;
 use crate::schema::ddl::spelling_check_name;
+use crate::schema::{QualifiedName, TableSchema};
 
 pub(super) const WAY_FORWARD: &str = "Change the struct back, or change the table by a migration: with `.command_line()` on the builder, \
     `migration new NAME` writes one. `create_tables` never alters a table.";
@@ -95,7 +95,18 @@ impl Table {
         let keys_count_up = catalog.tells_generated_keys
             && (dialect != Dialect::Postgres || catalog.triggers.is_empty())
             && catalog.column(key[0]).is_some_and(|column| column.counts_up);
+        let wants_search_index = !dialect.is_mysql_like() && description.fields.iter().any(|field| field.search_index);
+        let has_search_index =
+            wants_search_index && catalog.has_search_index(&TableSchema::of(description, references));
+        if wants_search_index && !has_search_index {
+            warn_at_start(&format!(
+                "`{}` lacks the index of `search(indexed)`, so searches read every row: `create_tables` or a migration makes it",
+                name.table
+            ));
+        }
         let mut table = Self {
+            has_search_index,
+            common_texts: Vec::new(),
             description,
             dialect,
             name: name.quoted(dialect),

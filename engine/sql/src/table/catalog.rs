@@ -8,6 +8,7 @@ use super::catalog_queries::{MARIADB, MYSQL, POSTGRES, SQLITE};
 use crate::database::statement::Statement;
 use crate::database::{Dialect, Session};
 use crate::schema::{LIVE_COLUMN, QualifiedName};
+use crate::schema::{TableSchema, search_index};
 
 /// One table's columns, indexes, constraints and triggers.
 pub struct Catalog {
@@ -18,6 +19,8 @@ pub struct Catalog {
     pub checks: Vec<(String, String)>,
     /// Each trigger's source, where the database gives it.
     pub triggers: Vec<String>,
+    /// The name and source of each index or trigger of `search(indexed)`. They are not among the others.
+    search_parts: Vec<(String, String)>,
     /// On PostgreSQL: a rewrite rule, and a unique or exclusion constraint that can be deferred.
     pub has_rules: bool,
     pub has_deferrable: bool,
@@ -126,6 +129,7 @@ impl Catalog {
             indexes: Vec::new(),
             checks: Vec::new(),
             triggers: Vec::new(),
+            search_parts: Vec::new(),
             has_rules: false,
             is_guarded: false,
             foreign_keys: Vec::new(),
@@ -140,6 +144,10 @@ impl Catalog {
             let named: Vec<String> = parts.iter().map(|part| text(&part[3])).collect();
             let mut columns: Vec<String> = named.iter().filter(|&name| name != LIVE_COLUMN).cloned().collect();
             let first = &parts[0];
+            if text(&first[0]).starts_with(search_index::PREFIX) {
+                catalog.search_parts.push((text(&first[0]), String::new()));
+                continue;
+            }
             if named.iter().any(String::is_empty) {
                 let source = text(&first[4]);
                 columns = catalog.columns_in(source.find('(').map_or("", |open| parenthesized(&source[open..])));
@@ -155,6 +163,9 @@ impl Catalog {
                 "view" => catalog.is_view = true,
                 "untransactional" => catalog.can_roll_back = false,
                 "check" => catalog.checks.push((text(&row[1]), text(&row[2]))),
+                "trigger" if text(&row[1]).starts_with(search_index::PREFIX) => {
+                    catalog.search_parts.push((text(&row[1]), text(&row[2])))
+                }
                 "trigger" => catalog.triggers.push(text(&row[2])),
                 "table" => {
                     catalog.checks.extend(named_checks(&text(&row[2])));
@@ -182,6 +193,21 @@ impl Catalog {
             });
         }
         Ok(Some(catalog))
+    }
+
+    /// Whether the search index of `table` is there, and is being kept current.
+    pub(super) fn has_search_index(&self, table: &TableSchema) -> bool {
+        // A migration's file may have been checked out with other line ends.
+        let has = |(name, source): (String, String)| {
+            self.search_parts.iter().any(|own| own.0 == name && own.1.split_whitespace().eq(source.split_whitespace()))
+        };
+        match self.dialect {
+            Dialect::Sqlite => search_index::triggers(table).into_iter().all(has),
+            _ => table
+                .searched
+                .iter()
+                .all(|column| has((search_index::postgres_index(&table.name, column), String::new()))),
+        }
     }
 
     pub fn same_name(&self, left: &str, right: &str) -> bool {

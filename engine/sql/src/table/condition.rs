@@ -1,15 +1,13 @@
 //! A [`Filter`] as SQL that means the same on every backend.
 
-use resource_core::model::search::{self, Syntax};
-use resource_core::model::{Filter, TextMatch};
+use resource_core::model::Filter;
 use resource_core::value::{Kind, Storage, Value};
 
 use super::Table;
-use super::charset::unsupported_character;
 use super::column::Form;
 use super::subquery::Place;
 use crate::database::Dialect;
-use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function, search_function};
+use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function};
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
 const SORTED_PREFIX: usize = 1_000;
@@ -39,6 +37,8 @@ impl Table {
     #[deny(clippy::wildcard_enum_match_arm)]
     pub(super) fn write_part(&self, out: &mut Statement, filter: &Filter, place: Place) {
         match filter {
+            Filter::Text(..) | Filter::Any(_) if self.write_search(out, filter, place) => {}
+            Filter::All(filters) | Filter::Any(filters) if self.write_many_searches(out, filter, filters, place) => {}
             Filter::All(filters) => self.write_group(out, " AND ", "1 = 1", filters, place),
             Filter::Any(filters) if self.is_best_as_union(filters, place) => self.write_union(out, filters),
             Filter::Any(filters) => self.write_group(out, " OR ", "1 = 0", filters, place.optional()),
@@ -71,11 +71,8 @@ impl Table {
                 self.write_ordered(out, *field);
                 self.columns[*field].write_compared(out.sql(operator(*comparison)), value);
             }
-            Filter::Text(field, place, text) => {
-                let column = &self.columns[*field];
-                let operand =
-                    if column.is_plain() { column.name.as_str().into() } else { format!("({})", column.read()) };
-                self.write_text_match(out, (*field, &Statement::new(&operand)), *place, text);
+            Filter::Text(field, at, text) => {
+                self.write_text_match(out, (*field, &self.text_operand(*field)), *at, text)
             }
             Filter::Rollup(rollup, test) => self.write_rollup_test(out, rollup, test, place),
             Filter::Referred(_) => _ = out.sql("1 = 0"),
@@ -186,41 +183,5 @@ impl Table {
                 list(out);
             }
         }
-    }
-
-    /// `operand` is the field's text, or a part of it.
-    pub(super) fn write_text_match(
-        &self,
-        out: &mut Statement,
-        (field, operand): (usize, &Statement),
-        place: TextMatch,
-        text: &str,
-    ) {
-        let charset = &self.columns[field].charset;
-        let knows = |c: char| charset.holds(c).unwrap_or_else(|| text.contains(c));
-        let (flags, syntax) = match self.dialect {
-            Dialect::Sqlite => {
-                out.sql(search_function(place)).sql("(").append(operand).sql(", ");
-                out.bind(Storage::Text, Value::Text(text.to_owned())).sql(")");
-                return;
-            }
-            Dialect::Postgres => ("", Syntax { start: "^", end: "$", knows: &knows }),
-            Dialect::Mysql | Dialect::Mariadb => ("(?-ix)", Syntax::RUST),
-        };
-        let Some(pattern) = search::pattern(text, place, syntax) else {
-            if let Some(c) = text.chars().find(|&c| !knows(c)) {
-                out.refuse(unsupported_character(
-                    self.description.fields.get(field).unwrap_or(&self.description.fields[0]),
-                    c,
-                ));
-            }
-            return self.write_filter(out, &Filter::NOTHING);
-        };
-        match self.dialect {
-            Dialect::Postgres if self.columns[field].loose => out.append(operand).sql("::text COLLATE \"C\" ~ "),
-            Dialect::Postgres => out.append(operand).sql("::text ~ "),
-            _ => out.sql("CONVERT(").append(operand).sql(" USING utf8mb4) REGEXP "),
-        };
-        out.bind(Storage::Text, Value::Text(format!("{flags}{pattern}")));
     }
 }

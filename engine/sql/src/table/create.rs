@@ -7,6 +7,7 @@ use super::bind::{WAY_FORWARD, bind_column};
 use super::catalog::Catalog;
 use super::column_type::ColumnType;
 use crate::database::{Dialect, Session};
+use crate::schema::search_index;
 use crate::schema::{TableSchema, capacity, ddl};
 
 /// Creates the missing tables of one database, and then their missing indexes. Changes nothing else.
@@ -52,6 +53,7 @@ pub fn create_missing(
         if let Some(catalog) = Catalog::read(session, &table.name)?.filter(|catalog| !catalog.is_view) {
             refuse_outdated(dialect, (description, references), table, &catalog)?;
             create_indexes(session, table, &catalog)?;
+            create_search_index(session, table, &catalog)?;
         }
     }
     postponed.into_iter().try_for_each(|(table, key)| {
@@ -129,4 +131,22 @@ fn create_indexes(session: &mut Session, table: &TableSchema, catalog: &Catalog)
         }
     }
     Ok(())
+}
+
+fn create_search_index(session: &mut Session, table: &TableSchema, catalog: &Catalog) -> Result<(), SetupError> {
+    let (statements, dialect) = (search_index::create(session.dialect, table), session.dialect);
+    if statements.is_empty()
+        || catalog.has_search_index(table)
+        || table.searched.iter().any(|own| catalog.column(own).is_none())
+    {
+        return Ok(());
+    }
+    session.atomically(|session| Ok(session.batch(&statements.join(";\n"))?)).map_err(|error| {
+        let advice = if dialect == Dialect::Postgres { "; it needs the extension `pg_trgm`" } else { "" };
+        SetupError::new(format!(
+            "cannot create the search index of `{}`: {}{advice}",
+            table.name.table,
+            error.cause_text()
+        ))
+    })
 }

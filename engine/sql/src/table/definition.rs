@@ -28,6 +28,10 @@ pub struct Table {
     pub(super) select_list: String,
     pub(super) catalog: Arc<Catalog>,
     pub(super) key_is_indexed: bool,
+    /// The index of `search(indexed)` is there.
+    pub(super) has_search_index: bool,
+    /// For one statement on SQLite: the texts that are in too many rows for that index to help.
+    pub(super) common_texts: Vec<String>,
     /// The rows of one insert can be told apart by the order of their generated keys.
     pub(super) keys_count_up: bool,
     /// On PostgreSQL, the sequence that gives the key, as SQL names it.

@@ -52,6 +52,7 @@ impl Table {
             kinds,
             select_list: String::new(),
             key_is_indexed: false,
+            has_search_index: false,
             joins: Statement::default(),
             expressions: Vec::new(),
             ..self.clone()

@@ -23,6 +23,7 @@ mod period;
 mod query;
 mod read;
 mod rollup;
+mod search;
 mod sequence;
 mod statistics;
 mod subquery;

@@ -1,5 +1,7 @@
 //! Finding, locking and counting rows.
 
+use std::borrow::Cow;
+
 use resource_core::driver::{Failure, sqlstate};
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record};
@@ -29,8 +31,10 @@ impl Table {
     }
 
     pub(super) fn select_as_asked(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
-        let wide = (!select.joins.is_empty()).then(|| self.widened(&select.joins, &select.filter));
-        let table = wide.as_ref().unwrap_or(self);
+        let mut table = self.for_search(session, &select.filter)?;
+        if !select.joins.is_empty() {
+            table = Cow::Owned(table.widened(&select.joins, &select.filter));
+        }
         table.load(session, select, None).map_err(as_bad_request)
     }
 
@@ -46,7 +50,7 @@ impl Table {
 
     pub fn count(&self, session: &mut Session, filter: &Filter) -> Result<u64, Error> {
         let mut statement = Statement::new("SELECT COUNT(*) FROM ");
-        self.write_where(statement.sql(&self.name), filter);
+        self.for_search(session, filter)?.write_where(statement.sql(&self.name), filter);
         match session.load(&self.with_expressions(statement), &[Kind::I64]).map_err(as_bad_request)?.concat().as_slice()
         {
             [Value::Int(count)] => Ok(count.unsigned_abs()),

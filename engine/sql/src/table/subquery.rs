@@ -24,7 +24,7 @@ pub(super) struct Place {
     /// How many `EXISTS` lie between it and a table that goes by its own name.
     pub depth: usize,
     pub reach: Reach,
-    is_negated: bool,
+    pub is_negated: bool,
     /// No row is found unless it holds.
     pub is_required: bool,
 }

@@ -18,7 +18,10 @@ impl Table {
         summary: &SummarySelect,
         is_counted: bool,
     ) -> Result<PageRows, Error> {
-        let mut groups = self.widened(&summary.rows.joins, &summary.rows.filter).grouped(summary);
+        let mut groups = self
+            .for_search(session, &summary.rows.filter)?
+            .widened(&summary.rows.joins, &summary.rows.filter)
+            .grouped(summary);
         let counts_along = is_counted && summary.groups.filter == Filter::EVERYTHING;
         if counts_along {
             groups.columns.push(TableColumn::calculated(self.dialect, "COUNT(*) OVER ()".to_owned(), Kind::I64, false));

@@ -1,0 +1,195 @@
+//! Finding text: by a regular expression, and first by the index of `search(indexed)` where there is one.
+
+use std::borrow::Cow;
+
+use resource_core::error::Error;
+use resource_core::model::search::{self, Syntax};
+use resource_core::model::{Filter, TextMatch};
+use resource_core::value::{Kind, Storage, Value};
+
+use super::Table;
+use super::charset::unsupported_character;
+use super::subquery::Place;
+use crate::database::statement::{Statement, search_function};
+use crate::database::{Dialect, Session};
+use crate::schema::{QualifiedName, search_index};
+
+/// PostgreSQL keeps 32 compiled patterns, and with more compiles each again for every row. So beyond this many, they are merged.
+const MOST_APART: usize = 16;
+const MERGED: usize = 8;
+/// In bytes. Longer ones could together be more than it compiles.
+const LONGEST_MERGED: usize = 100;
+/// More would narrow a search little further.
+const MOST_TRIGRAM_SETS: usize = 16;
+
+/// SQLite reads all that the index finds before any row, even for a tenant with few. Past this, reading rows is the safer way.
+const MOST_MATCHES: usize = 20_000;
+
+/// One text, sought in some fields.
+struct Sought<'a> {
+    fields: Vec<usize>,
+    place: TextMatch,
+    text: &'a str,
+}
+
+impl<'a> Sought<'a> {
+    fn of(filter: &'a Filter) -> Option<Self> {
+        let ways = if let Filter::Any(ways) = filter { &ways[..] } else { std::slice::from_ref(filter) };
+        let Filter::Text(_, place, text) = ways.first()? else { return None };
+        let fields = ways.iter().map(|way| match way {
+            Filter::Text(field, own_place, own) if (own_place, own) == (place, text) => Some(*field),
+            _ => None,
+        });
+        Some(Self { fields: fields.collect::<Option<_>>()?, place: *place, text })
+    }
+}
+
+/// In the syntax of FTS5. `None` for a text that is too short.
+fn index_query(place: TextMatch, text: &str) -> Option<Value> {
+    let quoted = |trigram: &String| format!("\"{}\"", trigram.replace('"', "\"\""));
+    let sets = search::trigrams(text, place).into_iter().take(MOST_TRIGRAM_SETS);
+    let sets: Vec<_> =
+        sets.map(|set| format!("({})", set.iter().map(quoted).collect::<Vec<_>>().join(" OR "))).collect();
+    (!sets.is_empty()).then(|| Value::Text(sets.join(" AND ")))
+}
+
+fn searches_in(filter: &Filter) -> Vec<Sought<'_>> {
+    match (Sought::of(filter), filter) {
+        (None, Filter::All(parts) | Filter::Any(parts)) => parts.iter().flat_map(searches_in).collect(),
+        (sought, _) => Vec::from_iter(sought),
+    }
+}
+
+impl Table {
+    /// This table, for a statement that reads the rows of `filter`. SQLite has no statistics for the index, so it is asked.
+    pub(super) fn for_search(&self, session: &mut Session, filter: &Filter) -> Result<Cow<'_, Self>, Error> {
+        let mut table = Cow::Borrowed(self);
+        if self.has_search_index && self.dialect == Dialect::Sqlite {
+            let [start, end] = search_index::later_match(&QualifiedName::of(self.description), MOST_MATCHES);
+            for (text, query) in
+                searches_in(filter).iter().filter_map(|own| Some((own.text, index_query(own.place, own.text)?)))
+            {
+                if !session.load(Statement::new(&start).bind(Storage::Text, query).sql(&end), &[Kind::I64])?.is_empty()
+                {
+                    table.to_mut().common_texts.push(text.to_owned());
+                }
+            }
+        }
+        Ok(table)
+    }
+
+    pub(super) fn text_operand(&self, field: usize) -> Statement {
+        let column = &self.columns[field];
+        Statement::new(&if column.is_plain() { column.name.clone() } else { format!("({})", column.read()) })
+    }
+
+    /// Writes `filter` if it is a search that SQLite's index can narrow.
+    pub(super) fn write_search(&self, out: &mut Statement, filter: &Filter, place: Place) -> bool {
+        let is_indexed = |&field: &usize| self.description.fields.get(field).is_some_and(|own| own.search_index);
+        let sought = self.has_search_index.then(|| Sought::of(filter)).flatten();
+        let Some(Sought { fields, place: at, text }) = sought.filter(|own| own.fields.iter().all(is_indexed)) else {
+            return false;
+        };
+        if self.dialect == Dialect::Postgres {
+            // A plan for any word would walk the table in its order, and hope to fill the page soon.
+            out.plan_each_time();
+            return false;
+        }
+        let is_rare = !self.common_texts.iter().any(|own| own == text);
+        let Some(query) = index_query(at, text).filter(|_| is_rare && !place.is_negated && place.depth == 0) else {
+            return false;
+        };
+        let [start, end] =
+            search_index::matching_keys(&QualifiedName::of(self.description), self.description.key.len());
+        out.sql("((").join(", ", self.description.key, |out, &field| _ = out.sql(&self.columns[field].name));
+        out.sql(") IN (").sql(&start).bind(Storage::Text, query).sql(&end).sql(") AND (");
+        out.join(" OR ", fields, |out, field| self.write_text_match(out, (field, &self.text_operand(field)), at, text));
+        out.sql("))");
+        true
+    }
+
+    /// Writes `group` if its `parts` are more searches than PostgreSQL keeps compiled.
+    pub(super) fn write_many_searches(
+        &self,
+        out: &mut Statement,
+        group: &Filter,
+        parts: &[Filter],
+        place: Place,
+    ) -> bool {
+        if self.dialect != Dialect::Postgres || parts.len() <= MOST_APART {
+            return false;
+        }
+        let is_all = matches!(group, Filter::All(_));
+        let (mut apart, mut merged, mut count) = (Vec::new(), Vec::<(Vec<usize>, Vec<String>)>::new(), 0);
+        for part in parts {
+            let sought = Sought::of(part).inspect(|_| count += 1).filter(|_| count > MOST_APART);
+            let Some((fields, pattern)) = sought.and_then(|sought| self.mergeable(sought)) else {
+                apart.push(part);
+                continue;
+            };
+            let pattern = if is_all { format!("(?=.*{pattern})") } else { format!("(?:{pattern})") };
+            match merged.iter_mut().find(|(own, patterns)| *own == fields && patterns.len() < MERGED) {
+                Some((_, patterns)) => patterns.push(pattern),
+                None => merged.push((fields, vec![pattern])),
+            }
+        }
+        let (operator, place) = if is_all { (" AND ", place) } else { (" OR ", place.optional()) };
+        out.sql("(").join(operator, apart, |out, part| self.write_part(out, part, place));
+        for (fields, patterns) in merged {
+            out.sql(operator)
+                .sql("concat_ws(' ', ")
+                .join(", ", fields, |out, field| _ = out.append(&self.text_operand(field)));
+            let pattern = if is_all { format!("^{}", patterns.concat()) } else { patterns.join("|") };
+            out.sql(") COLLATE \"C\" ~ ").bind(Storage::Text, Value::Text(pattern));
+        }
+        out.sql(")");
+        true
+    }
+
+    /// Its fields and its pattern, if it finds the same in those fields put together.
+    fn mergeable(&self, Sought { fields, place, text }: Sought<'_>) -> Option<(Vec<usize>, String)> {
+        let stays_within = fields.len() == 1 || (place == TextMatch::Contains && !text.contains(char::is_whitespace));
+        let pattern = (stays_within && (1..=LONGEST_MERGED).contains(&text.len()))
+            .then(|| self.pattern(fields[0], place, text).ok())??;
+        Some((fields, pattern?))
+    }
+
+    /// For the servers. `None` if no row could match; an error names a character that the column cannot hold.
+    fn pattern(&self, field: usize, place: TextMatch, text: &str) -> Result<Option<String>, char> {
+        let knows = |c: char| self.columns[field].charset.holds(c).unwrap_or_else(|| text.contains(c));
+        let (flags, syntax) = match self.dialect {
+            Dialect::Postgres => ("", Syntax { start: "^", end: "$", knows: &knows }),
+            _ => ("(?-ix)", Syntax::RUST),
+        };
+        match search::pattern(text, place, syntax) {
+            Some(pattern) => Ok(Some(format!("{flags}{pattern}"))),
+            None => text.chars().find(|&c| !knows(c)).map_or(Ok(None), Err),
+        }
+    }
+
+    /// `operand` is the field's text, or a part of it.
+    pub(super) fn write_text_match(
+        &self,
+        out: &mut Statement,
+        (field, operand): (usize, &Statement),
+        place: TextMatch,
+        text: &str,
+    ) {
+        if self.dialect == Dialect::Sqlite {
+            out.sql(search_function(place)).sql("(").append(operand).sql(", ");
+            out.bind(Storage::Text, Value::Text(text.to_owned())).sql(")");
+            return;
+        }
+        let pattern = self.pattern(field, place, text).unwrap_or_else(|c| {
+            out.refuse(unsupported_character(&self.description.fields[field], c));
+            None
+        });
+        let Some(pattern) = pattern else { return self.write_filter(out, &Filter::NOTHING) };
+        match self.dialect {
+            Dialect::Postgres if self.columns[field].loose => out.append(operand).sql("::text COLLATE \"C\" ~ "),
+            Dialect::Postgres => out.append(operand).sql("::text ~ "),
+            _ => out.sql("CONVERT(").append(operand).sql(" USING utf8mb4) REGEXP "),
+        };
+        out.bind(Storage::Text, Value::Text(pattern));
+    }
+}

@@ -194,3 +194,56 @@ fn a_relation_that_leads_out_of_the_api_stops_the_start() {
     let apart = database.builder().resource::<CountedPart>().resource_on::<CountedWhole>(database.connect());
     assert_says(apart.create_tables().build().unwrap_err(), "one `Database`");
 }
+
+#[actix_web::test]
+async fn an_include_can_take_the_first_rows_of_each_parent() {
+    let client = crate::support::graph::library(|builder| builder).await;
+    let of_each = async |query: &str, relation: &str, member: &str| -> Json {
+        let all = client.column(query, relation).await;
+        let one = |rows: &Json| rows.as_array().unwrap().iter().map(|row| row[member].clone()).collect::<Json>();
+        all.as_array().unwrap().iter().map(one).collect()
+    };
+    assert_eq!(of_each("/books?include=prices&size[prices]=1", "prices", "amount").await, json!([[9], [7], []]));
+    assert_eq!(of_each("/books?sort[prices]=amount", "prices", "amount").await, json!([[5, 9], [7], []]));
+    assert_eq!(of_each("/books?size[genres]=1", "genres", "name").await, json!([["sea"], ["chess"], []]));
+    let by_author = "/genres?size[books]=1&sort[books]=-author.name&fields=books.title";
+    assert_eq!(of_each(by_author, "books", "title").await, json!([["Schach"], ["Schach"], []]));
+    // A computed field still has every row.
+    assert_eq!(client.column("/books?size[prices]=1", "lowest").await, json!([5, 7, null]));
+    let verne =
+        client.get("/authors/1?size[books]=1&sort[books]=-title&size[books.prices]=1&fields=books.prices.amount").await;
+    assert_eq!(verne.is(200), json!({"books": [{"prices": [{"amount": 9}]}]}));
+    for (query, says) in [
+        ("size[author]=1", "is for a relation with many rows"),
+        ("size[prices]=0", "must be a whole number from 1"),
+        ("size[price]=1", "did you mean `prices`?"),
+        ("sort[prices]=cost", "unknown field `cost`"),
+        ("size[prices]=1&size[prices]=2", "more than once"),
+    ] {
+        client.get(&format!("/books?{query}")).await.says(400, says);
+    }
+}
+
+#[actix_web::test]
+async fn the_first_rows_are_visible_ones_and_take_one_query() {
+    #[derive(Resource)]
+    #[resource(has_many(remarks, resource = LatestRemark, by = topic_id))]
+    struct Topic {
+        id: i64,
+    }
+    #[derive(Resource)]
+    struct LatestRemark {
+        id: i64,
+        topic_id: i64,
+        #[resource(deleted)]
+        deleted: bool,
+    }
+    let client =
+        serve!(Topic, LatestRemark; |builder| builder.limits(resource_runtime::Limits::default().include_rows(60)));
+    client.seed("/topics", vec![json!({"remarks": vec![json!({}); 10]}); 20].into()).await;
+    client.delete("/latest-remarks/10").await.is(204);
+    let path = "/topics?size[remarks]=3&sort[remarks]=-id&fields=remarks.id";
+    assert_eq!(client.column(path, "remarks").await[0], json!([{"id": 9}, {"id": 8}, {"id": 7}]));
+    assert_eq!(log::during("latest_remarks", client.get(path)).await.len(), 1);
+    client.get("/topics?size[remarks]=4").await.says(413, "60 included rows");
+}

@@ -5,8 +5,8 @@ use std::sync::{Mutex, PoisonError};
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::values_at;
 use resource_core::model::{Description, Filter, Hop, Record, Relation};
+use resource_core::model::{Order, values_at};
 use resource_core::value::{Identity, Value, size};
 use resource_sql::store::{Join, Joined, Select, identity};
 use resource_sql::table::WantedParents;
@@ -27,12 +27,22 @@ pub(crate) struct LoadPlan {
     steps: Vec<Step>,
 }
 
+/// Which of a relation's rows an include shows, if not all of them in their own order.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Subset {
+    pub order: Vec<Order>,
+    /// For each parent.
+    pub size: Option<u32>,
+}
+
 /// One relation to load.
 #[derive(Clone)]
 struct Step {
     relation: usize,
     /// The client asked for it, so its rows count towards the limit.
     is_included: bool,
+    /// A step with one is apart from any other, since computed fields need all the rows.
+    subset: Option<Subset>,
     below: LoadPlan,
 }
 
@@ -55,9 +65,10 @@ impl LoadPlan {
     }
 
     /// Adds a relation, and gives the plan of its target.
-    pub(super) fn step(&mut self, relation: usize, is_included: bool) -> &mut Self {
-        let position = self.steps.iter().position(|step| step.relation == relation).unwrap_or_else(|| {
-            self.steps.push(Step { relation, is_included, below: Self::default() });
+    pub(super) fn step(&mut self, relation: usize, is_included: bool, subset: Option<&Subset>) -> &mut Self {
+        let is_it = |step: &Step| step.relation == relation && step.subset.as_ref() == subset;
+        let position = self.steps.iter().position(is_it).unwrap_or_else(|| {
+            self.steps.push(Step { relation, is_included, subset: subset.cloned(), below: Self::default() });
             self.steps.len() - 1
         });
         self.steps[position].is_included |= is_included;
@@ -66,7 +77,7 @@ impl LoadPlan {
 
     /// The plan of the resource at the end of relations that the client did not ask for.
     pub(super) fn along(&mut self, relations: &[usize]) -> &mut Self {
-        relations.iter().fold(self, |level, &relation| level.step(relation, false))
+        relations.iter().fold(self, |level, &relation| level.step(relation, false, None))
     }
 
     /// The stored fields to read, unless that is all of them.
@@ -93,6 +104,7 @@ pub(crate) struct Loaded {
 /// The rows that one relation led to.
 struct Branch {
     relation: usize,
+    is_subset: bool,
     /// The parent's fields that `by_parent` is keyed by.
     from: &'static [usize],
     rows: Vec<Record>,
@@ -115,7 +127,16 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn related(self, relation: usize) -> impl Iterator<Item = Self> {
-        let branch = self.loaded.branches.iter().find(|branch| branch.relation == relation);
+        self.rows_of(self.loaded.branches.iter().find(|branch| branch.relation == relation && !branch.is_subset))
+    }
+
+    /// Those of the related rows that the answer shows.
+    pub(super) fn included(self, relation: usize) -> impl Iterator<Item = Self> {
+        let branches = self.loaded.branches.iter().filter(|branch| branch.relation == relation);
+        self.rows_of(branches.max_by_key(|branch| branch.is_subset))
+    }
+
+    fn rows_of(self, branch: Option<&'a Branch>) -> impl Iterator<Item = Self> {
         branch.into_iter().flat_map(|branch| {
             let positions =
                 Identity::at(self.record, branch.from).and_then(|key| branch.by_parent.get(&key)).into_iter().flatten();
@@ -250,7 +271,7 @@ impl Transaction<'_> {
                     description,
                     relation,
                     keys.into_iter().filter_map(|record| values_at(record, from)).collect(),
-                    select,
+                    (select, step.subset.clone().unwrap_or_default()),
                 )?,
             };
             if step.is_included {
@@ -275,7 +296,14 @@ impl Transaction<'_> {
             }
             spent.bytes += size::of_rows(&rows);
             let below = self.load_level(target, &step.below, (&rows, &row_times), AtHand::default(), spent)?;
-            branches.push(Branch { relation: step.relation, from, rows, by_parent, below });
+            branches.push(Branch {
+                relation: step.relation,
+                is_subset: step.subset.is_some(),
+                from,
+                rows,
+                by_parent,
+                below,
+            });
         }
         self.load_aggregates(description, &plan.aggregates, records, &mut at_hand.aggregates)?;
         Ok(Loaded { branches, aggregates: at_hand.aggregates, ..Loaded::default() })
@@ -287,18 +315,20 @@ impl Transaction<'_> {
         owner: &Description,
         relation: &'static Relation,
         keys: Vec<Vec<Value>>,
-        select: Select,
+        (select, subset): (Select, Subset),
     ) -> Result<Vec<(Identity, Record)>, Error> {
         let keys = padded(keys);
         let (first, second) = relation.hops(owner);
         let (last, context) = (second.unwrap_or(first), &self.context);
         let (target, width) = (self.registered(last.to)?, last.to.fields.len());
-        let order =
-            if relation.is_to_many() { last.to.total_order(context.default_order(last.to)) } else { Vec::new() };
-        let mut select = Select { order, filter: context.reachable(last)?, ..select };
+        let order = if subset.order.is_empty() { context.default_order(last.to) } else { subset.order };
+        let mut order = if relation.is_to_many() { last.to.total_order(order) } else { Vec::new() };
+        let (joins, _) = context.join_for(last.to, &mut order)?;
+        let joined = [width + joins.len()];
+        let mut select = Select { order, joins, filter: context.reachable(last)?, ..select };
         select.needed.iter_mut().for_each(|needed| last.on.iter().for_each(|&field| needed[field] = true));
-        let joined = [width];
         let parent_fields = if second.is_some() { &joined } else { first.on };
+        select.first_of_each = subset.size.map(|size| (parent_fields.to_vec(), size));
         if second.is_some() {
             let back = Hop { from: last.on, on: last.from, ..first };
             select
@@ -346,7 +376,8 @@ impl Transaction<'_> {
         let (parent, of_parents) =
             (self.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));
         let parents = self.match_up(&parent, &of_parents, hop.from, &strays)?;
-        let each = rows.into_iter().filter_map(|row| {
+        let each = rows.into_iter().filter_map(|mut row| {
+            row.truncate(hop.to.fields.len());
             let parent = parents.get(&identity(&values_at(&row, hop.on)?));
             Some((parent.map_or_else(|| Identity::at(&row, hop.on), |parent| Identity::at(parent, hop.from))?, row))
         });

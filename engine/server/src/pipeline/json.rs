@@ -107,7 +107,7 @@ impl<'a> JsonWriter<'a> {
                     None,
                 ),
                 (Some(relation), Some(target)) if relation.is_to_many() => {
-                    writer.array(row.related(index), |writer, row| writer.row(target, row))
+                    writer.array(row.included(index), |writer, row| writer.row(target, row))
                 }
                 (_, Some(target)) => match row.related(index).next() {
                     Some(row) => writer.row(target, row),

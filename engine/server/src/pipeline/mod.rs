@@ -29,7 +29,7 @@ mod write;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub use hooks::{Change, Draft, Hooks, Operation};
-pub(crate) use include::{LoadPlan, Loaded};
+pub(crate) use include::{LoadPlan, Loaded, Subset};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
 pub(crate) use projection::Projection;

@@ -6,7 +6,7 @@ use resource_core::error::Error;
 use resource_core::model::{Field, Source, Verb};
 
 use super::include::LoadPlan;
-use super::{NameResolver, RegisteredResource, bad_query};
+use super::{NameResolver, RegisteredResource, Subset, bad_query};
 
 /// To show a `related` field takes its row's view, whose own `related` fields take others. Past this depth they are null.
 const MOST_VIEWS_BEHIND: usize = 2;
@@ -26,6 +26,7 @@ pub(crate) struct Projection {
     pub registered: Arc<RegisteredResource>,
     pub(super) members: Vec<Presence>,
     includes: Vec<(usize, Projection)>,
+    subset: Option<Subset>,
     /// The `related` members that a `view` hook at their other end may change, each with the whole view there.
     pub(super) masked: Vec<(usize, Option<Projection>)>,
     /// A hook of some level above takes this level's whole view.
@@ -83,6 +84,7 @@ impl NameResolver<'_> {
                 registered: Arc::clone(registered),
                 members: members.collect(),
                 includes: Vec::new(),
+                subset: None,
                 masked: Vec::new(),
                 is_held_above: false,
                 is_key_only: true,
@@ -153,6 +155,7 @@ impl NameResolver<'_> {
             registered: Arc::clone(registered),
             members,
             includes,
+            subset: None,
             masked,
             is_held_above,
             is_key_only: false,
@@ -167,6 +170,12 @@ impl Projection {
 
     pub(crate) fn included(&self, relation: usize) -> Option<&Self> {
         self.includes.iter().find(|(own, _)| *own == relation).map(|(_, below)| below)
+    }
+
+    /// The subset of the rows that are included at the end of these relations.
+    pub(crate) fn subset_at(&mut self, relations: &[usize]) -> Option<&mut Subset> {
+        let Some((first, rest)) = relations.split_first() else { return Some(self.subset.get_or_insert_default()) };
+        self.includes.iter_mut().find(|(own, _)| own == first)?.1.subset_at(rest)
     }
 
     pub(super) fn derived(&self) -> impl Iterator<Item = (usize, &'static Field)> {
@@ -191,10 +200,10 @@ impl Projection {
             .for_each(|field| plan.need(field));
         for (index, member) in self.derived() {
             match (member.source, self.included(index)) {
-                (_, Some(below)) => below.add_to(plan.step(index, true)),
+                (_, Some(below)) => below.add_to(plan.step(index, true, below.subset.as_ref())),
                 (Source::Computed { needs, .. }, _) => {
                     plan.need_all();
-                    needs.into_iter().for_each(|relation| plan.step(relation, false).need_all());
+                    needs.into_iter().for_each(|relation| plan.step(relation, false, None).need_all());
                 }
                 (Source::Aggregate(_), _) => plan.need_aggregate(index),
                 (Source::Related(names), _) => {

@@ -199,7 +199,16 @@ impl Transaction<'_> {
         let limit = Some(u64::from(size) + 1);
         let filter = matching.clone().and(after.unwrap_or(Filter::EVERYTHING));
         let memory = (size > 1).then(|| self.context.registry.limits.loading());
-        let select = Select { filter, order: order.clone(), offset, limit, lock: Lock::None, joins, needed, memory };
+        let select = Select {
+            filter,
+            order: order.clone(),
+            offset,
+            limit,
+            joins,
+            needed,
+            memory,
+            ..Select::new(Filter::EVERYTHING)
+        };
         let wants_total = listing.count.unwrap_or(!by_cursor);
         let (relations, wanted) = self.context.parents_in(description, plan)?;
         let PageRows { rows: mut items, total: counted, parents } =

@@ -156,7 +156,7 @@ impl Viewer<'_> {
                 value => value.clone(),
             },
             (Source::Relation(relation), Some(target)) => {
-                let mut views = row.related(index).map(|row| self.view_of(target, row).map(Value::View));
+                let mut views = row.included(index).map(|row| self.view_of(target, row).map(Value::View));
                 match relation.is_to_many() {
                     true => Value::List(views.collect::<Result<_, _>>()?),
                     false => views.next().transpose()?.unwrap_or(Value::Null),

@@ -36,6 +36,9 @@ pub struct Select {
     /// How much the rows may take. A table stops reading past it.
     #[doc(hidden)]
     pub memory: Option<Budget>,
+    /// Takes only the first so many rows, in the order, of those that are alike in these fields.
+    #[doc(hidden)]
+    pub first_of_each: Option<(Vec<usize>, u32)>,
 }
 
 /// What other transactions may not do to the rows until this one ends.
@@ -76,6 +79,7 @@ impl Select {
             joins: Vec::new(),
             needed: None,
             memory: None,
+            first_of_each: None,
         }
     }
 

@@ -14,6 +14,7 @@ mod digits;
 mod direct;
 mod direct_run;
 mod documents;
+mod first_rows;
 mod foreign_keys;
 mod join;
 mod load;

@@ -60,7 +60,10 @@ impl Table {
             statement.sql(" FORCE INDEX (PRIMARY)");
         }
         statement.append(&self.joins);
-        self.write_where(&mut statement, &select.filter);
+        match &select.first_of_each {
+            Some((fields, count)) => self.write_first_of_each(statement.sql(" WHERE "), select, fields, *count),
+            None => self.write_where(&mut statement, &select.filter),
+        }
         if !select.order.is_empty() {
             statement.sql(" ORDER BY ").join(", ", &select.order, |out, term| self.write_order(out, term));
         }

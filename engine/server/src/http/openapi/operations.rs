@@ -197,6 +197,7 @@ impl DocumentWriter<'_> {
             0..0,
             is_read.then(|| self.fields(resource, false)).flatten().into_iter().chain(self.include(resource)),
         );
+        parts.parameters.extend(is_read.then(|| self.subsets(resource)).into_iter().flatten());
         let is_one = matches!(
             endpoint,
             Endpoint::Get

@@ -94,6 +94,29 @@ impl DocumentWriter<'_> {
         Some(self.shared(resource, "include", include))
     }
 
+    /// `size[comments]` and `sort[comments]`, for each relation with many rows.
+    pub(super) fn subsets(&mut self, resource: &'static Description) -> Vec<Json> {
+        let relations = self
+            .audience
+            .relations(resource)
+            .filter(|(_, own, _)| own.is_to_many() && self.spec.limits.include_depth > 0);
+        let each = relations.flat_map(|(member, _, target)| {
+            let sortable = self.audience.members(target).filter(|own| stored(target, own).is_sortable());
+            let terms = sortable.flat_map(|own| [own.wire.to_owned(), format!("-{}", own.wire)]).collect();
+            let size = json!({"type": "integer", "format": "int32", "minimum": 1});
+            [
+                Some(query(
+                    &format!("size[{}]", member.wire),
+                    size,
+                    "Includes only the first so many of these, for each row.",
+                )),
+                choice(&format!("sort[{}]", member.wire), terms, "Includes these in this order."),
+            ]
+        });
+        let all: Vec<Json> = each.flatten().collect();
+        all.into_iter().map(|own| self.shared(resource, own["name"].to_string().trim_matches('"'), own)).collect()
+    }
+
     /// A flat answer, such as an export, has no relations and does not depend on the setting.
     pub(super) fn fields(&mut self, resource: &'static Description, is_flat: bool) -> Option<Json> {
         let own = self

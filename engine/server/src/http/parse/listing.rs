@@ -7,7 +7,7 @@ use resource_core::error::Error;
 use resource_core::model::{Description, Endpoint, Order, Path};
 use resource_sql::calendar::Zone;
 
-use super::{Parameters, bad_query, filter};
+use super::{Operator, Parameters, bad_query, filter};
 use crate::pipeline::{Deleted, Listing, NameResolver, Position, Projection, RegisteredResource};
 
 /// Each is a join, and the databases take about sixty.
@@ -22,7 +22,33 @@ pub(crate) fn projection(
 ) -> Result<Projection, Error> {
     let (fields, include) = (parameters.take_list("fields")?, parameters.take_list("include")?);
     let [fields, include] = [&fields, &include].map(|list| list.iter().flatten().map(String::as_str));
-    names.projection(registered, fields, include, in_list)
+    // A field named `size` or `sort` keeps its filters.
+    let is_relation = |inner: &str| Operator::ALL.iter().all(|operator| operator.name() != inner);
+    let subsets = ["size", "sort"]
+        .map(|name| parameters.take_bracketed(name, is_relation).into_iter().map(move |own| (name, own)));
+    let subsets: Vec<_> = subsets.into_iter().flatten().filter(|(_, (_, value))| !value.is_empty()).collect();
+    let implied = subsets.iter().map(|(_, (relation, _))| relation.as_str());
+    let mut projection = names.projection(registered, fields, include.chain(implied), in_list)?;
+    for (name, (dotted, value)) in &subsets {
+        let (parameter, (path, member)) =
+            (format!("{name}[{dotted}]"), names.path(registered.description, dotted.trim(), "include")?);
+        let target = member.relation().filter(|relation| relation.is_to_many()).map(|relation| (relation.target)());
+        let (target, subset) = target
+            .zip(projection.subset_at(&[path.relations, vec![path.field]].concat()))
+            .ok_or_else(|| bad_query(format!("`{parameter}` is for a relation with many rows")))?;
+        match *name {
+            "size" if subset.size.is_none() => {
+                let size = value.parse().ok().filter(|&size| size > 0);
+                subset.size =
+                    Some(size.ok_or_else(|| bad_query(format!("`{parameter}` must be a whole number from 1")))?);
+            }
+            "sort" if subset.order.is_empty() => {
+                subset.order = sort_terms(value.split(','), None, |name| sortable(names, target, name))?
+            }
+            _ => return Err(bad_query(format!("`{parameter}` is given more than once"))),
+        }
+    }
+    Ok(projection)
 }
 
 pub(crate) fn deleted(parameters: &mut Parameters, description: &Description) -> Result<Deleted, Error> {
@@ -95,7 +121,7 @@ fn order(
     sort(parameters, |name| sortable(names, description, name))
 }
 
-pub(super) fn sortable(names: NameResolver<'_>, description: &'static Description, name: &str) -> Result<Path, Error> {
+fn sortable(names: NameResolver<'_>, description: &'static Description, name: &str) -> Result<Path, Error> {
     let (path, field) = names.stored_path(description, name, "sort")?;
     let complaint = if !field.is_sortable() {
         "cannot be sorted by"
@@ -125,7 +151,7 @@ pub(super) fn sort(
     }
 }
 
-pub(super) fn sort_terms<'a>(
+fn sort_terms<'a>(
     terms: impl Iterator<Item = &'a str>,
     descending: Option<bool>,
     find: impl Fn(&str) -> Result<Path, Error>,

@@ -73,6 +73,15 @@ impl Parameters {
         self.pairs.extract_if(.., |(own, _)| own == name).map(|(_, value)| value).collect()
     }
 
+    /// Removes each `name[inner]` whose `inner` is wanted, and gives that with its value.
+    pub(crate) fn take_bracketed(&mut self, name: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<(String, String)> {
+        let inner = |own: &str| own.strip_prefix(name)?.strip_prefix('[')?.strip_suffix(']').map(str::to_owned);
+        let taken = self
+            .pairs
+            .extract_if(.., |(own, _)| list_name(own).is_none() && inner(own).is_some_and(|own| is_wanted(&own)));
+        taken.filter_map(|(own, value)| Some((inner(&own)?, value))).collect()
+    }
+
     pub(crate) fn take_rest(&mut self) -> Vec<(String, String)> {
         std::mem::take(&mut self.pairs)
     }

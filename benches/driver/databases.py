@@ -5,6 +5,7 @@ import dataclasses
 import getpass
 import os
 import pathlib
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -134,5 +135,6 @@ class Databases:
         self.mysql("DROP DATABASE IF EXISTS run; CREATE DATABASE run")
         self.create_tables(seed, url)
         settings = "SET cte_max_recursion_depth = 10000000, sql_mode = CONCAT(@@sql_mode, ',PIPES_AS_CONCAT')"
-        self.mysql(f"USE run; {settings}; {sql} ANALYZE TABLE projects, tasks, reports, resource_files")
+        tables = ", ".join(re.findall(r"INSERT INTO (\w+)", sql or ""))
+        self.mysql(f"USE run; {settings}; {sql} ANALYZE TABLE {tables}")
         return url

@@ -8,9 +8,10 @@ use resource_runtime::serde_json::{self, Value};
 
 #[derive(Resource)]
 #[resource(has_many(children, resource = Self, by = parent_id))]
+#[resource(aggregate(child_count, count = "children"), aggregate(worth, ty = Decimal, sum = "children.money"))]
 struct Row {
     id: i64,
-    #[resource(search, lookup)]
+    #[resource(search(indexed), lookup)]
     text: Option<String>,
     flag: Option<bool>,
     small: Option<u8>,
@@ -55,7 +56,7 @@ fn start() -> Send {
 }
 
 /// Panics on a 5xx. Bytes that no URL can hold are percent-encoded.
-pub fn list(query: &[u8]) -> Value {
+pub fn get(path: &str, query: &[u8]) -> Value {
     thread_local!(static SEND: &'static Send = Box::leak(Box::new(start())));
     let spell = |&byte: &u8| {
         if byte.is_ascii_graphic() && !b"\"#<>`".contains(&byte) {
@@ -64,7 +65,7 @@ pub fn list(query: &[u8]) -> Value {
             format!("%{byte:02X}")
         }
     };
-    let uri = format!("/rows?{}", query.iter().map(spell).collect::<String>());
+    let uri = format!("{path}?{}", query.iter().map(spell).collect::<String>());
     let (status, body) = SEND.with(|send| send(TestRequest::get().uri(&uri)));
     assert!(status < 500, "{uri}: {body}");
     body

@@ -3,4 +3,7 @@
 
 mod api;
 
-libfuzzer_sys::fuzz_target!(|query: &[u8]| drop(api::list(query)));
+libfuzzer_sys::fuzz_target!(|query: &[u8]| {
+    api::get("/rows", query);
+    api::get("/rows:aggregate", query);
+});

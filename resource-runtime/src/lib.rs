@@ -56,8 +56,8 @@ mod stored;
 pub use resource_core::caller::{Caller, Principal};
 pub use resource_core::error::{Error, ErrorKind, SetupError};
 pub use resource_core::model::{
-    AggregateColumn, Column, Comparison, Condition, Description, Field, Filter, Input, Order, Record, Resource, Sort,
-    TextMatch, ToMany, ToOne,
+    AggregateColumn, Child, Column, Comparison, Condition, Description, Field, Filter, Input, Order, Record, Resource,
+    Sort, TextMatch, ToMany, ToOne,
 };
 pub use resource_core::page::Page;
 pub use resource_core::problem::{FieldError, Problem};

@@ -31,6 +31,7 @@ mod files;
 mod groups;
 mod hooks;
 mod includes;
+mod inline;
 mod json_digits;
 mod json_patch;
 mod keys;

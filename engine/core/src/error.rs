@@ -85,6 +85,8 @@ struct Inner {
     detail: String,
     errors: Vec<FieldError>,
     cause: Option<Cause>,
+    /// The resource whose fields `errors` name, where a repository inside a transaction raised it.
+    origin: Option<&'static str>,
 }
 
 /// A bulk call can have a hundred thousand; the answer says that it leaves some out.
@@ -94,7 +96,7 @@ impl Error {
     /// An error that tells the client `detail`.
     pub fn new(kind: ErrorKind, detail: impl Into<String>) -> Self {
         let (code, detail) = (kind.facts().2.into(), detail.into());
-        Self(Box::new(Inner { kind, code, detail, errors: Vec::new(), cause: None }))
+        Self(Box::new(Inner { kind, code, detail, errors: Vec::new(), cause: None, origin: None }))
     }
 
     /// 400, saying why.
@@ -153,6 +155,7 @@ impl Error {
     #[must_use]
     pub fn map_errors(mut self, replace: impl FnMut(FieldError) -> FieldError) -> Self {
         self.0.errors = self.0.errors.into_iter().map(replace).collect();
+        self.0.origin = None;
         self
     }
 
@@ -215,6 +218,35 @@ impl Error {
             self.0.errors.push(FieldError::of_row(self.detail()).with_code(self.code()));
         }
         self.0.errors.iter_mut().for_each(|error| error.prefix(prefix));
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn raised_by(mut self, resource: &'static str) -> Self {
+        self.0.origin = Some(resource);
+        self
+    }
+
+    /// For an error that leaves a hook or an action. If it is from another write, its fields are not the request's.
+    #[doc(hidden)]
+    pub fn in_this_request(mut self) -> Self {
+        self.0.origin.take().into_iter().fold(self, |error, resource| error.about(resource, |_| true))
+    }
+
+    /// Makes the errors that are `is_foreign` into errors of the request's row, which name their field and `resource` in words.
+    #[doc(hidden)]
+    pub fn about(mut self, resource: &str, is_foreign: impl Fn(&FieldError) -> bool) -> Self {
+        let has_one = self.0.errors.len() == 1;
+        for error in self.0.errors.iter_mut().filter(|error| is_foreign(error)) {
+            let message = match error.field() {
+                Some(field) => format!("`{field}` of `{resource}` {}", error.message()),
+                None => error.message().to_owned(),
+            };
+            if has_one && self.0.kind == ErrorKind::Invalid {
+                self.0.detail.clone_from(&message);
+            }
+            *error = FieldError::of_row(message).with_code(error.code());
+        }
         self
     }
 

@@ -89,6 +89,7 @@ pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
     );
     let decimal = member.format.decimal.map(|((precision, scale), _)| quote!(decimal: __p::Some((#precision, #scale))));
     let rules = rules.chain(decimal).chain(member.format.as_string.map(|_| quote!(as_string: true)));
+    let rules = rules.chain(inline(owner, member));
     let (source, base) = match &member.source {
         Source::Computed { ty, with, needs } => (
             computed(resource, ty, &with_self(with, owner), needs.as_ref()),
@@ -113,6 +114,27 @@ pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
             ..#base
         }
     }
+}
+
+fn inline(owner: &Ident, member: &Derived) -> Option<TokenStream> {
+    let (Some(inline), Source::Relation { target, .. }) = (&member.inline, &member.source) else { return None };
+    let validate = optional(inline.validate.as_ref().map(|rule| {
+        let (target, rule) = (with_self(target, owner), with_self(rule, owner));
+        let with = format_ident!("{}", if member.is_to_many() { "validate_many" } else { "validate_one" });
+        quote!(|__record, __children| __p::Target::<#target>::#with::<#owner, _>(__record, __children, #rule))
+    }));
+    Some(quote!(inline: __p::Some(__p::Inline { validate: #validate })))
+}
+
+/// The type of an `inline` member in a request body, less the `Option` that says "not given".
+pub fn input_type(resource: &Resource, member: &Derived) -> Option<Type> {
+    let (Some(_), Source::Relation { target, link }) = (&member.inline, &member.source) else { return None };
+    let (runtime, target) = (respanned(&resource.runtime, target), with_self(target, &resource.ident));
+    Some(match link {
+        Link::ManyToMany { .. } => parse_quote!(::std::vec::Vec<<#target as #runtime::Resource>::Key>),
+        _ if member.is_to_many() => parse_quote!(::std::vec::Vec<#runtime::Child<#target>>),
+        _ => parse_quote!(::core::option::Option<#runtime::Child<#target>>),
+    })
 }
 
 fn computed(resource: &Resource, ty: &Type, function: &TokenStream, needs: Option<&Ident>) -> TokenStream {

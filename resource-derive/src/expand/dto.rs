@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::slots::{self, Presence, Slot};
 use crate::model::{Field, KeySource, Resource};
-use crate::parse::Source;
+use crate::parse::{Link, Source};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dto {
@@ -68,8 +68,23 @@ impl Dto {
                 presence: self.presence(resource, field)?,
             })
         });
-        let derived = resource.derived.iter().zip(resource.fields.len()..).filter(|_| self == Self::View);
+        let derived = resource.derived.iter().zip(resource.fields.len()..);
         let derived = derived.filter_map(|(member, position)| {
+            if self != Self::View {
+                let has_keys = matches!(member.source, Source::Relation { link: Link::ManyToMany { .. }, .. });
+                let presence = match (self == Self::Create, has_keys) {
+                    (true, true) => Presence::Keys,
+                    (true, false) => Presence::Children,
+                    (false, true) => Presence::Optional,
+                    (false, false) => Presence::Included,
+                };
+                return Some(Slot {
+                    ident: &member.name,
+                    ty: super::derived::input_type(resource, member)?,
+                    position,
+                    presence,
+                });
+            }
             let presence = match member.source {
                 Source::Relation { .. } => Presence::Included,
                 _ if member.access.first(&["read"]).is_some() => Presence::Optional,
@@ -88,7 +103,7 @@ pub fn definitions(resource: &Resource) -> TokenStream {
             let own_docs = resource.fields.get(position).map(|field| &field.docs).filter(|docs| !docs.is_empty());
             let name = format!("`{ident}`");
             let docs = own_docs.map_or_else(|| quote!(#[doc = #name]), |docs| quote!(#(#docs)*));
-            let ty = if presence != Presence::Always { quote!(::core::option::Option<#ty>) } else { quote!(#ty) };
+            let ty = if matches!(presence, Presence::Optional | Presence::Included) { quote!(::core::option::Option<#ty>) } else { quote!(#ty) };
             quote!(#docs pub #ident: #ty)
         });
         let (ident, summary) = (resource.dto(dto.suffix()), format!("`{}` {}.", resource.name(), dto.purpose()));

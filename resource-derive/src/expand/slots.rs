@@ -13,6 +13,9 @@ pub enum Presence {
     Optional,
     /// As `Optional`, around the views of a relation.
     Included,
+    /// The rows of an `inline` relation, or the keys of its links, of which an empty slot has none.
+    Children,
+    Keys,
     Group,
 }
 
@@ -35,7 +38,10 @@ pub fn of_struct(ident: &Ident, members: &[Member]) -> TokenStream {
 
 pub fn expand(owner: &Ident, slots: &[Slot<'_>]) -> TokenStream {
     let writes = slots.iter().map(|Slot { ident, ty, position, presence }| match presence {
-        Presence::Always => quote!(__slots[#position] = __p::Some(__p::Probe::<#ty>::erase(&self.#ident));),
+        Presence::Children => quote!(__slots[#position] = __p::Some(__p::Included::erase(&self.#ident));),
+        Presence::Always | Presence::Keys => {
+            quote!(__slots[#position] = __p::Some(__p::Probe::<#ty>::erase(&self.#ident));)
+        }
         Presence::Optional => quote! {
             if let __p::Some(__value) = &self.#ident {
                 __slots[#position] = __p::Some(__p::Probe::<#ty>::erase(__value));
@@ -48,6 +54,8 @@ pub fn expand(owner: &Ident, slots: &[Slot<'_>]) -> TokenStream {
         Presence::Always => quote!(#ident: __p::Probe::<#ty>::take(__slots, #position)?),
         Presence::Optional => quote!(#ident: __p::Probe::<#ty>::take_if_given(__slots, #position)?),
         Presence::Included => quote!(#ident: __p::take_included(__slots, #position)?),
+        Presence::Children => quote!(#ident: __p::take_children(__slots, #position)?),
+        Presence::Keys => quote!(#ident: __p::Probe::<#ty>::take_if_given(__slots, #position)?.unwrap_or_default()),
         Presence::Group => quote!(#ident: __p::read_group(__slots, #position)?),
     });
     quote! {

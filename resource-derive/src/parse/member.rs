@@ -16,6 +16,8 @@ const TY: Known = ("ty", "ty = String");
 const LABEL: Known = ("label", "label = \"Current price\"");
 const DECIMAL: Known = ("decimal", "decimal(precision = 10, scale = 2)");
 const ACCESS: Known = ("access", "access(read = role(\"hr\"))");
+const INLINE: Known = ("inline", "");
+const VALIDATE: Known = ("validate", "validate = function");
 const AS_STRING: Known = ("as_string", "");
 
 /// A member of the view that no column holds.
@@ -25,6 +27,12 @@ pub struct Derived {
     pub source: Source,
     pub access: Access,
     pub format: Format,
+    pub inline: Option<Inline>,
+}
+
+#[derive(Clone)]
+pub struct Inline {
+    pub validate: Option<Path>,
 }
 
 /// How the member is shown. An option keeps its place, for an error about the type.
@@ -102,13 +110,24 @@ impl Derived {
             "belongs_to" => {
                 &[RESOURCE, ("on_delete", "on_delete = cascade"), REFERENCES, ("by", "by = (shop, number)")]
             }
-            "has_many" | "has_one" => &[RESOURCE, ("by", "by = author_id"), REFERENCES],
-            _ => &[RESOURCE, ("through", "through = BookGenre"), ("by", "by = book_id"), ("to", "to = genre_id")],
+            "has_many" | "has_one" => &[RESOURCE, ("by", "by = author_id"), REFERENCES, INLINE, VALIDATE],
+            _ => &[
+                RESOURCE,
+                ("through", "through = BookGenre"),
+                ("by", "by = book_id"),
+                ("to", "to = genre_id"),
+                INLINE,
+                VALIDATE,
+            ],
         };
         let (reported, mut parts, mut inner) = (errors.count(), Parts::default(), Errors::default());
         let name = item.named(known, errors, |part| parts.read(part, &mut inner))?;
         errors.absorb(inner);
         let (access, format) = (std::mem::take(&mut parts.access), std::mem::take(&mut parts.format));
+        if let Some(rule) = parts.validate.as_ref().filter(|_| !parts.is_inline) {
+            errors.on(rule, "a rule over a relation's rows needs `inline`, which makes every change to them a change of their parent");
+        }
+        let inline = parts.is_inline.then(|| Inline { validate: parts.validate.take() });
         let source = match item.name {
             "aggregate" if errors.count() > reported => None,
             "aggregate" => {
@@ -119,7 +138,7 @@ impl Derived {
         if source.is_none() && errors.count() == reported {
             errors.keep::<()>(Err(item.misused()));
         }
-        Ok(Self { name, source: source.unwrap_or(Source::Broken), access, format })
+        Ok(Self { name, source: source.unwrap_or(Source::Broken), access, format, inline })
     }
 
     pub fn name(&self) -> String {
@@ -146,6 +165,8 @@ struct Parts {
     references: Vec<Ident>,
     to: Option<Ident>,
     aggregate: AggregateParts,
+    is_inline: bool,
+    validate: Option<Path>,
     access: Access,
     format: Format,
 }
@@ -161,6 +182,8 @@ impl Parts {
             "on_delete" => self.on_delete = Some(on_delete(part.value()?)?),
             "by" => self.by = part.names()?,
             "references" => self.references = part.names()?,
+            "inline" => self.is_inline = part.word().map(|()| true)?,
+            "validate" => self.validate = Some(part.value()?),
             "to" => self.to = Some(part.value()?),
             "label" => self.format.label = Some(part.text()?),
             "decimal" => self.format.decimal = Some((super::field::decimal(part, errors)?, part.span)),

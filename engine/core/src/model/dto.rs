@@ -10,8 +10,8 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::input::{Mode, missing};
 use super::resource::convert;
 use super::{
-    DefaultValue, Description, Field, Input, Resource, Role, Slots, Slotted, Source, Visibility, from_slots, to_record,
-    to_slots,
+    DefaultValue, Description, Field, Input, Link, Resource, Role, Slots, Slotted, Source, Visibility, from_slots,
+    to_record, to_slots,
 };
 use crate::error::Error;
 use crate::value::{Kind, Value, wire};
@@ -49,7 +49,7 @@ pub fn view<T: Resource>(row: &T) -> T::View {
 /// The row that a create body describes, with placeholders where the server or database decides.
 pub fn row<T: Resource>(create: T::Create) -> Result<T, Error> {
     let description = T::description();
-    let mut slots = to_slots(&create.validated()?, description.fields.len());
+    let mut slots = to_slots(&create.validated()?, description.width());
     for (slot, field) in slots.iter_mut().zip(description.fields) {
         if slot.is_none() {
             *slot = Some(field.default_value().map_err(Error::internal)?.unwrap_or_else(|| placeholder(field)));
@@ -79,7 +79,7 @@ pub fn debug<D: Dto>(dto: &D, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     debug_members(D::NAME, D::description(), &slots(dto), f)
 }
 
-fn debug_members(
+pub(super) fn debug_members(
     name: &str,
     description: &Description,
     slots: &[Option<Value>],
@@ -119,6 +119,25 @@ impl Serialize for MemberValue<'_> {
     }
 }
 
+/// The rows or keys of an `inline` member of this resource, in a request.
+struct GivenChildren<'a>(&'a Description, &'static Field, &'a Value);
+
+impl Serialize for GivenChildren<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(owner, member, value) = *self;
+        match (value, member.relation().map(|relation| relation.hops(owner))) {
+            (Value::List(items), _) => serializer.collect_seq(items.iter().map(|item| Self(owner, member, item))),
+            (Value::View(slots), Some((hop, _))) => {
+                let mut slots = slots.clone();
+                hop.on.iter().for_each(|&field| slots[field] = None);
+                serialize_members(hop.to, &slots, Some(Mode::Patch), serializer)
+            }
+            (key, Some((_, Some(far)))) => far.to.fields[far.on[0]].on_the_wire(key).serialize(serializer),
+            (value, _) => member.on_the_wire(value).serialize(serializer),
+        }
+    }
+}
+
 #[doc(hidden)]
 pub fn serialize<D: Dto, S: Serializer>(dto: &D, serializer: S) -> Result<S::Ok, S::Error> {
     serialize_members(D::description(), &slots(dto), D::INPUT, serializer)
@@ -135,6 +154,9 @@ fn serialize_members<S: Serializer>(
     let mut map = serializer.serialize_map(Some(members.clone().count()))?;
     for (field, value) in members {
         match input {
+            Some(_) if field.relation().is_some() => {
+                map.serialize_entry(field.wire, &GivenChildren(description, field, value))?
+            }
             // Rounding a request to the scale would hide a mistake that the server should report.
             Some(_) => map.serialize_entry(field.wire, &wire::Wire { scale: None, ..field.on_the_wire(value) })?,
             None => map.serialize_entry(field.wire, &MemberValue(field, value))?,
@@ -164,8 +186,19 @@ impl<'de, D: Dto> Visitor<'de> for Read<D> {
         while let Some(name) = map.next_key::<String>()? {
             let known = description.position_of(&name).map(|index| (index, description.member(index)));
             match known.filter(|(_, field)| field.visibility != Visibility::Hidden) {
-                Some((index, field)) if D::INPUT.is_none() || field.is_settable() || field.role == Role::Version => {
-                    let value = member(field, &map.next_value()?);
+                Some((index, field))
+                    if D::INPUT.is_none()
+                        || field.is_settable()
+                        || field.role == Role::Version
+                        || field.inline.is_some() =>
+                {
+                    let json = map.next_value()?;
+                    let value = match field.relation().filter(|_| D::INPUT.is_some()) {
+                        Some(relation) if matches!(relation.link, Link::ManyToMany { .. }) => {
+                            keys((relation.target)(), &json)
+                        }
+                        _ => member(field, &json),
+                    };
                     slots[index] = Some(value.map_err(|why| de::Error::custom(format_args!("`{name}` {why}")))?);
                 }
                 None if D::INPUT.is_some() => return Err(de::Error::custom(format_args!("`{name}` is not a field"))),
@@ -179,6 +212,14 @@ impl<'de, D: Dto> Visitor<'de> for Read<D> {
             de::Error::custom(if given[mismatch.slot] { field.error("type", mismatch.message) } else { missing(field) })
         })
     }
+}
+
+/// The rows of a `many_to_many` in a request: keys, or objects that hold them.
+fn keys(target: &Description, json: &serde_json::Value) -> Result<Value, String> {
+    let key = &target.fields[target.key[0]];
+    let each =
+        json.as_array().ok_or("must be an array")?.iter().map(|own| member(key, own.get(key.wire).unwrap_or(own)));
+    each.collect::<Result<_, _>>().map(Value::List)
 }
 
 fn member(field: &Field, json: &serde_json::Value) -> Result<Value, String> {

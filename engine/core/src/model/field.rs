@@ -73,7 +73,20 @@ pub struct Field {
     pub read: Option<AccessRule>,
     #[doc(hidden)]
     pub write: Option<AccessRule>,
+    /// For a relation whose rows are part of their parent.
+    #[doc(hidden)]
+    pub inline: Option<Inline>,
 }
+
+/// What an `inline` relation adds.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Inline {
+    pub validate: Option<ChildrenRule>,
+}
+
+/// Takes the parent, and the rows that the relation leads to.
+type ChildrenRule = fn(&[Value], &[&Record]) -> Result<(), Error>;
 
 /// Where a member's value comes from.
 #[derive(Clone, Copy, Debug)]
@@ -168,6 +181,7 @@ impl Field {
             is_list: false,
             read: None,
             write: None,
+            inline: None,
         }
     }
 
@@ -301,6 +315,12 @@ impl Field {
     #[doc(hidden)]
     pub fn error(&self, code: &str, message: impl Into<String>) -> FieldError {
         FieldError::new(self.wire, message).with_code(code)
+    }
+
+    /// Where it is in a body, or one of its items is.
+    #[doc(hidden)]
+    pub fn pointer_to(&self, item: Option<usize>) -> String {
+        self.error("", "").pointer().to_owned() + &item.map(|position| format!("/{position}")).unwrap_or_default()
     }
 
     #[doc(hidden)]

@@ -25,12 +25,14 @@ pub enum Mode {
 pub struct InputRow {
     pub slots: Slots,
     pub errors: Vec<FieldError>,
-    /// For a create: each to-many relation in the body, with its rows. A many-to-many's are those of its link.
+    /// Each relation that the body writes, with its rows. A many-to-many's are those of its link.
     pub nested: Vec<(usize, Vec<InputRow>)>,
     /// A relation that the body holds rows for, and that an update passes over.
     pub passed_over: Option<usize>,
     /// It may be a view that was sent back, where a repository's is from the whole row.
     pub is_from_client: bool,
+    /// A child that exists keeps the fields that are not given.
+    pub is_partial: bool,
 }
 
 /// As many as an answer lists.
@@ -50,7 +52,14 @@ impl Allowance {
 
 impl InputRow {
     pub fn new(slots: Slots) -> Self {
-        Self { slots, errors: Vec::new(), nested: Vec::new(), passed_over: None, is_from_client: false }
+        Self {
+            slots,
+            errors: Vec::new(),
+            nested: Vec::new(),
+            passed_over: None,
+            is_from_client: false,
+            is_partial: false,
+        }
     }
 
     /// Reads a body. Server-set and read-only members are passed over, so that a view can be sent
@@ -71,8 +80,8 @@ impl InputRow {
                 return;
             };
             match field.relation() {
-                Some(relation) if mode == Mode::Create => {
-                    given.read_relation(description, (index, relation), json, allowance)
+                Some(relation) if mode == Mode::Create || field.inline.is_some() => {
+                    given.read_relation(description, (index, relation), (json, mode), allowance)
                 }
                 Some(relation)
                     if relation.is_to_many() && json::first_items(json, 1).is_some_and(|rows| !rows.is_empty()) =>
@@ -133,21 +142,28 @@ impl InputRow {
         &mut self,
         owner: &Description,
         (index, relation): (usize, &'static Relation),
-        json: &RawValue,
+        (json, mode): (&RawValue, Mode),
         allowance: &mut Allowance,
     ) {
         let member = owner.member(index);
         let rows = match relation.is_to_many() {
             true => json::first_items(json, allowance.rows),
+            false if json.get() == "null" => Some(Vec::new()),
             false => json.get().starts_with('{').then(|| vec![json]),
         };
         allowance.rows = allowance.rows.saturating_sub(rows.as_ref().map_or(0, Vec::len));
         let read = |row| match relation.link {
-            Link::HasMany { .. } => Self::from_json((relation.target)(), Mode::Create, row, allowance),
+            Link::HasMany { .. } => {
+                let own_mode = if mode == Mode::Replace { Mode::Upsert } else { mode };
+                Self {
+                    is_partial: mode == Mode::Patch,
+                    ..Self::from_json((relation.target)(), own_mode, row, allowance)
+                }
+            }
             _ => Self::link_from_json(owner, relation, row),
         };
         let error = match (relation.link, rows) {
-            _ if json.get() == "null" => return,
+            _ if json.get() == "null" && mode == Mode::Create => return,
             (Link::BelongsTo { field, .. } | Link::RefersTo { fields: &[field], .. }, _)
                 if owner.fields[field].is_settable() && owner.fields[field].read.is_none() =>
             {

@@ -2,9 +2,11 @@
 
 mod access_rule;
 mod aggregate;
+mod child;
 mod column;
 mod description;
 pub mod dto;
+mod typed_input;
 mod unfit;
 
 mod field;
@@ -22,9 +24,10 @@ mod validation;
 mod verb;
 
 pub use aggregate::{AVERAGE_SCALE, Aggregate, AggregateColumn, Calculation, Rollup, Statistic};
+pub use child::{Child, given_slots};
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};
-pub use field::{DefaultValue, Field, Role, Source, Visibility};
+pub use field::{DefaultValue, Field, Inline, Role, Source, Visibility};
 
 pub use access_rule::AccessRule;
 pub use filter::{Comparison, Filter, Order};

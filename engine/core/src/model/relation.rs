@@ -324,11 +324,18 @@ impl Description {
         path
     }
 
+    /// Whether the rows of one of this resource's relations are part of its own.
+    #[doc(hidden)]
+    pub fn is_inline(&self, relation: &Relation) -> bool {
+        self.relations().any(|(_, member, own)| member.inline.is_some() && std::ptr::eq(own, relation))
+    }
+
     /// Whether clients may use one of this resource's relations. What is off is off on every path.
     #[doc(hidden)]
     pub fn exposes(&self, relation: &Relation) -> bool {
         let routes = (relation.target)().routes;
         match relation.link {
+            Link::HasMany { .. } if self.is_inline(relation) => true,
             Link::BelongsTo { .. } | Link::RefersTo { .. } => {
                 let fields = relation.own_fields();
                 let is_shown = |&field: &usize| {
@@ -346,12 +353,12 @@ impl Description {
     pub fn accepts(&self, relation: &Relation) -> bool {
         match relation.link {
             Link::BelongsTo { .. } | Link::RefersTo { .. } => false,
-            Link::HasMany { .. } => (relation.target)().routes.create,
+            Link::HasMany { .. } => (relation.target)().routes.create || self.is_inline(relation),
             Link::ManyToMany { through, .. } => {
                 let (link, (near, far)) = (through(), relation.link_fields(self).unwrap_or_default());
                 let keys_suffice =
                     link.members().all(|(index, field)| index == near || index == far || !field.is_required());
-                keys_suffice && (link.routes.create || link.routes.are_all_off())
+                keys_suffice && (link.routes.create || link.routes.are_all_off() || self.is_inline(relation))
             }
         }
     }

@@ -66,7 +66,7 @@ pub trait Input: Slotted + Send + 'static {
     /// Copies each field that is present onto `row`, with no cleaning or validation.
     fn apply_to(self, row: &mut Self::Resource) {
         let description = Self::Resource::description();
-        let mut slots = to_slots(row, description.fields.len());
+        let mut slots = to_slots(row, description.width());
         self.write(&mut slots);
         *row = convert(description, slots);
     }
@@ -75,15 +75,9 @@ pub trait Input: Slotted + Send + 'static {
 /// A body's fields, cleaned and checked.
 pub fn admitted<I: Input>(body: &I, mode: Mode) -> Result<Slots, Error> {
     let description = I::Resource::description();
-    let mut given = InputRow::new(to_slots(body, description.fields.len()));
-    // Which of these a caller must give is for the server to say.
-    let restricted: Vec<usize> =
-        description.members().filter(|(_, field)| field.write.is_some()).map(|(index, _)| index).collect();
-    given.admit(description, mode, &restricted);
-    match given.take_errors(description) {
-        errors if errors.is_empty() => Ok(given.slots),
-        errors => Err(Error::invalid(errors)),
-    }
+    InputRow::from_slots(description, to_slots(body, description.width()))
+        .into_slots(description, mode, &[])
+        .map_err(Error::invalid)
 }
 
 /// Moves a struct's members to and from slots numbered as the resource's fields are.

@@ -10,6 +10,9 @@ impl Endpoint {
 
 /// Links are part of their parent, and need no routes of their own; but a link that has some is held to them.
 fn allows(owner: &Description, relation: &'static Relation, edit: Edit) -> bool {
+    if owner.is_inline(relation) {
+        return owner.routes.replace || owner.routes.patch;
+    }
     let hop = relation.hops(owner).0;
     let routes = hop.to.routes;
     let (adds, removes) = (owner.accepts(relation), routes.delete || (hop.is_link && routes.are_all_off()));

@@ -71,12 +71,28 @@ pub trait RowRuleFn<T, M> {
     fn check(self, row: &T) -> Result<(), Error>;
 }
 
+/// What a rule over a row's children may fail with.
+#[diagnostic::on_unimplemented(
+    message = "a rule cannot fail with a `{Self}`",
+    note = "it may be `FieldError`, `Vec<FieldError>`, `Error`, `String` or `&'static str`"
+)]
+pub trait RowError {
+    fn into_error(self) -> Error;
+}
+
 macro_rules! row_rules {
     ($($error:ty => $convert:expr),*) => {$(
         #[diagnostic::do_not_recommend]
         impl<T, F: FnOnce(&T) -> Result<(), $error>> RowRuleFn<T, $error> for F {
             fn check(self, row: &T) -> Result<(), Error> {
-                self(row).map_err($convert)
+                self(row).map_err(RowError::into_error)
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl RowError for $error {
+            fn into_error(self) -> Error {
+                $convert(self)
             }
         }
     )*};
@@ -86,8 +102,8 @@ row_rules! {
     Error => std::convert::identity,
     FieldError => Error::from,
     Vec<FieldError> => Error::from,
-    String => |message| FieldError::of_row(message).into(),
-    &'static str => |message| FieldError::of_row(message).into()
+    String => |message: String| FieldError::of_row(message).into(),
+    &'static str => |message: &str| FieldError::of_row(message).into()
 }
 
 pub fn validate_row<T: Resource, M>(record: &[Value], rule: impl RowRuleFn<T, M>) -> Result<(), Error> {

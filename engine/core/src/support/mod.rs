@@ -10,6 +10,7 @@ pub use aggregates::{across, assert_stored, related_rows};
 pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, validate_row};
 pub use probe::{Probe, UNKNOWN_KIND, Unsupported, assert_computed_value};
 pub use relations::{
-    NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, referenced, take_included,
+    Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, referenced,
+    take_children, take_included,
 };
 pub use shape::{Shape, same_text};

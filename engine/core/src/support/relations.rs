@@ -2,11 +2,13 @@
 
 use std::marker::PhantomData;
 
-use super::functions::with_row;
+use super::functions::{RowError, with_row};
 use super::shape::same_text;
 use crate::error::Error;
 use crate::model::dto::Dto;
-use crate::model::{Column, Description, Field, Mismatch, Record, Resource, ToOne, from_record, to_slots};
+use crate::model::{
+    Column, Description, Field, Mismatch, Record, Resource, ToOne, from_record, from_written, to_slots,
+};
 use crate::value::{FieldValue, Kind, Value};
 
 pub const RELATION: Field = Field::new(Kind::Bool, true);
@@ -63,6 +65,24 @@ impl<U: Resource> Target<U> {
     ) -> Result<V, Error> {
         let rows: Vec<U> = needed.iter().map(|&row| from_record(row.clone())).collect::<Result<_, _>>()?;
         with_row(record, |row| function(row, &rows))
+    }
+
+    pub fn validate_many<T: Resource, E: RowError>(
+        record: &[Value],
+        children: &[&Record],
+        rule: fn(&T, &[U]) -> Result<(), E>,
+    ) -> Result<(), Error> {
+        let rows: Vec<U> = children.iter().map(|&row| from_written(row.clone())).collect::<Result<_, _>>()?;
+        rule(&from_written(record.to_vec())?, &rows).map_err(E::into_error)
+    }
+
+    pub fn validate_one<T: Resource, E: RowError>(
+        record: &[Value],
+        children: &[&Record],
+        rule: fn(&T, Option<&U>) -> Result<(), E>,
+    ) -> Result<(), Error> {
+        let child: Option<U> = children.first().map(|&row| from_written(row.clone())).transpose()?;
+        rule(&from_written(record.to_vec())?, child.as_ref()).map_err(E::into_error)
     }
 
     pub fn compute_with_one<T: Resource, V>(
@@ -208,4 +228,9 @@ pub fn erase_included<I: Included>(member: &Option<I>) -> Option<Value> {
 
 pub fn take_included<I: Included>(slots: &mut [Option<Value>], slot: usize) -> Result<Option<I>, Mismatch> {
     slots[slot].take().map(I::restore).transpose().map_err(|message| Mismatch { slot, message })
+}
+
+/// For a create body, where no rows and none given are the same.
+pub fn take_children<I: Included + Default>(slots: &mut [Option<Value>], slot: usize) -> Result<I, Mismatch> {
+    take_included(slots, slot).map(Option::unwrap_or_default)
 }

@@ -27,6 +27,13 @@ pub(super) fn assemble(
     for (database, descriptions) in by_database(&resources).into_iter().filter(|_| creates_tables) {
         exclusively(database, |session| create_missing(session, &descriptions, &references))?;
     }
+    let inline = resources.iter().flat_map(|&(owner, _)| {
+        owner
+            .relations()
+            .filter(|(_, member, _)| member.inline.is_some())
+            .map(move |(.., own)| (owner, own.hops(owner).0))
+    });
+    let inline: Vec<_> = inline.collect();
     let mut all = Vec::new();
     for (description, location) in resources {
         let backing = match location {
@@ -37,6 +44,7 @@ pub(super) fn assemble(
             hooks: hooks.extract_if(.., |(owner, _)| *owner == description).map(|(_, hooks)| hooks).collect(),
             references: references.iter().copied().filter(|own| own.child == description).collect(),
             dependents: references.iter().copied().filter(|own| own.parent == description).collect(),
+            inline_parents: inline.iter().copied().filter(|(_, hop)| hop.to == description).collect(),
             ..RegisteredResource::new(description, backing)
         };
         registered.deletion_log = deletion_log(&registered, creates_tables)?;

@@ -114,6 +114,18 @@ impl ApiBuilder {
                 first.to.name, end.name
             ));
         }
+        if owner.is_inline(relation) && bypasses_rules_of(first.to, owner) {
+            return Err(format!(
+                "`{0}` is part of `{1}`, but its own routes have no rule, and would pass by those of `{1}`: give it `#[resource(routes())]`, or an `access(…)` of its own",
+                first.to.name, owner.name
+            ));
+        }
+        if owner.is_inline(relation) && !owner.accepts(relation) {
+            return Err(format!(
+                "`inline` makes links from keys alone, so the other fields of `{}` need defaults",
+                first.to.name
+            ));
+        }
         let ends =
             [if relation.leads_to_children() { (first.to, first.back_to(owner)) } else { (owner, first) }].into_iter();
         for (child, hop) in ends.chain(second.map(|second| (first.to, second))) {

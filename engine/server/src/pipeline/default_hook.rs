@@ -42,6 +42,7 @@ pub(crate) enum Method {
     AfterDelete,
     BeforeRestore,
     AfterRestore,
+    AfterChildren,
     View,
 }
 

@@ -27,6 +27,8 @@ pub(crate) trait ErasedHooks: Send + Sync {
     /// Takes the change as proposed, and returns its row as the hook left it.
     fn before(&self, change: &Change<Record>, transaction: &mut Transaction<'_>) -> Result<Record, Error>;
     fn after(&self, change: &Change<Record>, transaction: &mut Transaction<'_>) -> Result<(), Error>;
+    /// Returns the row as the hook left it.
+    fn after_children(&self, row: Record, transaction: &mut Transaction<'_>) -> Result<Record, Error>;
     fn committed<'a>(&'a self, change: &'a Change<Record>, caller: &'a Caller) -> BoxFuture<'a, Result<(), Error>>;
     fn narrow(&self, caller: &Caller) -> Result<Filter, Error>;
     fn view(&self, view: Slots, caller: &Caller) -> Result<Slots, Error>;
@@ -103,6 +105,13 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
             Change::Deleted(row) => self.0.after_delete(row, transaction),
             Change::Restored(row) => self.0.after_restore(row, transaction),
         })
+    }
+
+    fn after_children(&self, stored: Record, transaction: &mut Transaction<'_>) -> Result<Record, Error> {
+        let mut row: T = from_written(stored.clone())?;
+        let before = to_record(&row);
+        self.call(Method::AfterChildren, || self.0.after_children(&mut row, transaction))?;
+        Ok(with_changes(stored, &before, to_record(&row)))
     }
 
     fn committed<'a>(&'a self, change: &'a Change<Record>, caller: &'a Caller) -> BoxFuture<'a, Result<(), Error>> {

@@ -215,6 +215,23 @@ impl Transaction<'_> {
         self.load_with(description, plan, records, AtHand::default())
     }
 
+    pub(crate) fn related_rows(
+        &mut self,
+        registered: &RegisteredResource,
+        relation: usize,
+        record: Record,
+    ) -> Result<Vec<Record>, Error> {
+        let (description, mut plan) = (registered.description, LoadPlan::default());
+        description
+            .member(relation)
+            .relation()
+            .iter()
+            .try_for_each(|own| self.context.authorize_relation(description, own))?;
+        plan.step(relation, false, None).need_all();
+        let loaded = self.load(description, &plan, std::slice::from_ref(&record))?;
+        Ok(Row::new(&record, &loaded).related(relation).map(|row| row.record.clone()).collect())
+    }
+
     pub(super) fn load_with(
         &mut self,
         description: &Description,

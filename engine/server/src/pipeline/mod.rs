@@ -22,6 +22,7 @@ mod shared_lookups;
 mod shared_writes;
 mod summary;
 mod summary_cursor;
+mod touches;
 mod transaction;
 mod view;
 mod write;

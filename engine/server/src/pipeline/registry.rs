@@ -8,7 +8,7 @@ use resource_core::caller::Caller;
 use resource_core::driver::unavailable;
 use resource_core::error::Error;
 use resource_core::model::dto::placeholder;
-use resource_core::model::{Description, Filter, Reference, Visibility};
+use resource_core::model::{Description, Filter, Hop, Reference, Visibility};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Value};
 use resource_sql::database::Database;
@@ -50,6 +50,9 @@ pub(crate) struct RegisteredResource {
     pub references: Vec<Reference>,
     /// The foreign keys that lead to it.
     pub dependents: Vec<Reference>,
+    /// The `inline` relations that its rows belong to, each as its owner and the join from there.
+    pub inline_parents: Vec<(&'static Description, Hop)>,
+    pub has_inline: bool,
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
     pub coalescer: Coalescer,
@@ -123,6 +126,8 @@ impl RegisteredResource {
             hooks: Vec::new(),
             references: Vec::new(),
             dependents: Vec::new(),
+            inline_parents: Vec::new(),
+            has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
             coalescer: Coalescer::default(),
             json_names: description
@@ -130,6 +135,11 @@ impl RegisteredResource {
                 .map(|(_, member)| format!("{}:", serde_json::Value::from(member.wire)))
                 .collect(),
         }
+    }
+
+    /// Whether a write of its rows may have more to do once they are stored, and so needs a transaction of its own.
+    pub(super) fn has_follow_up(&self) -> bool {
+        self.has_inline || !self.inline_parents.is_empty()
     }
 
     /// The key, if it is one field that holds another row's key. Such a key is never generated.

@@ -113,6 +113,7 @@ impl Context {
         let database = match &registered.backing {
             Backing::Table(database, table)
                 if registered.hooks.is_empty()
+                    && !registered.has_follow_up()
                     && table.can_share_writes()
                     && !database.pool().dialect().is_mysql_like() =>
             {

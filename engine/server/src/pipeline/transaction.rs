@@ -12,6 +12,7 @@ use resource_sql::store::StoreTransaction;
 
 use super::pending::{Interim, Prepared};
 use super::settings::AppliedSettings;
+use super::touches::Touches;
 use super::{Backing, Change, Context, RegisteredResource};
 
 /// Hooks that write through repositories can call each other for ever, and would overflow the stack.
@@ -31,6 +32,7 @@ pub struct Transaction<'a> {
     /// Grows whenever a user's code may have written, after which rows in hand may be stale.
     pub(super) effects: u64,
     pub(super) interim: Interim,
+    pub(super) touches: Touches,
     /// Without it, `prepare` runs here for the rows that cascades reach.
     pub(super) prepared: Option<Arc<Prepared>>,
     pub(super) before_use: Option<PutOff>,
@@ -64,6 +66,7 @@ impl<'a> Transaction<'a> {
             has_failed_write: false,
             effects: 0,
             interim: Interim::default(),
+            touches: Touches::default(),
             prepared: None,
             before_use: None,
             settings: AppliedSettings::default(),
@@ -120,12 +123,13 @@ impl<'a> Transaction<'a> {
         }
         self.catch_up()?;
         let depth = self.session().map(Session::begin).transpose()?;
-        let finished = self.finished.len();
+        let (finished, touches) = (self.finished.len(), self.touches.len());
         self.nesting += 1;
         let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
         self.nesting -= 1;
         outcome.inspect_err(|error| {
             self.finished.truncate(finished);
+            self.touches.truncate(touches);
             self.settings.forget();
             match self.session().zip(depth) {
                 Some((session, depth)) => session.roll_back(depth, error),

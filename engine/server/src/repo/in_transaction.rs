@@ -7,7 +7,7 @@ use std::sync::Arc;
 use resource_core::caller::Caller;
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
-use resource_core::model::{Condition, Record, Resource, Role, from_record, from_written, to_record};
+use resource_core::model::{Condition, Record, Resource, Role, ToMany, from_record, from_written, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 use resource_sql::store::Lock;
@@ -66,6 +66,14 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         self.run(|transaction, registered| transaction.list(registered, &query.into().listing))?
             .map(from_record)
             .transpose()
+    }
+
+    /// Every row that `relation` leads to from `row`, as far as the caller can see them, in their own order.
+    pub fn related<U: Resource>(&mut self, relation: ToMany<T, U>, row: &T) -> Result<Vec<U>, Error> {
+        let found = self.run(|transaction, registered| {
+            transaction.related_rows(registered, relation.member_position(), to_record(row))
+        })?;
+        found.into_iter().map(from_record).collect()
     }
 
     /// See [`Repo::count`](crate::Repo::count).
@@ -168,6 +176,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
 
     fn write(&mut self, write: Write) -> Result<Written, Error> {
         self.run(|transaction, registered| transaction.write(registered, write))
+            .map_err(|error| error.raised_by(T::description().path))
     }
 
     fn run<R>(

@@ -1,9 +1,8 @@
 //! From typed arguments to the pipeline's writes, and back. Both kinds of repository share these.
 
 use resource_core::error::Error;
-use resource_core::model::dto::is_not_given;
 use resource_core::model::input::InputRow;
-use resource_core::model::{Input, Resource, from_written, to_slots};
+use resource_core::model::{Input, Resource, from_written, given_slots};
 use resource_core::value::{IntoField, Value};
 
 use crate::pipeline::{Action, Item, Preconditions, Write, Written};
@@ -43,12 +42,7 @@ pub(super) fn key<T: Resource>(key: impl IntoField<T::Key>) -> Vec<Value> {
 }
 
 fn item<I: Input>(body: &I) -> Item {
-    let fields = I::Resource::description().fields;
-    let mut slots = to_slots(body, fields.len());
-    for (slot, field) in slots.iter_mut().zip(fields) {
-        slot.take_if(|value| field.is_generated_key() || is_not_given(field, value, I::MODE));
-    }
-    Item::new(InputRow::new(slots))
+    Item::new(InputRow::from_slots(I::Resource::description(), given_slots(body)))
 }
 
 fn keyed<I: Input>(id: impl IntoField<KeyOf<I>>, body: &I) -> Item {

@@ -98,7 +98,7 @@ async fn json_patch(
     answer: Projection,
 ) -> Result<Written, Error> {
     let (description, preconditions) = (call.description(), etag::of_write(call.request)?);
-    let whole = call.names().projection(call.registered, [], [], false)?;
+    let whole = call.names().projection(call.registered, [], patch.includes().iter().map(String::as_str), false)?;
     let (plan, under) = (whole.plan(), call.under.clone());
     let resolve = move |context: &Context, (loaded, row): (Loaded, Record)| {
         preconditions.check(description, &row)?;

@@ -16,6 +16,8 @@ pub(super) enum BodyKind {
     UpdateRow,
     PatchRow,
     Upsert,
+    /// An `inline` child in a patch of its parent.
+    PatchChild,
 }
 
 impl BodyKind {
@@ -27,6 +29,7 @@ impl BodyKind {
             Self::UpdateRow => ("UpdateRow", Mode::Replace),
             Self::PatchRow => ("PatchRow", Mode::Patch),
             Self::Upsert => ("Upsert", Mode::Upsert),
+            Self::PatchChild => ("PatchChild", Mode::Patch),
         }
     }
 }
@@ -123,6 +126,7 @@ impl DocumentWriter<'_> {
     /// `under` is the foreign key that the body's place sets, so that it need not.
     pub(super) fn body(&mut self, resource: &'static Description, body: BodyKind, under: &[usize]) -> Json {
         let (suffix, mode) = body.facts();
+        let may_be_new = matches!(body, BodyKind::Create | BodyKind::Upsert | BodyKind::PatchChild);
         let place =
             under.iter().map(|&field| format!("Without{}", pascal(resource.fields[field].name))).collect::<String>();
         self.named(resource, &format!("{suffix}{place}"), |writer| {
@@ -135,14 +139,23 @@ impl DocumentWriter<'_> {
                         let row = far.map_or_else(|| writer.body(hop.to, BodyKind::Create, hop.on), |far| values::key_of(far.to, &far.to.fields[far.on[0]]));
                         if relation.is_to_many() { array(row) } else { row }
                     }
-                    None if audience.writes(member) && (mode == Mode::Create || mode == Mode::Upsert || !member.is_key()) => {
+                    Some(relation) if member.inline.is_some() && mode != Mode::Create && audience.reads(resource, member) => {
+                        let row = match relation.hops(resource) {
+                            (_, Some(far)) => writer.identity(far.to),
+                            (hop, None) => writer.body(hop.to, if mode == Mode::Patch { BodyKind::PatchChild } else { BodyKind::Upsert }, hop.on),
+                        };
+                        let mut schema = if relation.is_to_many() { array(row) } else { json!({"anyOf": [row, {"type": "null"}]}) };
+                        schema["description"] = "The whole set: rows with a key are updated, the others created, and the rest deleted.".into();
+                        schema
+                    }
+                    None if audience.writes(member) && (may_be_new || !member.is_key()) => {
                         let is_excused = mode != Mode::Create && (member.read.is_some() || member.write.is_some());
                         required.extend((must_be_given(member, mode) && !is_excused).then_some(member.wire));
                         // A patch is merged into a document, so it need not have the whole shape.
                         values::input(resource, &Field { schema: member.schema.filter(|_| mode != Mode::Patch), ..*member }, mode == Mode::Create)
                     }
                     _ if mode == Mode::Create || !audience.reads(resource, member) => continue,
-                    None if names_the_row || (member.is_key() && body == BodyKind::Upsert) => values::key_of(resource, &resource.fields[index]),
+                    None if names_the_row || (member.is_key() && may_be_new) => values::key_of(resource, &resource.fields[index]),
                     None if member.role == Role::Version => {
                         let mut schema = values::plain(member);
                         schema["description"] = "The version that was read. The write is a 409 if the row has another.".into();

@@ -41,6 +41,29 @@ impl JsonPatch {
         Ok(Self { description, operations: operations.collect::<Result<_, _>>()?, limits })
     }
 
+    /// The `inline` relations that it names, and those below them, as `include` spells them. They are then part of the row.
+    pub(crate) fn includes(&self) -> Vec<String> {
+        let paths = self.operations.iter().flat_map(|operation| match operation {
+            PatchOperation::Copy(own) => vec![&*own.from, &*own.path],
+            PatchOperation::Move(own) => vec![&*own.from, &*own.path],
+            other => vec![other.path()],
+        });
+        let each = paths.filter_map(|path| {
+            let (mut at, mut names) = (self.description, Vec::new());
+            for token in path.tokens().filter(|token| token.to_index().is_err()) {
+                let Some((_, member, relation)) =
+                    at.relations().find(|(_, own, _)| own.inline.is_some() && own.wire == token.decoded())
+                else {
+                    break;
+                };
+                names.push(member.wire);
+                at = (relation.target)();
+            }
+            (!names.is_empty()).then(|| names.join("."))
+        });
+        each.collect()
+    }
+
     /// The fields that the patch changes in `view`, which is all that it can read.
     pub(crate) fn resolve(&self, view: &Json) -> Result<InputRow, Error> {
         let mut document = view.clone();
@@ -75,7 +98,7 @@ impl JsonPatch {
             self.description,
             Mode::Assign,
             &to_raw_value(&changes).map_err(Error::internal)?,
-            &mut Allowance::new(0),
+            &mut Allowance::new(self.limits.bulk_rows),
         );
         for (index, field) in self.description.fields.iter().enumerate() {
             if !field.nullable && field.is_settable() && removed.iter().any(|name| *name == field.wire) {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use resource_core::budget::check_limit;
 use resource_core::driver::unavailable;
 use resource_core::error::{Error, catch_panic};
+use resource_core::model::Verb;
 use resource_core::model::input::{is_merged, missing};
 use resource_core::problem::FieldError;
 use resource_sql::store::identity;
@@ -34,6 +35,7 @@ impl Context {
         write: &mut Write,
         most_rows: usize,
     ) -> Result<(), Error> {
+        write.action.verbs().iter().try_for_each(|&verb| self.authorize(registered.description, verb))?;
         let mut errors = Vec::new();
         self.admit_level(registered, write, (&mut 0, most_rows), &mut errors)?;
         if errors.is_empty() { refuse_repeats(registered, write) } else { Err(Error::invalid(errors)) }
@@ -48,7 +50,6 @@ impl Context {
         errors: &mut Vec<FieldError>,
     ) -> Result<(), Error> {
         let description = registered.description;
-        write.action.verbs().iter().try_for_each(|&verb| self.authorize(description, verb))?;
         *rows += write.items.len();
         check_limit(*rows, most, "rows in a bulk call")?;
         let restricted = self.restricted_fields(description);
@@ -61,12 +62,19 @@ impl Context {
                 error.prefix(&item.pointer);
                 error
             }));
+            let is_set = write.action != Action::Create;
             for (member, given) in
-                std::mem::take(&mut item.given.nested).into_iter().filter(|(_, given)| !given.is_empty())
+                std::mem::take(&mut item.given.nested).into_iter().filter(|(_, given)| is_set || !given.is_empty())
             {
                 let all = given.len();
-                let (mut nested, earlier) = (self.nest(description, member, given, &item.pointer)?, errors.len());
+                let (mut nested, earlier) =
+                    (self.nest(description, member, (given, is_set), &item.pointer)?, errors.len());
                 self.authorize_child(description, nested.hop)?;
+                // What a set does to each row, and so the right that it needs, shows only in the transaction.
+                match nested.member.relation().filter(|_| is_set) {
+                    Some(relation) => self.authorize_relation(description, relation)?,
+                    None => self.across(nested.hop).authorize(nested.hop.to, Verb::Create)?,
+                }
                 // Repeated links count too, since the body is read no further than the limit.
                 *rows += all - nested.write.items.len();
                 self.across(nested.hop).admit_level(&nested.registered, &mut nested.write, (rows, most), errors)?;
@@ -119,6 +127,7 @@ impl Context {
             }
             let outcome = match &given.slots[index] {
                 // An upsert with no key, or no value to match, is a create.
+                None if item.parent_fields.contains(&index) => Ok(()),
                 None if is_sought && !(upserts && (field.is_generated_key() || field.nullable)) => Err(missing(field)),
                 Some(value) if (upserts || !is_sought) && !is_merged(value, mode) => {
                     registered.check_column(index, value)
@@ -196,7 +205,7 @@ fn has_prepare(registered: &RegisteredResource, write: &Write) -> bool {
 }
 
 /// Two items for one stored row would each be worked out from its old state.
-fn refuse_repeats(registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
+pub(super) fn refuse_repeats(registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
     let fields = write.action.matched_on(registered.description);
     if fields.is_empty() || write.items.len() < 2 {
         return Ok(());

@@ -28,6 +28,7 @@ impl Transaction<'_> {
         items: &[&Item],
         keep: Keep,
     ) -> Result<Written, Error> {
+        self.lock_inline_parents(registered, action, items)?;
         if items.len() < 2 || matches!(action, Action::Delete | Action::Restore) {
             return self.apply(registered, action, items);
         }

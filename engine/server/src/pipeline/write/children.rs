@@ -11,21 +11,27 @@ use super::{Action, Item, ParentRow};
 use crate::pipeline::{RegisteredResource, Transaction};
 
 impl Transaction<'_> {
-    pub(super) fn replace_children(&mut self, parent: &ParentRow, nested: &Nested) -> Result<Vec<Record>, Error> {
-        let (registered, items) = (&nested.registered, nested.write.items.iter().collect::<Vec<&Item>>());
+    /// `items` are those of the given rows that need writing.
+    pub(super) fn replace_children(
+        &mut self,
+        parent: &ParentRow,
+        nested: &Nested,
+        items: &[&Item],
+    ) -> Result<Vec<Record>, Error> {
+        let (registered, all) = (&nested.registered, nested.write.items.iter().collect::<Vec<&Item>>());
         let registry = std::sync::Arc::clone(&self.context.registry);
         let in_reach = registry.in_reach(registered);
         let may_go = |description| in_reach.iter().any(|own| own.description == description);
         // The references by which deleting some children can reach others.
         let ties: Vec<usize> =
             registered.references.iter().filter(|own| may_go(own.parent)).flat_map(|own| own.fields).copied().collect();
-        let write = |transaction: &mut Self| Ok(transaction.apply_nested(nested, nested.write.action, &items)?.records);
+        let write = |transaction: &mut Self| Ok(transaction.apply_nested(nested, nested.write.action, items)?.records);
         // The others go first, so that their unique values are free.
-        if ties.is_empty() || items.is_empty() {
+        if ties.is_empty() || all.is_empty() {
             return self.delete_others(parent, nested).and_then(|()| write(self));
         }
         let select = without_data(registered, Filter::live(registered.description), Lock::Update);
-        let stored = self.rows_matching(registered, &items, registered.description.key, select)?;
+        let stored = self.rows_matching(registered, &all, registered.description.key, select)?;
         let unties = |(item, row): (&&Item, &Option<Record>)| {
             let changes = |row: &Record, field: usize| {
                 !row[field].is_null() && item.given.slots[field].as_ref() != Some(&row[field])
@@ -33,7 +39,7 @@ impl Transaction<'_> {
             row.as_ref().is_some_and(|row| ties.iter().any(|&field| changes(row, field)))
         };
         // A child that lets go of one that goes must do so first, or the delete would act on it.
-        if registered.table().is_some() && items.iter().zip(&stored).any(unties) {
+        if registered.table().is_some() && all.iter().zip(&stored).any(unties) {
             match self.atomically(write) {
                 Ok(mut records) => return self.delete_others_sparing(parent, nested, &mut records).map(|()| records),
                 Err(error) if error.code() == "unique" => {}

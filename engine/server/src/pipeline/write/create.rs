@@ -12,6 +12,7 @@ use resource_sql::store::Failed;
 use super::stamp::Stamps;
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
+use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Change, Context, RegisteredResource, Transaction};
 
 impl Transaction<'_> {
@@ -43,6 +44,11 @@ impl Transaction<'_> {
             .rows(registered)?
             .insert(rows, &unreadable)
             .map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        self.touch(
+            registered,
+            records.iter().zip(items).map(|(row, item)| (row, TouchKind::Created(item.pointer.clone()))),
+        );
+        self.touch_parents(registered, records.iter())?;
         let effects = self.effects;
         self.create_children(items, &records)?;
         if self.effects != effects {

@@ -254,6 +254,7 @@ impl Transaction<'_> {
         }
         let rows: Vec<&Record> = old.iter().collect();
         self.rows(registered)?.delete(&rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        self.touch_parents(registered, old.iter().filter(|row| !description.is_deleted(row)))?;
         let live = items.into_iter().zip(rows).filter(|(_, row)| !description.is_deleted(row));
         Invalid::each(live, |_, row| self.after(registered, || Change::Deleted(row.clone()))).map(drop)
     }

@@ -50,7 +50,7 @@ impl ParentRow {
 }
 
 impl Context {
-    /// Refuses a caller who could not make this edit under any parent. Links are part of their parent.
+    /// Refuses a caller who could not make this edit under any parent. Links and `inline` children are part of their parent.
     pub(crate) fn authorize_edit(
         &self,
         owner: &Description,
@@ -58,7 +58,7 @@ impl Context {
         edit: Edit,
     ) -> Result<(), Error> {
         let hop = relation.hops(owner).0;
-        self.authorize(owner, if hop.is_link { Verb::Update } else { Verb::Read })?;
+        self.authorize(owner, if hop.is_link || owner.is_inline(relation) { Verb::Update } else { Verb::Read })?;
         let verbs: &[Verb] = match edit {
             Edit::Add => &[Verb::Create],
             Edit::Replace if hop.is_link => &[Verb::Create],
@@ -164,6 +164,17 @@ impl Transaction<'_> {
     }
 
     fn edit(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
+        let target = self.registered((parent.relation.target)())?;
+        let written = self.settled(&target, |transaction| transaction.edit_rows(parent, edit, nested))?;
+        self.with_views(written, nested.write.answer.as_ref())
+    }
+
+    fn edit_rows(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
+        let is_inline = parent.member.inline.is_some();
+        if is_inline {
+            let own = Item::by_key(parent.registered.description, parent.key.clone());
+            self.lock_inline_parents(&parent.registered, Action::Update(Mode::Patch), &[&own])?;
+        }
         let (hop, far) = parent.relation.hops(parent.registered.description);
         let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();
         // Calls from both ends of a link lock its two rows in one order, and so take turns.
@@ -174,8 +185,10 @@ impl Transaction<'_> {
         let (first, last): (Vec<_>, Vec<_>) = keys.into_iter().partition(is_first);
         let mut targets = far.map_or(Ok(Vec::new()), |far| self.lock_targets(far, &first))?;
         // No other call may edit the set meanwhile, or move a row into it.
-        let row =
-            self.find_parent(parent, if edit == Edit::Add && !hop.is_link { Lock::Share } else { Lock::Delete })?;
+        let row = self.find_parent(
+            parent,
+            if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Share } else { Lock::Delete },
+        )?;
         if !parent.is_referred_to_by_key() && parent.values_in(&row) != parent.values {
             return Err(Error::conflict("the row changed meanwhile").with_code(Preconditions::ROW_CHANGED));
         }
@@ -186,16 +199,18 @@ impl Transaction<'_> {
         if !items.is_empty() {
             self.check_stamp(hop, &parent.values)?;
         }
+        if far.is_some() || is_inline {
+            self.guard(&parent.registered, Verb::Update, &[&Item::empty(parent.registered.description)], &[row])?;
+        }
         let records = match far {
             Some(far) => {
-                self.guard(&parent.registered, Verb::Update, &[&Item::empty(parent.registered.description)], &[row])?;
                 targets.extend(self.lock_targets(far, &last)?);
                 self.edit_links(parent, (edit, must_be_new), nested, (far, targets))?
             }
             None if edit == Edit::Add => self.apply_nested(nested, Action::Create, &items)?.records,
-            None => self.replace_children(parent, nested)?,
+            None => self.replace_children(parent, nested, &items)?,
         };
-        self.with_views(Written { records, ..Written::default() }, nested.write.answer.as_ref())
+        Ok(Written { records, ..Written::default() })
     }
 
     /// Lists the rows that the edit will delete or restore, if it is allowed.

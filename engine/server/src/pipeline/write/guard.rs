@@ -98,6 +98,9 @@ impl Transaction<'_> {
         items: &[&Item],
         rows: &[Record],
     ) -> Result<(), Error> {
+        if rows.is_empty() {
+            return Ok(());
+        }
         let rule = self.context.allowed_rows(registered.description, verb)?;
         match self.first_outside(registered, rule, rows.iter().enumerate())? {
             Some(at) => Err(self.context.refusal("change this row".to_owned()).within(&items[at].pointer)),

@@ -34,7 +34,9 @@ impl Context {
         let (own, outcome) = (Arc::clone(registered), Arc::clone(&rehearsed));
         let work = move |transaction: &mut Transaction<'_>| {
             let items: Vec<&Item> = write.items.iter().collect();
-            let created = transaction.apply_call(&own, write.action, &items, Keep::Count)?.created;
+            let created = transaction
+                .settling(|transaction| transaction.apply_call(&own, write.action, &items, Keep::Count))?
+                .created;
             if is_rehearsal {
                 outcome.get_or_init(|| created);
                 return Err(Error::conflict("a rehearsal is undone"));

@@ -1,4 +1,4 @@
-//! The children in a create body.
+//! The children in a body.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use super::call::Keep;
 use super::request::Nested;
 use super::stamp::Stamps;
 use super::{Action, Invalid, Item, Write, Written};
-use crate::pipeline::{Context, Transaction};
+use crate::pipeline::{Context, Preconditions, Transaction};
 
 impl Nested {
     /// A client gave a link as a bare key, and knows nothing of its fields.
@@ -56,25 +56,36 @@ pub(super) fn drop_repeated_links(items: &mut Vec<Item>, far: Option<Hop>) {
 }
 
 impl Context {
+    /// `is_set`: the rows are the whole set of an `inline` relation, rather than new ones.
     pub(super) fn nest(
         &self,
         owner: &Description,
         member: usize,
-        rows: Vec<InputRow>,
+        (rows, is_set): (Vec<InputRow>, bool),
         pointer: &str,
     ) -> Result<Nested, Error> {
         let member = owner.member(member);
         let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
         let (hop, far) = relation.hops(owner);
-        let array = member.error("", "").pointer().to_owned();
-        let items = rows.into_iter().enumerate().map(|(index, given)| Item {
-            pointer: if relation.is_to_many() {
-                format!("{pointer}{array}/{index}")
-            } else {
-                format!("{pointer}{array}")
-            },
-            parent_fields: hop.on,
-            ..Item::new(given)
+        let action = match (is_set && far.is_none(), relation.is_to_many()) {
+            (false, _) => Action::Create,
+            (true, true) => Action::Upsert(hop.to.key),
+            (true, false) => Action::Upsert(hop.on),
+        };
+        let items = rows.into_iter().enumerate().map(|(index, given)| {
+            let is_left_out =
+                |&field: &usize| given.is_partial && action != Action::Create && given.slots[field].is_none();
+            Item {
+                pointer: pointer.to_owned() + &member.pointer_to(relation.is_to_many().then_some(index)),
+                parent_fields: hop.on,
+                // The parent's version stands for its children's.
+                preconditions: if is_set { Preconditions::ANY } else { Preconditions::default() },
+                kept: (0..hop.to.fields.len())
+                    .filter(is_left_out)
+                    .filter(|field| !hop.on.contains(field) && !hop.to.fields[*field].is_scope())
+                    .collect(),
+                ..Item::new(given)
+            }
         });
         let mut items = items.collect();
         drop_repeated_links(&mut items, far);
@@ -82,7 +93,7 @@ impl Context {
             member,
             hop,
             registered: Arc::clone(self.registry.registered(hop.to)?),
-            write: Write::of(Action::Create, items),
+            write: Write::of(action, items),
         })
     }
 }
@@ -110,7 +121,7 @@ impl Transaction<'_> {
             }
         }
         for (nested, children) in relations {
-            invalid.collect(self.apply_nested(nested, Action::Create, &children.iter().collect::<Vec<_>>()))?;
+            invalid.collect(self.apply_nested(nested, nested.write.action, &children.iter().collect::<Vec<_>>()))?;
         }
         invalid.into_result()
     }

@@ -49,9 +49,20 @@ pub(crate) struct Item {
     pub(super) kept: Vec<usize>,
     /// References of a new row that are written last, since they close a circle.
     pub(super) postponed: Vec<usize>,
+    pub(super) stamping: Stamping,
 }
 
-/// The rows that a create body holds under one relation.
+/// When an update moves the row's version and its other stamps.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stamping {
+    IfChanged,
+    /// Its children have changed.
+    Always,
+    /// This write has moved them already, and has run its `after` hooks.
+    Never,
+}
+
+/// The rows that a body holds under one relation.
 #[derive(Clone)]
 pub(super) struct Nested {
     pub member: &'static Field,
@@ -142,6 +153,7 @@ impl Item {
             unchanged: Vec::new(),
             kept: Vec::new(),
             postponed: Vec::new(),
+            stamping: Stamping::IfChanged,
         }
     }
 
@@ -185,6 +197,12 @@ impl Item {
     /// Whether the caller cannot read the field.
     pub(super) fn is_secret(&self, index: usize, field: &Field) -> bool {
         field.visibility == Visibility::WriteOnly || self.kept.contains(&index)
+    }
+
+    /// A version that stood still would tell a caller who cannot read a field that the guess was right.
+    pub(super) fn writes_a_secret(&self, description: &Description) -> bool {
+        let mut given = self.given.slots.iter().zip(description.fields).enumerate();
+        given.any(|(index, (slot, field))| slot.is_some() && self.is_secret(index, field))
     }
 
     /// The given values of `fields`, unless one is missing or null.

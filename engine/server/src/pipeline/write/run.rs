@@ -83,8 +83,23 @@ impl Transaction<'_> {
     }
 
     fn apply_and_load(&mut self, registered: &Arc<RegisteredResource>, write: &Write) -> Result<Written, Error> {
-        let written = self.apply_call(registered, write.action, &write.items.iter().collect::<Vec<_>>(), Keep::Rows)?;
+        let items: Vec<&Item> = write.items.iter().collect();
+        let written = self
+            .settled(registered, |transaction| transaction.apply_call(registered, write.action, &items, Keep::Rows))?;
         self.with_views(written, write.answer.as_ref())
+    }
+
+    /// Like [`Self::settling`], and gives the rows as that leaves them.
+    pub(super) fn settled(
+        &mut self,
+        registered: &RegisteredResource,
+        write: impl FnOnce(&mut Self) -> Result<Written, Error>,
+    ) -> Result<Written, Error> {
+        let (mut written, effects) = self.settling(|transaction| Ok((write(transaction)?, transaction.effects)))?;
+        if self.effects != effects {
+            self.refresh(registered, &mut written.records)?;
+        }
+        Ok(written)
     }
 
     /// Makes the answer now if that takes queries or could pass a limit, so that a refusal stores nothing.

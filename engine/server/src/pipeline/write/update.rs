@@ -10,6 +10,7 @@ use resource_core::value::Value;
 use resource_sql::store::Lock;
 
 use super::{Invalid, Item};
+use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
 
 impl Transaction<'_> {
@@ -34,6 +35,7 @@ impl Transaction<'_> {
     ) -> Result<Vec<Record>, Error> {
         self.unpark(registered.description, &mut old);
         self.guard(registered, Verb::Update, items, &old)?;
+        self.touch(registered, old.iter().zip(items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))));
         let unmasked = self.unmasked(registered, items, &old, mode)?;
         let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];
         let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
@@ -61,7 +63,7 @@ pub(super) fn proposed(item: &Item, (index, field): (usize, &Field), mode: Mode)
     })
 }
 
-fn apply(registered: &RegisteredResource, old: &Record, item: &Item, mode: Mode) -> Result<Record, Error> {
+pub(super) fn apply(registered: &RegisteredResource, old: &Record, item: &Item, mode: Mode) -> Result<Record, Error> {
     let mut new = old.clone();
     let mut errors = Vec::new();
     let is_sent_back = |index: usize| matches!(mode, Mode::Replace | Mode::Upsert) && item.given.slots[index].is_some();

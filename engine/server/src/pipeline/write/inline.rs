@@ -1,0 +1,155 @@
+//! `inline` children in an update of their parent, and the locks that make a parent and its children take turns.
+
+use std::sync::Arc;
+
+use resource_core::error::{Error, ErrorKind};
+use resource_core::model::input::Mode;
+use resource_core::model::{Edit, Filter, Record, values_at};
+use resource_core::problem::FieldError;
+use resource_core::value::Value;
+use resource_sql::store::{Lock, Select};
+
+use super::invalid::Invalid;
+use super::request::Nested;
+use super::{Action, Item, ParentRow, Preconditions};
+use crate::pipeline::{Deleted, RegisteredResource, Transaction};
+
+/// How far up a tree the parents are locked first. Those above are locked when they are written.
+const MOST_LEVELS: usize = 8;
+
+impl Transaction<'_> {
+    /// Every write locks a parent before its children, so that two do not deadlock.
+    pub(super) fn lock_inline_parents(
+        &mut self,
+        registered: &RegisteredResource,
+        action: Action,
+        items: &[&Item],
+    ) -> Result<(), Error> {
+        let is_locked = |fields: &[usize]| items.iter().all(|item| item.parent_fields == fields);
+        if registered.inline_parents.iter().all(|(_, hop)| is_locked(hop.on)) {
+            return Ok(());
+        }
+        let description = registered.description;
+        let given = |item: &&Item| item.given.slots.iter().map(|slot| slot.clone().unwrap_or(Value::Null)).collect();
+        let mut rows: Vec<Record> = items.iter().map(given).collect();
+        if action != Action::Create {
+            let select = super::pages::without_data(registered, self.context.scope(registered)?, Lock::None);
+            let on = action.matched_on(description);
+            let sought: Vec<_> = items.iter().filter_map(|item| item.values(on)).collect();
+            rows.extend(self.select_equal(registered, &select, on, &sought)?);
+        }
+        self.lock_parents_of(registered, &rows, MOST_LEVELS)
+    }
+
+    fn lock_parents_of(
+        &mut self,
+        registered: &RegisteredResource,
+        rows: &[Record],
+        levels: usize,
+    ) -> Result<(), Error> {
+        for &(owner, hop) in registered.inline_parents.iter().filter(|_| levels > 0) {
+            let (parent, mut keys) =
+                (self.registered(owner)?, rows.iter().filter_map(|row| values_at(row, hop.on)).collect::<Vec<_>>());
+            keys.sort_by(|a, b| a[0].compare(&b[0]));
+            keys.dedup();
+            let select = |lock| super::pages::without_data(&parent, Filter::live(owner), lock);
+            if !parent.inline_parents.is_empty() && !keys.is_empty() {
+                let found = self.select_equal(&parent, &select(Lock::None), hop.from, &keys)?;
+                self.lock_parents_of(&parent, &found, levels - 1)?;
+            }
+            self.select_equal(&parent, &select(Lock::Update), hop.from, &keys)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the rows that each item gives under a relation the whole set. `records` are the items' rows, locked and written.
+    pub(super) fn write_inline_children(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        items: &[&Item],
+        records: &[Record],
+    ) -> Result<(), Error> {
+        let mut invalid = Invalid::default();
+        for (item, record) in items.iter().zip(records) {
+            for nested in &item.children {
+                let place = item.pointer.clone() + &nested.member.pointer_to(None);
+                invalid.collect(
+                    self.write_set(registered, record, nested).map_err(|error| pointing_into(error, nested, &place)),
+                )?;
+            }
+        }
+        invalid.into_result()
+    }
+
+    fn write_set(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        record: &Record,
+        given: &Nested,
+    ) -> Result<(), Error> {
+        let (description, member) = (registered.description, given.member);
+        let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
+        let values: Vec<Value> = given.hop.from.iter().map(|&field| record[field].clone()).collect();
+        let mut nested = given.clone();
+        let placed = nested.write.items.iter_mut().map(|child| {
+            child.place_under(given.hop, &values).map_err(|error| Error::from(error).within(&child.pointer))
+        });
+        placed.collect::<Result<(), _>>()?;
+        if !nested.write.items.is_empty() {
+            self.check_stamp(given.hop, &values)?;
+        }
+        let (key, preconditions) = (description.key_of(record), Preconditions::default());
+        let parent = ParentRow { registered: Arc::clone(registered), key, values, member, relation, preconditions };
+        if let Some(far) = relation.hops(description).1 {
+            let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far.from)).collect();
+            let targets = self.lock_targets(far, &keys)?;
+            return self.edit_links(&parent, (Edit::Replace, false), &nested, (far, targets)).map(drop);
+        }
+        super::admit::refuse_repeats(&given.registered, &mut nested.write)?;
+        let changed = self.changed_children(&nested)?;
+        if relation.is_to_many() || nested.write.items.is_empty() {
+            self.replace_children(&parent, &nested, &changed).map(drop)
+        } else {
+            self.apply_nested(&nested, nested.write.action, &changed).map(drop)
+        }
+    }
+
+    /// A child that is sent back as it was takes no right to change it, and no hook.
+    fn changed_children<'n>(&mut self, nested: &'n Nested) -> Result<Vec<&'n Item>, Error> {
+        let (child, items) = (&*nested.registered, nested.write.items.iter().collect::<Vec<_>>());
+        let on = nested.write.action.matched_on(child.description);
+        let select = Select::new(self.context.visible(child, Deleted::Hide)?);
+        let stored = self.rows_matching(child, &items, on, select)?;
+        let is_same = |item: &Item, old: &Record| {
+            item.children.is_empty()
+                && item.is_under_its_parent(old)
+                && !item.writes_a_secret(child.description)
+                && !child.may_change_views()
+                && self.context.check_version(child.description, item, old).is_ok()
+                && self.context.check_unchanged(child.description, item, |field| Some(old[field].clone())).is_ok()
+                && super::update::apply(child, old, item, Mode::Upsert).is_ok_and(|new| Value::are_same(old, &new))
+        };
+        Ok(items
+            .into_iter()
+            .zip(stored)
+            .filter(|(item, old)| !old.as_ref().is_some_and(|old| is_same(item, old)))
+            .map(|(item, _)| item)
+            .collect())
+    }
+}
+
+/// A child that is deleted has no place in the body, so its error is the member's. And the parent is there, so nothing is a 404.
+fn pointing_into(mut error: Error, nested: &Nested, place: &str) -> Error {
+    if error.kind() == ErrorKind::NotFound && error.errors().iter().any(|own| own.pointer().starts_with(place)) {
+        let why = format!("is no row of these `{}`; leave the key out to add one", nested.member.wire);
+        return Error::invalid(
+            error.errors().iter().map(|own| FieldError::of_row(&why).with_code("reference").inside(own.pointer())),
+        );
+    }
+    if error.errors().is_empty() {
+        return error.within(place);
+    }
+    error = error.about(nested.hop.to.path, |own| !own.pointer().starts_with(place));
+    error.errors_mut().iter_mut().filter(|own| own.pointer().is_empty()).for_each(|own| own.prefix(place));
+    error
+}

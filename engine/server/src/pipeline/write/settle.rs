@@ -1,0 +1,241 @@
+//! The end of a write, for the parents of `inline` children: their hook, their rules and their version.
+//!
+//! Every write of a child is noted where it is stored, so no route can pass this by.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use resource_core::error::{Error, catch_panic};
+use resource_core::model::{Filter, Record, values_at};
+use resource_core::value::Value;
+use resource_sql::store::{Lock, Select, identity};
+
+use super::Item;
+use super::pages::WHOLE_ROWS_AT_ONCE;
+use super::request::Stamping;
+use crate::pipeline::default_hook::Method;
+use crate::pipeline::include::Row;
+use crate::pipeline::touches::{RowName, Touch, TouchKind};
+use crate::pipeline::{Change, LoadPlan, RegisteredResource, Transaction};
+
+/// Hooks that keep changing each other's children would never end.
+const MOST_ROUNDS: u32 = 100;
+
+/// What is known of one parent.
+#[derive(Clone, Default)]
+struct ParentState {
+    /// Where it is in the request's body, if it is there.
+    pointer: Option<String>,
+    has_moved: bool,
+    is_due: bool,
+    has_new_children: bool,
+    rounds: u32,
+}
+
+impl ParentState {
+    fn note(&mut self, kind: &TouchKind) {
+        if let TouchKind::Opened(pointer) | TouchKind::Created(pointer) = kind {
+            self.pointer.get_or_insert_with(|| pointer.clone());
+        }
+        self.has_moved |= matches!(kind, TouchKind::Created(_) | TouchKind::Moved);
+        match kind {
+            TouchKind::Opened(_) => {}
+            TouchKind::Moved => self.is_due = true,
+            TouchKind::Created(_) | TouchKind::ChildrenChanged => (self.is_due, self.has_new_children) = (true, true),
+            TouchKind::Settled => (self.is_due, self.has_new_children, self.rounds) = (false, false, self.rounds + 1),
+        }
+    }
+}
+
+impl Transaction<'_> {
+    /// Runs a write, and then settles the parents that it touched.
+    pub(super) fn settling<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        let start = self.touches.len();
+        self.touches.depth += 1;
+        let outcome = write(self).and_then(|value| self.settle(start).map(|()| value));
+        self.touches.depth -= 1;
+        if self.touches.depth == 0 {
+            self.touches.truncate(0);
+        }
+        outcome
+    }
+
+    /// Notes something of rows of a resource that has `inline` children.
+    pub(super) fn touch<'r>(
+        &mut self,
+        registered: &RegisteredResource,
+        rows: impl IntoIterator<Item = (&'r Record, TouchKind)>,
+    ) {
+        if registered.has_inline {
+            let description = registered.description;
+            rows.into_iter().for_each(|(row, kind)| self.touches.push(description, description.key_of(row), kind));
+        }
+    }
+
+    /// Notes the `inline` parents of rows that have changed.
+    pub(super) fn touch_parents<'r>(
+        &mut self,
+        registered: &RegisteredResource,
+        rows: impl Iterator<Item = &'r Record> + Clone,
+    ) -> Result<(), Error> {
+        for &(owner, hop) in &registered.inline_parents {
+            let mut keys: Vec<_> = rows.clone().filter_map(|row| values_at(row, hop.on)).collect();
+            keys.dedup();
+            let parent = self.registered(owner)?;
+            if hop.from != owner.key || parent.compares_loosely(hop.from) {
+                let found =
+                    self.select_equal(&parent, &Select::new(Filter::live(owner)).only(owner, []), hop.from, &keys)?;
+                keys = found.iter().map(|row| owner.key_of(row)).collect();
+            }
+            keys.into_iter().for_each(|key| self.touches.push(owner, key, TouchKind::ChildrenChanged));
+        }
+        Ok(())
+    }
+
+    fn settle(&mut self, start: usize) -> Result<(), Error> {
+        let (mut states, mut due, mut read) = (HashMap::<RowName, ParentState>::new(), Vec::<Touch>::new(), start);
+        loop {
+            for touch in self.touches.since(start, read) {
+                let state = states.entry(touch.name.clone()).or_default();
+                let was_due = state.is_due;
+                state.note(&touch.kind);
+                due.extend((state.is_due && !was_due).then(|| touch.clone()));
+            }
+            read = self.touches.len();
+            due.retain(|touch| states[&touch.name].is_due);
+            // Children first, since to settle one is to change it for its own parent.
+            let Some(mut next) = due.first().map(|touch| self.registered(touch.description)).transpose()? else {
+                return Ok(());
+            };
+            for other in &self.context.registry.resources {
+                let is_below = other.inline_parents.iter().any(|(owner, _)| *owner == next.description);
+                if is_below && due.iter().any(|touch| touch.description == other.description) {
+                    next = Arc::clone(other);
+                }
+            }
+            let mut keys: Vec<_> =
+                due.extract_if(.., |touch| touch.description == next.description).map(|touch| touch.key).collect();
+            keys.sort_by(|a, b| a[0].compare(&b[0]));
+            keys.dedup();
+            for few in keys.chunks(WHOLE_ROWS_AT_ONCE) {
+                self.settle_rows(&next, few, &states)?;
+            }
+        }
+    }
+
+    fn settle_rows(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        keys: &[Vec<Value>],
+        states: &HashMap<RowName, ParentState>,
+    ) -> Result<(), Error> {
+        let description = registered.description;
+        let state_of = |key: &[Value]| states.get(&(description.path, identity(key))).cloned().unwrap_or_default();
+        let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
+        let is_idle = |state: ParentState| {
+            !has_rule && state.has_moved && !(state.has_new_children && registered.may_have(Method::AfterChildren))
+        };
+        let busy: Vec<_> = keys.iter().filter(|key| !is_idle(state_of(key))).cloned().collect();
+        let select = Select {
+            lock: Lock::Update,
+            order: description.total_order(Vec::new()),
+            ..Select::new(Filter::live(description))
+        };
+        let (mut rows, read_at) = (self.rows(registered)?.select_among(&select, description.key, &busy)?, self.effects);
+        for row in &mut rows {
+            let state = state_of(&description.key_of(row));
+            if state.rounds > MOST_ROUNDS {
+                return Err(Error::internal("`after_children` hooks keep changing each other's children"));
+            }
+            if state.has_new_children
+                && (self.effects == read_at || self.refresh(registered, std::slice::from_mut(row))? == [true])
+            {
+                *row = self
+                    .catch_up_with_children(registered, row.clone(), &state)
+                    .map_err(|error| placed(error, registered, &state))?;
+            }
+        }
+        if has_rule {
+            self.check_children(registered, &rows, &state_of)?;
+        }
+        keys.iter().for_each(|key| self.touches.push(description, key.clone(), TouchKind::Settled));
+        Ok(())
+    }
+
+    /// Runs the hooks on a parent whose children have changed, and moves its version unless this write has.
+    fn catch_up_with_children(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        mut old: Record,
+        state: &ParentState,
+    ) -> Result<Record, Error> {
+        let (description, effects, mut new) = (registered.description, self.effects, old.clone());
+        for hooks in registered.hooks.iter().rev().filter(|hooks| hooks.has(Method::AfterChildren) != Some(false)) {
+            new = hooks
+                .after_children(new, self)
+                .map_err(|error| description.with_wire_names(error.in_this_request()))?;
+        }
+        if self.effects != effects {
+            let before = old.clone();
+            if self.refresh(registered, std::slice::from_mut(&mut old))? == [false] {
+                return Ok(new);
+            }
+            new = resource_core::model::with_changes(old.clone(), &before, new);
+        }
+        new = super::steps::checked_changes(registered, &old, new, false)?;
+        let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
+        // A parent that the request names has had its `before` hooks.
+        if state.pointer.is_none() && !state.has_moved {
+            new = self.before(registered, new, |new| updated(&old, new))?;
+        }
+        let item = Item {
+            stamping: if state.has_moved { Stamping::Never } else { Stamping::Always },
+            ..Item::empty(description)
+        };
+        if !Value::are_same(&old, &new) {
+            description.validate_row(&new)?;
+            self.check_references(registered, &[&item], |_, field| Some((&new[field], new[field] != old[field])))?;
+        }
+        self.effects += 1;
+        Ok(self
+            .store_changes(registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?
+            .remove(0))
+    }
+
+    /// A rule is about all the children, whichever of them the caller can see.
+    fn check_children(
+        &mut self,
+        registered: &RegisteredResource,
+        rows: &[Record],
+        state_of: &dyn Fn(&[Value]) -> ParentState,
+    ) -> Result<(), Error> {
+        let (description, system) = (registered.description, self.caller().to_system());
+        let mut invalid = super::invalid::Invalid::default();
+        for (index, member, _) in description.relations() {
+            let Some(rule) = member.inline.and_then(|own| own.validate) else { continue };
+            let mut plan = LoadPlan::default();
+            plan.step(index, false, None).need_all();
+            let loaded = self.acting_as(&system, |transaction| transaction.load(description, &plan, rows))?;
+            for row in rows {
+                let children: Vec<_> = Row::new(row, &loaded).related(index).map(|child| child.record).collect();
+                let outcome = catch_panic(|| rule(row, &children)).map_err(|mut error| {
+                    error
+                        .errors_mut()
+                        .iter_mut()
+                        .filter(|own| own.field().is_none())
+                        .for_each(|own| own.rename(member.wire));
+                    placed(description.with_wire_names(error), registered, &state_of(&description.key_of(row)))
+                });
+                invalid.collect(outcome)?;
+            }
+        }
+        invalid.into_result()
+    }
+}
+
+fn placed(error: Error, registered: &RegisteredResource, state: &ParentState) -> Error {
+    match &state.pointer {
+        Some(pointer) => error.within(pointer),
+        None => error.about(registered.description.path, |_| true),
+    }
+}

@@ -433,9 +433,9 @@ fn convert_error<T>(outcome: QueryResult<T>) -> Result<T, Error> {
     outcome.map_err(Error::from)
 }
 
-/// Values are bound, so the text holds none.
+/// Values are bound, so the text has a `?` for each.
 fn span(statement: &Statement) -> tracing::span::EnteredSpan {
-    tracing::debug_span!(target: "resource_runtime::sql", "statement", sql = statement.text()).entered()
+    tracing::debug_span!(target: "resource_runtime::sql", "statement", sql = statement.with_placeholders()).entered()
 }
 
 /// Reads rows for as long as each `fits`.

@@ -168,6 +168,11 @@ impl Statement {
         &self.sql
     }
 
+    /// For the log.
+    pub(crate) fn with_placeholders(&self) -> String {
+        Self::default().append_named(self, |_| "?".to_owned()).sql.clone()
+    }
+
     /// No less than the bound values take on the wire.
     pub(crate) fn bound_bytes(&self) -> usize {
         let params = self.binds.iter().flat_map(|(.., bind)| bind.params());

@@ -92,7 +92,7 @@ pub fn expand(input: &DeriveInput) -> TokenStream {
     };
 
     let ident = &input.ident;
-    let (mut members, mut parts, mut outlines) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut members, mut parts, mut outlines, mut fields) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (position, declared) in declared.named.iter().enumerate() {
         let mut field = Field::new(declared, case, &mut errors);
         if let Some(span) = field.options.seen.span("flatten") {
@@ -124,7 +124,9 @@ pub fn expand(input: &DeriveInput) -> TokenStream {
             .map(|wire| quote!(#[resource(rename = #wire)]));
         outlines.push(quote!(#(#kept)* #renamed #name: #ty));
         members.push(Member { ident: name.clone(), ty: ty.clone(), position, is_group: false });
+        fields.push(field);
     }
+    parts.push(expand::description::of_group(input, &fields));
     parts.extend([slots::of_struct(ident, &members), quote!(impl __p::Group for #ident {})]);
     [errors.into_tokens(), enclosed(&runtime, parts), answering_macro(input, &outlines)].into_iter().collect()
 }

@@ -44,6 +44,8 @@ pub fn derive_field_type(input: TokenStream) -> TokenStream {
 ///
 /// Its fields take the same options as a resource's, and become columns and JSON members of each
 /// resource that uses it.
+///
+/// It can also be the `input` or `output` of an action, and the body that `Validated` extracts.
 #[proc_macro_derive(Fields, attributes(resource, serde))]
 pub fn derive_fields(input: TokenStream) -> TokenStream {
     group::expand(&parse_macro_input!(input as DeriveInput)).into()

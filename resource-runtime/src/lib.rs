@@ -56,8 +56,8 @@ mod stored;
 pub use resource_core::caller::{Caller, Principal};
 pub use resource_core::error::{Error, ErrorKind, SetupError};
 pub use resource_core::model::{
-    AggregateColumn, Child, Column, Comparison, Condition, Description, Field, Filter, Input, Order, Record, Resource,
-    Sort, TextMatch, ToMany, ToOne,
+    AggregateColumn, Child, CollectionAction, Column, Comparison, Condition, Description, Field, Filter, Input, Order,
+    Record, Resource, RowAction, Sort, TextMatch, ToMany, ToOne,
 };
 pub use resource_core::page::Page;
 pub use resource_core::problem::{FieldError, Problem};
@@ -69,9 +69,9 @@ pub use {chrono, rust_decimal, serde_json, uuid};
 pub use {
     diesel, diesel_migrations,
     resource_server::{
-        Api, ApiBuilder, ApiKeys, Authenticator, Change, Dated, Draft, FromMiddleware, Generated, Hooks, Limits,
-        OpenApi, Operation, Query, Repo, Summable, Summary, Term, Terms, Transaction, TransactionRepo,
-        TransactionSettings, Upserted, bearer_token, plugin,
+        Api, ApiBuilder, ApiKeys, Authenticator, Change, Dated, Draft, ErrorBodies, FromMiddleware, Generated, Hooks,
+        Limits, OpenApi, Operation, OwnRoute, Query, Repo, Summable, Summary, Term, Terms, Transaction,
+        TransactionRepo, TransactionSettings, Upserted, Validated, bearer_token, plugin,
     },
     resource_sql::database::{Connection, Database, DatabaseBuilder},
     resource_sql::migration::Migrations,

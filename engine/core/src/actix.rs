@@ -63,6 +63,10 @@ impl ResponseError for Error {
             // Not its cause: a driver quotes the value that it refuses.
             _ => tracing::debug!(target: LOG_TARGET, code = self.code(), "a request was refused"),
         }
-        response.content_type("application/problem+json").json(self.to_problem())
+        let problem = self.to_problem();
+        let mut response = response.content_type("application/problem+json").json(&problem);
+        // For `ApiBuilder::error_body`.
+        response.extensions_mut().insert(problem);
+        response
     }
 }

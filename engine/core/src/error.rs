@@ -104,6 +104,11 @@ impl Error {
         Self::new(ErrorKind::BadRequest, detail)
     }
 
+    /// 401, saying why.
+    pub fn unauthenticated(detail: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Unauthenticated, detail)
+    }
+
     /// 403, saying why.
     pub fn forbidden(detail: impl Into<String>) -> Self {
         Self::new(ErrorKind::Forbidden, detail)

@@ -9,8 +9,10 @@ mod limits;
 mod pipeline;
 mod repo;
 
-pub use api::{Api, ApiBuilder, Generated, plugin};
-pub use http::{ApiKeys, Authenticator, FromMiddleware, OpenApi, bearer_token};
+pub use api::{Api, ApiBuilder, Generated, Validated, plugin};
+pub use http::{ApiKeys, Authenticator, ErrorBodies, FromMiddleware, OpenApi, OwnRoute, bearer_token};
 pub use limits::Limits;
+#[doc(hidden)]
+pub use pipeline::action_functions;
 pub use pipeline::{Change, Draft, Hooks, Operation, Transaction, TransactionSettings};
 pub use repo::{Dated, Query, Repo, Summable, Summary, Term, Terms, TransactionRepo, Upserted};

@@ -20,6 +20,7 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     resource::stamps_are_single(resource, errors);
     resource::options_agree(resource, errors);
     resource::named_fields_exist(resource, errors);
+    resource::actions_are_sound(resource, errors);
     relation::relations(resource, errors);
     relation::associations(resource, errors);
 }

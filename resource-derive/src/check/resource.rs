@@ -7,6 +7,7 @@ use syn::spanned::Spanned;
 
 use crate::errors::{Errors, suggestion};
 use crate::model::{Field, Resource, STAMPS};
+use crate::parse::Source;
 
 /// Where a mistake about the whole field is shown: on the `flatten` member, if it is from a group.
 fn place(field: &Field, own: Span) -> Span {
@@ -134,7 +135,8 @@ pub fn options_agree(resource: &Resource, errors: &mut Errors) {
     }
     let routes = options.routes.as_deref().unwrap_or_default();
     for route in routes {
-        let has_verb = ["create", "replace", "patch", "delete"].iter().any(|verb| resource.has_route(verb));
+        let has_verb =
+            ["create", "replace", "patch", "delete"].iter().any(|verb| resource.has_route(verb)) || seen.has("action");
         if let Some(option) = resource.read_only_option().filter(|_| route != "list" && route != "get") {
             errors.on(route, format!("`{route}` cannot go with `{option}`: remove one"));
         } else if route == "restore" && lacks("deleted_at") && lacks("deleted") {
@@ -203,4 +205,52 @@ pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
             }
         }
     }
+}
+
+/// The ends of generated paths, and of those that `resource-extras` adds.
+const TAKEN_PATHS: [&str; 12] = [
+    "actions",
+    "aggregate",
+    "bulk",
+    "changes",
+    "export",
+    "history",
+    "import",
+    "lookup",
+    "restore",
+    "template",
+    "upsert",
+    "bulk-delete",
+];
+
+pub fn actions_are_sound(resource: &mut Resource, errors: &mut Errors) {
+    let (mut actions, mut names) = (std::mem::take(&mut resource.options.actions), Vec::new());
+    let is_relation = |name: &str| {
+        resource
+            .derived
+            .iter()
+            .any(|own| matches!(own.source, Source::Relation { .. }) && resource.wire_name(&own.name) == name)
+    };
+    actions.retain(|action| {
+        let name = resource.wire_name(&action.name);
+        let complaint = match resource.read_only_option() {
+            _ if names.contains(&name) => format!("there is already an action named `{name}`"),
+            _ if TAKEN_PATHS.contains(&name.as_str()) || is_relation(&name) => {
+                format!("`{name}` is already the name of a route: give the action another")
+            }
+            _ if names.is_empty() && is_relation("actions") => {
+                "`/actions` lists a row's actions, so give the relation of that name another".to_owned()
+            }
+            Some("view") if !action.is_of_collection => {
+                "the rows of a `view` cannot be changed, so it takes only actions of the `collection`".to_owned()
+            }
+            _ => String::new(),
+        };
+        names.push(name);
+        if !complaint.is_empty() {
+            errors.on(&action.name, &complaint);
+        }
+        complaint.is_empty()
+    });
+    resource.options.actions = actions;
 }

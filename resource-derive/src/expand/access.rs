@@ -11,7 +11,7 @@ use crate::parse::{Access, AccessRule};
 const FALLBACKS: [&[&str]; 5] =
     [&["read"], &["create", "write"], &["update", "write"], &["delete", "write"], &["restore", "delete", "write"]];
 
-fn access_rule(rule: &AccessRule, function: impl FnOnce(&syn::Path) -> TokenStream) -> TokenStream {
+pub fn access_rule(rule: &AccessRule, function: impl FnOnce(&syn::Path) -> TokenStream) -> TokenStream {
     match rule {
         AccessRule::Anyone => quote!(__p::AccessRule::Anyone),
         AccessRule::Authenticated => quote!(__p::AccessRule::Authenticated),

@@ -111,6 +111,7 @@ fn description(resource: &Resource) -> TokenStream {
         quote!(|__record| __p::validate_row::<#ident, _>(__record, #rule))
     }));
     let access = access::of_resource(&options.access, ident);
+    let actions = super::actions::descriptions(resource);
     quote! {
         __rt::Description {
             name: #name,
@@ -132,6 +133,7 @@ fn description(resource: &Resource) -> TokenStream {
             cache_seconds: #cache_seconds,
             validate: #validate,
             access: #access,
+            actions: #actions,
         }
     }
 }
@@ -145,6 +147,30 @@ fn display(resource: &Resource, template: &str) -> String {
     pieces.collect()
 }
 
+/// What makes a group of fields the body of a request or an answer. Options that only a table could honour give a role that no input may have.
+pub fn of_group(input: &syn::DeriveInput, fields: &[Field]) -> TokenStream {
+    let (ident, name, doc) = (&input.ident, input.ident.to_string(), doc_text(&crate::parse::docs(&input.attrs)));
+    let each = fields.iter().enumerate().map(|(position, own)| {
+        let (name, wire, parts) = (own.name(), &own.wire, shown_parts(own));
+        let label = own.options.label.as_ref().map_or_else(|| names::label(&name), LitStr::value);
+        let is_stored = own.stamp().is_some() || ["key", "unique", "lookup", "belongs_to"].iter().any(|option| own.has(option));
+        let role = is_stored.then(|| quote!(role: __p::Role::Derived,));
+        quote!(__rt::Field { name: #name, wire: #wire, label: #label, #role #(#parts,)* ..<#ident as __p::GroupField<#position>>::FIELD })
+    });
+    quote! {
+        #[automatically_derived]
+        impl __p::dto::Dto for #ident {
+            const NAME: &'static ::core::primitive::str = #name;
+            const INPUT: __p::Option<__p::Mode> = __p::Some(__p::Mode::Create);
+
+            fn description() -> &'static __rt::Description {
+                static __DESCRIPTION: __rt::Description = __rt::Description::of_fields(#name, #doc, &[#(#each),*]);
+                &__DESCRIPTION
+            }
+        }
+    }
+}
+
 fn stored_field(resource: &Resource, position: usize, own: &Field) -> TokenStream {
     let (ident, name, wire, options) = (&resource.ident, own.name(), &own.wire, &own.options);
     let label = options.label.as_ref().map_or_else(|| names::label(&name), LitStr::value);
@@ -154,14 +180,24 @@ fn stored_field(resource: &Resource, position: usize, own: &Field) -> TokenStrea
         None => quote!(#column),
     };
     let mut parts = vec![quote!(name: #name, wire: #wire, column: #column, label: #label)];
-    let doc = doc_text(&own.docs);
-    parts.extend((!doc.is_empty()).then(|| quote!(doc: #doc)));
     let role = match own.stamp() {
         Some((_, role)) => Some(role),
         None => own.is_key.then(|| if resource.generates(own) { "Key" } else { "ClientKey" }),
     };
     parts.extend((own.is_key && own.stamp().is_some()).then(|| quote!(is_scope_key: true)));
     parts.extend(role.map(|role| format_ident!("{role}")).map(|role| quote!(role: __p::Role::#role)));
+    parts.extend(shown_parts(own));
+    let is_indexed = options.search_index || (own.has("search") && resource.options.seen.has("search"));
+    parts.extend(is_indexed.then(|| quote!(search_index: true)));
+    let behaviour = field::behaviour(own, ident);
+    quote!(__rt::Field { #(#parts,)* ..#behaviour })
+}
+
+/// The members of its description that hold wherever the field is.
+fn shown_parts(own: &Field) -> Vec<TokenStream> {
+    let (mut parts, options) = (Vec::new(), &own.options);
+    let doc = doc_text(&own.docs);
+    parts.extend((!doc.is_empty()).then(|| quote!(doc: #doc)));
     let visibilities = [("hidden", "Hidden"), ("write_only", "WriteOnly"), ("read_only", "ReadOnly")];
     let visibility =
         visibilities.into_iter().find(|(option, _)| own.has(option)).map(|(_, variant)| format_ident!("{variant}"));
@@ -173,9 +209,6 @@ fn stored_field(resource: &Resource, position: usize, own: &Field) -> TokenStrea
             .map(|flag| format_ident!("{flag}"))
             .map(|flag| quote!(#flag: true)),
     );
-    let is_indexed = options.search_index || (own.has("search") && resource.options.seen.has("search"));
-    parts.extend(is_indexed.then(|| quote!(search_index: true)));
     parts.extend(options.decimal.map(|(precision, scale)| quote!(decimal: __p::Some((#precision, #scale)))));
-    let behaviour = field::behaviour(own, ident);
-    quote!(__rt::Field { #(#parts,)* ..#behaviour })
+    parts
 }

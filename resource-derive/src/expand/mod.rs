@@ -1,11 +1,12 @@
 //! The generators, one for each output. They emit data and calls; the logic is in the runtime.
 
 mod access;
+mod actions;
 mod aggregate;
 pub mod assertions;
 mod associations;
 mod derived;
-mod description;
+pub mod description;
 mod diesel;
 mod dto;
 mod fallback;
@@ -32,6 +33,7 @@ pub fn resource(resource: &Resource) -> TokenStream {
             description::expand(resource),
             slots::of_struct(&resource.ident, &resource.members),
             dto::impls(resource),
+            actions::handles(resource),
         ],
     );
     quote!(#dtos #diesel #impls)

@@ -30,7 +30,24 @@ pub fn table(resource: &Resource) -> TokenStream {
     let own =
         own.iter().filter(|(is_on, ..)| *is_on).map(|(_, method, shape, endpoint)| entry(method, shape, endpoint));
     let nested = (has("get") || has("list")).then(|| nested(resource)).into_iter().flatten();
-    quote!(&[#(#own,)* #(#nested,)*])
+    let actions = actions(resource);
+    quote!(&[#(#own,)* #(#nested,)* #(#actions,)*])
+}
+
+fn actions(resource: &Resource) -> Vec<TokenStream> {
+    let (actions, mut entries) = (&resource.options.actions, Vec::new());
+    for (position, action) in actions.iter().enumerate() {
+        let name = resource.wire_name(&action.name);
+        let shape = if action.is_of_collection { quote!(Action(#name)) } else { quote!(RowPart(#name)) };
+        entries.push(entry("POST", &shape, &quote!(Act(#position))));
+        if !action.is_of_collection && resource.has_route("bulk") {
+            entries.push(entry("POST", &quote!(Action(#name)), &quote!(ActOnMany(#position))));
+        }
+    }
+    if actions.iter().any(|action| !action.is_of_collection) {
+        entries.push(entry("GET", &quote!(RowPart("actions")), &quote!(AllowedActions)));
+    }
+    entries
 }
 
 fn nested(resource: &Resource) -> Vec<TokenStream> {

@@ -46,7 +46,7 @@ impl Access {
     }
 }
 
-fn permit(rule: &Expr) -> syn::Result<AccessRule> {
+pub(super) fn permit(rule: &Expr) -> syn::Result<AccessRule> {
     let refuse = |message: String| Err(syn::Error::new_spanned(rule, message));
     match ungrouped(rule) {
         Expr::Path(named) => {

@@ -1,6 +1,7 @@
 //! Attributes into options. Each option is checked by itself here; `check` looks at them together.
 
 mod access;
+mod action;
 mod aggregate;
 mod field;
 mod item;
@@ -9,6 +10,7 @@ mod resource;
 mod serde;
 
 pub use access::{Access, AccessRule};
+pub use action::Action;
 pub use aggregate::Aggregate;
 pub use field::{Cleaner, DefaultValue, FieldOptions, Literal, Rule, Test};
 pub use item::{Item, Known, Seen, Vocabulary, each_option, ungrouped};

@@ -2,7 +2,7 @@
 
 use syn::{Attribute, Ident, LitStr, Path};
 
-use super::{Access, Derived, Item, Known, Seen, Vocabulary, access, each_option};
+use super::{Access, Action, Derived, Item, Known, Seen, Vocabulary, access, each_option};
 use crate::errors::{Errors, suggestion};
 use crate::names::Case;
 
@@ -28,6 +28,7 @@ pub const OPTIONS: &[Known] = &[
     ("has_one", "has_one(profile, resource = Profile, by = user_id)"),
     ("belongs_to", "belongs_to(order, resource = Order, by = (shop, number))"),
     ("many_to_many", "many_to_many(genres, resource = Genre, through = BookGenre)"),
+    ("action", "action(ship, with = Self::ship, when = Self::is_paid, input = Shipment)"),
     ("associations", "associations(author)"),
     ("access", "access(read = anyone, write = role(\"editor\"))"),
     ("require_if_match", ""),
@@ -59,6 +60,7 @@ pub struct ResourceOptions {
     pub indexes: Vec<Vec<Ident>>,
     pub validate: Option<Path>,
     pub derived: Vec<Derived>,
+    pub actions: Vec<Action>,
     /// The relations that `associations` names: none, if it stands alone.
     pub associations: Option<Vec<Ident>>,
     pub access: Access,
@@ -79,6 +81,7 @@ impl ResourceOptions {
                 "computed",
                 "related",
                 "aggregate",
+                "action",
                 "has_many",
                 "has_one",
                 "belongs_to",
@@ -112,6 +115,7 @@ impl ResourceOptions {
             "computed" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
                 self.derived.push(Derived::parse(item, errors)?)
             }
+            "action" => self.actions.extend(Action::parse(item, errors)?),
             "associations" => self.associations = Some(if item.is_word() { Vec::new() } else { field_set(item)? }),
             "access" => self.access = Access::parse(item, access::OF_RESOURCE, errors)?,
             "cache" => self.cache_seconds = cache(item, errors)?,

@@ -64,8 +64,15 @@ impl Files {
         let checksum = hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
         let tenant = call.caller().tenant().map(str::to_owned);
         let outcome = call.create::<File>(FileCreate { id, name, media_type, size, checksum, tenant }).await;
-        // After a 5xx the record may have been committed all the same.
-        if outcome.as_ref().is_err_and(|error| error.kind().status() < 500) {
+        let is_unused = match &outcome {
+            // A retry with an idempotency key gets the first upload's record.
+            Ok(answer) => {
+                answer.headers().get("location").is_some_and(|own| !own.as_bytes().ends_with(id.to_string().as_bytes()))
+            }
+            // After a 5xx the record may have been committed all the same.
+            Err(error) => error.kind().status() < 500,
+        };
+        if is_unused {
             discard(&*self.store, id).await;
         }
         outcome

@@ -15,13 +15,16 @@ pub use std::vec::Vec;
 pub use diesel;
 pub use resource_core::support::*;
 pub use resource_derive::{embed_each_backend, resource_with_groups};
+#[cfg(feature = "server")]
+pub use resource_server::action_functions;
 pub use serde;
 
 pub use resource_core::model::input::Mode;
 pub use resource_core::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
 pub use resource_core::model::{
-    AccessRule, Aggregate, ChildRoute, DefaultValue, Edit, Endpoint, Inline, JoinedFields, Link, Mismatch, OnDelete,
-    PathShape, Relation, Role, RouteEntry, Routes, Slotted, Source, Statistic, TableName, Visibility,
+    AccessRule, Aggregate, ChildRoute, DeclaredAction, DefaultValue, Edit, Endpoint, Inline, JoinedFields, Link,
+    Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted, Source, Statistic, TableName,
+    Visibility,
 };
 
 pub use resource_core::value::ReadDocument;

@@ -1,6 +1,6 @@
 //! The description of a resource: all that the runtime knows of a struct.
 
-use super::{AccessRule, Field, Order, Role, RouteEntry};
+use super::{AccessRule, DeclaredAction, Field, Order, Role, RouteEntry};
 use crate::error::Error;
 use crate::value::Value;
 
@@ -51,6 +51,8 @@ pub struct Description {
     /// The rules for read, create, update, delete and restore.
     #[doc(hidden)]
     pub access: [Option<AccessRule>; 5],
+    #[doc(hidden)]
+    pub actions: &'static [DeclaredAction],
 }
 
 /// A struct's `validate`, with its type erased.
@@ -114,6 +116,42 @@ impl Routes {
 }
 
 impl Description {
+    /// Fields with no key and no routes: an action's input, or the start of one of the library's own tables.
+    #[doc(hidden)]
+    pub const fn of_fields(name: &'static str, doc: &'static str, fields: &'static [Field]) -> Self {
+        Self {
+            name,
+            path: "",
+            label: "",
+            doc,
+            display: None,
+            table: TableName::Own(""),
+            fields,
+            derived: &[],
+            key: &[],
+            uniques: &[],
+            indexes: &[],
+            sort: &[],
+            page_size: (1, 1),
+            routes: Routes {
+                list: false,
+                get: false,
+                create: false,
+                replace: false,
+                patch: false,
+                delete: false,
+                restore: false,
+                bulk: false,
+            },
+            route_table: &[],
+            require_if_match: false,
+            cache_seconds: None,
+            validate: None,
+            access: [None; 5],
+            actions: &[],
+        }
+    }
+
     #[doc(hidden)]
     pub fn is_view(&self) -> bool {
         matches!(self.table, TableName::View(_))

@@ -16,8 +16,13 @@ use super::{
 use crate::error::Error;
 use crate::value::{Kind, Value, wire};
 
-/// One of a resource's four generated structs.
+/// One of a resource's four generated structs, or a group of fields.
 #[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the body of a request or an answer",
+    label = "its fields are not known",
+    note = "add `#[derive(Fields)]` to `{Self}`; its fields then take the same options as a resource's"
+)]
 pub trait Dto: Slotted {
     const NAME: &'static str;
     /// `None` for a view.

@@ -1,6 +1,7 @@
 //! What a resource is, with no database or HTTP in sight: its description, its rules, its DTOs.
 
 mod access_rule;
+mod action;
 mod aggregate;
 mod child;
 mod column;
@@ -23,6 +24,7 @@ pub mod suggest;
 mod validation;
 mod verb;
 
+pub use action::{CollectionAction, DeclaredAction, RowAction};
 pub use aggregate::{AVERAGE_SCALE, Aggregate, AggregateColumn, Calculation, Rollup, Statistic};
 pub use child::{Child, given_slots};
 pub use column::{Column, Condition, Sort};

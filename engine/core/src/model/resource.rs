@@ -135,14 +135,28 @@ pub fn from_written<T: Resource>(record: Record) -> Result<T, Error> {
 }
 
 /// `stored`, with the changes that code made to its row, from `before` to `after`. What the struct holds only in part thus stays whole.
-pub fn with_changes<V: PartialEq>(mut stored: Vec<V>, before: &[V], after: Vec<V>) -> Vec<V> {
+pub fn with_changes<V: Comparable>(mut stored: Vec<V>, before: &[V], after: Vec<V>) -> Vec<V> {
+    let changed = stored.iter_mut().zip(after).zip(before).filter(|((_, after), before)| !after.is_same(before));
+    changed.for_each(|((own, after), _)| *own = after);
     stored
-        .iter_mut()
-        .zip(after)
-        .zip(before)
-        .filter(|((_, after), before)| after != *before)
-        .for_each(|((own, after), _)| *own = after);
-    stored
+}
+
+/// A value, or a slot for one.
+pub trait Comparable {
+    /// See [`Value::is_same`].
+    fn is_same(&self, other: &Self) -> bool;
+}
+
+impl Comparable for Value {
+    fn is_same(&self, other: &Self) -> bool {
+        Self::is_same(self, other)
+    }
+}
+
+impl Comparable for Option<Value> {
+    fn is_same(&self, other: &Self) -> bool {
+        self.as_ref().zip(other.as_ref()).map_or(self == other, |(own, other)| own.is_same(other))
+    }
 }
 
 /// Builds a struct from slots that Rust values filled.

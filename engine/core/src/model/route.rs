@@ -50,6 +50,11 @@ pub enum Endpoint {
     ChildSummary,
     Edit(Edit),
     Child(ChildRoute),
+    /// One of the resource's actions, by its position: on a row, or else on the collection.
+    Act(usize),
+    /// The same on many rows.
+    ActOnMany(usize),
+    AllowedActions,
 }
 
 /// What to do with the one child of a `has_one`.
@@ -84,7 +89,7 @@ impl RouteEntry {
 }
 
 impl Endpoint {
-    /// What the caller must be allowed before the request is even read. An edit has rules of its own.
+    /// What the caller must be allowed before the request is even read. Edits and actions have rules of their own.
     pub fn verbs(self) -> &'static [Verb] {
         match self {
             Self::List
@@ -100,6 +105,8 @@ impl Endpoint {
             Self::Delete | Self::BulkDelete => &[Verb::Delete],
             Self::Restore => &[Verb::Restore],
             Self::Upsert => &[Verb::Create, Verb::Update],
+            Self::AllowedActions => &[Verb::Read],
+            Self::Act(_) | Self::ActOnMany(_) => &[],
         }
     }
 }

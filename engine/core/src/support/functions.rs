@@ -119,6 +119,11 @@ pub fn compute<T: Resource, V>(record: &[Value], function: fn(&T) -> V) -> Resul
     with_row(record, function)
 }
 
+/// A function pointer, since a mismatch then shows the two signatures side by side.
+pub fn test_row<T: Resource>(record: &[Value], when: fn(&T) -> bool) -> Result<bool, Error> {
+    Ok(when(&from_written(record.to_vec())?))
+}
+
 /// A function that a struct's `access` takes.
 #[diagnostic::on_unimplemented(
     message = "this function cannot be an access rule of `{T}`",

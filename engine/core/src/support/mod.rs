@@ -7,7 +7,7 @@ mod relations;
 mod shape;
 
 pub use aggregates::{across, assert_stored, related_rows};
-pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, validate_row};
+pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, test_row, validate_row};
 pub use probe::{Probe, UNKNOWN_KIND, Unsupported, assert_computed_value};
 pub use relations::{
     Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, referenced,

@@ -24,7 +24,7 @@ impl<'a> Members<'a> {
 }
 
 /// Like [`Members::of`], but keeps none: a body can hold millions.
-pub(crate) fn each_member<'a>(json: &'a RawValue, visit: impl FnMut(Cow<'a, str>, &'a RawValue)) -> Option<()> {
+pub fn each_member<'a>(json: &'a RawValue, visit: impl FnMut(Cow<'a, str>, &'a RawValue)) -> Option<()> {
     #[derive(serde::Deserialize)]
     struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
 

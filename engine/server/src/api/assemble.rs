@@ -88,8 +88,33 @@ fn deletion_log(
     if is_exact || !registered.references.iter().chain(&registered.dependents).any(Reference::cascades_softly) {
         return Ok(None);
     }
+    own_table(database, &DELETION_LOG, creates_tables).map(Some)
+}
+
+fn own_table(
+    database: &Database,
+    description: &'static Description,
+    creates_tables: bool,
+) -> Result<Arc<RegisteredResource>, SetupError> {
     if creates_tables {
-        exclusively(database, |session| create_missing(session, &[&DELETION_LOG], &[]))?;
+        exclusively(database, |session| create_missing(session, &[description], &[]))?;
     }
-    Ok(Some(Arc::new(RegisteredResource::new(&DELETION_LOG, bind(database.clone(), &DELETION_LOG, &[])?))))
+    Ok(Arc::new(RegisteredResource::new(description, bind(database.clone(), description, &[])?)))
+}
+
+/// One of the library's own tables, in each database that has one of `resources`.
+pub(super) fn in_each_database<'r>(
+    resources: impl IntoIterator<Item = &'r Arc<RegisteredResource>>,
+    description: &'static Description,
+    creates_tables: bool,
+) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
+    let mut tables: Vec<Arc<RegisteredResource>> = Vec::new();
+    for registered in resources {
+        if let Backing::Table(database, _) = &registered.backing
+            && !tables.iter().any(|own| own.shares_database_with(registered))
+        {
+            tables.push(own_table(database, description, creates_tables)?);
+        }
+    }
+    Ok(tables)
 }

@@ -2,21 +2,24 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use resource_core::caller::Caller;
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Resource};
+use resource_core::problem::Problem;
 use resource_sql::database::{Database, Dialect};
 use resource_sql::migration::{self, Migrations};
+use resource_sql::schema::IDEMPOTENCY_KEYS;
 use resource_sql::store::Store;
 
 use super::Api;
 use super::assemble::{Location, assemble};
 use crate::TransactionSettings;
 use crate::http::plugin::{ErasedPlugin, PluginRoute};
-use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, HttpApi, OpenApi};
+use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi, OpenApi};
 use crate::limits::Limits;
-use crate::pipeline::{ErasedHooks, Hooks, Registry, SettingsOfCaller, TextCleaner, erase};
+use crate::pipeline::{ErasedHooks, Hooks, IdempotencyKeys, Registry, SettingsOfCaller, TextCleaner, erase};
 
 /// Collects an API's parts, from [`Api::builder`].
 #[must_use]
@@ -36,6 +39,9 @@ pub struct ApiBuilder {
     pub(super) plugins: Vec<Arc<dyn ErasedPlugin>>,
     document: OpenApi,
     public_prefix: String,
+    /// With idempotency keys, how long each is kept.
+    pub(super) key_lifetime: Option<Duration>,
+    error_body: Option<ErrorBody>,
 }
 
 impl ApiBuilder {
@@ -56,6 +62,8 @@ impl ApiBuilder {
             plugins: Vec::new(),
             document: OpenApi::default(),
             public_prefix: String::new(),
+            key_lifetime: None,
+            error_body: None,
         }
     }
 
@@ -150,8 +158,34 @@ impl ApiBuilder {
             allows_anonymous: self.allows_anonymous,
             limits: self.limits,
             public_prefix: self.public_prefix.clone(),
+            has_idempotency_keys: self.key_lifetime.is_some(),
+            error_body: self.error_body.clone(),
         };
         spec.check().map(|()| spec)
+    }
+
+    /// Makes a POST or PATCH with an `Idempotency-Key` take effect once: a retry gets the first answer. Keys are kept for 24 hours in
+    /// the table `resource_idempotency_keys`, which [`Self::create_tables`] and migrations make.
+    pub fn idempotency_keys(self) -> Self {
+        Self { key_lifetime: self.key_lifetime.or(Some(Duration::from_secs(24 * 60 * 60))), ..self }
+    }
+
+    /// Like [`Self::idempotency_keys`], with each key kept for `lifetime`.
+    pub fn idempotency_keys_for(self, lifetime: Duration) -> Self {
+        Self { key_lifetime: Some(lifetime), ..self }
+    }
+
+    /// Gives errors the JSON that `reshape` makes of them, for an API whose format is given. Their status and headers stay. For your
+    /// own handlers too, add [`Api::error_bodies`]. A client that asks for `application/problem+json` by name still gets that.
+    ///
+    /// ```
+    /// # use resource_runtime::{ApiBuilder, serde_json::json};
+    /// # fn shaped(builder: ApiBuilder) -> ApiBuilder {
+    /// builder.error_body(|problem| json!({"errors": {"body": [problem.detail]}}))
+    /// # }
+    /// ```
+    pub fn error_body(self, reshape: impl Fn(&Problem) -> serde_json::Value + Send + Sync + 'static) -> Self {
+        Self { error_body: Some(Arc::new(reshape)), ..self }
     }
 
     /// Replaces the default limits.
@@ -216,6 +250,13 @@ impl ApiBuilder {
             migration::run_pending(&self.database, &self.migrations)?;
         }
         let resources = assemble(self.resources, self.hooks, self.creates_tables)?;
+        let keys = self.key_lifetime.map(|lifetime| {
+            Ok::<_, SetupError>(IdempotencyKeys::new(
+                lifetime,
+                super::assemble::in_each_database(&resources, &IDEMPOTENCY_KEYS, self.creates_tables)?,
+            ))
+        });
+        let idempotency_keys = keys.transpose()?;
         resource_core::actix::set_caller_extractor(super::extract::caller);
         let Self {
             database,
@@ -237,6 +278,7 @@ impl ApiBuilder {
                 shows_unreadable_as_null,
                 transaction_settings,
                 unfinished: Arc::default(),
+                idempotency_keys,
             },
             spec,
             authenticator,

@@ -59,6 +59,9 @@ impl ApiBuilder {
             self.check_member(description, location, member)
                 .map_err(|why| format!("`{name}.{}`: {why}", member.name))?;
         }
+        description.actions.iter().try_for_each(|action| {
+            action.check().map_err(|why| format!("the action `{name}.{}`: {why}", action.name))
+        })?;
         match location {
             Location::Store(store) => store
                 .capabilities()

@@ -2,6 +2,7 @@
 
 use resource_core::error::SetupError;
 use resource_sql::migration::{Project, USAGE};
+use resource_sql::schema::IDEMPOTENCY_KEYS;
 
 use super::ApiBuilder;
 use super::assemble::Location;
@@ -33,6 +34,7 @@ impl ApiBuilder {
                     database: &self.database,
                     resources: here.map(|&(description, _)| description).collect(),
                     embedded: &self.migrations,
+                    own_tables: Vec::from_iter(self.key_lifetime.map(|_| &IDEMPOTENCY_KEYS)),
                 }
                 .run(rest)
             }

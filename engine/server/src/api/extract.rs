@@ -8,22 +8,18 @@ use actix_web::{FromRequest, HttpRequest, HttpResponse};
 use futures_util::future::{LocalBoxFuture, Ready, ready};
 use resource_core::caller::Caller;
 use resource_core::error::{Error, ErrorKind};
-use resource_core::model::{Resource, Verb};
+use resource_core::model::dto::Dto;
+use resource_core::model::{Resource, Verb, from_slots};
 
 use super::Api;
+use crate::Query;
 use crate::http::Mount;
 use crate::pipeline::Context;
 use crate::repo::Repo;
 
 fn context(request: &HttpRequest) -> impl Future<Output = Result<Context, Error>> + use<> {
     let request = request.clone();
-    async move {
-        let in_scope = request.app_data::<Mount>().map(|mount| &mount.http_api);
-        let http_api = in_scope
-            .or_else(|| request.app_data::<Api>().map(Api::http_api))
-            .ok_or_else(resource_core::actix::outside_an_api)?;
-        http_api.context(&request).await
-    }
+    async move { Api::of(&request)?.http_api().context(&request).await }
 }
 
 /// A handler of your own is a route with no rule.
@@ -47,6 +43,77 @@ impl<T: Resource> FromRequest for Repo<T> {
                 require_sign_in(&context)?;
             }
             Ok(Self::new(context))
+        })
+    }
+}
+
+impl FromRequest for Api {
+    type Error = Error;
+    type Future = Ready<Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        ready(Self::of(request))
+    }
+}
+
+/// The paging, sort, search and filters of a list, as its own route reads them for this caller. Any other parameter is a 400.
+impl<T: Resource> FromRequest for Query<T> {
+    type Error = Error;
+    type Future = LocalBoxFuture<'static, Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        let (context, query) = (context(request), request.query_string().to_owned());
+        Box::pin(async move { crate::http::read_listing(&context.await?, T::description(), &query).map(Self::of) })
+    }
+}
+
+/// An extractor for a JSON body, cleaned and validated as the generated routes do, with all errors by field.
+///
+/// `B` is a `Create`, `Update` or `Patch`, or a struct with `#[derive(Fields)]`. Members that `B` does not have, but its resource
+/// does, are passed over.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+/// use resource_runtime::Validated;
+///
+/// #[derive(Fields)]
+/// struct SignIn {
+///     #[resource(trim, lowercase, email)]
+///     email: String,
+/// }
+///
+/// async fn sign_in(body: Validated<SignIn>) -> String {
+///     body.into_inner().email
+/// }
+/// ```
+#[derive(Debug)]
+pub struct Validated<B>(B);
+
+impl<B> Validated<B> {
+    /// The body.
+    pub fn into_inner(self) -> B {
+        self.0
+    }
+}
+
+impl<B> std::ops::Deref for Validated<B> {
+    type Target = B;
+
+    fn deref(&self) -> &B {
+        &self.0
+    }
+}
+
+impl<B: Dto + 'static> FromRequest for Validated<B> {
+    type Error = Error;
+    type Future = LocalBoxFuture<'static, Result<Self, Error>>;
+
+    fn from_request(request: &HttpRequest, payload: &mut Payload) -> Self::Future {
+        let (context, request, payload) = (context(request), request.clone(), payload.take());
+        Box::pin(async move {
+            let mode = const { B::INPUT.expect("a view is no request body: use a `Create`, `Update` or `Patch`") };
+            let slots = crate::http::read_input(&context.await?, (&request, payload), B::description(), mode).await?;
+            from_slots(B::description(), slots).map(Self)
         })
     }
 }

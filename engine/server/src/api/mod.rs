@@ -11,7 +11,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use builder::ApiBuilder;
-pub use extract::Generated;
+pub use extract::{Generated, Validated};
 
 use crate::http::HttpApi;
 use crate::pipeline::{Context, Transaction};
@@ -77,6 +77,23 @@ impl Api {
             Ok(_) => self.0.resources(T::description()),
             Err(error) => panic!("{}", error.cause_text()),
         }
+    }
+
+    /// Middleware that gives the errors of your own handlers the body of [`ApiBuilder::error_body`]:
+    /// `api.scope("/api").route(…).wrap(api.error_bodies())`.
+    pub fn error_bodies(&self) -> crate::http::ErrorBodies {
+        crate::http::ErrorBodies::new(self.0.spec.error_body.clone())
+    }
+
+    /// The API that `request` is for. An [`Authenticator`](crate::Authenticator) gets its repositories from here, and a handler can take
+    /// `Api` as an extractor. Either way it acts as the program itself, and no caller is checked.
+    ///
+    /// # Errors
+    ///
+    /// A 500 if the request is outside [`Self::scope`], and the app has no `.app_data(api.clone())`.
+    pub fn of(request: &actix_web::HttpRequest) -> Result<Self, Error> {
+        let in_scope = request.app_data::<crate::http::Mount>().map(|mount| Self(Arc::clone(&mount.http_api)));
+        in_scope.or_else(|| request.app_data::<Self>().cloned()).ok_or_else(resource_core::actix::outside_an_api)
     }
 
     /// The repository of `T`, for a job: it acts as the program itself. In a handler, take

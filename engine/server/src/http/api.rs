@@ -81,6 +81,9 @@ impl HttpApi {
                 tracing::record_all!(span, resource = registered.description.path, route = added.route.name);
             }
         }
+        if self.spec.has_idempotency_keys {
+            super::idempotency::start(request)?;
+        }
         let base = &*self.spec.public(base);
         let call =
             handlers::ResourceRequest { context: self.context(request).await?, registered, request, base, under: None };

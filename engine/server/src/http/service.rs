@@ -104,6 +104,6 @@ impl HttpApi {
         let answer = self.answer_found(&request, payload, (base, rest), found).instrument(span.clone()).await;
         let answer = answer.unwrap_or_else(|error| self.varied(&request, span.in_scope(|| error.error_response())));
         span.record("status", answer.status().as_u16());
-        Ok(ServiceResponse::new(request, answer))
+        Ok(super::error_body::reshaped(ServiceResponse::new(request, answer), self.spec.error_body.as_ref()))
     }
 }

@@ -10,6 +10,7 @@ use resource_sql::database::{Database, Dialect, JobKind, Session};
 use tokio::runtime::Handle;
 use tracing::{Instrument, Span};
 
+use super::idempotency::Receipt;
 use super::transaction::{Finished, StorageHandle};
 use super::{Backing, RegisteredResource, Registry, Transaction, background};
 
@@ -28,6 +29,8 @@ pub(crate) struct Context {
     pub(super) is_following: bool,
     /// How many `when` functions of aggregate fields are being asked, one within another.
     pub(super) aggregate_depth: u8,
+    /// The idempotency key that its next transaction must store.
+    pub(super) receipt: Option<Arc<Receipt>>,
 }
 
 impl Context {
@@ -39,6 +42,7 @@ impl Context {
             link: None,
             is_following: false,
             aggregate_depth: 0,
+            receipt: None,
         }
     }
 
@@ -128,7 +132,7 @@ impl Context {
         let target = database.clone();
         let job = move |session: &mut _| {
             let mut transaction = Transaction::new(&self, StorageHandle::Database(&target, session));
-            Ok((work(&mut transaction)?, transaction.finished))
+            Ok((transaction.with_receipt(&mut work)?, transaction.finished))
         };
         database.pool().write_as(kind, job, then).await
     }

@@ -2,6 +2,7 @@
 //! skip a rule.
 
 mod access;
+pub mod action_functions;
 mod aggregates;
 mod background;
 mod context;
@@ -9,6 +10,7 @@ mod cursor;
 mod default_hook;
 mod erased_hooks;
 mod hooks;
+mod idempotency;
 mod include;
 mod json;
 mod matching;
@@ -30,6 +32,7 @@ mod write;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub use hooks::{Change, Draft, Hooks, Operation};
+pub(crate) use idempotency::{Answer, IdempotencyKeys, KeyedRequest};
 pub(crate) use include::{LoadPlan, Loaded, Subset};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
@@ -40,4 +43,4 @@ pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;
 pub(crate) use summary::{SummaryRequest, SummaryTerm};
 pub use transaction::Transaction;
-pub(crate) use write::{Action, Item, ParentRow, Preconditions, Tags, Write, Written};
+pub(crate) use write::{Action, ActionCall, Item, ParentRow, Preconditions, Tags, Write, Written};

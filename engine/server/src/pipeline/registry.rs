@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use resource_core::caller::Caller;
 use resource_core::driver::unavailable;
-use resource_core::error::Error;
+use resource_core::error::{Error, catch_panic};
 use resource_core::model::dto::placeholder;
 use resource_core::model::{Description, Filter, Hop, Reference, Visibility};
 use resource_core::problem::FieldError;
@@ -18,7 +18,7 @@ use resource_sql::table::Table;
 
 use super::default_hook::Method;
 use super::settings::SettingsOfCaller;
-use super::{ErasedHooks, background};
+use super::{ErasedHooks, IdempotencyKeys, background};
 use crate::limits::Limits;
 
 /// A probe wants its answer sooner than the queue and statement timeouts would give it.
@@ -39,6 +39,7 @@ pub(crate) struct Registry {
     pub text_cleaner: Option<TextCleaner>,
     /// Each write has a clone until its `committed` hooks have run.
     pub unfinished: Arc<()>,
+    pub idempotency_keys: Option<IdempotencyKeys>,
 }
 
 /// A resource with all that start-up found out about it.
@@ -104,6 +105,24 @@ impl Registry {
                 .map_err(|_| unavailable("the database does not answer"))??;
         }
         Ok(())
+    }
+
+    /// A value that is sought, as it would have been stored.
+    pub(crate) fn cleaned(
+        &self,
+        registered: &RegisteredResource,
+        index: usize,
+        mut value: Value,
+    ) -> Result<Value, Error> {
+        let field = registered
+            .description
+            .fields
+            .get(index)
+            .ok_or_else(|| Error::internal("only a stored field can be looked up"))?;
+        catch_panic(|| {
+            self.clean_text(registered, index, &mut value);
+            field.clean(value).map_err(|error| super::bad_query(error.to_string()))
+        })
     }
 
     /// Applies the API's own cleaner. It spares keys and references to them, and write-only fields, which hold passwords.
@@ -210,6 +229,10 @@ impl RegisteredResource {
 
     pub(super) fn has_prepare(&self) -> bool {
         self.hooks.iter().any(|hooks| hooks.has_prepare())
+    }
+
+    pub(crate) fn shares_database_with(&self, other: &Self) -> bool {
+        matches!((&self.backing, &other.backing), (Backing::Table(ours, _), Backing::Table(theirs, _)) if ours.is(theirs))
     }
 
     pub(crate) fn table(&self) -> Option<&Arc<Table>> {

@@ -114,6 +114,7 @@ impl Context {
             Backing::Table(database, table)
                 if registered.hooks.is_empty()
                     && !registered.has_follow_up()
+                    && self.receipt.is_none()
                     && table.can_share_writes()
                     && !database.pool().dialect().is_mysql_like() =>
             {

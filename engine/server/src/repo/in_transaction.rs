@@ -7,7 +7,7 @@ use std::sync::Arc;
 use resource_core::caller::Caller;
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
-use resource_core::model::{Condition, Record, Resource, Role, ToMany, from_record, from_written, to_record};
+use resource_core::model::{Condition, Record, Resource, ToMany, from_record, from_written, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 use resource_sql::store::Lock;
@@ -157,15 +157,8 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         let mut row: T = from_written(old)?;
         let old = to_record(&row);
         change(&mut row).map_err(|error| description.with_wire_names(error))?;
-        let mut item = Item::empty(description).with_preconditions(Preconditions::ANY);
-        for (index, (field, new)) in description.fields.iter().zip(to_record(&row)).enumerate() {
-            match !new.is_same(&old[index]) {
-                true if field.role == Role::Data || field.is_key() => item.given.slots[index] = Some(new),
-                true => item.given.fail(index, field.error("immutable", "is set by the server")),
-                false => {}
-            }
-        }
-        writes::one(self.write(Write::one(Action::Update(Mode::Assign), item.with_key(description, key)))?)
+        let item = Item::of_changes(description, &old, to_record(&row)).with_preconditions(Preconditions::ANY);
+        writes::one(self.write(Write::one(Action::Update(Mode::Assign), item))?)
     }
 
     fn lock(&mut self, key: &[Value]) -> Result<Option<Record>, Error> {
@@ -179,7 +172,17 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
             .map_err(|error| error.raised_by(T::description().path))
     }
 
-    fn run<R>(
+    /// For a write that does not see to its own undoing.
+    pub(super) fn in_savepoint<R>(
+        &mut self,
+        work: impl FnOnce(&mut Transaction<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let outcome =
+            self.run(|transaction, registered| transaction.as_inner_write(|transaction| work(transaction, registered)));
+        outcome.map_err(|error| error.raised_by(T::description().path))
+    }
+
+    pub(super) fn run<R>(
         &mut self,
         work: impl FnOnce(&mut Transaction<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
     ) -> Result<R, Error> {

@@ -1,6 +1,9 @@
 //! Typed repositories: the pipeline, for your own handlers and jobs.
 
+mod actions;
+mod finding;
 mod in_transaction;
+mod links;
 mod query;
 mod summary;
 mod term;

@@ -21,6 +21,10 @@ impl<T> Query<T> {
         Self { listing: Listing::default(), resource: PhantomData }
     }
 
+    pub(crate) fn of(listing: Listing) -> Self {
+        Self { listing, resource: PhantomData }
+    }
+
     /// Adds a condition. All must hold.
     pub fn filter(mut self, condition: Condition<T>) -> Self {
         self.listing.filter = self.listing.filter.and(condition.filter);

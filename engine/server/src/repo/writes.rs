@@ -49,7 +49,7 @@ fn keyed<I: Input>(id: impl IntoField<KeyOf<I>>, body: &I) -> Item {
     item(body).with_key(I::Resource::description(), key::<I::Resource>(id))
 }
 
-fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
+pub(super) fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
     Item::empty(T::description()).with_key(T::description(), key::<T>(id)).with_preconditions(Preconditions::ANY)
 }
 

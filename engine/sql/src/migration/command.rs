@@ -34,6 +34,8 @@ pub struct Project<'a> {
     /// Those in that database.
     pub resources: Vec<&'static Description>,
     pub embedded: &'a Migrations,
+    /// The library's own tables that the builder's settings need.
+    pub own_tables: Vec<&'static Description>,
 }
 
 fn misused(why: impl std::fmt::Display) -> SetupError {
@@ -113,7 +115,8 @@ impl Project<'_> {
             .iter()
             .copied()
             .filter(|own| is_ours(own))
-            .chain(needs_deletion_log.then_some(&DELETION_LOG));
+            .chain(needs_deletion_log.then_some(&DELETION_LOG))
+            .chain(self.own_tables.iter().copied());
         let mut tables: Vec<_> = all.map(|description| TableSchema::of(description, &references)).collect();
 
         // Two structs may show one table. The wider says what it is.

@@ -2,12 +2,12 @@
 
 pub mod capacity;
 pub(crate) mod ddl;
-mod deletion_log;
 mod name;
+mod own_tables;
 pub(crate) mod search_index;
 mod tables;
 
 pub use ddl::LIVE_COLUMN;
-pub use deletion_log::{DELETION_LOG, LONGEST_PLAIN_KEY};
 pub use name::QualifiedName;
+pub use own_tables::{DELETION_LOG, IDEMPOTENCY_KEYS, LONGEST_PLAIN_KEY};
 pub(crate) use tables::{ColumnSchema, ForeignKey, IndexSchema, TableSchema, Type};

@@ -38,6 +38,8 @@ export function send(method, url, { body, headers, progress } = {}) {
   request.responseType = "blob";
   const all = {
     "X-Requested-With": "admin",
+    // Errors come in this form, whatever other form the API gives them.
+    Accept: "application/problem+json, */*",
     // Neither a cache nor a lagging replica may hide what this user has just saved.
     "Cache-Control": "no-cache",
     ...(isJson && { "Content-Type": "application/json" }),

@@ -2,32 +2,20 @@
 
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
-use actix_web::http::StatusCode;
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::suggest::quoted;
 use resource_core::problem::FieldError;
 use resource_core::value::json;
-use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::ResourceRequest;
+use super::answer::AnswerForm;
 use crate::http::etag;
 use crate::http::parse::body::{Body, JSON, MERGE_PATCH};
 use crate::http::parse::{Parameters, bad_query};
-use crate::http::respond::Reply;
-use crate::pipeline::{Action, Item, JsonWriter, Projection, Write, Written};
-
-/// The body of a bulk call's answer.
-#[derive(Serialize)]
-struct Answer {
-    items: [(); 0],
-    #[serde(skip_serializing_if = "Option::is_none")]
-    created: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    updated: Option<usize>,
-}
+use crate::pipeline::{Action, Item, Write};
 
 pub(super) async fn write(
     call: &ResourceRequest<'_>,
@@ -41,23 +29,8 @@ pub(super) async fn write(
         InputRow::from_json(call.description(), action.mode(), row, &mut allowance)
     })
     .await?;
-    answer(call, &projection, action, &call.context.write(call.registered, write.answering(&projection)).await?)
-}
-
-pub(super) fn answer(
-    call: &ResourceRequest<'_>,
-    projection: &Projection,
-    action: Action,
-    written: &Written,
-) -> Result<HttpResponse, Error> {
-    let (count, created) = (written.records.len(), written.created);
-    let (created, updated) = matches!(action, Action::Upsert(_)).then(|| (created, count - created)).unzip();
-    let writer = JsonWriter::new(call.context.unlimited_viewer());
-    let body = writer.envelope(&Answer { items: [], created, updated }, 0..count, |writer, position| {
-        written.write_row(writer, projection, position)
-    })?;
-    let status = if action == Action::Create { StatusCode::CREATED } else { StatusCode::OK };
-    Ok(Reply::new(body).into_response(status))
+    let write = write.answering(&projection);
+    call.write(AnswerForm::Rows(projection, action), write).await
 }
 
 pub(super) async fn upsert(
@@ -91,8 +64,7 @@ pub(super) async fn delete(
     parameters.finish()?;
     let write =
         read_rows(call, Action::Delete, payload, |row| InputRow::identity_from_json(call.description(), row)).await?;
-    call.context.write(call.registered, write).await?;
-    Ok(HttpResponse::NoContent().finish())
+    call.write(AnswerForm::Empty, write).await
 }
 
 pub(super) async fn read_rows(

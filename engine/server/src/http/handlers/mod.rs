@@ -1,5 +1,7 @@
 //! One function for each endpoint: parse, call the pipeline, show the result.
 
+mod actions;
+pub(super) mod answer;
 pub(super) mod bulk;
 mod child;
 pub(super) mod nested;
@@ -22,7 +24,7 @@ use super::etag;
 use super::parse::{Parameters, listing};
 use super::respond::Reply;
 use crate::limits::Limits;
-use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource, Written};
+use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource};
 
 /// A request that has found its resource and its caller.
 pub(crate) struct ResourceRequest<'a> {
@@ -71,6 +73,13 @@ pub(super) async fn handle(
         Endpoint::BulkReplace => Box::pin(bulk::write(call, parameters, Action::Update(Mode::Replace), payload)).await,
         Endpoint::BulkPatch => Box::pin(bulk::write(call, parameters, Action::Update(Mode::Patch), payload)).await,
         Endpoint::BulkDelete => Box::pin(bulk::delete(call, parameters, payload)).await,
+        Endpoint::Act(at) => {
+            Box::pin(actions::one(call, parameters, (&call.description().actions[at], key), payload)).await
+        }
+        Endpoint::ActOnMany(at) => {
+            Box::pin(actions::many(call, parameters, &call.description().actions[at], payload)).await
+        }
+        Endpoint::AllowedActions => Box::pin(call.cached(cache, actions::allowed(call, parameters, key))).await,
         Endpoint::Upsert => Box::pin(bulk::upsert(call, parameters, payload)).await,
     }
 }
@@ -110,12 +119,6 @@ impl ResourceRequest<'_> {
         let mut writer = JsonWriter::new(self.context.viewer());
         writer.record(projection, loaded, record)?;
         Ok(Reply::of_row(writer.finish(), self.version_of(record)))
-    }
-
-    fn written_reply(&self, projection: &Projection, written: &Written) -> Result<Reply, Error> {
-        let mut writer = JsonWriter::new(self.context.unlimited_viewer());
-        written.write_row(&mut writer, projection, 0)?;
-        Ok(Reply::of_row(writer.finish(), written.records.first().and_then(|record| self.version_of(record))))
     }
 
     /// Answers a read, from the cache if the resource has one.

@@ -9,6 +9,7 @@ use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Edit, Endpoint, Field, Verb};
 use resource_core::value::Value;
 
+use super::answer::AnswerForm;
 use super::{ResourceRequest, bulk, read, write};
 use crate::http::cache::Cache;
 use crate::http::etag;
@@ -97,9 +98,10 @@ pub(super) async fn edit(
         Edit::Add => write::read_create(&target, payload).await?,
         _ => bulk::read_rows(&target, Action::Create, payload, read).await?,
     };
-    let written = call.context.edit(parent, edit, write.answering(&projection)).await?;
-    match edit {
-        Edit::Add => write::created(&target, &projection, &written),
-        _ => bulk::answer(&target, &projection, Action::Update(Mode::Replace), &written),
-    }
+    let write = write.answering(&projection);
+    let form = match edit {
+        Edit::Add => target.as_created(projection),
+        _ => AnswerForm::Rows(projection, Action::Update(Mode::Replace)),
+    };
+    call.answer(form, async |context| context.edit(parent, edit, write).await).await
 }

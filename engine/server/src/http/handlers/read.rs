@@ -86,11 +86,7 @@ pub(super) async fn lookup(call: &ResourceRequest<'_>, mut parameters: Parameter
     let (Some(((index, field), written)), None) = (sought.next().transpose()?, sought.next().transpose()?) else {
         return Err(bad_query(format!("give exactly one of `{}`", names().collect::<Vec<_>>().join("`, `"))));
     };
-    let mut value = condition::operand(field, &written)?;
-    let value = catch_panic(|| {
-        call.context.registry.clean_text(call.registered, index, &mut value);
-        field.clean(value).map_err(|error| bad_query(error.to_string()))
-    })?;
+    let value = call.context.registry.cleaned(call.registered, index, condition::operand(field, &written)?)?;
     let (loaded, record) = find(call, (vec![index], vec![value]), deleted, projection.plan()).await?;
     call.row_reply(&projection, &loaded, &record)
 }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
-use actix_web::http::{StatusCode, header};
 use resource_core::error::Error;
 use resource_core::model::Record;
 use resource_core::model::input::{InputRow, Mode};
@@ -13,11 +12,12 @@ use resource_core::value::json::{self, Digits};
 use resource_sql::store::Lock;
 use serde_json::value::RawValue;
 
+use super::answer::AnswerForm;
 use super::{ResourceRequest, read};
+use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON, JSON_PATCH, MERGE_PATCH};
 use crate::http::parse::json_patch::JsonPatch;
-use crate::http::{etag, path};
 use crate::pipeline::{
     Action, Context, Deleted, Item, JsonWriter, Loaded, Preconditions, Projection, Transaction, Write, Written,
     not_found,
@@ -42,17 +42,6 @@ pub(super) async fn read_create(call: &ResourceRequest<'_>, payload: Payload) ->
     Ok(Write::one(Action::Create, Item::new(given)))
 }
 
-pub(crate) fn created(
-    call: &ResourceRequest<'_>,
-    projection: &Projection,
-    written: &Written,
-) -> Result<HttpResponse, Error> {
-    let location = written.records.first().map(|record| path::location(call.base, call.description(), record));
-    let mut response = call.written_reply(projection, written)?.into_response(StatusCode::CREATED);
-    response.headers_mut().insert(header::LOCATION, location.unwrap_or_default().try_into().map_err(Error::internal)?);
-    Ok(response)
-}
-
 pub(super) async fn create(
     call: &ResourceRequest<'_>,
     parameters: Parameters,
@@ -61,7 +50,7 @@ pub(super) async fn create(
     let projection = call.answer_projection(parameters)?;
     etag::of_write(call.request)?.check_collection()?;
     let write = read_create(call, payload).await?.answering(&projection);
-    created(call, &projection, &call.context.write(call.registered, write).await?)
+    call.write(call.as_created(projection), write).await
 }
 
 pub(super) async fn update(
@@ -75,18 +64,17 @@ pub(super) async fn update(
     let accepted: &[_] = if mode == Mode::Patch { &[JSON, MERGE_PATCH, JSON_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, call.limits().body_bytes).await?;
     let json = body.json(call.limits().json_depth)?;
-    let written = if body.media_type == JSON_PATCH {
-        json_patch(call, key, JsonPatch::parse(call.description(), json, *call.limits())?, projection.clone()).await?
-    } else {
-        let write = write_by_key(
-            call,
-            Action::Update(mode),
-            Item::new(InputRow::from_json(call.description(), mode, json, &mut call.allowance())),
-            key,
-        )?;
-        call.context.write(call.registered, write.answering(&projection)).await?
-    };
-    Ok(call.written_reply(&projection, &written)?.into_response(StatusCode::OK))
+    if body.media_type == JSON_PATCH {
+        let patch = JsonPatch::parse(call.description(), json, *call.limits())?;
+        let write = async |context| {
+            json_patch(&ResourceRequest { context, under: call.under.clone(), ..*call }, key, patch, projection.clone())
+                .await
+        };
+        return call.answer(AnswerForm::Row(projection.clone()), write).await;
+    }
+    let item = Item::new(InputRow::from_json(call.description(), mode, json, &mut call.allowance()));
+    let write = write_by_key(call, Action::Update(mode), item, key)?.answering(&projection);
+    call.write(AnswerForm::Row(projection), write).await
 }
 
 /// A JSON Patch needs the old row, and `prepare` hooks should not run while that is locked. So with
@@ -132,10 +120,7 @@ pub(super) async fn delete(
     key: Vec<Value>,
 ) -> Result<HttpResponse, Error> {
     parameters.finish()?;
-    call.context
-        .write(call.registered, write_by_key(call, Action::Delete, Item::empty(call.description()), key)?)
-        .await?;
-    Ok(HttpResponse::NoContent().finish())
+    call.write(AnswerForm::Empty, write_by_key(call, Action::Delete, Item::empty(call.description()), key)?).await
 }
 
 pub(super) async fn restore(
@@ -145,6 +130,5 @@ pub(super) async fn restore(
 ) -> Result<HttpResponse, Error> {
     let projection = call.answer_projection(parameters)?;
     let write = write_by_key(call, Action::Restore, Item::empty(call.description()), key)?.answering(&projection);
-    let written = call.context.write(call.registered, write).await?;
-    Ok(call.written_reply(&projection, &written)?.into_response(StatusCode::OK))
+    call.write(AnswerForm::Row(projection), write).await
 }

@@ -1,6 +1,6 @@
 //! Whom a document is for: everybody, or one caller.
 
-use resource_core::model::{Description, Edit, Field, Relation, Verb};
+use resource_core::model::{DeclaredAction, Description, Edit, Field, Relation, Verb};
 
 use crate::pipeline::Context;
 
@@ -11,6 +11,10 @@ pub(super) struct Audience<'a>(pub Option<&'a Context>);
 impl Audience<'_> {
     pub(super) fn may(self, resource: &Description, verbs: &[Verb]) -> bool {
         self.0.is_none_or(|context| verbs.iter().all(|&verb| context.authorize(resource, verb).is_ok()))
+    }
+
+    pub(super) fn may_act(self, resource: &Description, action: &DeclaredAction) -> bool {
+        self.0.is_none_or(|context| context.authorize_action(resource, action).is_ok())
     }
 
     pub(super) fn may_edit(self, owner: &Description, relation: &'static Relation, edit: Edit) -> bool {

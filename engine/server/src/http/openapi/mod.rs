@@ -1,8 +1,10 @@
 //! The OpenAPI 3.1 document, from the descriptions and the route table that serve requests.
 
+mod actions;
 mod audience;
 mod bodies;
 mod operations;
+mod own_route;
 mod parameters;
 mod responses;
 mod settings;
@@ -15,9 +17,11 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value as Json, json};
 
+pub use own_route::OwnRoute;
 pub use settings::OpenApi;
 
 use super::plugin::{ErasedPlugin, PluginRoute};
+use crate::http::ErrorBody;
 use crate::limits::Limits;
 use crate::pipeline::Context;
 use audience::Audience;
@@ -37,6 +41,8 @@ pub(crate) struct ApiSpec {
     pub limits: Limits,
     /// What a proxy strips from the start of paths.
     pub public_prefix: String,
+    pub has_idempotency_keys: bool,
+    pub error_body: Option<ErrorBody>,
 }
 
 /// A document in the making.
@@ -92,9 +98,9 @@ impl ApiSpec {
         };
         let used: Vec<_> = self.resources.iter().copied().filter(|resource| writer.operations(resource)).collect();
         let tags: Vec<Json> = used.into_iter().map(|resource| writer.tag(resource)).collect();
+        self.settings.routes.iter().for_each(|route| writer.own_route(route));
         writer.paths.entry("/health").or_insert_with(responses::health);
-        let mut components =
-            json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors()});
+        let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});
         if let Some(scheme) = &self.security_scheme {
             components["securitySchemes"] = json!({SECURITY_SCHEME: scheme});
         }

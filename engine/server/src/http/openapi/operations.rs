@@ -8,6 +8,7 @@ use serde_json::{Map, Value as Json, json};
 use super::bodies::{BodyKind, array, object};
 use super::parameters::{header, query};
 use super::{DocumentWriter, SECURITY_SCHEME, pascal, responses, values};
+use crate::http::idempotency;
 use crate::http::parse::body::{JSON, JSON_PATCH, MERGE_PATCH};
 use crate::http::path::{KeyParameter, PathTemplate};
 use crate::http::plugin::{Route, Standard};
@@ -19,28 +20,30 @@ struct RouteInfo<'a> {
     method: &'a str,
     below: Option<(&'static Field, &'static Relation)>,
     verbs: &'static [Verb],
+    /// The rule of an action, in place of those of its verbs.
+    rule: Option<AccessRule>,
 }
 
 /// The parts of an operation that differ by route.
 #[derive(Default)]
-struct Parts {
-    id: String,
-    summary: String,
-    parameters: Vec<Json>,
-    body: Map<String, Json>,
-    responses: Map<String, Json>,
+pub(super) struct Parts {
+    pub id: String,
+    pub summary: String,
+    pub parameters: Vec<Json>,
+    pub body: Map<String, Json>,
+    pub responses: Map<String, Json>,
 }
 
 impl Parts {
-    fn takes(&mut self, media_types: &[&str], schema: &Json) {
+    pub(super) fn takes(&mut self, media_types: &[&str], schema: &Json) {
         self.body.extend(media_types.iter().map(|&media_type| (media_type.to_owned(), json!({"schema": schema}))));
     }
 
-    fn answers(&mut self, status: u16, response: Json) {
+    pub(super) fn answers(&mut self, status: u16, response: Json) {
         self.responses.insert(status.to_string(), response);
     }
 
-    fn fails(&mut self, statuses: &[u16]) {
+    pub(super) fn fails(&mut self, statuses: &[u16]) {
         statuses.iter().for_each(|&status| {
             _ = self.responses.entry(status.to_string()).or_insert_with(|| responses::error(status))
         });
@@ -52,7 +55,14 @@ impl DocumentWriter<'_> {
     pub(super) fn operations(&mut self, resource: &'static Description) -> bool {
         let known = self.paths.len();
         for (&RouteEntry { method, shape, endpoint, .. }, below) in resource.served_routes() {
-            let place = RouteInfo { resource, shape, method, below, verbs: endpoint.verbs() };
+            let (verbs, rule) = match endpoint {
+                Endpoint::Act(at) | Endpoint::ActOnMany(at) if resource.actions[at].is_for_rows() => {
+                    (&[Verb::Update][..], resource.actions[at].access)
+                }
+                Endpoint::Act(at) => (&[][..], resource.actions[at].access),
+                _ => (endpoint.verbs(), None),
+            };
+            let place = RouteInfo { resource, shape, method, below, verbs, rule };
             if self.offers(&place, endpoint) {
                 let parts = match below {
                     Some((member, relation)) => self.nested(&place, endpoint, member, relation),
@@ -76,6 +86,9 @@ impl DocumentWriter<'_> {
                 audience.reads(resource, member) && audience.may((relation.target)(), &[verb])
             }
             (_, Some((member, _))) => audience.reads(resource, member),
+            (Endpoint::Act(at) | Endpoint::ActOnMany(at), _) => {
+                return audience.may_act(resource, &resource.actions[at]);
+            }
             (Endpoint::Lookup, _) => !self.lookups(resource).is_empty(),
             _ => true,
         };
@@ -101,6 +114,9 @@ impl DocumentWriter<'_> {
             Endpoint::Children | Endpoint::ChildSummary | Endpoint::Edit(_) | Endpoint::Child(_) => {
                 return Parts::default();
             }
+            Endpoint::Act(at) => return self.action(resource, at, false),
+            Endpoint::ActOnMany(at) => return self.action(resource, at, true),
+            Endpoint::AllowedActions => return self.allowed_actions(resource),
             Endpoint::Upsert => ("upsert", "Replace the rows that exist and create the others"),
         };
         let mut parts = Parts {
@@ -164,7 +180,7 @@ impl DocumentWriter<'_> {
         }
     }
 
-    fn answer(&mut self, parts: &mut Parts, resource: &'static Description, endpoint: Endpoint) {
+    pub(super) fn answer(&mut self, parts: &mut Parts, resource: &'static Description, endpoint: Endpoint) {
         let items = |row: Json| object(Map::from_iter([("items".to_owned(), array(row))]), vec!["items"]);
         let (status, description, schema) = match endpoint {
             Endpoint::Delete | Endpoint::BulkDelete => return parts.answers(204, json!({"description": "Done."})),
@@ -291,8 +307,14 @@ impl DocumentWriter<'_> {
     }
 
     fn added(&mut self, resource: &'static Description, route: &Route) {
-        let place =
-            RouteInfo { resource, shape: route.shape(), method: route.method(), below: None, verbs: route.verbs() };
+        let place = RouteInfo {
+            resource,
+            shape: route.shape(),
+            method: route.method(),
+            below: None,
+            verbs: route.verbs(),
+            rule: None,
+        };
         let part = if let PathShape::RowPart(part) = place.shape { resource.position_of(part) } else { None };
         let is_allowed = part.map(|index| resource.member(index)).and_then(Field::relation).is_none_or(|relation| {
             match relation.hops(resource) {
@@ -331,11 +353,19 @@ impl DocumentWriter<'_> {
         parts.fails(&[400, 401, 403, 413, 500, 503]);
         parts.fails(if parameters.is_empty() { &[] } else { &[404] });
         parts.fails(if place.method == "GET" { &[] } else { &[409, 422] });
-        parts.fails(if place.resource.require_if_match && !matches!(place.verbs, [Verb::Read | Verb::Create]) {
+        parts.fails(if place.resource.require_if_match && !matches!(place.verbs, [] | [Verb::Read | Verb::Create]) {
             &[428]
         } else {
             &[]
         });
+        if self.spec.has_idempotency_keys && matches!(place.method, "POST" | "PATCH") {
+            let mut key = header(
+                idempotency::HEADER,
+                "A value of your own, new for each request. A retry with it gets the first answer.",
+            );
+            super::extend(&mut key["schema"], json!({"minLength": 1, "maxLength": idempotency::LONGEST_KEY}));
+            parts.parameters.push(key);
+        }
         if !parts.body.is_empty() {
             operation["requestBody"] = json!({"required": true, "content": std::mem::take(&mut parts.body)});
         }
@@ -361,11 +391,14 @@ impl DocumentWriter<'_> {
             None => self.spec.allows_anonymous,
             Some(rule) => matches!(rule, AccessRule::Anyone | AccessRule::Function(_)),
         };
-        place.verbs.iter().all(is_open) && !place.resource.fields.iter().any(Field::is_scope)
+        place.rule.map_or_else(
+            || place.verbs.iter().all(is_open),
+            |rule| matches!(rule, AccessRule::Anyone | AccessRule::Function(_)),
+        ) && !place.resource.fields.iter().any(Field::is_scope)
     }
 }
 
-fn camel(words: &str) -> String {
+pub(super) fn camel(words: &str) -> String {
     let mut name = pascal(words);
     name.get_mut(..1).into_iter().for_each(str::make_ascii_lowercase);
     name

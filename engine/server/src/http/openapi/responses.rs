@@ -33,9 +33,13 @@ pub(super) fn json(description: &str, schema: Json) -> Json {
     json!({"description": description, "content": {"application/json": {"schema": schema}}})
 }
 
-pub(super) fn errors() -> Map<String, Json> {
+/// `is_reshaped`: the user gives errors a body of their own.
+pub(super) fn errors(is_reshaped: bool) -> Map<String, Json> {
     let each = ERRORS.into_iter().map(|(status, name, description)| {
         let mut response = json!({"description": description, "content": {"application/problem+json": {"schema": reference("schemas", "Problem")}}});
+        if is_reshaped {
+            response["content"]["application/json"] = json!({"schema": {}});
+        }
         match status {
             401 => response["headers"] = json!({"WWW-Authenticate": text_header("The scheme to sign in with.")}),
             503 => response["headers"] = json!({"Retry-After": text_header("Seconds to wait.")}),

@@ -4,6 +4,8 @@ use resource_core::error::SetupError;
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 
+use crate::OwnRoute;
+
 /// The settings of the OpenAPI document, for [`ApiBuilder::document`](crate::ApiBuilder::document).
 #[derive(Clone, Debug)]
 #[must_use]
@@ -11,6 +13,7 @@ pub struct OpenApi {
     info: Json,
     server: Option<String>,
     merged: Vec<Result<Json, String>>,
+    pub(super) routes: Vec<OwnRoute>,
     pub(super) is_served: bool,
     pub(super) has_fields: bool,
 }
@@ -25,7 +28,7 @@ impl OpenApi {
     /// A document with this title and version.
     pub fn new(title: impl Into<String>, version: impl Into<String>) -> Self {
         let info = json!({"title": title.into(), "version": version.into()});
-        Self { info, server: None, merged: Vec::new(), is_served: true, has_fields: true }
+        Self { info, server: None, merged: Vec::new(), routes: Vec::new(), is_served: true, has_fields: true }
     }
 
     /// Describes the API as a whole, in Markdown.
@@ -44,6 +47,12 @@ impl OpenApi {
     /// replaces a generated one.
     pub fn merge(mut self, document: impl Serialize) -> Self {
         self.merged.push(serde_json::to_value(document).map_err(|error| error.to_string()));
+        self
+    }
+
+    /// Adds one route of your own. It replaces a generated one.
+    pub fn route(mut self, route: OwnRoute) -> Self {
+        self.routes.push(route);
         self
     }
 

@@ -29,18 +29,39 @@ fn unsupported(detail: String) -> Error {
     Error::new(ErrorKind::UnsupportedMediaType, detail)
 }
 
+fn media_type(request: &HttpRequest, accepted: &[&'static str]) -> Result<&'static str, Error> {
+    let mime = request.mime_type().ok().flatten();
+    let found = accepted.iter().find(|accepted| mime.as_ref().is_some_and(|mime| mime.essence_str() == **accepted));
+    found.copied().ok_or_else(|| unsupported(format!("`Content-Type` must be {}", accepted.join(" or "))))
+}
+
 impl Body {
     pub(crate) async fn read(
         request: &HttpRequest,
-        mut payload: Payload,
+        payload: Payload,
         accepted: &[&'static str],
         limit: usize,
     ) -> Result<Self, Error> {
-        let mime = request.mime_type().ok().flatten();
-        let media_type =
-            accepted.iter().find(|accepted| mime.as_ref().is_some_and(|mime| mime.essence_str() == **accepted));
-        let media_type =
-            *media_type.ok_or_else(|| unsupported(format!("`Content-Type` must be {}", accepted.join(" or "))))?;
+        let media_type = media_type(request, accepted)?;
+        Self::read_as(request, payload, media_type, limit).await
+    }
+
+    /// JSON, where no body at all stands for the empty object.
+    pub(crate) async fn read_or_empty(request: &HttpRequest, payload: Payload, limit: usize) -> Result<Self, Error> {
+        let mut body = Self::read_as(request, payload, JSON, limit).await?;
+        match body.bytes.is_empty() {
+            true => body.bytes.extend_from_slice(b"{}"),
+            false => _ = media_type(request, &[JSON])?,
+        }
+        Ok(body)
+    }
+
+    async fn read_as(
+        request: &HttpRequest,
+        mut payload: Payload,
+        media_type: &'static str,
+        limit: usize,
+    ) -> Result<Self, Error> {
         let header =
             |name| request.headers().get(name).map(|value: &header::HeaderValue| value.to_str().unwrap_or_default());
         if let Some(encoding) =
@@ -59,6 +80,7 @@ impl Body {
             within_limit(bytes.len() + chunk.len())?;
             bytes.extend_from_slice(&chunk);
         }
+        crate::http::idempotency::note(request, &bytes);
         Ok(Self { media_type, bytes })
     }
 

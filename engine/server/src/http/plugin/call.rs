@@ -11,9 +11,9 @@ use resource_core::value::Value;
 
 use super::Route;
 use crate::http::etag;
-use crate::http::handlers::{self, nested, read, write};
+use crate::http::handlers::{self, nested, read};
 use crate::http::parse::Parameters;
-use crate::pipeline::{Deleted, LoadPlan, ParentRow, Transaction};
+use crate::pipeline::{Context, Deleted, LoadPlan, ParentRow, Transaction};
 use crate::repo::{Repo, writes};
 
 /// A request for one of a [`Plugin`](crate::plugin::Plugin)'s routes.
@@ -88,6 +88,8 @@ impl Call<'_> {
 
     /// Creates a row, and answers as POST does. At `/{key}/relation`, the row in the path is made to refer to the new one,
     /// in the same transaction.
+    ///
+    /// A retry with an `Idempotency-Key` creates nothing, and its `Location` is the first row's.
     pub async fn create<T: Resource>(&self, body: T::Create) -> Result<HttpResponse, Error> {
         let context = &self.inner.context;
         let target = handlers::ResourceRequest {
@@ -99,22 +101,34 @@ impl Call<'_> {
         let projection = target.projection(&mut Parameters::default(), false)?;
         let create = writes::create(&body).answering(&projection);
         let preconditions = etag::of_write(self.request())?;
+        // Not its key, which a plugin makes anew for each request.
+        let given = T::description()
+            .fields
+            .iter()
+            .zip(resource_core::model::given_slots(&body))
+            .filter(|(field, _)| !field.is_key());
+        given.for_each(|(_, value)| {
+            crate::http::idempotency::note(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
+        });
         let PathShape::RowPart(name) = self.route.shape() else {
             preconditions.check_collection()?;
-            return write::created(&target, &projection, &context.write(target.registered, create).await?);
+            return target.write(target.as_created(projection), create).await;
         };
         let leads_here = self.resource().references_to::<T>().contains(&name);
         let member =
             self.resource().position_of(name).filter(|_| leads_here).map(|index| self.resource().member(index));
         let parent = ParentRow { preconditions, ..nested::parent(&self.inner, self.key.clone(), member)? };
-        let create = context.admit_and_prepare(target.registered, create).await?;
-        let registered = target.registered.clone();
-        let both = move |transaction: &mut Transaction<'_>| {
-            let written = transaction.write_prepared(&registered, &create)?;
-            let key = written.records.iter().flat_map(|record| registered.description.key_of(record)).next();
-            transaction.refer(&parent, key.unwrap_or(Value::Null)).map(|()| written)
+        let write = async |context: Context| {
+            let (create, registered) =
+                (context.admit_and_prepare(target.registered, create).await?, target.registered.clone());
+            let both = move |transaction: &mut Transaction<'_>| {
+                let written = transaction.write_prepared(&registered, &create)?;
+                let key = written.records.iter().flat_map(|record| registered.description.key_of(record)).next();
+                transaction.refer(&parent, key.unwrap_or(Value::Null)).map(|()| written)
+            };
+            context.transact(Some(target.registered), both).await
         };
-        write::created(&target, &projection, &context.transact(Some(target.registered), both).await?)
+        target.answer(target.as_created(projection), write).await
     }
 
     async fn find(&self) -> Result<resource_core::model::Record, Error> {

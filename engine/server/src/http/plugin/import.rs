@@ -11,7 +11,7 @@ use super::Call;
 use crate::http::etag;
 use crate::http::handlers::bulk;
 use crate::http::parse::bad_query;
-use crate::pipeline::{Action, Context, Item, Preconditions, RegisteredResource, Write};
+use crate::pipeline::{Action, Answer, Context, Item, KeyedRequest, Preconditions, RegisteredResource, Write};
 
 /// Rows on their way in. The limit on a bulk call's rows does not hold, so set one of your own.
 pub struct Import {
@@ -20,6 +20,7 @@ pub struct Import {
     action: Action,
     preconditions: Preconditions,
     items: Vec<Item>,
+    keyed: Option<KeyedRequest>,
 }
 
 /// What an [`Import`] did.
@@ -46,7 +47,14 @@ impl Call<'_> {
         let action = on.map_or(Ok(Action::Create), |names| bulk::matched_on(&self.inner, names).map(Action::Upsert))?;
         action.verbs().iter().try_for_each(|&verb| context.authorize(resource, verb))?;
         let preconditions = etag::of_many(self.request())?;
-        Ok(Import { context, registered: Arc::clone(self.inner.registered), action, preconditions, items: Vec::new() })
+        Ok(Import {
+            context,
+            registered: Arc::clone(self.inner.registered),
+            action,
+            preconditions,
+            items: Vec::new(),
+            keyed: crate::http::idempotency::of(self.request()),
+        })
     }
 }
 
@@ -83,6 +91,13 @@ impl Import {
             let position = description.fields.iter().position(|field| std::ptr::eq(field, member));
             let Some(index) = position.filter(|_| self.uses(member)) else { continue };
             has_column[index] = true;
+            if let Some(keyed) = &mut self.keyed {
+                keyed.add(format!(
+                    "{}{}",
+                    member.wire,
+                    cell.iter().flatten().next().map(|own| format!("={}", member.format(own))).unwrap_or_default()
+                ));
+            }
             match cell {
                 // A blank password keeps the stored one, as leaving it out of a PUT does.
                 Ok(None) if member.item().is_some() && member.is_required() && member.is_readable() => {
@@ -120,7 +135,13 @@ impl Import {
 
     async fn run(self, is_rehearsal: bool) -> Result<Imported, Error> {
         let rows = self.items.len();
-        let created = self.context.import(&self.registered, Write::many(self.action, self.items), is_rehearsal).await?;
+        let (registered, write) = (&self.registered, Write::many(self.action, self.items));
+        let render = |_: &Context, created: &usize| {
+            Ok(Answer { status: 200, body: created.to_string().into_bytes(), ..Answer::default() })
+        };
+        let import = |context: Context| async move { context.import(registered, write, is_rehearsal).await };
+        let answer = self.context.once((registered, self.keyed.filter(|_| !is_rehearsal)), render, import).await?;
+        let created: usize = String::from_utf8_lossy(&answer.body).parse().map_err(Error::internal)?;
         Ok(Imported { created, updated: rows - created })
     }
 }

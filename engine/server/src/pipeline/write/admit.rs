@@ -36,6 +36,15 @@ impl Context {
         most_rows: usize,
     ) -> Result<(), Error> {
         write.action.verbs().iter().try_for_each(|&verb| self.authorize(registered.description, verb))?;
+        self.admit_authorized(registered, write, most_rows)
+    }
+
+    pub(super) fn admit_authorized(
+        &self,
+        registered: &RegisteredResource,
+        write: &mut Write,
+        most_rows: usize,
+    ) -> Result<(), Error> {
         let mut errors = Vec::new();
         self.admit_level(registered, write, (&mut 0, most_rows), &mut errors)?;
         if errors.is_empty() { refuse_repeats(registered, write) } else { Err(Error::invalid(errors)) }
@@ -54,8 +63,13 @@ impl Context {
         check_limit(*rows, most, "rows in a bulk call")?;
         let restricted = self.restricted_fields(description);
         for item in &mut write.items {
-            self.set_aside_restricted(description, &restricted, write.action, item)
-                .map_err(|error| error.within(&item.pointer))?;
+            self.set_aside_restricted(
+                description,
+                if item.is_of_action { &[] } else { &restricted },
+                write.action,
+                item,
+            )
+            .map_err(|error| error.within(&item.pointer))?;
             catch_panic(|| self.admit_item(registered, write.action, item))?;
             let found = item.given.take_errors(description).into_iter();
             errors.extend(found.map(|mut error| {

@@ -60,6 +60,7 @@ impl Context {
     ) -> Result<Result<Written, Write>, Error> {
         let Backing::Table(database, table) = &registered.backing else { return Ok(Err(write)) };
         if !table.can_write_directly()
+            || self.receipt.is_some()
             || self.has_settings(database)
             || self.registry.limits.could_refuse_one_row()
             || !is_self_contained(registered, &write)

@@ -17,6 +17,7 @@ use super::{Action, Item, Preconditions, Write, Written};
 use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction, not_found};
 
 /// A row, and one of its relations.
+#[derive(Clone)]
 pub(crate) struct ParentRow {
     pub registered: Arc<RegisteredResource>,
     pub key: Vec<Value>,
@@ -149,18 +150,22 @@ impl Transaction<'_> {
             item.given.slots[hop.from[0]] = Some(key);
             return self.write(&parent.registered, Write::one(Action::Update(Mode::Patch), item)).map(drop);
         };
-        self.context.authorize_edit(owner, parent.relation, Edit::Add)?;
-        let mut link = Item::empty(hop.to).under(hop, &parent.key);
+        let mut link = Item::empty(hop.to);
         link.given.slots[far.from[0]] = Some(key);
-        let mut nested = Nested {
-            member: parent.member,
-            hop,
-            registered: self.registered(hop.to)?,
-            write: Write::one(Action::Create, link),
-        };
-        self.context.across(hop).admit(&nested.registered, &mut nested.write)?;
-        self.prepare_blocking(&nested.registered, &mut nested.write)?;
-        self.edit(parent, Edit::Add, &nested).map(drop)
+        self.edit_link((parent.clone(), Write::one(Action::Create, link)), Edit::Add)
+    }
+
+    /// Adds or removes the link that `write` holds.
+    pub(crate) fn edit_link(&mut self, (parent, mut write): (ParentRow, Write), edit: Edit) -> Result<(), Error> {
+        let (owner, hop) = (parent.registered.description, parent.relation.hops(parent.registered.description).0);
+        self.context.authorize_edit(owner, parent.relation, edit)?;
+        write.items = write.items.into_iter().map(|item| item.under(hop, &parent.key)).collect();
+        let mut nested = Nested { member: parent.member, hop, registered: self.registered(hop.to)?, write };
+        if edit == Edit::Add {
+            self.context.across(hop).admit(&nested.registered, &mut nested.write)?;
+            self.prepare_blocking(&nested.registered, &mut nested.write)?;
+        }
+        self.edit(&parent, edit, &nested).map(drop)
     }
 
     fn edit(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {

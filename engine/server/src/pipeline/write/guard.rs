@@ -98,7 +98,7 @@ impl Transaction<'_> {
         items: &[&Item],
         rows: &[Record],
     ) -> Result<(), Error> {
-        if rows.is_empty() {
+        if items.iter().all(|item| item.is_of_action) {
             return Ok(());
         }
         let rule = self.context.allowed_rows(registered.description, verb)?;
@@ -128,7 +128,7 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    fn first_outside<'r>(
+    pub(super) fn first_outside<'r>(
         &mut self,
         registered: &RegisteredResource,
         filter: Filter,

@@ -4,6 +4,7 @@
 //! scope → check its version → apply the change → `before` hooks → validate the whole row → check
 //! references → write → children → `after` hooks → check scope → commit → `committed` hooks.
 
+mod action;
 mod admit;
 mod backlog;
 mod call;
@@ -40,6 +41,7 @@ mod swap;
 mod update;
 mod upsert;
 
+pub(crate) use action::ActionCall;
 pub(crate) use edit::ParentRow;
 use invalid::Invalid;
 

@@ -19,7 +19,10 @@ pub(super) fn dangling(reference: &Reference) -> FieldError {
 /// The lock that keeps a row of `parent` while another comes to refer to it.
 pub(super) fn reference_lock(parent: &Description) -> Lock {
     // PostgreSQL grants a lock only to a role that may write the table.
-    let is_fixed = (parent.routes.get || parent.routes.list) && !parent.routes.writes() && parent.tombstone().is_none();
+    let is_fixed = (parent.routes.get || parent.routes.list)
+        && !parent.routes.writes()
+        && parent.actions.is_empty()
+        && parent.tombstone().is_none();
     if is_fixed { Lock::None } else { Lock::Share }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::input::{InputRow, Mode};
-use resource_core::model::{Description, Field, Hop, Record, Slots, Verb, Visibility};
+use resource_core::model::{Description, Field, Hop, Record, Role, Slots, Verb, Visibility};
 use resource_core::value::Value;
 
 use super::Preconditions;
@@ -50,6 +50,8 @@ pub(crate) struct Item {
     /// References of a new row that are written last, since they close a circle.
     pub(super) postponed: Vec<usize>,
     pub(super) stamping: Stamping,
+    /// An action's own rule has been checked, in place of the rules for updates and for fields.
+    pub(super) is_of_action: bool,
 }
 
 /// When an update moves the row's version and its other stamps.
@@ -154,6 +156,7 @@ impl Item {
             kept: Vec::new(),
             postponed: Vec::new(),
             stamping: Stamping::IfChanged,
+            is_of_action: false,
         }
     }
 
@@ -164,6 +167,20 @@ impl Item {
     /// For a row that the request did not name, at any version.
     pub(super) fn by_key(description: &Description, key: Vec<Value>) -> Self {
         Self::empty(description).with_key(description, key).with_preconditions(Preconditions::ANY)
+    }
+
+    /// For the changes that a user's code has made to a whole row.
+    pub(crate) fn of_changes(description: &Description, old: &Record, new: Record) -> Self {
+        let mut item = Self::empty(description);
+        for (index, (field, new)) in
+            description.fields.iter().zip(new).enumerate().filter(|(index, (_, new))| !new.is_same(&old[*index]))
+        {
+            match field.role == Role::Data || field.is_key() {
+                true => item.given.slots[index] = Some(new),
+                false => item.given.fail(index, field.error("immutable", "is set by the server")),
+            }
+        }
+        item.with_key(description, description.key_of(old))
     }
 
     /// Aims the item at the row with `key`. The body may repeat that key, but not give another.

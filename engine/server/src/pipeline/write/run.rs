@@ -74,10 +74,15 @@ impl Transaction<'_> {
         registered: &Arc<RegisteredResource>,
         write: &Write,
     ) -> Result<Written, Error> {
+        self.as_inner_write(|transaction| transaction.apply_and_load(registered, write))
+    }
+
+    /// Runs a write that is undone alone if it fails.
+    pub(crate) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
         self.effects += 1;
         // No listing foresaw what this write reaches.
         let prepared = self.prepared.take();
-        let outcome = self.atomically(|transaction| transaction.apply_and_load(registered, write));
+        let outcome = self.atomically(write);
         self.prepared = prepared;
         outcome
     }

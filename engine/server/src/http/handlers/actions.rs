@@ -1,0 +1,117 @@
+//! The routes of actions: on a row, on many, on none, and the list of those that a row allows.
+
+use actix_web::HttpResponse;
+use actix_web::dev::Payload;
+use resource_core::budget::check_limit;
+use resource_core::error::Error;
+use resource_core::model::input::{InputRow, Mode};
+use resource_core::model::{DeclaredAction, Slots};
+use resource_core::problem::FieldError;
+use resource_core::value::{Value, json};
+use serde_json::value::RawValue;
+
+use super::ResourceRequest;
+use super::answer::{AnswerForm, response};
+use crate::http::parse::Parameters;
+use crate::http::parse::body::{Body, JSON};
+use crate::http::respond::Reply;
+use crate::http::{etag, idempotency};
+use crate::pipeline::{Action, ActionCall, Answer, Context, Item, Transaction, Write};
+
+const UPDATE: Action = Action::Update(Mode::Patch);
+
+fn input(call: &ResourceRequest<'_>, action: &DeclaredAction, json: &RawValue) -> InputRow {
+    InputRow::from_json((action.input)(), Mode::Create, json, &mut call.allowance())
+}
+
+pub(super) async fn one(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    (action, key): (&'static DeclaredAction, Vec<Value>),
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    let (description, preconditions) = (call.description(), etag::of_write(call.request)?);
+    call.context.authorize_action(description, action)?;
+    let body = Body::read_or_empty(call.request, payload, call.limits().body_bytes).await?;
+    let input = (input(call, action, body.json(call.limits().json_depth)?), "");
+    let Some(output) = action.output.map(|output| output()) else {
+        let projection = call.answer_projection(parameters)?;
+        let target =
+            Write::one(UPDATE, Item::empty(description).with_key(description, key).with_preconditions(preconditions));
+        let admitted = call.context.admit_action(call.registered, action, input, target.answering(&projection))?;
+        return act(call, AnswerForm::Row(projection), admitted).await;
+    };
+    parameters.finish().and_then(|()| preconditions.check_collection())?;
+    let admitted = call.context.admit_action(call.registered, action, input, Write::many(UPDATE, []))?;
+    let render = move |context: &Context, slots: &Slots| {
+        if output.name.is_empty() {
+            return Ok(Answer { status: 204, ..Answer::default() });
+        }
+        let shown =
+            output.fields.iter().zip(slots).filter(|(field, _)| field.is_readable() && context.passes(field.read));
+        let (mut body, members) =
+            (Vec::new(), shown.filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?)))));
+        serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members)
+            .map_err(Error::internal)?;
+        Ok(Answer { status: 200, body, ..Answer::default() })
+    };
+    let registered = call.registered.clone();
+    let work = move |transaction: &mut Transaction<'_>| transaction.call(&registered, &admitted);
+    let write = async |context: Context| context.transact(Some(call.registered), work).await;
+    response(call.context.once((call.registered, idempotency::of(call.request)), render, write).await?)
+}
+
+/// The body is `{"keys": […], "input": {…}}`.
+pub(super) async fn many(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    action: &'static DeclaredAction,
+    payload: Payload,
+) -> Result<HttpResponse, Error> {
+    let (description, limits) = (call.description(), call.limits());
+    call.context.authorize_action(description, action)?;
+    let (projection, preconditions) = (call.answer_projection(parameters)?, etag::of_many(call.request)?);
+    let body = Body::read(call.request, payload, &[JSON], limits.bulk_bytes).await?;
+    let (mut keys, mut given, mut stray) = (None, None, None);
+    json::each_member(body.json(limits.json_depth + 1)?, |name, json| match &*name {
+        "keys" if keys.is_none() => keys = Some(json),
+        "input" if given.is_none() => given = Some(json),
+        _ => {
+            _ = stray.get_or_insert_with(|| {
+                FieldError::new(&name, "is not `keys` or `input`, or is given twice").with_code("unknown")
+            })
+        }
+    });
+    let keys = keys.and_then(|keys| json::first_items(keys, limits.bulk_rows.saturating_add(1)));
+    let keys = stray.map_or_else(
+        || keys.ok_or_else(|| FieldError::new("keys", "must be an array of keys").with_code("required")),
+        Err,
+    )?;
+    check_limit(keys.len(), limits.bulk_rows, "rows in a bulk call")?;
+    let items = keys
+        .into_iter()
+        .map(|key| Item::new(InputRow::identity_from_json(description, key)).with_preconditions(preconditions.clone()));
+    let mut targets = Write::many(UPDATE, items).answering(&projection);
+    targets.items.iter_mut().for_each(|item| item.pointer.insert_str(0, "/keys"));
+    let given = given.map_or_else(|| serde_json::from_str("{}").map_err(Error::internal), Ok)?;
+    let admitted =
+        call.context.admit_action(call.registered, action, (input(call, action, given), "/input"), targets)?;
+    act(call, AnswerForm::Rows(projection, UPDATE), admitted).await
+}
+
+async fn act(call: &ResourceRequest<'_>, form: AnswerForm, admitted: ActionCall) -> Result<HttpResponse, Error> {
+    let registered = call.registered.clone();
+    let work = move |transaction: &mut Transaction<'_>| transaction.act(&registered, &admitted);
+    call.answer(form, async |context| context.transact(Some(call.registered), work).await).await
+}
+
+pub(super) async fn allowed(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    key: Vec<Value>,
+) -> Result<Reply, Error> {
+    parameters.finish()?;
+    let names =
+        call.context.read(call.registered, move |reader, registered| reader.allowed_actions(registered, &key)).await?;
+    Ok(Reply::new(serde_json::json!({"items": names}).to_string().into_bytes()))
+}

@@ -1,0 +1,96 @@
+//! The answer to a write. It is made from data alone, so that it can be stored with an idempotency key before the commit.
+
+use actix_web::HttpResponse;
+use actix_web::http::{StatusCode, header};
+use resource_core::error::Error;
+use resource_core::model::Role;
+use serde::Serialize;
+
+use super::ResourceRequest;
+use crate::http::respond::Reply;
+use crate::http::{etag, idempotency, path};
+use crate::pipeline::{Action, Answer, Context, JsonWriter, Projection, Write, Written};
+
+/// What is said of the rows that were written.
+pub(crate) enum AnswerForm {
+    Empty,
+    Row(Projection),
+    /// With the path of the scope.
+    Created(Projection, String),
+    Rows(Projection, Action),
+}
+
+/// The body of a bulk call's answer.
+#[derive(Serialize)]
+struct Envelope {
+    items: [(); 0],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    created: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    updated: Option<usize>,
+}
+
+impl AnswerForm {
+    fn render(&self, context: &Context, written: &Written) -> Result<Answer, Error> {
+        let mut writer = JsonWriter::new(context.unlimited_viewer());
+        let (projection, base) = match self {
+            Self::Empty => return Ok(Answer { status: 204, ..Answer::default() }),
+            Self::Row(projection) => (projection, None),
+            Self::Created(projection, base) => (projection, Some(base)),
+            Self::Rows(projection, action) => {
+                let (count, created) = (written.records.len(), written.created);
+                let (created, updated) =
+                    matches!(action, Action::Upsert(_)).then(|| (created, count - created)).unzip();
+                let body =
+                    writer.envelope(&Envelope { items: [], created, updated }, 0..count, |writer, position| {
+                        written.write_row(writer, projection, position)
+                    })?;
+                return Ok(Answer {
+                    status: if *action == Action::Create { 201 } else { 200 },
+                    body,
+                    ..Answer::default()
+                });
+            }
+        };
+        written.write_row(&mut writer, projection, 0)?;
+        let (description, record, body) = (projection.registered.description, &written.records[0], writer.finish());
+        Ok(Answer {
+            status: if base.is_some() { 201 } else { 200 },
+            etag: description.with_role(Role::Version).map(|field| etag::of(&record[field], &body)),
+            location: base.map(|base| path::location(base, description, record)),
+            body,
+        })
+    }
+}
+
+pub(super) fn response(Answer { status, etag, location, body }: Answer) -> Result<HttpResponse, Error> {
+    let status = StatusCode::from_u16(status).map_err(Error::internal)?;
+    if status == StatusCode::NO_CONTENT {
+        return Ok(HttpResponse::NoContent().finish());
+    }
+    let mut response = Reply { body: body.into(), etag }.into_response(status);
+    if let Some(location) = location {
+        response.headers_mut().insert(header::LOCATION, location.try_into().map_err(Error::internal)?);
+    }
+    Ok(response)
+}
+
+impl ResourceRequest<'_> {
+    /// Answers with what `write` does, which is done once for each idempotency key.
+    pub(crate) async fn answer<F: Future<Output = Result<Written, Error>>>(
+        &self,
+        form: AnswerForm,
+        write: impl FnOnce(Context) -> F,
+    ) -> Result<HttpResponse, Error> {
+        let render = move |context: &Context, written: &Written| form.render(context, written);
+        response(self.context.once((self.registered, idempotency::of(self.request)), render, write).await?)
+    }
+
+    pub(crate) async fn write(&self, form: AnswerForm, write: Write) -> Result<HttpResponse, Error> {
+        self.answer(form, async |context| context.write(self.registered, write).await).await
+    }
+
+    pub(crate) fn as_created(&self, projection: Projection) -> AnswerForm {
+        AnswerForm::Created(projection, self.base.to_owned())
+    }
+}

@@ -1,0 +1,50 @@
+//! The `Idempotency-Key` header. A request carries its key in its extensions, where the readers of its body add to the hash.
+
+use actix_web::http::Method;
+use actix_web::{HttpMessage, HttpRequest};
+use resource_core::error::Error;
+
+use crate::pipeline::KeyedRequest;
+
+pub(super) const HEADER: &str = "Idempotency-Key";
+pub(super) const LONGEST_KEY: usize = 255;
+
+/// Reads the key of a POST or a PATCH, if it has one.
+pub(super) fn start(request: &HttpRequest) -> Result<(), Error> {
+    let mut values =
+        request.headers().get_all(HEADER).filter(|_| [Method::POST, Method::PATCH].contains(request.method()));
+    let Some(value) = values.next() else { return Ok(()) };
+    let key = value.to_str().ok().filter(|_| values.next().is_none()).and_then(|text| unquoted(text.trim()));
+    let key = key.filter(|key| (1..=LONGEST_KEY).contains(&key.len())).ok_or_else(|| {
+        Error::bad_request(format!("`{HEADER}` must be given once, with 1 to {LONGEST_KEY} characters of ASCII"))
+            .with_code("idempotency_key")
+    })?;
+    let mut keyed = KeyedRequest::new(key);
+    [request.method().as_str(), request.uri().path(), request.query_string()]
+        .into_iter()
+        .for_each(|part| keyed.add(part));
+    request.extensions_mut().insert(keyed);
+    Ok(())
+}
+
+/// A string of RFC 8941, or the text as it is.
+fn unquoted(text: &str) -> Option<String> {
+    let Some(rest) = text.strip_prefix('"') else { return Some(text.to_owned()) };
+    let (mut key, mut characters) = (String::new(), rest.chars());
+    loop {
+        match characters.next()? {
+            '"' => return characters.next().is_none().then_some(key),
+            '\\' => key.push(characters.next().filter(|next| matches!(next, '"' | '\\'))?),
+            other => key.push(other),
+        }
+    }
+}
+
+/// Makes `part` a part of what a retry must repeat.
+pub(super) fn note(request: &HttpRequest, part: impl AsRef<[u8]>) {
+    request.extensions_mut().get_mut::<KeyedRequest>().into_iter().for_each(|keyed| keyed.add(&part));
+}
+
+pub(super) fn of(request: &HttpRequest) -> Option<KeyedRequest> {
+    request.extensions().get().cloned()
+}

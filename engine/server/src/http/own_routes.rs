@@ -1,0 +1,33 @@
+//! Reading a request to a route of the user's, as a generated one would.
+
+use actix_web::HttpRequest;
+use actix_web::dev::Payload;
+use resource_core::error::Error;
+use resource_core::model::input::{Allowance, InputRow, Mode};
+use resource_core::model::{Description, Slots};
+
+use super::parse::body::{Body, JSON, MERGE_PATCH};
+use super::parse::{Parameters, listing};
+use crate::pipeline::{Context, Listing, NameResolver};
+
+pub(crate) fn read_listing(
+    context: &Context,
+    description: &'static Description,
+    query: &str,
+) -> Result<Listing, Error> {
+    listing::listing(Parameters::parse(query)?, NameResolver { context, over_http: true }, description)
+}
+
+pub(crate) async fn read_input(
+    context: &Context,
+    (request, payload): (&HttpRequest, Payload),
+    description: &'static Description,
+    mode: Mode,
+) -> Result<Slots, Error> {
+    let limits = &context.registry.limits;
+    let accepted: &[_] = if mode == Mode::Patch { &[JSON, MERGE_PATCH] } else { &[JSON] };
+    let body = Body::read(request, payload, accepted, limits.body_bytes).await?;
+    let given =
+        InputRow::from_json(description, mode, body.json(limits.json_depth)?, &mut Allowance::new(limits.bulk_rows));
+    context.admit_input(description, given, mode)
+}

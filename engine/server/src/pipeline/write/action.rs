@@ -1,0 +1,223 @@
+//! Actions. The row is locked from its checks to its write, so of several callers at once each sees what the last one left.
+
+use std::sync::Arc;
+
+use resource_core::error::{Error, catch_panic};
+use resource_core::model::input::{InputRow, Mode};
+use resource_core::model::{DeclaredAction, Description, Filter, Record, Slots, Verb};
+use resource_core::problem::FieldError;
+use resource_core::value::{Kind, Value};
+use resource_sql::store::Lock;
+
+use super::{Action, Item, Preconditions, Write, Written};
+use crate::pipeline::access::unless_refused;
+use crate::pipeline::action_functions::ActionFunction;
+use crate::pipeline::touches::TouchKind;
+use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction, not_found};
+
+/// An action with its input, and the rows that it is for.
+pub(crate) struct ActionCall {
+    action: &'static DeclaredAction,
+    input: Slots,
+    /// Where the input is in the request's body.
+    input_pointer: &'static str,
+    targets: Write,
+}
+
+impl Context {
+    /// The rows that the caller may act on, whatever their state.
+    fn actionable_rows(&self, description: &Description, action: &DeclaredAction) -> Result<Filter, Error> {
+        let Some(rule) = action.access else { return self.allowed_rows(description, Verb::Update) };
+        let rows = catch_panic(|| Ok(rule.rows(&self.caller)))?;
+        self.as_rule(
+            description,
+            rows.ok_or_else(|| self.refusal(format!("use `{}` on `{}`", action.wire, description.path)))?,
+        )
+    }
+
+    /// Refuses a caller who could not use the action on any row.
+    pub(crate) fn authorize_action(&self, description: &Description, action: &DeclaredAction) -> Result<(), Error> {
+        self.actionable_rows(description, action)?;
+        if action.is_for_rows() { self.authorize(description, Verb::Read) } else { Ok(()) }
+    }
+
+    /// Cleans and validates a body that is stored in no table, or not yet.
+    pub(crate) fn admit_input(
+        &self,
+        description: &Description,
+        mut given: InputRow,
+        mode: Mode,
+    ) -> Result<Slots, Error> {
+        let is_group = description.key.is_empty();
+        catch_panic(|| {
+            for (index, field) in description.fields.iter().enumerate().filter(|_| is_group) {
+                match (&mut given.slots[index], &self.registry.text_cleaner) {
+                    (Some(value), _) if !value.is_null() && !self.passes(field.write) => {
+                        return Err(self.unwritable(field));
+                    }
+                    (Some(Value::Text(text)), Some(clean)) if field.kind == Kind::Text && field.is_readable() => {
+                        *text = clean(text)
+                    }
+                    _ => {}
+                }
+            }
+            let mut slots = given.into_slots(description, mode, &[]).map_err(Error::invalid)?;
+            for (slot, field) in slots.iter_mut().zip(description.fields).filter(|(slot, _)| slot.is_none()) {
+                *slot = if is_group { field.default_value().map_err(Error::internal)? } else { None };
+                let is_needed = field.is_required() && (is_group || mode == Mode::Create);
+                if is_needed && slot.is_none() {
+                    return Err(resource_core::model::input::missing(field).into());
+                }
+            }
+            Ok(slots)
+        })
+    }
+
+    /// All that comes before the transaction. `targets` name rows by their keys.
+    pub(crate) fn admit_action(
+        &self,
+        registered: &RegisteredResource,
+        action: &'static DeclaredAction,
+        (input, input_pointer): (InputRow, &'static str),
+        mut targets: Write,
+    ) -> Result<ActionCall, Error> {
+        self.authorize_action(registered.description, action)?;
+        let input =
+            self.admit_input((action.input)(), input, Mode::Create).map_err(|error| error.within(input_pointer))?;
+        targets.items.iter_mut().for_each(|item| item.is_of_action = true);
+        self.admit_authorized(registered, &mut targets, self.registry.limits.bulk_rows)?;
+        Ok(ActionCall { action, input, input_pointer, targets })
+    }
+}
+
+impl ActionCall {
+    fn run(&self, row: &mut Record, transaction: &mut Transaction<'_>) -> Result<Slots, Error> {
+        let function = (self.action.function)()
+            .downcast::<ActionFunction>()
+            .map_err(|_| Error::internal("not an action's function"))?;
+        catch_panic(|| function(row, self.input.clone(), transaction))
+            .map_err(|error| (self.action.input)().with_wire_names(error.in_this_request()))
+    }
+
+    /// Only the input has fields in the request. Any other error is its row's, at `pointer`.
+    fn placed(&self, error: Error, description: &Description, pointer: &str) -> Error {
+        let is_of_input =
+            |own: &FieldError| own.field().is_some_and(|name| (self.action.input)().position_of(name).is_some());
+        let mut error = description.with_wire_names(error).about(description.path, |own| !is_of_input(own));
+        if error.errors().is_empty() {
+            return error.within(pointer);
+        }
+        error
+            .errors_mut()
+            .iter_mut()
+            .for_each(|own| own.prefix(if is_of_input(own) { self.input_pointer } else { pointer }));
+        error
+    }
+}
+
+impl Transaction<'_> {
+    /// An action that belongs to no row. Gives its output.
+    pub(crate) fn call(&mut self, registered: &RegisteredResource, call: &ActionCall) -> Result<Slots, Error> {
+        call.run(&mut Vec::new(), self).map_err(|error| call.placed(error, registered.description, ""))
+    }
+
+    /// Gives the rows as it leaves them.
+    pub(crate) fn act(&mut self, registered: &Arc<RegisteredResource>, call: &ActionCall) -> Result<Written, Error> {
+        let written = self.settled(registered, |transaction| transaction.act_on_each(registered, call))?;
+        self.with_views(written, call.targets.answer.as_ref())
+    }
+
+    /// The actions on rows that the caller could use on this one now.
+    pub(crate) fn allowed_actions(
+        &mut self,
+        registered: &RegisteredResource,
+        key: &[Value],
+    ) -> Result<Vec<&'static str>, Error> {
+        let (description, mut allowed) = (registered.description, Vec::new());
+        let row = self
+            .find(registered, (description.key, key), Deleted::Hide, Lock::None)?
+            .ok_or_else(|| not_found(description))?;
+        for action in description.actions.iter().filter(|action| action.is_for_rows()) {
+            let Some(rule) = unless_refused(self.context.actionable_rows(description, action))? else { continue };
+            if self.first_outside(registered, rule, [(0, &row)].into_iter())?.is_none() && is_due(action, &row)? {
+                allowed.push(action.wire);
+            }
+        }
+        Ok(allowed)
+    }
+
+    fn act_on_each(&mut self, registered: &Arc<RegisteredResource>, call: &ActionCall) -> Result<Written, Error> {
+        let (description, items) = (registered.description, call.targets.items.iter().collect::<Vec<_>>());
+        self.lock_inline_parents(registered, call.targets.action, &items)?;
+        let lock = if registered.dependents_on_data().next().is_some() { Lock::Delete } else { Lock::Update };
+        let found = self.lock_matching(registered, &items, description.key, Deleted::Hide, lock)?;
+        let each =
+            items.iter().zip(found).map(|(item, row)| row.ok_or_else(|| not_found(description).within(&item.pointer)));
+        let mut records = each.collect::<Result<Vec<_>, _>>()?;
+        let rule = self.context.actionable_rows(description, call.action)?;
+        if let Some(at) = self.first_outside(registered, rule, records.iter().enumerate())? {
+            return Err(self
+                .context
+                .refusal(format!("use `{}` on this row", call.action.wire))
+                .within(&items[at].pointer));
+        }
+        for (item, row) in items.iter().zip(&records) {
+            self.context.check_version(description, item, row).map_err(|error| error.within(&item.pointer))?;
+        }
+        self.touch(
+            registered,
+            records.iter().zip(&items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))),
+        );
+        let read_at = self.effects;
+        for (item, row) in items.iter().zip(&mut records) {
+            *row = self
+                .act_on(registered, call, (row.clone(), read_at))
+                .map_err(|error| call.placed(error, description, &item.pointer))?;
+        }
+        if self.effects != read_at {
+            self.refresh(registered, &mut records)?;
+        }
+        // An action may take a row out of the reach of a rule, as `submit` does, but not out of the caller's tenant.
+        match self.first_outside(registered, self.context.narrowed(registered)?, records.iter().enumerate())? {
+            Some(at) => {
+                Err(self.context.refusal("write a row with these values".to_owned()).within(&items[at].pointer))
+            }
+            None => Ok(Written { records, ..Written::default() }),
+        }
+    }
+
+    /// `read_at` is the transaction's `effects` when the row was read.
+    fn act_on(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        call: &ActionCall,
+        (mut old, read_at): (Record, u64),
+    ) -> Result<Record, Error> {
+        let description = registered.description;
+        let is_gone = self.effects != read_at && self.refresh(registered, std::slice::from_mut(&mut old))? == [false];
+        if is_gone || description.is_deleted(&old) || !is_due(call.action, &old)? {
+            let detail = format!("`{}` is not possible for this row as it is now", call.action.wire);
+            return Err(Error::conflict(detail).with_code("action_unavailable"));
+        }
+        let (mut new, effects) = (old.clone(), self.effects);
+        call.run(&mut new, self)?;
+        let item = Item {
+            is_of_action: true,
+            ..Item::of_changes(description, &old, new).with_preconditions(Preconditions::ANY)
+        };
+        if self.effects != effects && self.refresh(registered, std::slice::from_mut(&mut old))? == [false] {
+            return Err(Error::internal(format!(
+                "`{}` deleted its own row for good, so there is none to answer with",
+                call.action.name
+            )));
+        }
+        let mut write = Write::one(Action::Update(Mode::Assign), item);
+        self.context.admit_authorized(registered, &mut write, 1)?;
+        self.prepare_blocking(registered, &mut write)?;
+        Ok(self.update_locked(registered, &[&write.items[0]], vec![old], Mode::Assign)?.remove(0))
+    }
+}
+
+fn is_due(action: &DeclaredAction, row: &Record) -> Result<bool, Error> {
+    action.when.map_or(Ok(true), |when| catch_panic(|| when(row)))
+}

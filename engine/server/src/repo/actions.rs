@@ -1,0 +1,98 @@
+//! Actions, from both kinds of repository.
+
+use std::sync::Arc;
+
+use resource_core::error::Error;
+use resource_core::model::dto::{Dto, is_not_given};
+use resource_core::model::input::{InputRow, Mode};
+use resource_core::model::{CollectionAction, DeclaredAction, Resource, RowAction, from_slots, to_slots};
+use resource_core::value::IntoField;
+
+use super::{Repo, TransactionRepo, writes};
+use crate::pipeline::{Action, ActionCall, Context, RegisteredResource, Write};
+
+const UPDATE: Action = Action::Update(Mode::Patch);
+
+fn admit<I: Dto>(
+    (context, registered): (&Context, &RegisteredResource),
+    action: &'static DeclaredAction,
+    input: I,
+    targets: Write,
+) -> Result<ActionCall, Error> {
+    let mut slots = to_slots(&input, I::description().width());
+    slots
+        .iter_mut()
+        .zip(I::description().fields)
+        .for_each(|(slot, field)| drop(slot.take_if(|own| is_not_given(field, own, Mode::Create))));
+    context.admit_action(registered, action, (InputRow::new(slots), ""), targets)
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> Repo<T> {
+    /// Runs an action on a row, as its route does, with no version to match. For no input, give `()`.
+    pub async fn act<I: Dto>(
+        &self,
+        action: RowAction<T, I>,
+        key: impl IntoField<T::Key>,
+        input: I,
+    ) -> Result<T, Error> {
+        let target = Write::one(UPDATE, writes::target::<T>(key));
+        let (registered, call) = self.admit(action.declared(), input, target)?;
+        writes::one(self.transaction(move |transaction| transaction.act(&registered, &call)).await?)
+    }
+
+    /// Runs an action on each of some rows, all or none.
+    pub async fn act_on_many<I: Dto>(
+        &self,
+        action: RowAction<T, I>,
+        keys: impl IntoIterator<Item = T::Key>,
+        input: I,
+    ) -> Result<Vec<T>, Error> {
+        let targets = Write::many(UPDATE, keys.into_iter().map(writes::target::<T>));
+        let (registered, call) = self.admit(action.declared(), input, targets)?;
+        writes::all(self.transaction(move |transaction| transaction.act(&registered, &call)).await?)
+    }
+
+    /// Runs an action that belongs to no row.
+    pub async fn call<I: Dto, O: Dto>(&self, action: CollectionAction<T, I, O>, input: I) -> Result<O, Error> {
+        let (registered, call) = self.admit(action.declared(), input, Write::many(UPDATE, []))?;
+        from_slots(O::description(), self.transaction(move |transaction| transaction.call(&registered, &call)).await?)
+    }
+
+    /// The names of the actions that the caller could use on the row now.
+    pub async fn allowed_actions(&self, key: impl IntoField<T::Key>) -> Result<Vec<&'static str>, Error> {
+        let key = writes::key::<T>(key);
+        self.context.read(self.registered()?, move |reader, registered| reader.allowed_actions(registered, &key)).await
+    }
+
+    fn admit<I: Dto>(
+        &self,
+        action: &'static DeclaredAction,
+        input: I,
+        targets: Write,
+    ) -> Result<(Arc<RegisteredResource>, ActionCall), Error> {
+        let registered = self.registered()?;
+        Ok((Arc::clone(registered), admit((&self.context, registered), action, input, targets)?))
+    }
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> TransactionRepo<'_, '_, T> {
+    /// See [`Repo::act`].
+    pub fn act<I: Dto>(&mut self, action: RowAction<T, I>, key: impl IntoField<T::Key>, input: I) -> Result<T, Error> {
+        writes::one(self.in_savepoint(|transaction, registered| {
+            let target = Write::one(UPDATE, writes::target::<T>(key));
+            let call = admit((&transaction.context, registered), action.declared(), input, target)?;
+            transaction.act(registered, &call)
+        })?)
+    }
+
+    /// See [`Repo::call`].
+    pub fn call<I: Dto, O: Dto>(&mut self, action: CollectionAction<T, I, O>, input: I) -> Result<O, Error> {
+        let output = self.in_savepoint(|transaction, registered| {
+            let call = admit((&transaction.context, registered), action.declared(), input, Write::many(UPDATE, []))?;
+            transaction.call(registered, &call)
+        });
+        from_slots(O::description(), output?)
+    }
+}

@@ -1,0 +1,113 @@
+//! Finding rows by other means than a key or a page.
+
+use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use resource_core::error::Error;
+use resource_core::model::{Column, Condition, Filter, Resource, from_record};
+use resource_core::value::{FieldType, FieldValue, IntoField, Value};
+
+use super::{Query, Repo, TransactionRepo};
+use crate::pipeline::{Listing, Position, RegisteredResource, Transaction};
+
+const ROWS_PER_BATCH: u32 = 500;
+
+/// The size is ours, so the resource's `page_size` does not bound it.
+fn uncounted(listing: Listing, size: u32) -> Listing {
+    Listing { size: Some(size), count: Some(false), is_export: true, ..listing }
+}
+
+impl Transaction<'_> {
+    fn only<T: Resource>(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<Option<T>, Error> {
+        let mut page = self.list(registered, &uncounted(Listing { filter, ..Listing::default() }, 2))?;
+        if page.items.len() > 1 {
+            let detail = format!("several rows of `{}` match, where one was expected", registered.description.path);
+            return Err(Error::conflict(detail).with_code("several"));
+        }
+        page.items.pop().map(from_record).transpose()
+    }
+
+    fn any(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<bool, Error> {
+        let needed = Some(vec![false; registered.description.fields.len()]);
+        Ok(!self.list(registered, &uncounted(Listing { filter, needed, ..Listing::default() }, 1))?.items.is_empty())
+    }
+
+    fn by_cleaned<T: Resource>(
+        &mut self,
+        registered: &RegisteredResource,
+        field: usize,
+        value: Value,
+    ) -> Result<Option<T>, Error> {
+        match self.context.registry.cleaned(registered, field, value) {
+            Ok(value) => self.only(registered, registered.collated(Filter::equals(field, value))),
+            // No row can have what its cleaners refuse.
+            Err(error) if error.kind().status() < 500 => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> Repo<T> {
+    /// The one row that meets `condition`, if any does. If several do, that is a 409.
+    pub async fn find_one(&self, condition: Condition<T>) -> Result<Option<T>, Error> {
+        self.context
+            .read(self.registered()?, move |reader, registered| reader.only(registered, condition.filter.clone()))
+            .await
+    }
+
+    /// Like [`Self::find_one`], by a value that is first cleaned as the field is: `" Ann@Example.org"` finds `ann@example.org`.
+    pub async fn lookup<V: FieldValue>(
+        &self,
+        field: Column<T, V>,
+        value: impl IntoField<V::Plain>,
+    ) -> Result<Option<T>, Error> {
+        let (field, value) = (field.position(), value.into_field().to_value());
+        self.context
+            .read(self.registered()?, move |reader, registered| reader.by_cleaned(registered, field, value.clone()))
+            .await
+    }
+
+    /// Whether any row meets `condition`.
+    pub async fn exists(&self, condition: Condition<T>) -> Result<bool, Error> {
+        self.context
+            .read(self.registered()?, move |reader, registered| reader.any(registered, condition.filter.clone()))
+            .await
+    }
+
+    /// Every row of a query, in its order, from its page or cursor on. Its `size` is that of each batch.
+    ///
+    /// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
+    pub fn stream(&self, query: impl Into<Query<T>>) -> BoxStream<'static, Result<T, Error>> {
+        let listing = query.into().listing;
+        let size = listing.size.unwrap_or(ROWS_PER_BATCH).max(1);
+        let batches = stream::try_unfold((self.clone(), Some(uncounted(listing, size))), async |(repo, listing)| {
+            let Some(listing) = listing else { return Ok::<_, Error>(None) };
+            let page = repo.list(Query::of(listing.clone())).await?;
+            let next = page.next.map(|next| Listing { position: Position::Cursor(next), ..listing });
+            Ok(Some((stream::iter(page.items).map(Ok), (repo, next))))
+        });
+        batches.try_flatten().boxed()
+    }
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> TransactionRepo<'_, '_, T> {
+    /// See [`Repo::find_one`]. Unlike [`Self::find`], it does not lock the row.
+    pub fn find_one(&mut self, condition: Condition<T>) -> Result<Option<T>, Error> {
+        self.run(|transaction, registered| transaction.only(registered, condition.filter))
+    }
+
+    /// See [`Repo::lookup`]. It does not lock the row.
+    pub fn lookup<V: FieldValue>(
+        &mut self,
+        field: Column<T, V>,
+        value: impl IntoField<V::Plain>,
+    ) -> Result<Option<T>, Error> {
+        let value = value.into_field().to_value();
+        self.run(|transaction, registered| transaction.by_cleaned(registered, field.position(), value))
+    }
+
+    /// See [`Repo::exists`].
+    pub fn exists(&mut self, condition: Condition<T>) -> Result<bool, Error> {
+        self.run(|transaction, registered| transaction.any(registered, condition.filter))
+    }
+}

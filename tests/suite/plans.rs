@@ -180,7 +180,7 @@ async fn sqlite_gets_statistics_as_a_table_grows() {
         || database.lines("SELECT name AS line FROM sqlite_master WHERE name LIKE 'sqlite_stat1' OR type = 'view'");
     for batch in 0..6 {
         assert_eq!(analyzed(), [""; 0], "{batch}");
-        projects.create_many((0..1_000).map(|_| ProjectCreate { name: String::new() })).await.unwrap();
+        projects.create_many((0..80).map(|_| ProjectCreate { name: String::new() })).await.unwrap();
     }
     assert_eq!(analyzed(), ["sqlite_stat1"]);
     assert_eq!(database.lines("SELECT DISTINCT tbl AS line FROM sqlite_stat1"), ["projects"]);

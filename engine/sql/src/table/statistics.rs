@@ -12,7 +12,8 @@ use super::definition::Size;
 use crate::database::statement::Statement;
 use crate::database::{Dialect, Session};
 
-const FEWEST_ROWS: u64 = 5_000;
+/// Without statistics, a subquery for each row may go by the tenant's index, at a cost that grows with the square of the rows.
+const FEWEST_ROWS: u64 = 400;
 /// Statistics hold until the table is so many times as large.
 const GROWTH: u64 = 4;
 

@@ -278,3 +278,34 @@ async fn a_summary_does_not_tell_what_a_view_hook_hides() {
     client.post("/orders", json!({"customer_id": 1})).await.is(201);
     client.get("/orders:aggregate?group=customer.id").await.says(403, "`customer_id`, which is hidden from you");
 }
+
+#[actix_web::test]
+async fn a_value_that_is_stored_in_several_forms_is_one_group_and_cursors_pass_each_row() {
+    #[derive(Resource)]
+    struct Badge {
+        #[resource(key(client))]
+        id: i64,
+        ok: bool,
+        uid: Uuid,
+    }
+    let (database, [a, b]) =
+        (TestDatabase::new(), ["a", "b"].map(|digit| Uuid::parse_str(&digit.repeat(32)).unwrap().to_string()));
+    let (uuid, big_b) = (database.pick("text", "uuid", "char(36)"), b.to_uppercase());
+    database.sql(&format!("CREATE TABLE badges (id bigint PRIMARY KEY, ok int NOT NULL, uid {uuid} NOT NULL)"));
+    database
+        .sql(&format!("INSERT INTO badges VALUES (1, 2, '{b}'), (2, 1, '{big_b}'), (3, 0, '{a}'), (4, 2, '{big_b}')"));
+    let api = database.builder().resource::<Badge>().build().unwrap();
+    let client = Client::start(api, database).await;
+    assert_eq!(client.ids("/badges?ok=true").await, json!([1, 2, 4]));
+    for field in ["ok", "uid"] {
+        let members = async |path: String, member| {
+            client.walk(&path).await.iter().map(|row| row[member].clone()).collect::<Json>()
+        };
+        assert_eq!(members(format!("/badges?sort={field}&size=1"), "id").await, json!([3, 1, 2, 4]), "{field}");
+        assert_eq!(members(format!("/badges:aggregate?group={field}&size=1"), "count").await, json!([1, 3]), "{field}");
+        let distinct = client
+            .column(&format!("/badges:aggregate?measure=count_distinct:{field}"), &format!("count_distinct_{field}"))
+            .await;
+        assert_eq!(distinct, json!([2]));
+    }
+}

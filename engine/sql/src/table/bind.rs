@@ -225,6 +225,7 @@ pub(super) fn bind_column(
         nullable: field.nullable,
         loose,
         respelled,
+        is_mixed: false,
         charset: Charset::default(),
     })
 }

@@ -12,6 +12,9 @@ use crate::database::statement::{AVERAGE_FUNCTION, DECIMAL_ORDER_WIDTH, SUM_FUNC
 impl Table {
     /// The field in the one form in which its values compare.
     pub(super) fn operand(&self, field: usize) -> String {
+        if self.columns[field].is_mixed {
+            return self.columns[field].uuid_digits();
+        }
         let mut out = Statement::default();
         self.write_operand(&mut out, field);
         out.text().to_owned()
@@ -40,7 +43,7 @@ impl Table {
         let plain = TableColumn::calculated(self.dialect, name, calculation.kind, calculation.empty().is_null());
         match (calculation.statistic, calculation.field.map(|field| &self.columns[field])) {
             (Statistic::Min | Statistic::Max, Some(source)) if !source.declared.is_enum => {
-                TableColumn { name: plain.name, nullable: true, respelled: false, ..source.clone() }
+                TableColumn { nullable: true, ..source.normalized(plain.name) }
             }
             (Statistic::Sum | Statistic::Avg, _)
                 if (self.dialect, calculation.kind) == (Dialect::Sqlite, Kind::Decimal) =>

@@ -32,6 +32,8 @@ pub(super) struct TableColumn {
     pub loose: bool,
     /// Other programs may have stored one value in several forms.
     pub respelled: bool,
+    /// Its rows show UUIDs in several spellings, whose order as stored is not that of their values.
+    pub is_mixed: bool,
     pub charset: Charset,
 }
 
@@ -86,6 +88,7 @@ impl TableColumn {
             nullable,
             loose: false,
             respelled: false,
+            is_mixed: false,
             charset: Charset::default(),
         }
     }
@@ -147,6 +150,7 @@ impl TableColumn {
         let Value::Unfit(stored) = value else {
             return match self.form {
                 Form::Text { is_ordered: false } => _ = out.bind(Storage::Text, value),
+                Form::Spelled(_) if self.is_mixed => self.normalized(String::new()).write_value(out, value),
                 Form::Digits => {
                     out.sql(DECIMAL_ORDER_FUNCTION)
                         .sql("(")
@@ -172,6 +176,23 @@ impl TableColumn {
         }
     }
 
+    /// The digits alone of a UUID, in lower case, for a column that [is mixed](Self::is_mixed).
+    pub(super) fn uuid_digits(&self) -> String {
+        let (name, text) = (&self.name, format!("LOWER(REPLACE({}, '-', ''))", self.name));
+        if self.dialect == Dialect::Sqlite {
+            format!("iif(typeof({name}) = 'blob', lower(hex({name})), {text})")
+        } else {
+            text
+        }
+    }
+
+    /// The column of its values once they are in one form.
+    pub(super) fn normalized(&self, name: String) -> Self {
+        let digits = Form::Spelled(vec![UuidSpelling::Text { has_hyphens: false, is_upper_case: false }]);
+        let form = if self.is_mixed { digits } else { self.form.clone() };
+        Self { name, form, respelled: false, is_mixed: false, ..self.clone() }
+    }
+
     /// Every way in which the column may hold these values.
     pub(super) fn spellings<'v>(&self, values: &'v [Value]) -> Cow<'v, [Value]> {
         let Form::Spelled(spellings) = &self.form else { return Cow::Borrowed(values) };
@@ -191,7 +212,9 @@ impl TableColumn {
         let name = &self.name;
         let is_untyped = |found: &CatalogColumn| ["", "any"].contains(&found.declared_type.to_lowercase().as_str());
         let other_forms = match field.kind {
-            Kind::Bool if self.dialect != Dialect::Postgres && field.role == Role::Data => {
+            Kind::Bool
+                if (self.dialect, self.storage) != (Dialect::Postgres, Storage::Bool) && field.role == Role::Data =>
+            {
                 format!("{name} < 0 OR {name} > 1")
             }
             // Numbers sort before any text.
@@ -233,7 +256,9 @@ impl TableColumn {
         });
         let by_size = UuidSpelling::Text { has_hyphens: !is_short, is_upper_case: false };
         let mut spellings = Vec::new();
-        for spelling in seen.chain([by_size, UuidSpelling::USUAL]) {
+        let seen: Vec<_> = seen.collect();
+        self.is_mixed = seen.iter().any(|spelling| *spelling != seen[0]);
+        for spelling in seen.into_iter().chain([by_size, UuidSpelling::USUAL]) {
             spellings.extend((!spellings.contains(&spelling)).then_some(spelling));
         }
         // SQLite let earlier releases put the usual spelling in a column that is too short for it.

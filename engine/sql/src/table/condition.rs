@@ -99,6 +99,10 @@ impl Table {
         let column = &self.columns[field];
         if let Some(function) = respelling_function(self.kinds[field]).filter(|_| column.respelled) {
             out.sql(function).sql("(").sql(qualifier).sql(&column.name).sql(")");
+        } else if column.respelled && self.dialect == Dialect::Postgres {
+            // The division keeps the column's own type of integer.
+            let name = format!("{qualifier}{}", column.name);
+            out.sql(&format!("CASE WHEN {name} <> 0 THEN {name} / {name} ELSE {name} END"));
         } else if column.respelled {
             let (open, close) = if self.kinds[field] == Kind::Bool { ("(", " <> 0)") } else { ("CAST(", " AS TEXT)") };
             out.sql(open).sql(qualifier).sql(&column.name).sql(close);
@@ -115,6 +119,7 @@ impl Table {
     pub(super) fn write_ordered(&self, out: &mut Statement, field: usize) {
         let column = &self.columns[field];
         match (column.declared.is_enum, self.dialect) {
+            _ if column.is_mixed => _ = out.sql(&column.uuid_digits()),
             _ if !column.is_plain() => self.write_operand(out, field),
             (true, Dialect::Postgres) => _ = out.sql(&column.name).sql("::text"),
             (true, Dialect::Mysql | Dialect::Mariadb) => _ = out.sql("CONCAT(").sql(&column.name).sql(")"),

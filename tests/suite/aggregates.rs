@@ -290,3 +290,66 @@ async fn mistakes_that_the_compiler_cannot_see_are_named() {
     }
     serve!(Circle).get("/circles?sort=busy").await.is(500);
 }
+
+#[actix_web::test]
+async fn a_page_agrees_with_its_filter_and_with_itself_while_others_write() {
+    let client = shop().await;
+    client.seed("/customers", json!([{"name": "Ann"}])).await;
+    let write = async {
+        for _ in 0..40 {
+            let order = client.post("/orders", json!({"customer_id": 1, "total": 10})).await.is(201);
+            client.delete(&format!("/orders/{}", order["id"])).await.is(204);
+        }
+    };
+    let read = async |query: &str, count: Option<u64>| {
+        for _ in 0..80 {
+            for row in client.get(&format!("/customers?{query}")).await.is(200)["items"].as_array().unwrap() {
+                let shown = row["order_count"].as_u64().unwrap();
+                assert_eq!((shown, &row["turnover"]), (count.unwrap_or(shown), &json!(format!("{}.00", shown * 10))));
+            }
+        }
+    };
+    futures_util::join!(write, read("order_count=1", Some(1)), read("sort=order_count", None));
+}
+
+#[derive(Resource)]
+#[resource(has_many(players, resource = Player, by = team_id), aggregate(size, count = "players"))]
+#[resource(aggregate(points, ty = i64, sum = "players.points"), aggregate(weight, ty = f64, sum = "players.weight"))]
+struct Team {
+    id: i64,
+}
+
+#[derive(Resource)]
+struct Player {
+    id: i64,
+    #[resource(belongs_to(team, resource = Team))]
+    team_id: Option<i64>,
+    points: Option<i64>,
+    weight: Option<f64>,
+}
+
+#[actix_web::test]
+async fn through_a_null_reference_an_aggregate_is_null() {
+    let client = serve!(Team, Player);
+    client.seed("/teams", json!([{"players": [{}, {}]}])).await;
+    client.seed("/players", json!([{}])).await;
+    assert_eq!(client.column("/players:aggregate?measure=min:team.size", "min_team.size").await, json!([2]));
+    assert_eq!(client.column("/players:aggregate?measure=max:team.size&id=3", "max_team.size").await, json!([null]));
+}
+
+#[actix_web::test]
+async fn a_total_that_overflows_is_refused() {
+    let (client, giant) = (serve!(Team, Player), json!({"team_id": 1, "points": i64::MAX, "weight": 1.7e308}));
+    client.seed("/teams", json!([{}])).await;
+    client.seed("/players", json!([giant, giant])).await;
+    for path in [
+        "/teams?fields=points",
+        "/teams/1?fields=weight",
+        "/players:aggregate?measure=sum:weight",
+        "/players:aggregate?measure=avg:weight",
+    ] {
+        let answer = client.get(path).await;
+        assert_eq!(answer.status, 413, "{path}: {}", answer.text);
+    }
+    assert_eq!(client.get("/teams/1?fields=size").await.is(200)["size"], 2);
+}

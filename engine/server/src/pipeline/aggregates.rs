@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use resource_core::error::{Error, catch_panic};
-use resource_core::model::{Aggregate, Description, Filter, Hop, Path, Record, Role, Rollup};
+use resource_core::error::{Error, ErrorKind, catch_panic};
+use resource_core::model::{Aggregate, Description, Field, Filter, Hop, Path, Record, Role, Rollup, Statistic};
 use resource_core::value::{Identity, Value};
 use resource_sql::store::{Join, Joined, Select};
 
@@ -83,14 +83,21 @@ impl AggregateValues {
         description: &Description,
         rows: &[Record],
         columns: impl Iterator<Item = (usize, usize)>,
-    ) {
+    ) -> Result<(), Error> {
         self.key = description.key;
         for (member, column) in columns {
             let field = description.member(member);
+            let is_total =
+                field.aggregate().is_some_and(|own| matches!(own.statistic, Statistic::Sum | Statistic::Avg));
+            if is_total && rows.iter().any(|row| has_overflowed(field, &row[column])) {
+                let detail = format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire);
+                return Err(Error::new(ErrorKind::TooLarge, detail));
+            }
             let empty = field.aggregate().map_or(Value::Null, |own| own.calculation(description, field).empty());
             let values = rows.iter().filter_map(|row| Some((Identity::at(row, description.key)?, row[column].clone())));
             self.members.push((member, values.collect(), empty));
         }
+        Ok(())
     }
 
     pub(super) fn get(&self, record: &Record, member: usize) -> Option<&Value> {
@@ -123,7 +130,17 @@ impl Transaction<'_> {
         let keys = super::include::padded(records.iter().map(|record| description.key_of(record)).collect());
         let registered = self.registered(description)?;
         let rows = self.rows(&registered)?.select_among(&select, description.key, &keys)?;
-        known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..));
-        Ok(())
+        known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))
+    }
+}
+
+/// Whether a sum or an average was too large for `field`. MySQL gives the largest float for an infinite one.
+pub(super) fn has_overflowed(field: &Field, total: &Value) -> bool {
+    match total {
+        Value::F64(number) => number.abs() >= f64::MAX,
+        Value::F32(number) => number.abs() >= f32::MAX,
+        Value::Unfit(stored) if field.kind.is_integer() => stored.to_string().parse::<i128>().is_ok(),
+        Value::Unfit(stored) => matches!(**stored, Value::F64(number) if number.is_infinite()),
+        _ => false,
     }
 }

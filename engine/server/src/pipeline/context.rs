@@ -23,6 +23,8 @@ pub(crate) struct Context {
     pub caller: Caller,
     /// Its reads need not see the latest writes.
     pub may_lag: bool,
+    /// The statements of a read see one state.
+    pub(super) reads_snapshot: bool,
     /// A link that is being reached through one of its ends, so that it needs no rule of its own.
     pub(super) link: Option<&'static Description>,
     /// The rules being asked are those of rows that refer to another.
@@ -39,6 +41,7 @@ impl Context {
             registry: Arc::clone(registry),
             caller,
             may_lag: false,
+            reads_snapshot: false,
             link: None,
             is_following: false,
             aggregate_depth: 0,
@@ -69,7 +72,13 @@ impl Context {
                         work(&mut Transaction::new(&context, StorageHandle::Database(&target, session)), &own)
                     };
                     // Settings last for a transaction, so that none outlives its request.
-                    if context.has_settings(&target) { session.atomically(work) } else { work(session) }
+                    if context.reads_snapshot {
+                        session.in_snapshot(work)
+                    } else if context.has_settings(&target) {
+                        session.atomically(work)
+                    } else {
+                        work(session)
+                    }
                 };
                 // A cached answer would keep a replica's lag long after it had ended.
                 let may_lag = self.may_lag && database.has_replicas() && registered.description.cache_seconds.is_none();

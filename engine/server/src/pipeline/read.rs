@@ -60,6 +60,15 @@ impl Default for Listing {
 }
 
 impl Listing {
+    /// Whether an aggregate of the resource's own decides which rows it has, or their order.
+    fn goes_by_aggregate(&self, description: &Description) -> bool {
+        let members = description.fields.len()..description.fields.len() + description.derived.len();
+        members.filter(|&member| description.member(member).aggregate().is_some()).any(|member| {
+            self.filter.reads(member)
+                || self.order.iter().any(|term| term.path.relations.is_empty() && term.field() == member)
+        })
+    }
+
     /// The size of the page, and how many rows come before it.
     pub(super) fn window(&self, description: &Description) -> Result<(u32, u64), Error> {
         let (default, max) = description.page_size;
@@ -86,6 +95,11 @@ pub(crate) fn not_found(description: &Description) -> Error {
 }
 
 impl Context {
+    /// A second statement loads a page's aggregates, and they must agree with those that chose its rows.
+    pub(crate) fn for_listing(&self, description: &Description, listing: &Listing) -> Self {
+        Self { reads_snapshot: listing.goes_by_aggregate(description), ..self.clone() }
+    }
+
     /// The declared order, less the fields that it would let the caller infer.
     pub(super) fn default_order(&self, description: &Description) -> Vec<Order> {
         let terms = description.sort.iter().filter(|&&(field, _)| self.passes(description.fields[field].read));
@@ -231,13 +245,13 @@ impl Transaction<'_> {
             }
             next = Some(keyset.encode(last, is_masked || is_guarded())?);
         }
-        // A page shows the values that it was sorted by, though others may have written since.
+        // What the page was sorted by came with it.
         let mut aggregates = AggregateValues::default();
         let own = paths
             .iter()
             .zip(&order)
             .filter(|(path, term)| path.relations.is_empty() && term.field() >= description.fields.len());
-        aggregates.add(description, &items, own.map(|(path, term)| (path.field, term.field())));
+        aggregates.add(description, &items, own.map(|(path, term)| (path.field, term.field())))?;
         items.iter_mut().for_each(|record| record.truncate(description.fields.len()));
         let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
         let parents = relations.into_iter().zip(parents).filter_map(|(relation, rows)| Some((relation, rows?)));

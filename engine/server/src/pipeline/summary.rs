@@ -167,11 +167,9 @@ impl Transaction<'_> {
     fn shown_in_summary(&self, (term, output): (&SummaryTerm, &Field), value: Value) -> Result<Value, Error> {
         let is_total = matches!(term, SummaryTerm::Measure(Statistic::Sum | Statistic::Avg, _));
         match &value {
-            Value::Unfit(stored) => match output.unfit_as_shown(&value) {
+            _ if is_total && super::aggregates::has_overflowed(output, &value) => Err(too_large()),
+            Value::Unfit(_) => match output.unfit_as_shown(&value) {
                 Some(shown) => Ok(shown),
-                None if is_total && output.kind.is_integer() && stored.to_string().parse::<i128>().is_ok() => {
-                    Err(too_large())
-                }
                 None if self.context.registry.shows_unreadable_as_null => Ok(Value::Null),
                 None => {
                     let detail =

@@ -290,14 +290,11 @@ impl Session {
         let opening = match self.dialect {
             _ if depth > 0 => None,
             Dialect::Sqlite => Some("BEGIN IMMEDIATE".to_owned()),
-            _ => {
-                let timeout = self
-                    .timeout
-                    .filter(|_| self.is_pooled)
-                    .map(|limit| format!("; SET LOCAL statement_timeout = {}", limit.as_millis()));
-                let lock_wait = if self.has_short_lock_timeout { BRIEF_LOCK_WAIT } else { "" };
-                Some(format!("BEGIN{}{lock_wait}", timeout.unwrap_or_default()))
-            }
+            _ => Some(format!(
+                "BEGIN{}{}",
+                self.local_timeout(),
+                if self.has_short_lock_timeout { BRIEF_LOCK_WAIT } else { "" }
+            )),
         };
         convert_error::<()>(driver!(self, |c| match &opening {
             Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
@@ -348,6 +345,23 @@ impl Session {
         let depth = self.begin()?;
         let outcome = work(self).and_then(|value| self.commit().map(|()| value));
         outcome.inspect_err(|error| self.roll_back(depth, error))
+    }
+
+    /// Runs reads that all see the same state. The session must be in no transaction.
+    pub fn in_snapshot<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        let opening = match self.dialect {
+            Dialect::Sqlite => "BEGIN".to_owned(),
+            Dialect::Postgres => format!("BEGIN ISOLATION LEVEL REPEATABLE READ{}", self.local_timeout()),
+            Dialect::Mysql | Dialect::Mariadb => "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; BEGIN".to_owned(),
+        };
+        convert_error::<()>(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, &opening)))?;
+        work(self).and_then(|value| self.commit().map(|()| value)).inspect_err(|error| self.roll_back(0, error))
+    }
+
+    /// Behind a pooler, a setting lasts for one transaction.
+    fn local_timeout(&self) -> String {
+        let limit = self.timeout.filter(|_| self.is_pooled);
+        limit.map(|limit| format!("; SET LOCAL statement_timeout = {}", limit.as_millis())).unwrap_or_default()
     }
 
     /// Like [`Self::atomically`], within a transaction. One that has nothing to lose starts again, and so needs no savepoint.

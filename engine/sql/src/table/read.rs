@@ -11,7 +11,7 @@ use super::Table;
 use super::violation::information;
 use crate::database::statement::Statement;
 use crate::database::{Dialect, Session};
-use crate::store::{Lock, Select};
+use crate::store::{Lock, Select, too_large};
 
 impl Table {
     pub fn select(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
@@ -61,6 +61,7 @@ impl Table {
 
 pub(super) fn as_bad_request(error: Error) -> Error {
     match Failure::behind(&error) {
+        _ if is_overflow(&error) => too_large().with_source(error),
         // Some types answer a bad text with a syntax error.
         Some(failure)
             if failure == Failure::Refused || information(&error).is_some_and(|own| sqlstate(own) == "42601") =>
@@ -69,4 +70,10 @@ pub(super) fn as_bad_request(error: Error) -> Error {
         }
         _ => error,
     }
+}
+
+/// Whether the database could not add up its values.
+fn is_overflow(error: &Error) -> bool {
+    let texts = ["integer overflow", "value out of range: overflow", "DOUBLE value is out of range"];
+    texts.iter().any(|text| error.cause_text().contains(text))
 }

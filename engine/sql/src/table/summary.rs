@@ -9,7 +9,7 @@ use super::read::as_bad_request;
 use super::{PageRows, Table};
 use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::store::{Grouping, SummarySelect, too_large};
+use crate::store::{Grouping, SummarySelect};
 
 impl Table {
     pub fn summarize(
@@ -27,11 +27,7 @@ impl Table {
             groups.columns.push(TableColumn::calculated(self.dialect, "COUNT(*) OVER ()".to_owned(), Kind::I64, false));
             groups.kinds.push(Kind::I64);
         }
-        // SQLite alone refuses the sum itself.
-        let explain = |error: Error| {
-            if error.cause_text().contains("integer overflow") { too_large() } else { as_bad_request(error) }
-        };
-        let mut rows = groups.load(session, &summary.groups, None).map_err(explain)?;
+        let mut rows = groups.load(session, &summary.groups, None).map_err(as_bad_request)?;
         let number = |row: &mut Vec<Value>| row.pop().and_then(|count| count.to_string().parse().ok());
         let total = match rows.iter_mut().filter(|_| counts_along).map(number).max() {
             None if counts_along && summary.groups.offset == 0 => Some(0),
@@ -57,7 +53,7 @@ impl Table {
                 }
                 None => {
                     out.sql(&self.comparable(field));
-                    TableColumn { name, respelled: false, ..source.clone() }
+                    source.normalized(name)
                 }
             };
             out.sql(" AS ").sql(&column.name);

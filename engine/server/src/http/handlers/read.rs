@@ -23,12 +23,13 @@ pub(super) async fn list(
     let mut listing = listing::listing(parameters, call.names(), call.description())?;
     let plan = projection.plan();
     listing.needed = plan.needed(call.description());
+    let context = call.context.for_listing(call.description(), &listing);
     let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
         let Some(parent) = &parent else { return reader.list_and_load(registered, &listing, &plan) };
         let filter = parent.condition(&reader.find_parent(parent, Lock::None)?, registered).and(listing.filter.clone());
         reader.list_and_load(registered, &Listing { filter, ..listing.clone() }, &plan)
     };
-    let (loaded, mut page) = call.context.read(call.registered, read).await?;
+    let (loaded, mut page) = context.read(call.registered, read).await?;
     let records = std::mem::take(&mut page.items);
     let writer = JsonWriter::new(call.context.viewer());
     writer

@@ -89,7 +89,11 @@ impl Export {
         let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
             reader.list_and_load(registered, &own, &plan)
         };
-        let (loaded, page) = self.context.read(&Arc::clone(&self.projection.registered), read).await?;
+        let (loaded, page) = self
+            .context
+            .for_listing(self.projection.registered.description, &listing)
+            .read(&Arc::clone(&self.projection.registered), read)
+            .await?;
         let (mut viewer, mut rows) = (self.context.viewer(), Vec::<Vec<Value>>::new());
         let read = size::of_rows(&page.items);
         for record in page.items {

@@ -25,6 +25,7 @@ async fn statements_lie_within_their_request_and_no_value_is_logged() {
         ["route=Create", "statement{sql=\"INSERT"],
         ["route=Create", "status=409"],
         ["route=List", "statement{sql=\"SELECT"],
+        ["route=List", " = (?)"],
     ] {
         assert!(
             lines

@@ -14,9 +14,10 @@ use std::time::Duration;
 use fastrand::Rng;
 use resource_runtime::diesel::connection::SimpleConnection;
 
+use crate::support::process::Server;
 use crate::support::*;
 use model::{AUTHORS, Action, BOOKS, BookRow, Call, Life, Rows, TAGS, can_explain, tenant_of};
-use server::{Author, Book, BookTag, Server, Tag};
+use server::{Author, Book, BookTag, Tag};
 
 const CLIENTS: usize = 5;
 /// Deleted rows keep their keys, so the rows are made anew this often.
@@ -116,13 +117,13 @@ fn stall(database: &TestDatabase, peers: &[Peer]) {
 
 #[actix_web::test]
 async fn concurrent_calls_act_as_if_they_took_turns() {
-    if let Ok(url) = std::env::var(server::DATABASE_VARIABLE) {
+    if let Ok(url) = std::env::var(process::DATABASE_VARIABLE) {
         return server::serve(&url).await;
     }
     let database = TestDatabase::new();
     let api = server::builder(database.connect()).create_tables().build().unwrap();
     let this_test = "concurrency::concurrent_calls_act_as_if_they_took_turns";
-    let servers = [false, true].map(|has_hooks| Server::start(this_test, &database, has_hooks));
+    let servers = [&[][..], &["WITH_HOOKS"]].map(|flags| Server::start(this_test, &database, flags));
     let peers: Vec<Peer> = (0..CLIENTS).map(|client| Peer::new(&servers[client % 2], client >= 3)).collect();
 
     let seed = setting("CONCURRENCY_SEED", 1);

@@ -1,7 +1,6 @@
 //! The resources of the concurrency test, and the processes that serve them.
 
-use std::io::{BufRead, BufReader, Read};
-use std::process::{Child, Command, Stdio};
+use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -12,8 +11,6 @@ use resource_runtime::diesel::connection::SimpleConnection;
 
 use crate::support::*;
 
-/// In a server's environment: the URL of its database.
-pub const DATABASE_VARIABLE: &str = "CONCURRENCY_DATABASE";
 pub const STATEMENT_TIMEOUT: Duration = Duration::from_secs(1);
 const POOL_SIZE: usize = 3;
 
@@ -131,28 +128,4 @@ pub async fn serve(url: &str) {
     let server = server.workers(1).keep_alive(Duration::from_secs(3_600)).bind("127.0.0.1:0").unwrap();
     println!("\nhttp://{}", server.addrs()[0]);
     server.run().await.unwrap();
-}
-
-/// This test program, started again as a server.
-pub struct Server {
-    process: Child,
-    pub url: String,
-}
-
-impl Server {
-    pub fn start(test: &str, database: &TestDatabase, has_hooks: bool) -> Self {
-        let mut command = Command::new(std::env::current_exe().unwrap());
-        command.args(["--exact", test, "--nocapture"]).env(DATABASE_VARIABLE, &database.url);
-        command.envs(has_hooks.then_some(("WITH_HOOKS", "1"))).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut process = command.spawn().unwrap();
-        let mut lines = BufReader::new(process.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
-        let url = lines.find(|line| line.starts_with("http://")).expect("the server did not start");
-        Self { process, url }
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        drop((self.process.kill(), self.process.wait()));
-    }
 }

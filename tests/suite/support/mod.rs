@@ -2,6 +2,7 @@ mod client;
 mod databases;
 pub mod graph;
 pub mod log;
+pub mod process;
 pub mod relay;
 
 pub use client::{Client, Response, encode};

@@ -5,6 +5,7 @@ mod music;
 mod music_relations;
 mod saas;
 mod server;
+mod shop;
 
 use serde_json::json;
 use server::Server;

@@ -1,0 +1,15 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+#[resource(action(ship, with = Self::ship), action(ship, with = Self::ship))]
+struct Order {
+    id: i64,
+}
+
+impl Order {
+    fn ship(&mut self, _: &mut Transaction<'_>) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+fn main() {}

@@ -1,0 +1,17 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+#[resource(has_many(orders, resource = Order, by = customer_id))]
+#[resource(search(indexed))]
+struct Customer {
+    id: i64,
+}
+
+#[derive(Resource)]
+struct Order {
+    id: i64,
+    customer_id: i64,
+    total: Decimal,
+}
+
+fn main() {}

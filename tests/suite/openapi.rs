@@ -79,6 +79,7 @@ fn the_document_needs_no_database_and_says_what_the_struct_does() {
         "POST /shirts createShirt",
         "GET /shirts/{id} getShirt",
         "PATCH /shirts/{id} patchShirt",
+        "GET /shirts:aggregate aggregateShirt",
         "GET /shirts:template templateShirt",
     ];
     assert_eq!(ids, expected);
@@ -151,6 +152,8 @@ async fn every_documented_route_and_parameter_exists() {
                 .map(|operator| format!("{name}[{operator}]={}", if operator == "null" { "true" } else { "1" }))
                 .collect(),
             _ if ["cursor", "order"].contains(&name) => continue,
+            _ if name == "filter" => vec!["filter=id+eq+1".to_owned()],
+            _ if name == "timezone" => vec!["timezone=UTC".to_owned()],
             _ => vec![format!("{name}={}", if schema["type"] == "boolean" { "true" } else { "1" })],
         };
         for query in queries {
@@ -183,7 +186,7 @@ async fn a_callers_own_document_has_only_what_they_can_use() {
     let (anonymous, clerk) = (client.get("/mine").await.is(200), client.bearer("clerk").get("/mine").await.is(200));
     assert_eq!(
         (operations(&anonymous).len(), operations(&clerk).len(), &clerk["servers"][0]["url"]),
-        (3, 6, &json!("/outer/inner"))
+        (4, 7, &json!("/outer/inner"))
     );
     assert!(!clerk.to_string().contains("cost"));
 }

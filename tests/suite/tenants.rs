@@ -15,11 +15,12 @@ use crate::support::*;
 #[derive(Resource)]
 #[resource(access(read = authenticated, write = role("admin")), cache(seconds = 600))]
 #[resource(has_many(cards, resource = Card, by = board_id), computed(load, ty = i64, with = Self::load, needs = cards))]
+#[resource(aggregate(card_count, count = "cards"), aggregate(pinned, count = "cards.memos", all_rows))]
 struct Board {
     id: Uuid,
     #[resource(tenant)]
     tenant: String,
-    #[resource(lookup, search)]
+    #[resource(lookup, search(indexed))]
     name: Option<String>,
     #[resource(access(read = role("admin")))]
     budget: Option<i32>,
@@ -37,7 +38,7 @@ impl Board {
 
 #[derive(Resource)]
 #[resource(access(read = authenticated, write = role("member", "admin")), related(board_name, ty = String, from = "board.name"))]
-#[resource(many_to_many(memos, resource = Memo, through = Pin))]
+#[resource(many_to_many(memos, resource = Memo, through = Pin, inline), action(shelve, with = Self::shelve, input = Shelf))]
 struct Card {
     id: Uuid,
     #[resource(tenant, hidden)]
@@ -46,6 +47,18 @@ struct Card {
     board_id: Uuid,
     #[resource(deleted)]
     deleted: bool,
+}
+
+#[derive(Fields)]
+struct Shelf {
+    /// Another card, whose board this one joins.
+    beside: Uuid,
+}
+
+impl Card {
+    fn shelve(&mut self, shelf: Shelf, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        Ok(self.board_id = transaction.repo::<Self>().get(shelf.beside)?.board_id)
+    }
 }
 
 #[derive(Resource)]
@@ -125,6 +138,27 @@ impl Maker<'_> {
         }
     }
 
+    /// Of the filters that the operation documents.
+    fn expression(&mut self, parameters: &[&Json], resource: &str, depth: u8) -> String {
+        match self.random.u8(0..4) {
+            0 if depth > 0 => return format!("not ({})", self.expression(parameters, resource, depth - 1)),
+            1 | 2 if depth > 0 => {
+                return [(); 2].map(|()| self.expression(parameters, resource, depth - 1)).join(" or ");
+            }
+            _ => {}
+        }
+        let tests = parameters.iter().filter_map(|own| match own["name"].as_str()? {
+            name if own["style"] == "deepObject" => Some((name, &own["schema"]["properties"]["ne"])),
+            name => Some((name.strip_suffix("[ne]")?, &own["schema"])),
+        });
+        let (name, schema) = self.random.choice(tests.collect::<Vec<_>>()).unwrap();
+        let test = format!("eq '{}'", self.value(schema, resource).to_string().trim_matches('"'));
+        match name.split_once('.') {
+            Some((relation, field)) if self.random.bool() => format!("{relation}.all({field} {test})"),
+            _ => format!("{name} {test}"),
+        }
+    }
+
     /// The path with its query, and the media type and text of the body.
     fn request(&mut self, template: &str, operation: &Json) -> (String, &'static str, String) {
         let resource = operation["tags"][0].as_str().unwrap_or_default();
@@ -137,6 +171,11 @@ impl Maker<'_> {
                 parameter["required"] == true || self.random.usize(0..all.len() + 1) == 0,
             );
             let text = |value: &Json| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+            if name == "filter" && self.random.u8(0..3) == 0 {
+                query.push(format!("filter={}", self.expression(&all, resource, 2).replace(' ', "+")));
+            }
+            let is_wanted =
+                name != "filter" && (is_wanted || (["group", "measure"].contains(&name) && self.random.bool()));
             match (parameter["in"].as_str(), is_wanted.then(|| self.value(&parameter["schema"], resource))) {
                 (Some("path"), Some(key)) => path = path.replace(&format!("{{{name}}}"), &text(&key)),
                 (Some("query"), Some(Json::Object(tests))) => query

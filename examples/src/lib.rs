@@ -39,7 +39,7 @@ mod manual {
     macro_rules! pages {
         ($($name:ident)*) => {$(#[doc = include_str!(concat!("../../docs/", stringify!($name), ".md"))] mod $name {})*};
     }
-    pages!(access actions admin attributes databases deployment files hooks migrations openapi questions relations repositories retries tutorial);
+    pages!(access actions admin attributes databases deployment files history hooks migrations openapi questions relations repositories retries tutorial);
     #[cfg(feature = "oidc")]
     pages!(oidc);
 

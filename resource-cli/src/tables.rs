@@ -24,7 +24,7 @@ pub struct FoundTable {
     pub labels: Vec<Vec<String>>,
 }
 
-const BOOKKEEPING: [&str; 8] = [
+const BOOKKEEPING: [&str; 11] = [
     "__diesel_schema_migrations",
     "_prisma_migrations",
     "_sqlx_migrations",
@@ -32,6 +32,9 @@ const BOOKKEEPING: [&str; 8] = [
     "django_migrations",
     "flyway_schema_history",
     "resource_deletions",
+    "resource_history",
+    "resource_history_positions",
+    "resource_idempotency_keys",
     "schema_migrations",
 ];
 

@@ -69,9 +69,9 @@ pub use {chrono, rust_decimal, serde_json, uuid};
 pub use {
     diesel, diesel_migrations,
     resource_server::{
-        Api, ApiBuilder, ApiKeys, Authenticator, Change, Dated, Draft, ErrorBodies, FromMiddleware, Generated, Hooks,
-        Limits, OpenApi, Operation, OwnRoute, Query, Repo, Summable, Summary, Term, Terms, Transaction,
-        TransactionRepo, TransactionSettings, Upserted, Validated, bearer_token, plugin,
+        Api, ApiBuilder, ApiKeys, Authenticator, Change, Consumer, Dated, Draft, ErrorBodies, FeedEvent,
+        FromMiddleware, Generated, Hooks, Limits, OpenApi, Operation, OwnRoute, Query, Repo, Summable, Summary, Term,
+        Terms, Transaction, TransactionRepo, TransactionSettings, Upserted, Validated, bearer_token, plugin,
     },
     resource_sql::database::{Connection, Database, DatabaseBuilder},
     resource_sql::migration::Migrations,

@@ -1,15 +1,13 @@
 //! Writes with an `Idempotency-Key`.
 
-use std::io::Read;
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
-use actix_web::{App, HttpServer};
 use futures_util::future::join_all;
 use resource_extras::Sheets;
 
-use crate::support::process::{DATABASE_VARIABLE, Server};
+use crate::support::process::{self, Server};
 use crate::support::*;
 
 #[derive(Resource)]
@@ -120,16 +118,10 @@ async fn without_the_setting_the_header_means_nothing() {
 #[actix_web::test]
 async fn retrying_clients_write_once_though_the_server_is_killed() {
     const CLIENTS: usize = 4;
-    if let Ok(url) = std::env::var(DATABASE_VARIABLE) {
-        std::thread::spawn(|| {
-            drop(std::io::stdin().read_to_end(&mut Vec::new()));
-            std::process::exit(0)
-        });
+    if let Some(url) = process::database_to_serve() {
         let builder = Api::builder(Database::connect(&url).unwrap()).allow_anonymous();
         let api = builder.resource::<Payment>().idempotency_keys().build().unwrap();
-        let server = HttpServer::new(move || App::new().service(api.scope(""))).workers(1).bind("127.0.0.1:0").unwrap();
-        println!("\nhttp://{}", server.addrs()[0]);
-        return server.run().await.unwrap();
+        return process::serve(api).await;
     }
     let client = serve!(Payment; |builder| builder.idempotency_keys());
     let start =

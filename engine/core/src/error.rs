@@ -41,6 +41,8 @@ pub enum ErrorKind {
     Internal,
     /// 503: the database is away or busy.
     Unavailable,
+    /// 410: the changes after a cursor of the feed are no longer kept.
+    Gone,
 }
 
 impl ErrorKind {
@@ -58,6 +60,7 @@ impl ErrorKind {
             Self::NotFound => (404, "Not Found", "not_found"),
             Self::MethodNotAllowed => (405, "Method Not Allowed", "method_not_allowed"),
             Self::Conflict => (409, "Conflict", "conflict"),
+            Self::Gone => (410, "Gone", "gone"),
             Self::PreconditionFailed => (412, "Precondition Failed", "stale_version"),
             Self::TooLarge => (413, "Content Too Large", "limit"),
             Self::UnsupportedMediaType => (415, "Unsupported Media Type", "media_type"),

@@ -15,4 +15,4 @@ pub use limits::Limits;
 #[doc(hidden)]
 pub use pipeline::action_functions;
 pub use pipeline::{Change, Draft, Hooks, Operation, Transaction, TransactionSettings};
-pub use repo::{Dated, Query, Repo, Summable, Summary, Term, Terms, TransactionRepo, Upserted};
+pub use repo::{Consumer, Dated, FeedEvent, Query, Repo, Summable, Summary, Term, Terms, TransactionRepo, Upserted};

@@ -21,6 +21,7 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     resource::options_agree(resource, errors);
     resource::named_fields_exist(resource, errors);
     resource::actions_are_sound(resource, errors);
+    resource::history_is_sound(resource, errors);
     relation::relations(resource, errors);
     relation::associations(resource, errors);
 }

@@ -7,7 +7,7 @@ use syn::spanned::Spanned;
 
 use crate::errors::{Errors, suggestion};
 use crate::model::{Field, Resource, STAMPS};
-use crate::parse::Source;
+use crate::parse::{Derived, Source};
 
 /// Where a mistake about the whole field is shown: on the `flatten` member, if it is from a group.
 fn place(field: &Field, own: Span) -> Span {
@@ -253,4 +253,24 @@ pub fn actions_are_sound(resource: &mut Resource, errors: &mut Errors) {
         complaint.is_empty()
     });
     resource.options.actions = actions;
+}
+
+pub fn history_is_sound(resource: &Resource, errors: &mut Errors) {
+    let Some(history) = &resource.options.history else { return };
+    if resource.read_only_option() == Some("view") {
+        errors.at(history.span, "nothing is written to a `view`: put `history` on the structs of its tables");
+    }
+    let is_relation = |own: &&Derived| matches!(own.source, Source::Relation { .. });
+    if let Some(relation) =
+        resource.derived.iter().filter(is_relation).find(|own| resource.wire_name(&own.name) == "history")
+    {
+        errors.on(&relation.name, "`/history` lists a row's changes, so give this relation another name");
+    }
+    for (name, _) in history.renamed.iter().filter(|(name, _)| resource.fields.iter().all(|field| field.ident != *name))
+    {
+        errors.on(
+            name,
+            format!("there is no field `{name}`: write the field's name now, and then its old column in quotes"),
+        );
+    }
 }

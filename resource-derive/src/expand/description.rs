@@ -34,6 +34,7 @@ pub fn expand(resource: &Resource) -> TokenStream {
     let (handle_members, handles): (Vec<_>, Vec<_>) =
         handles.map(|((name, ty), position)| (quote!(pub #name: #ty), quote!(#name: <#ty>::at(#position)))).unzip();
     let (name, parents) = (resource.name(), derived::parents(resource));
+    let key_from = super::history::key_from(resource);
     let other_references = derived::other_references(resource);
     let fields = format_ident!("__FieldsOf{name}");
     quote! {
@@ -67,6 +68,8 @@ pub fn expand(resource: &Resource) -> TokenStream {
             fn key_values(__key: &Self::Key) -> __p::Vec<__rt::Value> {
                 __p::list([#key_values])
             }
+
+            #key_from
         }
     }
 }
@@ -111,6 +114,7 @@ fn description(resource: &Resource) -> TokenStream {
         quote!(|__record| __p::validate_row::<#ident, _>(__record, #rule))
     }));
     let access = access::of_resource(&options.access, ident);
+    let history = super::history::description(resource);
     let actions = super::actions::descriptions(resource);
     quote! {
         __rt::Description {
@@ -134,6 +138,7 @@ fn description(resource: &Resource) -> TokenStream {
             validate: #validate,
             access: #access,
             actions: #actions,
+            history: #history,
         }
     }
 }

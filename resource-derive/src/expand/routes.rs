@@ -10,6 +10,7 @@ pub fn table(resource: &Resource) -> TokenStream {
     let has = |route| resource.has_route(route);
     let has_field = |options: &[&str]| resource.fields.iter().any(|field| options.iter().any(|own| field.has(own)));
     let (collection, row, bulk) = (quote!(Collection), quote!(Row), quote!(Action("bulk")));
+    let (history, of_row) = (resource.options.history.as_ref(), quote!(RowPart("history")));
     let own = [
         (has("get"), "GET", &row, quote!(Get)),
         (has("list"), "GET", &collection, quote!(List)),
@@ -26,6 +27,9 @@ pub fn table(resource: &Resource) -> TokenStream {
         (has("bulk") && has("patch"), "PATCH", &bulk, quote!(BulkPatch)),
         (has("bulk") && has("delete"), "POST", &quote!(Action("bulk-delete")), quote!(BulkDelete)),
         (has("bulk") && has("create") && has("replace"), "POST", &quote!(Action("upsert")), quote!(Upsert)),
+        (history.is_some() && has("get"), "GET", &of_row, quote!(History)),
+        (history.is_some_and(|own| own.erase.is_some()), "DELETE", &of_row, quote!(EraseHistory)),
+        (history.is_some() && has("list"), "GET", &quote!(Action("changes")), quote!(Changes)),
     ];
     let own =
         own.iter().filter(|(is_on, ..)| *is_on).map(|(_, method, shape, endpoint)| entry(method, shape, endpoint));

@@ -4,6 +4,7 @@ mod access;
 mod action;
 mod aggregate;
 mod field;
+mod history;
 mod item;
 mod member;
 mod resource;

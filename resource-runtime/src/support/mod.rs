@@ -22,9 +22,9 @@ pub use serde;
 pub use resource_core::model::input::Mode;
 pub use resource_core::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
 pub use resource_core::model::{
-    AccessRule, Aggregate, ChildRoute, DeclaredAction, DefaultValue, Edit, Endpoint, Inline, JoinedFields, Link,
-    Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted, Source, Statistic, TableName,
-    Visibility,
+    AccessRule, Aggregate, ChildRoute, DeclaredAction, DeclaredHistory, DefaultValue, Edit, Endpoint, Inline,
+    JoinedFields, Link, Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted, Source, Statistic,
+    TableName, Visibility,
 };
 
 pub use resource_core::value::ReadDocument;

@@ -117,7 +117,7 @@ fn stall(database: &TestDatabase, peers: &[Peer]) {
 
 #[actix_web::test]
 async fn concurrent_calls_act_as_if_they_took_turns() {
-    if let Ok(url) = std::env::var(process::DATABASE_VARIABLE) {
+    if let Some(url) = process::database_to_serve() {
         return server::serve(&url).await;
     }
     let database = TestDatabase::new();

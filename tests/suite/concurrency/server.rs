@@ -1,6 +1,5 @@
 //! The resources of the concurrency test, and the processes that serve them.
 
-use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
@@ -112,12 +111,7 @@ async fn use_whole_pool(api: web::Data<Api>) -> Result<&'static str, Error> {
     try_join_all(each).await.map(|_| "whole")
 }
 
-/// Serves until standard input ends, which it does with the test.
 pub async fn serve(url: &str) {
-    std::thread::spawn(|| {
-        drop(std::io::stdin().read_to_end(&mut Vec::new()));
-        std::process::exit(0)
-    });
     let database = Database::builder(url).pool_size(POOL_SIZE).statement_timeout(STATEMENT_TIMEOUT);
     let builder = builder(database.connect().unwrap());
     let api = if std::env::var("WITH_HOOKS").is_ok() { builder.hooks(Idle) } else { builder }.build().unwrap();

@@ -1,12 +1,30 @@
 //! The test program, started again as a server.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command, Stdio};
 
-use super::TestDatabase;
+use actix_web::{App, HttpServer};
+
+use super::{Api, TestDatabase};
 
 /// In a server's environment: the URL of its database.
-pub const DATABASE_VARIABLE: &str = "SERVED_DATABASE";
+const DATABASE_VARIABLE: &str = "SERVED_DATABASE";
+
+/// `None` unless this process is a [`Server`]. If it is, it ends with its standard input, and so with the test.
+pub fn database_to_serve() -> Option<String> {
+    let url = std::env::var(DATABASE_VARIABLE).ok()?;
+    std::thread::spawn(|| {
+        drop(std::io::stdin().read_to_end(&mut Vec::new()));
+        std::process::exit(0)
+    });
+    Some(url)
+}
+
+pub async fn serve(api: Api) {
+    let server = HttpServer::new(move || App::new().service(api.scope(""))).workers(1).bind("127.0.0.1:0").unwrap();
+    println!("\nhttp://{}", server.addrs()[0]);
+    server.run().await.unwrap();
+}
 
 /// A process that runs one test, which serves and prints its URL. To drop it sends SIGKILL.
 pub struct Server {

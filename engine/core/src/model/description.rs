@@ -1,6 +1,6 @@
 //! The description of a resource: all that the runtime knows of a struct.
 
-use super::{AccessRule, DeclaredAction, Field, Order, Role, RouteEntry};
+use super::{AccessRule, DeclaredAction, DeclaredHistory, Field, Order, Role, RouteEntry};
 use crate::error::Error;
 use crate::value::Value;
 
@@ -53,6 +53,8 @@ pub struct Description {
     pub access: [Option<AccessRule>; 5],
     #[doc(hidden)]
     pub actions: &'static [DeclaredAction],
+    #[doc(hidden)]
+    pub history: Option<DeclaredHistory>,
 }
 
 /// A struct's `validate`, with its type erased.
@@ -149,6 +151,7 @@ impl Description {
             validate: None,
             access: [None; 5],
             actions: &[],
+            history: None,
         }
     }
 

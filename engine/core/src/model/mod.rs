@@ -13,6 +13,7 @@ mod unfit;
 mod field;
 mod filter;
 mod handle;
+mod history;
 pub mod input;
 mod relation;
 mod resource;
@@ -30,6 +31,7 @@ pub use child::{Child, given_slots};
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};
 pub use field::{DefaultValue, Field, Inline, Role, Source, Visibility};
+pub use history::DeclaredHistory;
 
 pub use access_rule::AccessRule;
 pub use filter::{Comparison, Filter, Order};

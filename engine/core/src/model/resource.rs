@@ -44,6 +44,12 @@ pub trait Resource: Slotted + Send + Sync + 'static {
 
     #[doc(hidden)]
     fn key_values(key: &Self::Key) -> Vec<Value>;
+
+    /// The reverse, for a resource with `history`.
+    #[doc(hidden)]
+    fn __key_from(_: Vec<Value>) -> Option<Self::Key> {
+        None
+    }
 }
 
 /// A request body: the `Create`, `Update` or `Patch` DTO of a resource.

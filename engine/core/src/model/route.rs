@@ -55,6 +55,9 @@ pub enum Endpoint {
     /// The same on many rows.
     ActOnMany(usize),
     AllowedActions,
+    History,
+    EraseHistory,
+    Changes,
 }
 
 /// What to do with the one child of a `has_one`.
@@ -105,7 +108,7 @@ impl Endpoint {
             Self::Delete | Self::BulkDelete => &[Verb::Delete],
             Self::Restore => &[Verb::Restore],
             Self::Upsert => &[Verb::Create, Verb::Update],
-            Self::AllowedActions => &[Verb::Read],
+            Self::AllowedActions | Self::History | Self::EraseHistory | Self::Changes => &[Verb::Read],
             Self::Act(_) | Self::ActOnMany(_) => &[],
         }
     }

@@ -1,16 +1,17 @@
 //! From registered resources to served ones: each bound to its table, with its hooks and foreign keys.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Reference, Role};
 use resource_sql::database::Database;
 use resource_sql::migration::exclusively;
-use resource_sql::schema::DELETION_LOG;
+use resource_sql::schema::{DELETION_LOG, HISTORY_TABLES};
 use resource_sql::store::Store;
 use resource_sql::table::{Table, create_missing};
 
-use crate::pipeline::{Backing, ErasedHooks, RegisteredResource};
+use crate::pipeline::{Backing, ErasedHooks, History, RegisteredResource};
 
 /// Where a resource was registered to live.
 pub(super) enum Location {
@@ -21,7 +22,7 @@ pub(super) enum Location {
 pub(super) fn assemble(
     resources: Vec<(&'static Description, Location)>,
     mut hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
-    creates_tables: bool,
+    (creates_tables, retention): (bool, Option<Duration>),
 ) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
     let references = Reference::among(&resources.iter().map(|&(description, _)| description).collect::<Vec<_>>());
     for (database, descriptions) in by_database(&resources).into_iter().filter(|_| creates_tables) {
@@ -48,6 +49,10 @@ pub(super) fn assemble(
             ..RegisteredResource::new(description, backing)
         };
         registered.deletion_log = deletion_log(&registered, creates_tables)?;
+        if let (Some(declared), Backing::Table(database, table)) = (description.history, &registered.backing) {
+            let [entries, positions] = HISTORY_TABLES.each_ref().map(|own| own_table(database, own, creates_tables));
+            registered.history = Some(History::new((declared, table), [entries?, positions?], retention));
+        }
         all.push(Arc::new(registered));
     }
     Table::link_together(&all.iter().filter_map(|registered| registered.table()).collect::<Vec<_>>());

@@ -41,6 +41,7 @@ pub struct ApiBuilder {
     public_prefix: String,
     /// With idempotency keys, how long each is kept.
     pub(super) key_lifetime: Option<Duration>,
+    history_retention: Option<Duration>,
     error_body: Option<ErrorBody>,
 }
 
@@ -63,6 +64,7 @@ impl ApiBuilder {
             document: OpenApi::default(),
             public_prefix: String::new(),
             key_lifetime: None,
+            history_retention: None,
             error_body: None,
         }
     }
@@ -175,6 +177,11 @@ impl ApiBuilder {
         Self { key_lifetime: Some(lifetime), ..self }
     }
 
+    /// Removes entries of history once they are this old. By default they are kept for ever.
+    pub fn history_retention(self, retention: Duration) -> Self {
+        Self { history_retention: Some(retention), ..self }
+    }
+
     /// Gives errors the JSON that `reshape` makes of them, for an API whose format is given. Their status and headers stay. For your
     /// own handlers too, add [`Api::error_bodies`]. A client that asks for `application/problem+json` by name still gets that.
     ///
@@ -249,7 +256,7 @@ impl ApiBuilder {
         if !self.migrations.is_empty() {
             migration::run_pending(&self.database, &self.migrations)?;
         }
-        let resources = assemble(self.resources, self.hooks, self.creates_tables)?;
+        let resources = assemble(self.resources, self.hooks, (self.creates_tables, self.history_retention))?;
         let keys = self.key_lifetime.map(|lifetime| {
             Ok::<_, SetupError>(IdempotencyKeys::new(
                 lifetime,
@@ -279,6 +286,7 @@ impl ApiBuilder {
                 transaction_settings,
                 unfinished: Arc::default(),
                 idempotency_keys,
+                stopping: Default::default(),
             },
             spec,
             authenticator,

@@ -63,6 +63,9 @@ impl ApiBuilder {
             action.check().map_err(|why| format!("the action `{name}.{}`: {why}", action.name))
         })?;
         match location {
+            Location::Store(_) if description.history.is_some() => {
+                Err(format!("`{name}` has `history`, which needs a database, but is in a custom store"))
+            }
             Location::Store(store) => store
                 .capabilities()
                 .first_missing(description)

@@ -79,6 +79,12 @@ impl Api {
         }
     }
 
+    /// Ends the event streams of all feeds, now and from now on. SIGTERM does so too; call it if you stop the server in another way,
+    /// since actix waits for open answers.
+    pub fn end_streams(&self) {
+        self.0.registry.stopping.stop();
+    }
+
     /// Middleware that gives the errors of your own handlers the body of [`ApiBuilder::error_body`]:
     /// `api.scope("/api").route(…).wrap(api.error_bodies())`.
     pub fn error_bodies(&self) -> crate::http::ErrorBodies {

@@ -196,3 +196,8 @@ impl<T> fmt::Debug for FromMiddleware<T> {
         f.debug_tuple("FromMiddleware").field(&std::any::type_name::<T>()).finish()
     }
 }
+
+/// So that the authenticator is asked again.
+pub(super) fn forget_caller(request: &HttpRequest) {
+    request.extensions_mut().remove::<KnownCaller>();
+}

@@ -49,6 +49,11 @@ impl Context {
         }
     }
 
+    /// For reads that must see the latest writes.
+    pub(super) fn on_primary(&self) -> Self {
+        Self { may_lag: false, ..self.clone() }
+    }
+
     /// Whether its statements must be in transactions of its own.
     pub(super) fn has_settings(&self, database: &Database) -> bool {
         self.registry.transaction_settings.is_some() && database.pool().dialect() == Dialect::Postgres

@@ -153,7 +153,7 @@ impl Context {
 
     async fn stored_key(&self, table: &Arc<RegisteredResource>, claim: &Record) -> Result<Option<Record>, Error> {
         let select = Select::new(Filter::equals(ID, claim[ID].clone()));
-        let primary = Self { may_lag: false, ..self.clone() };
+        let primary = self.on_primary();
         Ok(primary.read(table, move |reader, table| reader.rows(table)?.select(&select)).await?.pop())
     }
 }

@@ -9,6 +9,7 @@ mod context;
 mod cursor;
 mod default_hook;
 mod erased_hooks;
+mod history;
 mod hooks;
 mod idempotency;
 mod include;
@@ -22,6 +23,7 @@ mod registry;
 mod settings;
 mod shared_lookups;
 mod shared_writes;
+mod stopping;
 mod summary;
 mod summary_cursor;
 mod touches;
@@ -31,6 +33,9 @@ mod write;
 
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
+pub(crate) use history::{
+    FeedItem, FeedPage, FeedRequest, History, HistoryItem, MOST_ITEMS, Subscription, USUAL_ITEMS,
+};
 pub use hooks::{Change, Draft, Hooks, Operation};
 pub(crate) use idempotency::{Answer, IdempotencyKeys, KeyedRequest};
 pub(crate) use include::{LoadPlan, Loaded, Subset};

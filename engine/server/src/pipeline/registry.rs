@@ -40,6 +40,7 @@ pub(crate) struct Registry {
     /// Each write has a clone until its `committed` hooks have run.
     pub unfinished: Arc<()>,
     pub idempotency_keys: Option<IdempotencyKeys>,
+    pub stopping: super::stopping::Stopping,
 }
 
 /// A resource with all that start-up found out about it.
@@ -56,6 +57,7 @@ pub(crate) struct RegisteredResource {
     pub has_inline: bool,
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
+    pub history: Option<super::History>,
     pub coalescer: Coalescer,
     /// Each member's name as it starts an entry of a JSON object.
     pub json_names: Vec<String>,
@@ -148,6 +150,7 @@ impl RegisteredResource {
             inline_parents: Vec::new(),
             has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
+            history: None,
             coalescer: Coalescer::default(),
             json_names: description
                 .members()

@@ -36,6 +36,8 @@ pub struct Transaction<'a> {
     /// Without it, `prepare` runs here for the rows that cascades reach.
     pub(super) prepared: Option<Arc<Prepared>>,
     pub(super) before_use: Option<PutOff>,
+    /// The action under way, for history.
+    pub(super) action: Option<&'static str>,
     settings: AppliedSettings,
 }
 
@@ -69,6 +71,7 @@ impl<'a> Transaction<'a> {
             touches: Touches::default(),
             prepared: None,
             before_use: None,
+            action: None,
             settings: AppliedSettings::default(),
         }
     }

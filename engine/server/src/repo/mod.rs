@@ -2,6 +2,7 @@
 
 mod actions;
 mod finding;
+mod history;
 mod in_transaction;
 mod links;
 mod query;
@@ -13,6 +14,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+pub use history::{Consumer, FeedEvent};
 pub use in_transaction::TransactionRepo;
 pub use query::Query;
 pub use summary::Summary;

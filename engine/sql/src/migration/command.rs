@@ -12,7 +12,7 @@ use super::plan::{Answers, MigrationPlan};
 use super::run::{revert_last, run_pending};
 use super::{Migrations, script, sqlite};
 use crate::database::{Database, Dialect};
-use crate::schema::{DELETION_LOG, QualifiedName, TableSchema};
+use crate::schema::{DELETION_LOG, HISTORY_TABLES, QualifiedName, TableSchema};
 
 pub const USAGE: &str = "\
 Commands:
@@ -116,6 +116,7 @@ impl Project<'_> {
             .copied()
             .filter(|own| is_ours(own))
             .chain(needs_deletion_log.then_some(&DELETION_LOG))
+            .chain(HISTORY_TABLES.iter().filter(|_| self.resources.iter().any(|own| own.history.is_some())))
             .chain(self.own_tables.iter().copied());
         let mut tables: Vec<_> = all.map(|description| TableSchema::of(description, &references)).collect();
 

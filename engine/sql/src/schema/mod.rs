@@ -9,5 +9,5 @@ mod tables;
 
 pub use ddl::LIVE_COLUMN;
 pub use name::QualifiedName;
-pub use own_tables::{DELETION_LOG, IDEMPOTENCY_KEYS, LONGEST_PLAIN_KEY};
+pub use own_tables::{DELETION_LOG, HISTORY_TABLES, IDEMPOTENCY_KEYS, LONGEST_PLAIN_KEY};
 pub(crate) use tables::{ColumnSchema, ForeignKey, IndexSchema, TableSchema, Type};

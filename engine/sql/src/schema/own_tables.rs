@@ -56,3 +56,40 @@ pub static IDEMPOTENCY_KEYS: Description = Description {
         &[0],
     )
 };
+
+/// The entries of all resources with `history`, and the positions in their feeds. `docs/history.md` describes them.
+pub static HISTORY_TABLES: [Description; 2] = [
+    Description {
+        indexes: &[&[1, 2, 0], &[3, 0], &[4, 2]],
+        ..table(
+            "the record of changes",
+            "resource_history",
+            &[
+                column("id", Kind::I64, Role::Key),
+                column("resource", Kind::Text, Role::Data),
+                column("position", Kind::I64, Role::Data),
+                column("row_hash", Kind::Text, Role::Data),
+                column("scope_hash", Kind::Text, Role::Data),
+                column("format", Kind::I16, Role::Data),
+                column("operation", Kind::Text, Role::Data),
+                column("microseconds", Kind::I64, Role::Data),
+                Field { nullable: true, ..column("principal", Kind::Text, Role::Data) },
+                Field { nullable: true, ..column("action", Kind::Text, Role::Data) },
+                column("row_key", Kind::Text, Role::Data),
+                Field { nullable: true, ..column("old_values", Kind::Text, Role::Data) },
+                Field { nullable: true, ..column("new_values", Kind::Text, Role::Data) },
+            ],
+            &[0],
+        )
+    },
+    table(
+        "the record of positions in feeds",
+        "resource_history_positions",
+        &[
+            column("resource", Kind::Text, Role::ClientKey),
+            column("name", Kind::Text, Role::ClientKey),
+            column("position", Kind::I64, Role::Data),
+        ],
+        &[0, 1],
+    ),
+];

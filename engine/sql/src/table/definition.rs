@@ -140,6 +140,12 @@ impl Table {
         QualifiedName::of(self.description).table
     }
 
+    /// With its schema, if it names one.
+    pub fn full_name(&self) -> String {
+        let QualifiedName { schema, table } = QualifiedName::of(self.description);
+        schema.map_or_else(|| table.clone(), |schema| format!("{schema}.{table}"))
+    }
+
     pub fn link_together(tables: &[&Arc<Self>]) {
         for table in tables {
             table.other_tables.get_or_init(|| tables.iter().map(|&other| Arc::downgrade(other)).collect());

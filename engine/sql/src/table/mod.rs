@@ -19,6 +19,7 @@ mod foreign_keys;
 mod join;
 mod load;
 mod locking;
+mod log;
 mod page;
 mod period;
 mod query;

@@ -316,12 +316,12 @@ fn generated_keys(session: &mut Session, count: usize) -> Result<Vec<Value>, Err
     Ok((0..).take(count).map(|position: i64| Value::Int(first + position * step)).collect())
 }
 
-fn most_bytes(session: &Session) -> usize {
+pub(super) fn most_bytes(session: &Session) -> usize {
     session.max_packet.map_or(MAX_STATEMENT_BYTES, |packet| MAX_STATEMENT_BYTES.min(packet / 4))
 }
 
 /// Splits `rows`  into runs that one statement can take.
-fn chunk<T>(
+pub(super) fn chunk<T>(
     mut rows: &[T],
     (most, most_bytes): (usize, usize),
     together: impl Fn(&T, &T) -> bool,
@@ -341,6 +341,6 @@ fn chunk<T>(
     chunks
 }
 
-fn bytes<'a>(values: impl IntoIterator<Item = &'a Value>) -> usize {
+pub(super) fn bytes<'a>(values: impl IntoIterator<Item = &'a Value>) -> usize {
     values.into_iter().map(|value| 16 + value.heap_bytes()).sum()
 }

@@ -4,6 +4,8 @@ mod actions;
 pub(super) mod answer;
 pub(super) mod bulk;
 mod child;
+mod feed;
+mod history;
 pub(super) mod nested;
 pub(super) mod read;
 mod summary;
@@ -80,6 +82,9 @@ pub(super) async fn handle(
             Box::pin(actions::many(call, parameters, &call.description().actions[at], payload)).await
         }
         Endpoint::AllowedActions => Box::pin(call.cached(cache, actions::allowed(call, parameters, key))).await,
+        Endpoint::History => Box::pin(call.cached(cache, history::list(call, parameters, key))).await,
+        Endpoint::EraseHistory => Box::pin(history::erase(call, parameters, key)).await,
+        Endpoint::Changes => Box::pin(feed::answer(call, parameters)).await,
         Endpoint::Upsert => Box::pin(bulk::upsert(call, parameters, payload)).await,
     }
 }

@@ -66,6 +66,12 @@ pub(super) async fn get(
 ) -> Result<Reply, Error> {
     let projection = call.projection(&mut parameters, false)?;
     let deleted = listing::deleted(&mut parameters, call.description())?;
+    if call.registered.history.is_some()
+        && let Some(entry) = parameters.take_as("as_of", "the `id` of an entry of the history", |id| id.parse().ok())?
+    {
+        parameters.finish()?;
+        return Box::pin(super::history::as_of(call, projection, key, entry)).await;
+    }
     parameters.finish()?;
     let (loaded, record) = find(call, (call.description().key.to_vec(), key), deleted, projection.plan()).await?;
     call.row_reply(&projection, &loaded, &record)

@@ -1,6 +1,6 @@
 //! Whom a document is for: everybody, or one caller.
 
-use resource_core::model::{DeclaredAction, Description, Edit, Field, Relation, Verb};
+use resource_core::model::{AccessRule, DeclaredAction, Description, Edit, Field, Relation, Verb};
 
 use crate::pipeline::Context;
 
@@ -15,6 +15,10 @@ impl Audience<'_> {
 
     pub(super) fn may_act(self, resource: &Description, action: &DeclaredAction) -> bool {
         self.0.is_none_or(|context| context.authorize_action(resource, action).is_ok())
+    }
+
+    pub(super) fn passes(self, rule: Option<AccessRule>) -> bool {
+        self.0.is_none_or(|context| context.passes(rule))
     }
 
     pub(super) fn may_edit(self, owner: &Description, relation: &'static Relation, edit: Edit) -> bool {

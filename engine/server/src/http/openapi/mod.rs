@@ -3,6 +3,7 @@
 mod actions;
 mod audience;
 mod bodies;
+mod history;
 mod operations;
 mod own_route;
 mod parameters;

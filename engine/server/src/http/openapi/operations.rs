@@ -60,6 +60,9 @@ impl DocumentWriter<'_> {
                     (&[Verb::Update][..], resource.actions[at].access)
                 }
                 Endpoint::Act(at) => (&[][..], resource.actions[at].access),
+                Endpoint::History => (endpoint.verbs(), resource.history.and_then(|own| own.access)),
+                Endpoint::EraseHistory => (endpoint.verbs(), resource.history.and_then(|own| own.erase)),
+                Endpoint::Changes => (endpoint.verbs(), resource.history.and_then(|own| own.feed.or(own.access))),
                 _ => (endpoint.verbs(), None),
             };
             let place = RouteInfo { resource, shape, method, below, verbs, rule };
@@ -89,6 +92,7 @@ impl DocumentWriter<'_> {
             (Endpoint::Act(at) | Endpoint::ActOnMany(at), _) => {
                 return audience.may_act(resource, &resource.actions[at]);
             }
+            (Endpoint::History | Endpoint::EraseHistory | Endpoint::Changes, _) => audience.passes(place.rule),
             (Endpoint::Lookup, _) => !self.lookups(resource).is_empty(),
             _ => true,
         };
@@ -117,6 +121,7 @@ impl DocumentWriter<'_> {
             Endpoint::Act(at) => return self.action(resource, at, false),
             Endpoint::ActOnMany(at) => return self.action(resource, at, true),
             Endpoint::AllowedActions => return self.allowed_actions(resource),
+            Endpoint::History | Endpoint::EraseHistory | Endpoint::Changes => return self.history(resource, endpoint),
             Endpoint::Upsert => ("upsert", "Replace the rows that exist and create the others"),
         };
         let mut parts = Parts {
@@ -140,7 +145,9 @@ impl DocumentWriter<'_> {
         match endpoint {
             Endpoint::List => parts.parameters = [self.paging(resource), self.selection(resource)].concat(),
             Endpoint::Summary => parts.parameters = self.summary_parameters(resource),
-            Endpoint::Get => parts.parameters.extend(self.deleted(resource)),
+            Endpoint::Get => parts
+                .parameters
+                .extend(self.deleted(resource).into_iter().chain(resource.history.map(|_| super::history::as_of()))),
             Endpoint::Lookup => {
                 parts.parameters.extend(self.lookups(resource).into_iter().chain(self.deleted(resource)))
             }

@@ -82,13 +82,20 @@ pub(super) fn unsorted(
     description: &'static Description,
     zone: &Zone,
 ) -> Result<Listing, Error> {
-    let sizes = format!("1 to {}", description.page_size.1);
+    let page = paging(&mut parameters, description)?;
     Ok(Listing {
-        position: position(&mut parameters)?,
-        size: parameters.take_as("size", &sizes, |value| value.parse().ok())?,
-        count: parameters.take_as("count", "true or false", |value| value.parse().ok())?,
         deleted: deleted(&mut parameters, description)?,
         filter: filter::filters(parameters, names, description, zone)?,
+        ..page
+    })
+}
+
+pub(crate) fn paging(parameters: &mut Parameters, description: &Description) -> Result<Listing, Error> {
+    let sizes = format!("1 to {}", description.page_size.1);
+    Ok(Listing {
+        position: position(parameters)?,
+        size: parameters.take_as("size", &sizes, |value| value.parse().ok())?,
+        count: parameters.take_as("count", "true or false", |value| value.parse().ok())?,
         ..Listing::default()
     })
 }

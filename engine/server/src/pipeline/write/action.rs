@@ -118,12 +118,14 @@ impl ActionCall {
 impl Transaction<'_> {
     /// An action that belongs to no row. Gives its output.
     pub(crate) fn call(&mut self, registered: &RegisteredResource, call: &ActionCall) -> Result<Slots, Error> {
-        call.run(&mut Vec::new(), self).map_err(|error| call.placed(error, registered.description, ""))
+        self.as_action(call.action.wire, |own| call.run(&mut Vec::new(), own))
+            .map_err(|error| call.placed(error, registered.description, ""))
     }
 
     /// Gives the rows as it leaves them.
     pub(crate) fn act(&mut self, registered: &Arc<RegisteredResource>, call: &ActionCall) -> Result<Written, Error> {
-        let written = self.settled(registered, |transaction| transaction.act_on_each(registered, call))?;
+        let act = |own: &mut Self| own.settled(registered, |own| own.act_on_each(registered, call));
+        let written = self.as_action(call.action.wire, act)?;
         self.with_views(written, call.targets.answer.as_ref())
     }
 

@@ -51,7 +51,9 @@ impl Deletion<'_> {
 
     /// See [`Transaction::in_batches`].
     fn read_at(&self, registered: &RegisteredResource, members: &[usize]) -> Option<u64> {
-        (registered.hooks.is_empty() || members.iter().all(|&member| member < self.whole)).then_some(self.effects)
+        ((registered.hooks.is_empty() && registered.history.is_none())
+            || members.iter().all(|&member| member < self.whole))
+        .then_some(self.effects)
     }
 
     fn item(&self, member: usize) -> &Item {
@@ -221,9 +223,14 @@ impl Transaction<'_> {
         let changes: Vec<(&Record, Record)> = rows.map(|row| (row, cleared(row, reference))).collect();
         let updates: Vec<_> = changes.iter().map(|(old, new)| RowChange { old, new }).collect();
         // The rows come back whole.
-        updates
-            .chunks(WHOLE_ROWS_AT_ONCE)
-            .try_for_each(|few| self.rows(registered)?.update(few, &[]).map(drop).map_err(|Failed(_, error)| error))
+        updates.chunks(WHOLE_ROWS_AT_ONCE).try_for_each(|few| {
+            let new = self.rows(registered)?.update(few, &[]).map_err(|Failed(_, error)| error)?;
+            let mut old = new.clone();
+            for (old, change) in old.iter_mut().zip(few) {
+                reference.nullable_fields().for_each(|field| old[field] = change.old[field].clone());
+            }
+            self.record(registered, old.iter().zip(&new).map(|(old, new)| (Some(old), Some(new))))
+        })
     }
 
     fn remove(&mut self, deletion: &Deletion<'_>, layer: Vec<usize>) -> Result<(), Error> {
@@ -254,6 +261,7 @@ impl Transaction<'_> {
         }
         let rows: Vec<&Record> = old.iter().collect();
         self.rows(registered)?.delete(&rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        self.record(registered, old.iter().map(|row| (Some(row), None)))?;
         self.touch_parents(registered, old.iter().filter(|row| !description.is_deleted(row)))?;
         let live = items.into_iter().zip(rows).filter(|(_, row)| !description.is_deleted(row));
         Invalid::each(live, |_, row| self.after(registered, || Change::Deleted(row.clone()))).map(drop)

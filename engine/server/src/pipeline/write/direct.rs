@@ -31,6 +31,7 @@ fn is_self_contained(registered: &RegisteredResource, write: &Write) -> bool {
     let has_none = |methods: &[Method]| !methods.iter().any(|&method| registered.may_have(method));
     !registered.has_committed()
         && !registered.has_follow_up()
+        && registered.history.is_none()
         && write.answer.as_ref().is_none_or(|answer| answer.plan().is_empty())
         && match (write.action, &write.items[..]) {
             (Action::Create, [_, ..]) => {

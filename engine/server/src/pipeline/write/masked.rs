@@ -84,7 +84,7 @@ impl Context {
             outcome => return outcome,
         }
         let (own, action, items) = (Arc::clone(registered), write.action, std::mem::take(&mut write.items));
-        let primary = Self { may_lag: false, ..self.clone() };
+        let primary = self.on_primary();
         write.items =
             primary.read(registered, move |reader, _| reader.without_masks(&own, action, items.clone())).await?;
         admit(write).await

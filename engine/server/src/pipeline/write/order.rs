@@ -143,6 +143,7 @@ impl Transaction<'_> {
             let unreadable = self.context.unreadable_fields(description);
             let stored = self.rows(registered)?.update(&[RowChange { old: &old, new: &new }], &unreadable);
             let stored = stored.map_err(|Failed(_, error)| error.within(&item.pointer))?;
+            self.record(registered, [(Some(&old), stored.first())])?;
             self.check_written_rows(registered, &[&item], &[Verb::Create], &stored)?;
             written.extend(stored.into_iter().map(|row| (identity(&description.key_of(&row)), row)));
         }

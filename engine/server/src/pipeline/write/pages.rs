@@ -55,9 +55,9 @@ pub(super) fn batch_size(registered: &RegisteredResource) -> usize {
 }
 
 impl RegisteredResource {
-    /// Whether a user's code is given the rows that are written, so that they must be read whole.
+    /// Whether a user's code or the history is given the rows that are written, so that they must be read whole.
     pub(super) fn shows_rows(&self) -> bool {
-        !self.hooks.is_empty() || self.description.validate.is_some()
+        !self.hooks.is_empty() || self.description.validate.is_some() || self.history.is_some()
     }
 }
 

@@ -67,7 +67,7 @@ impl Context {
         work: fn(&mut Transaction<'_>, &T) -> Result<R, Error>,
     ) -> Result<R, Error> {
         let (request, mut prepared, mut listings) = (Arc::new(request), Arc::<Prepared>::default(), 0);
-        let primary = Self { may_lag: false, ..self.clone() };
+        let primary = self.on_primary();
         loop {
             let own = Arc::clone(&request);
             let listing = primary.read(registered, move |transaction, _| {

@@ -118,6 +118,7 @@ impl Transaction<'_> {
             .update(&updates, &unreadable)
             .map_err(|Failed(at, error)| error.within(&items[written[at]].pointer))?;
         written.into_iter().zip(stored).for_each(|(at, record)| new[at] = record);
+        self.record(registered, changed.iter().map(|&at| (Some(&old[at]), Some(&new[at]))))?;
         self.check_still_referred(registered, items, (&old, &new))?;
         if items.iter().any(|item| !item.children.is_empty()) {
             self.write_inline_children(registered, items, &new)?;

@@ -1,0 +1,103 @@
+//! The history of a row: its entries, the row as it was, and erasing them.
+
+use actix_web::HttpResponse;
+use chrono::{DateTime, SecondsFormat, Utc};
+use resource_core::error::Error;
+use resource_core::model::Description;
+use resource_core::value::Value;
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::ResourceRequest;
+use crate::http::etag;
+use crate::http::parse::{Parameters, listing};
+use crate::http::respond::Reply;
+use crate::pipeline::{HistoryItem, JsonWriter, Operation, Projection, RegisteredResource, Transaction};
+
+pub(super) fn operation_name(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Create => "create",
+        Operation::Update | Operation::Upsert => "update",
+        Operation::Delete => "delete",
+        Operation::Restore => "restore",
+    }
+}
+
+pub(super) fn moment(at: DateTime<Utc>) -> String {
+    at.to_rfc3339_opts(SecondsFormat::AutoSi, true)
+}
+
+/// The two values of a field.
+#[derive(serde::Serialize)]
+struct OldAndNew<T> {
+    old: T,
+    new: T,
+}
+
+/// The `changes` of an entry.
+struct ShownChanges<'a>(&'static Description, &'a [(usize, Value, Value)]);
+
+impl Serialize for ShownChanges<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.1.iter().map(|(field, old, new)| {
+            let field = &self.0.fields[*field];
+            (field.wire, OldAndNew { old: field.on_the_wire(old), new: field.on_the_wire(new) })
+        }))
+    }
+}
+
+/// An entry as JSON.
+struct ShownEntry(&'static Description, HistoryItem);
+
+impl Serialize for ShownEntry {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (item, mut map) = (&self.1, serializer.serialize_map(None)?);
+        map.serialize_entry("id", &item.id.to_string())?;
+        map.serialize_entry("operation", operation_name(item.operation))?;
+        map.serialize_entry("at", &moment(item.at))?;
+        map.serialize_entry("by", &item.by)?;
+        map.serialize_entry("action", &item.action)?;
+        map.serialize_entry("changes", &ShownChanges(self.0, &item.changes))?;
+        map.end()
+    }
+}
+
+pub(super) async fn list(
+    call: &ResourceRequest<'_>,
+    mut parameters: Parameters,
+    key: Vec<Value>,
+) -> Result<Reply, Error> {
+    let (description, listing) = (call.description(), listing::paging(&mut parameters, call.description())?);
+    parameters.finish()?;
+    let projection = call.projection(&mut Parameters::parse("")?, false)?;
+    let read =
+        move |reader: &mut Transaction<'_>, _: &RegisteredResource| reader.row_history(&projection, &key, &listing);
+    let page = call.context.read(call.registered, read).await?;
+    serde_json::to_vec(&page.map(|item| ShownEntry(description, item))).map(Reply::new).map_err(Error::internal)
+}
+
+/// Its `ETag` has no version, since it is not the row's now.
+pub(super) async fn as_of(
+    call: &ResourceRequest<'_>,
+    projection: Projection,
+    key: Vec<Value>,
+    entry: i64,
+) -> Result<Reply, Error> {
+    let projection = std::sync::Arc::new(projection);
+    let own = std::sync::Arc::clone(&projection);
+    let view = call.context.read(call.registered, move |reader, _| reader.row_as_of(&own, &key, entry)).await?;
+    let mut writer = JsonWriter::new(call.context.viewer());
+    writer.view(&projection, &view).map(|()| Reply::new(writer.finish()))
+}
+
+pub(super) async fn erase(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    key: Vec<Value>,
+) -> Result<HttpResponse, Error> {
+    parameters.finish().and_then(|()| etag::of_write(call.request)?.check_collection())?;
+    let registered = call.registered.clone();
+    call.context
+        .transact(Some(call.registered), move |transaction| transaction.erase_history(&registered, &key))
+        .await?;
+    Ok(HttpResponse::NoContent().finish())
+}

@@ -1,0 +1,224 @@
+//! The feed: a resource's entries in the order of their positions, as one caller may see them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use resource_core::error::{Error, ErrorKind};
+use resource_core::model::{Filter, Order, Record, Slots};
+use resource_core::value::Value;
+use resource_sql::store::{Select, identity};
+
+use super::History;
+use super::entry::{Entry, EntryKind, POSITION};
+use super::positions::{NEWEST, PRUNED, after};
+use super::visibility::{RowState, asks_database, distinct};
+use crate::pipeline::{Backing, Context, Operation, Projection, RegisteredResource, Transaction, cursor};
+
+pub(crate) const USUAL_ITEMS: u32 = 200;
+pub(crate) const MOST_ITEMS: u32 = 1_000;
+
+/// How a reader wants the feed.
+#[derive(Clone)]
+pub(crate) struct FeedRequest {
+    pub projection: Arc<Projection>,
+    pub size: u32,
+    /// Its rows become typed views.
+    pub is_typed: bool,
+}
+
+/// A change, as one caller may see it.
+pub(crate) struct FeedItem {
+    pub position: i64,
+    pub operation: Operation,
+    pub key: Vec<Value>,
+    pub at: DateTime<Utc>,
+    pub row: Option<Slots>,
+}
+
+/// What a reader gets of one [`Stretch`].
+pub(crate) struct FeedPage {
+    pub items: Vec<FeedItem>,
+    pub next: i64,
+    pub has_more: bool,
+}
+
+/// The entries from one position to another, with their rows as they are now.
+#[derive(Default)]
+pub(super) struct Stretch {
+    pub after: i64,
+    pub until: i64,
+    pub has_more: bool,
+    pub entries: Vec<Entry>,
+    rows: HashMap<Vec<String>, Record>,
+}
+
+impl Stretch {
+    pub(super) fn empty_at(position: i64) -> Self {
+        Self { after: position, until: position, ..Self::default() }
+    }
+}
+
+impl History {
+    fn tag(&self) -> String {
+        self.digest([]).to_string().chars().take(8).collect()
+    }
+
+    pub(crate) fn cursor(&self, position: i64) -> String {
+        format!("{}-{position}", self.tag())
+    }
+
+    pub(crate) fn position_of(&self, written: &str) -> Result<i64, Error> {
+        let position = written.strip_prefix(&self.tag()).and_then(|rest| rest.strip_prefix('-')?.parse::<u64>().ok());
+        let position = position.and_then(|position| position.try_into().ok());
+        position.ok_or_else(|| cursor::invalid("the cursor is not `now`, or a `next` of this feed"))
+    }
+}
+
+impl Context {
+    pub(crate) fn feed_scope(&self, registered: &RegisteredResource) -> Result<Filter, Error> {
+        let declared = registered.history()?.declared;
+        self.history_scope(registered, declared.feed.or(declared.access), "follow the changes of")
+    }
+
+    /// A row that the database's own policies hide cannot be told from one that is gone.
+    pub(super) fn has_policies(&self, registered: &RegisteredResource) -> bool {
+        !self.caller.is_system()
+            && matches!(&registered.backing, Backing::Table(database, _) if self.has_settings(database))
+    }
+
+    /// With no position, it starts at the oldest entry kept.
+    pub(crate) async fn feed(&self, request: &FeedRequest, position: Option<i64>) -> Result<FeedPage, Error> {
+        let (primary, registered, request) = (self.on_primary(), &request.projection.registered, request.clone());
+        self.feed_scope(registered)?;
+        let is_unfinished = primary.number_entries(registered).await?;
+        let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+            let stretch = reader.stretch(registered, position, request.size)?;
+            reader.feed_page(&request, &stretch, stretch.after)
+        };
+        let page = primary.read(registered, read).await?;
+        Ok(FeedPage { has_more: page.has_more || is_unfinished, ..page })
+    }
+}
+
+impl Transaction<'_> {
+    /// Up to `size` entries of the caller's tenant, or fewer if they are large.
+    pub(super) fn stretch(
+        &mut self,
+        registered: &RegisteredResource,
+        position: Option<i64>,
+        size: u32,
+    ) -> Result<Stretch, Error> {
+        let (history, description) = (registered.history()?, registered.description);
+        // In this order, so that no entry can come or go unnoticed in between.
+        let newest = self.position(history, NEWEST)?.unwrap_or(0);
+        let own = self.context.own_entries(registered)?.unwrap_or_else(|| history.all());
+        let select = Select {
+            order: vec![Order::new(POSITION, false)],
+            limit: Some(size.into()),
+            memory: (size > 1).then(|| self.context.registry.limits.answering()),
+            ..Select::new(own.and(after(position.unwrap_or(0))))
+        };
+        let stored = match self.rows(&history.entries)?.select(&select) {
+            Err(error) if error.kind() == ErrorKind::TooLarge && size > 1 => {
+                return self.stretch(registered, position, size / 2);
+            }
+            stored => stored?,
+        };
+        let pruned = self.position(history, PRUNED)?.unwrap_or(0);
+        if position.is_some_and(|position| !(pruned..=newest).contains(&position)) {
+            let detail = "the changes after this cursor are no longer kept: get a new one with `after=now`, list the rows, and follow from it";
+            return Err(Error::new(ErrorKind::Gone, detail));
+        }
+
+        let entries = stored.iter().map(|row| history.decode(description, row)).collect::<Result<Vec<_>, _>>()?;
+        let (has_more, last) = (entries.len() == size as usize, entries.last().map_or(0, |entry| entry.position));
+        let until = if has_more { last } else { last.max(newest).max(if position.is_none() { pruned } else { 0 }) };
+        let keys = distinct(entries.iter().map(|entry| &entry.key));
+        let rows = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
+        let rows = rows.into_iter().map(|row| (identity(&description.key_of(&row)), row)).collect();
+        Ok(Stretch { after: position.unwrap_or(0), until, has_more, entries, rows })
+    }
+
+    /// What the caller may see of the entries after `position`.
+    pub(super) fn feed_page(
+        &mut self,
+        request: &FeedRequest,
+        stretch: &Stretch,
+        position: i64,
+    ) -> Result<FeedPage, Error> {
+        let registered = &*request.projection.registered;
+        let (description, rule) = (registered.description, self.context.feed_scope(registered)?);
+        let entries = self.context.own_among(registered, stretch, position)?;
+        // After a delete for good, a row with that key is another row.
+        let now = |entry: &Entry| {
+            stretch.rows.get(&identity(&entry.key)).filter(|_| entry.new.is_some() || entry.kind == EntryKind::Erase)
+        };
+        let blank = vec![None; description.fields.len()];
+        let states = |side: fn(&Entry) -> &Option<Slots>| -> Vec<RowState<'_>> {
+            entries
+                .iter()
+                .map(|entry| self.context.state(description, side(entry).as_ref().unwrap_or(&blank), now(entry)))
+                .collect()
+        };
+        let present = entries
+            .iter()
+            .map(|entry| now(entry).map_or_else(|| RowState { slots: blank.clone(), now: None }, RowState::present));
+        let (old, new, present) = (states(|entry| &entry.old), states(|entry| &entry.new), present.collect());
+        let [old, new, present] = [old, new, present].map(|states| self.holds(registered, &rule, &states));
+        let has_policies = self.context.has_policies(registered);
+
+        let (mut items, mut shown) = (Vec::new(), Vec::new());
+        for (((entry, old), new), present) in entries.iter().zip(old?).zip(new?).zip(present?) {
+            let old = old.filter(|_| !hides_old_state(entry, &rule));
+            let new = if entry.kind.is_live() { new } else { Some(false) };
+            let may_show = now(entry).map_or(!has_policies, |_| present != Some(false));
+            let whole_now =
+                now(entry).filter(|now| !description.is_deleted(now)).map(|now| RowState::present(now).slots);
+            let operation = match (old, new) {
+                (_, Some(true)) => {
+                    let Some(state) = entry.new.clone().or(whole_now).filter(|_| may_show) else { continue };
+                    shown.push((items.len(), state, now(entry)));
+                    entry.kind.operation()
+                }
+                (Some(true), _) | (None, Some(false)) if entry.kind.was_live() => Operation::Delete,
+                _ => continue,
+            };
+            items.push(FeedItem {
+                position: entry.position,
+                operation,
+                key: entry.key.clone(),
+                at: entry.at,
+                row: None,
+            });
+        }
+        let states: Vec<_> = shown.iter().map(|(_, state, now)| (state, *now)).collect();
+        for ((at, ..), view) in shown.iter().zip(self.past_views(&request.projection, &states, request.is_typed)?) {
+            items[*at].row = Some(view);
+        }
+        Ok(FeedPage { items, next: stretch.until, has_more: stretch.has_more })
+    }
+}
+
+impl Context {
+    pub(super) fn own_among<'s>(
+        &self,
+        registered: &RegisteredResource,
+        stretch: &'s Stretch,
+        position: i64,
+    ) -> Result<Vec<&'s Entry>, Error> {
+        let own = self.own_entries(registered)?;
+        let is_own = |entry: &Entry| !matches!(&own, Some(Filter::In(_, scopes)) if !scopes.contains(&entry.scope));
+        Ok(stretch.entries.iter().filter(|entry| entry.position > position && is_own(entry)).collect())
+    }
+}
+
+/// Whether the change lost something that the rule went by. A reader may then have had the row.
+fn hides_old_state(entry: &Entry, rule: &Filter) -> bool {
+    let is_lost = |&field: &usize| {
+        let is_unrecorded = entry.old.as_ref().is_some_and(|old| old[field].is_none());
+        (is_unrecorded && rule.reads(field))
+            || asks_database(rule, &|test| matches!(test, Filter::Within(..)) && test.reads(field))
+    };
+    entry.kind.is_erasure() || (entry.new.is_some() && entry.changed.iter().any(is_lost))
+}

@@ -1,0 +1,107 @@
+//! Where one resource's history is kept.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use resource_core::error::Error;
+use resource_core::model::{DeclaredHistory, Description, Filter, Record};
+use resource_core::value::Value;
+use resource_sql::database::Session;
+use resource_sql::rows::RowAccess;
+use resource_sql::table::Table;
+use sha2::{Digest, Sha256};
+
+use super::entry::{RESOURCE, ROW, SCOPE};
+use super::watch::Watch;
+use crate::pipeline::{Context, RegisteredResource, Transaction};
+
+/// A resource's part of the two history tables in its database.
+pub(crate) struct History {
+    pub(super) declared: DeclaredHistory,
+    pub(super) name: String,
+    pub(super) entries: Arc<RegisteredResource>,
+    pub(super) positions: Arc<RegisteredResource>,
+    /// When a write last started the numbering and pruning.
+    pub(super) maintained: Mutex<Instant>,
+    pub(super) retention: Option<Duration>,
+    pub(super) watch: Watch,
+}
+
+impl History {
+    pub(crate) fn new(
+        (declared, table): (DeclaredHistory, &Table),
+        [entries, positions]: [Arc<RegisteredResource>; 2],
+        retention: Option<Duration>,
+    ) -> Self {
+        let name = declared.name.map_or_else(|| table.full_name(), str::to_owned);
+        Self {
+            declared,
+            name,
+            entries,
+            positions,
+            maintained: Mutex::new(Instant::now()),
+            retention,
+            watch: Watch::default(),
+        }
+    }
+
+    pub(super) fn all(&self) -> Filter {
+        Filter::equals(RESOURCE, Value::Text(self.name.clone()))
+    }
+
+    pub(super) fn of_row(&self, key: &[Value]) -> Filter {
+        Filter::equals(ROW, self.digest(key))
+    }
+
+    /// It is of one length whatever the values, and compares alike under every collation.
+    pub(super) fn digest<'v>(&self, values: impl IntoIterator<Item = &'v Value>) -> Value {
+        let mut hash = Sha256::new();
+        let texts = values.into_iter().map(|value| match value {
+            Value::Null => String::new(),
+            Value::Decimal(number) => format!("={}", number.normalize()),
+            value => format!("={value}"),
+        });
+        for text in [self.name.clone()].into_iter().chain(texts) {
+            hash.update((text.len() as u64).to_be_bytes());
+            hash.update(text);
+        }
+        let start = hash.finalize().iter().take(16).fold(0_u128, |all, &byte| (all << 8) | u128::from(byte));
+        Value::Text(format!("{start:032x}"))
+    }
+
+    /// Of the row's tenant and owner.
+    pub(super) fn scope_of(&self, description: &Description, row: &Record) -> Value {
+        self.digest(description.fields.iter().zip(row).filter(|(field, _)| field.is_scope()).map(|(_, value)| value))
+    }
+}
+
+impl RegisteredResource {
+    pub(crate) fn history(&self) -> Result<&History, Error> {
+        let missing =
+            || Error::internal(format!("`{}` keeps no history: add `#[resource(history)]`", self.description.name));
+        self.history.as_ref().ok_or_else(missing)
+    }
+}
+
+impl Context {
+    /// The entries of the caller's tenant and own rows. `None` if no such field limits the caller.
+    pub(super) fn own_entries(&self, registered: &RegisteredResource) -> Result<Option<Filter>, Error> {
+        let fields = registered.description.fields.iter().filter(|field| field.is_scope() && !self.caller.is_system());
+        let values = fields.map(|field| Ok(self.scope_value(field)?.unwrap_or(Value::Null)));
+        let (values, history) = (values.collect::<Result<Vec<_>, Error>>()?, registered.history()?);
+        Ok((!values.is_empty()).then(|| Filter::equals(SCOPE, history.digest(&values))))
+    }
+}
+
+impl Transaction<'_> {
+    pub(super) fn in_table<R>(
+        &mut self,
+        registered: &RegisteredResource,
+        work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        match self.rows(registered)? {
+            RowAccess::Table(table, session) => work(table, session),
+            _ => Err(Error::internal("history is kept only in a database")),
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! The history of one row: reading it, and erasing it.
+
+use chrono::{DateTime, Utc};
+use resource_core::error::Error;
+use resource_core::model::{AccessRule, Comparison, Filter, Order, Record, Slots};
+use resource_core::page::Page;
+use resource_core::value::Value;
+use resource_sql::store::{Lock, Select};
+
+use super::entry::{Entry, EntryKind, ID, NEW, NewEntry};
+use crate::pipeline::{
+    Deleted, Listing, Operation, Position, Projection, RegisteredResource, Transaction, cursor, not_found,
+};
+
+/// How many earlier rows with the same key are looked at.
+const MOST_PREDECESSORS: u64 = 100;
+
+/// An entry, as one caller may see it.
+pub(crate) struct HistoryItem {
+    pub id: i64,
+    pub operation: Operation,
+    pub at: DateTime<Utc>,
+    pub by: Option<String>,
+    pub action: Option<String>,
+    /// Fields, each with its old and its new value.
+    pub changes: Vec<(usize, Value, Value)>,
+}
+
+/// The entries of a key that a caller may see, and the row that has the key now.
+struct Reach {
+    entries: Filter,
+    key: Vec<Value>,
+    now: Option<Record>,
+}
+
+fn id_is(comparison: Comparison, id: i64) -> Filter {
+    Filter::Compare(ID, comparison, Value::Int(id))
+}
+
+impl Transaction<'_> {
+    /// Newest first.
+    fn newest_entries(
+        &mut self,
+        registered: &RegisteredResource,
+        filter: Filter,
+        (offset, limit): (u64, u64),
+    ) -> Result<Vec<Entry>, Error> {
+        let (history, memory) = (registered.history()?, Some(self.context.registry.limits.loading()));
+        let select =
+            Select { order: vec![Order::new(ID, true)], offset, limit: Some(limit), memory, ..Select::new(filter) };
+        self.rows(&history.entries)?
+            .select(&select)?
+            .iter()
+            .map(|row| history.decode(registered.description, row))
+            .collect()
+    }
+
+    /// A 404 unless the caller may see the row, or could when it was deleted.
+    fn reach(
+        &mut self,
+        registered: &RegisteredResource,
+        key: &[Value],
+        (rule, lock): (Option<AccessRule>, Lock),
+    ) -> Result<Reach, Error> {
+        let (history, description) = (registered.history()?, registered.description);
+        let rule = self.context.history_scope(registered, rule, "do that with the history of")?;
+        let by_key = registered.collated(Filter::among(description.key, [key.to_vec()]));
+        let now = self.rows(registered)?.select(&Select { lock, ..Select::new(by_key.clone()) })?.pop();
+        if let Some(now) = &now {
+            let deleted = if description.is_deleted(now) { Deleted::Include } else { Deleted::Hide };
+            let visible = crate::pipeline::access::unless_refused(self.context.visible(registered, deleted))?;
+            if self.rows(registered)?.count(&by_key.and(rule.clone()).and(visible.unwrap_or(Filter::NOTHING)))? == 0 {
+                return Err(not_found(description));
+            }
+        }
+        let key = now.as_ref().map_or_else(|| key.to_vec(), |now| description.key_of(now));
+        let mut entries = history.of_row(&key).and(self.context.own_entries(registered)?.unwrap_or(Filter::EVERYTHING));
+
+        // A key can pass to another row, and each of those is judged as it was at its end.
+        let ends =
+            self.newest_entries(registered, entries.clone().and(Filter::Null(NEW)), (0, MOST_PREDECESSORS + 1))?;
+        let ends: Vec<_> = ends.iter().filter(|end| end.kind != EntryKind::Erase).collect();
+        let states: Vec<_> =
+            ends.iter().flat_map(|end| &end.old).map(|old| self.context.state(description, old, None)).collect();
+        let may_look_back = |at: usize| (at as u64) < MOST_PREDECESSORS && !self.context.has_policies(registered);
+        let may_look_back: Vec<_> = (0..ends.len()).map(may_look_back).collect();
+        let seen = self
+            .holds(registered, &rule, &states)?
+            .into_iter()
+            .zip(may_look_back)
+            .take_while(|&own| own == (Some(true), true))
+            .count();
+        if let Some(end) = ends.get(seen).filter(|_| !self.caller().is_system()) {
+            entries = entries.and(id_is(Comparison::Greater, end.id));
+        }
+        if now.is_none() && seen == 0 && !self.caller().is_system() {
+            return Err(not_found(description));
+        }
+        Ok(Reach { entries, key, now })
+    }
+
+    pub(crate) fn row_history(
+        &mut self,
+        projection: &Projection,
+        key: &[Value],
+        listing: &Listing,
+    ) -> Result<Page<HistoryItem>, Error> {
+        let registered = &*projection.registered;
+        let (history, (size, offset)) = (registered.history()?, listing.window(registered.description)?);
+        let reach = self.reach(registered, key, (history.declared.access, Lock::None))?;
+        let (older, number) = match &listing.position {
+            Position::Cursor(id) => (
+                id_is(
+                    Comparison::Less,
+                    id.parse().map_err(|_| cursor::invalid("`cursor` is not the `next` of a page"))?,
+                ),
+                None,
+            ),
+            Position::Page(number) => (Filter::EVERYTHING, Some(*number)),
+            Position::Offset(_) => (Filter::EVERYTHING, None),
+        };
+        let is_counted = listing.count.unwrap_or(older == Filter::EVERYTHING);
+        let mut entries =
+            self.newest_entries(registered, reach.entries.clone().and(older), (offset, u64::from(size) + 1))?;
+        let next = entries.get(size as usize).and(entries.get(size as usize - 1)).map(|last| last.id.to_string());
+        entries.truncate(size as usize);
+        let total = is_counted.then(|| self.rows(&history.entries)?.count(&reach.entries)).transpose()?;
+
+        let sides = entries
+            .iter()
+            .filter(|entry| !entry.kind.is_erasure())
+            .flat_map(|entry| entry.old.iter().chain(&entry.new));
+        let states: Vec<_> = sides.map(|state| (state, reach.now.as_ref())).collect();
+        let mut views = self.past_views(projection, &states, false)?.into_iter();
+        let items = entries.iter().map(|entry| {
+            let is_erasure = entry.kind.is_erasure();
+            let [old, new] =
+                [&entry.old, &entry.new].map(|side| side.as_ref().filter(|_| !is_erasure).and_then(|_| views.next()));
+            let value = |view: &Option<Slots>, field: usize| {
+                view.as_ref().map_or(Some(Value::Null), |view| view[field].clone())
+            };
+            let changes = (0..registered.description.fields.len())
+                .filter_map(|field| Some((field, value(&old, field)?, value(&new, field)?)));
+            HistoryItem {
+                id: entry.id,
+                operation: entry.kind.operation(),
+                at: entry.at,
+                by: entry.by.clone(),
+                action: if is_erasure { Some("erase".to_owned()) } else { entry.action.clone() },
+                changes: changes.filter(|(_, old, new)| !old.is_same(new)).collect(),
+            }
+        });
+        Ok(Page::uncounted(items.collect(), size, number, next).with_total(total))
+    }
+
+    /// The row as an entry left it, or as it was when an entry deleted it for good.
+    pub(crate) fn row_as_of(&mut self, projection: &Projection, key: &[Value], id: i64) -> Result<Slots, Error> {
+        let registered = &*projection.registered;
+        let reach = self.reach(registered, key, (registered.history()?.declared.access, Lock::None))?;
+        let entry =
+            self.newest_entries(registered, reach.entries.and(Filter::equals(ID, Value::Int(id))), (0, 1))?.pop();
+        let state = entry.filter(|entry| !entry.kind.is_erasure()).and_then(|entry| entry.new.or(entry.old));
+        let state = state.ok_or_else(|| Error::not_found("the history of this row has no such state"))?;
+        Ok(self.past_views(projection, &[(&state, reach.now.as_ref())], false)?.remove(0))
+    }
+
+    pub(crate) fn erase_history(&mut self, registered: &RegisteredResource, key: &[Value]) -> Result<(), Error> {
+        let (history, description) = (registered.history()?, registered.description);
+        let rule = history.declared.erase.unwrap_or(AccessRule::Roles(&[]));
+        let reach = self.reach(registered, key, (Some(rule), Lock::Update))?;
+        let Some(last) = self.newest_entries(registered, reach.entries.clone(), (0, 1))?.pop() else {
+            return reach.now.map(drop).ok_or_else(|| not_found(description));
+        };
+        // Not those of a new row that takes the key meanwhile.
+        let erased = reach.entries.and(id_is(Comparison::LessOrEqual, last.id));
+        self.in_table(&history.entries, |table, session| table.delete_where(session, &erased))?;
+        let is_live = reach.now.is_some_and(|now| !description.is_deleted(&now));
+        let kind = if is_live { EntryKind::Erase } else { EntryKind::EraseDeleted };
+        self.append(registered, [NewEntry { kind, scope: last.scope, key: reach.key, old: None, new: None }])
+    }
+}

@@ -1,0 +1,176 @@
+//! Whether a rule holds for a row as it once was. The answer is `None` where what it depends on is lost.
+
+use std::collections::HashSet;
+
+use resource_core::error::{Error, catch_panic};
+use resource_core::model::{AccessRule, Description, Filter, Hop, Record, Slots};
+use resource_core::value::Value;
+use resource_sql::store::{Select, identity};
+
+use crate::pipeline::{Context, RegisteredResource, Transaction};
+
+/// A row at some time.
+pub(super) struct RowState<'a> {
+    pub slots: Slots,
+    /// The same row as it is stored now.
+    pub now: Option<&'a Record>,
+}
+
+impl<'a> RowState<'a> {
+    pub(super) fn present(now: &'a Record) -> Self {
+        Self { slots: now.iter().cloned().map(Some).collect(), now: Some(now) }
+    }
+
+    fn fields_of<'f>(&self, test: &'f Filter) -> impl Iterator<Item = usize> + use<'f> {
+        (0..self.slots.len()).filter(|&field| test.reads(field))
+    }
+
+    /// The stored row, if it is live and the same in all that `test` reads.
+    fn unchanged(&self, description: &Description, test: &Filter) -> Option<&'a Record> {
+        let is_same =
+            |now: &Record, field: usize| self.slots[field].as_ref().is_some_and(|own| own.is_same(&now[field]));
+        self.now.filter(|now| !description.is_deleted(now) && self.fields_of(test).all(|field| is_same(now, field)))
+    }
+}
+
+/// Whether one of the tests that only the database can make is `wanted`.
+pub(super) fn asks_database(rule: &Filter, wanted: &impl Fn(&Filter) -> bool) -> bool {
+    match rule {
+        Filter::All(parts) | Filter::Any(parts) => parts.iter().any(|part| asks_database(part, wanted)),
+        Filter::Not(inner) => asks_database(inner, wanted),
+        Filter::Through(..) | Filter::Rollup(..) | Filter::Referred(_) | Filter::Within(..) => wanted(rule),
+        _ => false,
+    }
+}
+
+impl Context {
+    /// The caller's scope, narrowed by one of the rules of `history(…)`. `what` follows "may not".
+    pub(crate) fn history_scope(
+        &self,
+        registered: &RegisteredResource,
+        rule: Option<AccessRule>,
+        what: &str,
+    ) -> Result<Filter, Error> {
+        let (scope, description) = (self.scope(registered)?, registered.description);
+        let Some(rule) = rule else { return Ok(scope) };
+        let rows = catch_panic(|| Ok(rule.rows(&self.caller)))?
+            .ok_or_else(|| self.refusal(format!("{what} `{}`", description.path)))?;
+        Ok(scope.and(self.as_rule(description, rows)?))
+    }
+
+    /// A recorded row, with what was not recorded taken from the caller's scope or from the row as it is.
+    pub(super) fn state<'a>(
+        &self,
+        description: &Description,
+        recorded: &Slots,
+        now: Option<&'a Record>,
+    ) -> RowState<'a> {
+        let each = recorded.iter().zip(description.fields).enumerate().map(|(at, (slot, field))| match slot {
+            None if field.is_scope() && !self.caller.is_system() => self.scope_value(field).ok().flatten(),
+            None => now.map(|now| now[at].clone()),
+            known => known.clone(),
+        });
+        RowState { slots: each.collect(), now }
+    }
+}
+
+impl Transaction<'_> {
+    pub(super) fn holds(
+        &mut self,
+        registered: &RegisteredResource,
+        rule: &Filter,
+        rows: &[RowState<'_>],
+    ) -> Result<Vec<Option<bool>>, Error> {
+        match rule {
+            Filter::All(parts) | Filter::Any(parts) => {
+                let decisive = matches!(rule, Filter::Any(_));
+                let mut all = vec![Some(!decisive); rows.len()];
+                for part in parts {
+                    for (all, own) in all.iter_mut().zip(self.holds(registered, part, rows)?) {
+                        if *all != Some(decisive) && own != Some(!decisive) {
+                            *all = own;
+                        }
+                    }
+                }
+                Ok(all)
+            }
+            Filter::Not(inner) => {
+                Ok(self.holds(registered, inner, rows)?.into_iter().map(|own| own.map(|holds| !holds)).collect())
+            }
+            test if asks_database(test, &|_| true) => self.ask(registered, test, rows),
+            test => {
+                let each = rows.iter().map(|row| {
+                    let mut record = vec![Value::Null; row.slots.len()];
+                    for field in row.fields_of(test) {
+                        record[field] = row.slots[field].clone().filter(|value| !matches!(value, Value::Unfit(_)))?;
+                    }
+                    Some(test.matches(&record))
+                });
+                Ok(each.collect())
+            }
+        }
+    }
+
+    /// The database judges a row that is unchanged. For any other, a relation is followed from the values that it had.
+    fn ask(
+        &mut self,
+        registered: &RegisteredResource,
+        test: &Filter,
+        rows: &[RowState<'_>],
+    ) -> Result<Vec<Option<bool>>, Error> {
+        let description = registered.description;
+        let keys: Vec<_> =
+            rows.iter().map(|row| row.unchanged(description, test).map(|now| description.key_of(now))).collect();
+        let passing = self.those_among(registered, test, description.key, &keys)?;
+        let mut answers: Vec<_> =
+            keys.iter().map(|key| key.as_ref().map(|key| passing.contains(&identity(key)))).collect();
+        if let Filter::Through(hop, inner) = test {
+            self.follow(*hop, inner, rows, &mut answers)?;
+        }
+        Ok(answers)
+    }
+
+    /// Fills in open `answers`. One stays open if no row is left across the relation, as after a cascade.
+    fn follow(
+        &mut self,
+        hop: Hop,
+        inner: &Filter,
+        rows: &[RowState<'_>],
+        answers: &mut [Option<bool>],
+    ) -> Result<(), Error> {
+        let start = |(row, answer): (&RowState<'_>, &Option<bool>)| {
+            hop.from
+                .iter()
+                .map(|&field| row.slots[field].clone().filter(|_| answer.is_none()))
+                .collect::<Option<Vec<_>>>()
+        };
+        let (starts, target) = (rows.iter().zip(&*answers).map(start).collect::<Vec<_>>(), self.registered(hop.to)?);
+        let passing = self.those_among(&target, inner, hop.on, &starts)?;
+        let existing = self.those_among(&target, &Filter::live(hop.to), hop.on, &starts)?;
+        for (answer, start) in answers.iter_mut().zip(&starts) {
+            let Some(start) = start else { continue };
+            let name = identity(start);
+            *answer = (existing.contains(&name) || start.iter().any(Value::is_null)).then(|| passing.contains(&name));
+        }
+        Ok(())
+    }
+
+    /// Those of the `tuples` that a row which meets `filter` holds in `fields`.
+    fn those_among(
+        &mut self,
+        registered: &RegisteredResource,
+        filter: &Filter,
+        fields: &[usize],
+        tuples: &[Option<Vec<Value>>],
+    ) -> Result<HashSet<Vec<String>>, Error> {
+        let select = Select::new(filter.clone()).only(registered.description, fields.iter().copied());
+        let found = self.rows(registered)?.select_among(&select, fields, &distinct(tuples.iter().flatten()))?;
+        Ok(found.iter().map(|row| identity(fields.iter().map(|&field| &row[field]))).collect())
+    }
+}
+
+/// Each once, and without those that no row can hold.
+pub(super) fn distinct<'v>(tuples: impl IntoIterator<Item = &'v Vec<Value>>) -> Vec<Vec<Value>> {
+    let (mut seen, is_odd) = (HashSet::new(), |value: &Value| matches!(value, Value::Null | Value::Unfit(_)));
+    tuples.into_iter().filter(|tuple| !tuple.iter().any(is_odd) && seen.insert(identity(*tuple))).cloned().collect()
+}

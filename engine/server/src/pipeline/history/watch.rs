@@ -1,0 +1,143 @@
+//! Waiting for changes. One task in each process reads a resource's new entries for all who wait.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use resource_core::caller::Caller;
+use resource_core::error::{Error, ErrorKind};
+use tokio::sync::{Semaphore, watch};
+
+use super::feed::{FeedPage, FeedRequest, MOST_ITEMS, Stretch};
+use super::visibility::asks_database;
+use crate::pipeline::transaction::StorageHandle;
+use crate::pipeline::{Context, RegisteredResource, Transaction, background};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
+/// So that a change which wakes many readers leaves the pool to other requests.
+const READS_AT_ONCE: usize = 4;
+
+/// The latest entries of a resource, while anybody waits for them.
+pub(super) struct Watch {
+    /// `None` while no task runs.
+    latest: Mutex<Option<watch::Sender<Arc<Stretch>>>>,
+    reads: Semaphore,
+}
+
+impl Default for Watch {
+    fn default() -> Self {
+        Self { latest: Mutex::default(), reads: Semaphore::new(READS_AT_ONCE) }
+    }
+}
+
+/// One reader's place in a feed. It holds no connection between pages.
+pub(crate) struct Subscription {
+    context: Context,
+    request: FeedRequest,
+    latest: Option<watch::Receiver<Arc<Stretch>>>,
+    position: Option<i64>,
+    is_behind: bool,
+}
+
+impl Subscription {
+    pub(crate) fn new(context: Context, request: FeedRequest, position: Option<i64>) -> Self {
+        Self { context, request, latest: None, position, is_behind: true }
+    }
+
+    /// Returns once [`Self::page`] may have something new. To drop it halfway loses nothing.
+    pub(crate) async fn wait(&mut self) -> Result<(), Error> {
+        let latest = match &mut self.latest {
+            _ if self.is_behind => return Ok(()),
+            Some(latest) => latest,
+            none => none.insert(self.context.subscribe(&self.request.projection.registered)?),
+        };
+        let position = self.position;
+        latest.wait_for(|stretch| Some(stretch.until) > position).await.map(drop).map_err(Error::internal)
+    }
+
+    /// What has come since the last page.
+    pub(crate) async fn page(&mut self) -> Result<FeedPage, Error> {
+        let (context, registered) = (&self.context, &self.request.projection.registered);
+        let shared = self.latest.as_ref().map(|latest| Arc::clone(&latest.borrow())).zip(self.position);
+        let page = match shared.filter(|(stretch, position)| (stretch.after..stretch.until).contains(position)) {
+            Some((stretch, position)) if context.own_among(registered, &stretch, position)?.is_empty() => {
+                FeedPage { items: Vec::new(), next: stretch.until, has_more: false }
+            }
+            Some((stretch, position)) if self.needs_no_query()? => {
+                // It has no connection, and would fail if it asked for one.
+                Transaction::new(context, StorageHandle::Store(registered, None)).feed_page(
+                    &self.request,
+                    &stretch,
+                    position,
+                )?
+            }
+            _ => {
+                let _turn = registered.history()?.watch.reads.acquire().await;
+                context.feed(&self.request, self.position).await?
+            }
+        };
+        (self.position, self.is_behind) = (Some(page.next), page.has_more);
+        Ok(page)
+    }
+
+    fn needs_no_query(&self) -> Result<bool, Error> {
+        let (context, projection) = (&self.context, &self.request.projection);
+        let is_local = !asks_database(&context.feed_scope(&projection.registered)?, &|_| true);
+        Ok(is_local && projection.plan().is_empty() && !context.has_policies(&projection.registered))
+    }
+}
+
+impl Context {
+    fn subscribe(&self, registered: &Arc<RegisteredResource>) -> Result<watch::Receiver<Arc<Stretch>>, Error> {
+        let mut running = registered.history()?.watch.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(sender) = &*running {
+            return Ok(sender.subscribe());
+        }
+        let (sender, receiver) = watch::channel(Arc::default());
+        let system = Self::new(&self.registry, Caller::anonymous().to_system());
+        background::runtime()?.spawn(system.poll(Arc::clone(registered), sender.clone()));
+        *running = Some(sender);
+        Ok(receiver)
+    }
+
+    async fn poll(self, registered: Arc<RegisteredResource>, sender: watch::Sender<Arc<Stretch>>) {
+        let (Some(history), mut position) = (&registered.history, None) else { return };
+        let is_wanted = || {
+            let mut running = history.watch.latest.lock().unwrap_or_else(PoisonError::into_inner);
+            running.take_if(|sender| sender.receiver_count() == 0).is_none()
+        };
+        while is_wanted() {
+            let pause = match self.next_stretch(&registered, position).await {
+                Ok(stretch) => {
+                    let pause = if stretch.has_more { Duration::ZERO } else { POLL_INTERVAL };
+                    if position.replace(stretch.until) != position {
+                        sender.send_replace(Arc::new(stretch));
+                    }
+                    pause
+                }
+                Err(error) => {
+                    tracing::warn!(target: "resource_runtime::pipeline", cause = %error.cause_text(), "the feed could not be read");
+                    // From a new start, each reader asks the database for itself, and so meets the error.
+                    position = position.filter(|_| error.kind() == ErrorKind::Unavailable);
+                    PAUSE_AFTER_ERROR
+                }
+            };
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    async fn next_stretch(
+        &self,
+        registered: &Arc<RegisteredResource>,
+        position: Option<i64>,
+    ) -> Result<Stretch, Error> {
+        if position.is_none() {
+            return self.present_position(registered).await.map(Stretch::empty_at);
+        }
+        let is_unfinished = self.number_entries(registered).await?;
+        let mut stretch =
+            self.read(registered, move |reader, registered| reader.stretch(registered, position, MOST_ITEMS)).await?;
+        stretch.has_more |= is_unfinished;
+        Ok(stretch)
+    }
+}

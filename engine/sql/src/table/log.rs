@@ -1,0 +1,42 @@
+//! Writes to the library's own logs, which have no use for the rows that they leave.
+
+use resource_core::error::Error;
+use resource_core::model::{Filter, Record};
+use resource_core::value::{Storage, Value};
+
+use super::Table;
+use super::write::{MAX_INSERTS, bytes, chunk, most_bytes};
+use crate::database::Session;
+use crate::database::statement::Statement;
+
+impl Table {
+    /// Inserts rows in order. The first field is the key, which the database makes.
+    pub fn append(&self, session: &mut Session, rows: &[Record]) -> Result<(), Error> {
+        let most = MAX_INSERTS.min(self.dialect.max_binds() / self.columns.len());
+        for few in chunk(rows, (most, most_bytes(session)), |_, _| true, |row| bytes(row)) {
+            let mut out = Statement::new("INSERT INTO ");
+            out.sql(&self.name).sql(" (").join(", ", &self.columns[1..], |out, column| _ = out.sql(&column.name));
+            out.sql(") VALUES ").join(", ", few, |out, row| {
+                let values = self.columns.iter().zip(row).skip(1);
+                out.sql("(").join(", ", values, |out, (column, value)| column.write_value(out, value.clone())).sql(")");
+            });
+            session.execute(&out)?;
+        }
+        self.note_inserted(session, rows.len())
+    }
+
+    /// Sets `field` to the key plus `offset`.
+    pub fn number(&self, session: &mut Session, filter: &Filter, (field, offset): (usize, i64)) -> Result<(), Error> {
+        let mut out = Statement::new("UPDATE ");
+        out.sql(&format!("{} SET {} = {} + ", self.name, self.columns[field].name, self.columns[0].name));
+        self.write_where(out.bind(Storage::Integer, Value::Int(offset)), filter);
+        session.execute(&out.unprepared()).map(drop)
+    }
+
+    /// Unlike [`Self::delete`], it does not mind rows that are gone already.
+    pub fn delete_where(&self, session: &mut Session, filter: &Filter) -> Result<(), Error> {
+        let mut out = Statement::new("DELETE FROM ");
+        self.write_where(out.sql(&self.name), filter);
+        session.execute(&out).map(drop)
+    }
+}

@@ -326,3 +326,59 @@ async fn an_error_of_a_hooks_own_write_names_no_field_of_the_request() {
     answer.fails(422, &[" range"]);
     answer.says(422, "`quantity` of `lines` must be at least 1");
 }
+
+#[actix_web::test]
+async fn children_are_behind_their_parents_version_tenant_and_sight() {
+    use resource_extras::object_store::memory::InMemory;
+    use resource_extras::{File, Files};
+    #[derive(Resource)]
+    #[resource(has_many(receipts, resource = Receipt, by = report_id, inline), require_if_match)]
+    struct Report {
+        id: i64,
+        #[resource(tenant)]
+        tenant: String,
+        #[resource(version)]
+        version: i32,
+    }
+    #[derive(Resource)]
+    #[resource(routes())]
+    struct Receipt {
+        id: i64,
+        #[resource(belongs_to(report, resource = Report, on_delete = cascade))]
+        report_id: i64,
+        #[resource(belongs_to(scan, resource = File))]
+        scan_id: Option<Uuid>,
+    }
+    let people = [("ann", "north"), ("bob", "north"), ("eve", "south")];
+    let keys =
+        people.iter().fold(ApiKeys::new(), |keys, (id, tenant)| keys.key(*id, Principal::new(id).tenant(tenant)));
+    let client = serve!(Report, Receipt; |builder| builder.plugin(Files::new(InMemory::new())).authenticate(keys));
+    let [ann, bob, eve] = people.map(|(id, _)| client.bearer(id));
+    let file = ann.upload("/files", "a.txt", "text/plain", "paid").await.is(201)["id"].take();
+    ann.post("/reports", json!({"receipts": [{"scan_id": file}]})).await.is(201);
+    assert_eq!((bob.total("/files").await, eve.total("/files").await), (1, 0));
+
+    ann.put("/reports/1/receipts", "[{}]").await.is(428);
+    ann.delete("/reports/1/receipts").await.is(428);
+    for status in [200, 412] {
+        ann.header("if-match", "\"1\"").put("/reports/1/receipts", "[{}]").await.is(status);
+    }
+
+    #[derive(Resource)]
+    #[resource(has_many(pages, resource = Page, by = album_id, inline))]
+    struct Album {
+        id: i64,
+        #[resource(tenant)]
+        tenant: String,
+    }
+    #[derive(Resource)]
+    #[resource(access(write = authenticated))]
+    struct Page {
+        id: i64,
+        album_id: i64,
+    }
+    assert_says(
+        client.database.builder().resource::<Album>().resource::<Page>().build().unwrap_err(),
+        "would reach every tenant",
+    );
+}

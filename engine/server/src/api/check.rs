@@ -126,6 +126,13 @@ impl ApiBuilder {
                 first.to.name, owner.name
             ));
         }
+        let has_tenant = |own: &Description| own.with_role(Role::Tenant).is_some();
+        if owner.is_inline(relation) && !first.to.routes.are_all_off() && has_tenant(owner) && !has_tenant(first.to) {
+            return Err(format!(
+                "`{0}` is part of `{1}`, but its own routes would reach every tenant: give it a `tenant` field, or `#[resource(routes())]`",
+                first.to.name, owner.name
+            ));
+        }
         if owner.is_inline(relation) && !owner.accepts(relation) {
             return Err(format!(
                 "`inline` makes links from keys alone, so the other fields of `{}` need defaults",

@@ -105,6 +105,19 @@ impl Context {
             .map(|rows| rows.unwrap_or(Filter::NOTHING))
     }
 
+    /// Like [`Self::reachable`], for rows that are not reached through their `inline` parents. Those must be in sight too.
+    fn reachable_with_parents(&self, hop: Hop, below: &[&Description]) -> Result<Filter, Error> {
+        let (below, mut ways, mut loose) = ([below, &[hop.to]].concat(), Vec::new(), Filter::EVERYTHING);
+        let parents = self.registry.registered(hop.to)?.inline_parents.iter();
+        for &(parent, down) in parents.filter(|(parent, down)| !down.is_link && !below.contains(parent)) {
+            let up = down.back_to(parent);
+            ways.push(Filter::Through(up, Box::new(self.reachable_with_parents(up, &below)?)));
+            loose = loose.and(Filter::Any(up.from.iter().map(|&field| Filter::Null(field)).collect()));
+        }
+        let own = self.reachable(hop)?;
+        Ok(if ways.is_empty() { own } else { own.and(Filter::Any([ways, vec![loose]].concat())) })
+    }
+
     /// A caller's own condition, which learns nothing from rows that the caller cannot see.
     pub(super) fn secured(&self, description: &Description, filter: Filter) -> Result<Filter, Error> {
         filter.resolve(
@@ -150,7 +163,7 @@ impl Context {
             if matches!(relation.link, Link::HasMany { .. }) || (visibly && (stands_in || !is_readable)) {
                 continue;
             }
-            let rows = |hop| if visibly { inner.reachable(hop) } else { Ok(Filter::EVERYTHING) };
+            let rows = |hop| if visibly { inner.reachable_with_parents(hop, &[]) } else { Ok(Filter::EVERYTHING) };
             let mut way = Filter::Through(first.back_to(owner), Box::new(rows(first.back_to(owner))?));
             if let Some(second) = second {
                 let link = Hop { is_link: true, ..second.back_to(first.to) };

@@ -15,7 +15,7 @@ use super::answer::AnswerForm;
 use crate::http::etag;
 use crate::http::parse::body::{Body, JSON, MERGE_PATCH};
 use crate::http::parse::{Parameters, bad_query};
-use crate::pipeline::{Action, Item, Write};
+use crate::pipeline::{Action, Item, Preconditions, Write};
 
 pub(super) async fn write(
     call: &ResourceRequest<'_>,
@@ -25,7 +25,7 @@ pub(super) async fn write(
 ) -> Result<HttpResponse, Error> {
     let projection = call.answer_projection(parameters)?;
     let mut allowance = call.allowance();
-    let write = read_rows(call, action, payload, |row| {
+    let write = read_rows(call, (action, etag::of_many(call.request)?), payload, |row| {
         InputRow::from_json(call.description(), action.mode(), row, &mut allowance)
     })
     .await?;
@@ -62,18 +62,19 @@ pub(super) async fn delete(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     parameters.finish()?;
-    let write =
-        read_rows(call, Action::Delete, payload, |row| InputRow::identity_from_json(call.description(), row)).await?;
+    let write = read_rows(call, (Action::Delete, etag::of_many(call.request)?), payload, |row| {
+        InputRow::identity_from_json(call.description(), row)
+    })
+    .await?;
     call.write(AnswerForm::Empty, write).await
 }
 
 pub(super) async fn read_rows(
     call: &ResourceRequest<'_>,
-    action: Action,
+    (action, preconditions): (Action, Preconditions),
     payload: Payload,
     mut read: impl FnMut(&RawValue) -> InputRow,
 ) -> Result<Write, Error> {
-    let preconditions = etag::of_many(call.request)?;
     let limits = call.limits();
     let accepted: &[_] = if action == Action::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, limits.bulk_bytes).await?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
-use resource_core::error::Error;
+use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Edit, Endpoint, Field, Verb};
 use resource_core::value::Value;
@@ -70,9 +70,13 @@ pub(super) async fn edit(
     call.context.authorize_edit(call.description(), parent.relation, edit)?;
     let (owner, relation, target) = (call.description(), parent.relation, to_target(call, &parent)?);
     let (hop, far) = relation.hops(owner);
-    // A set has no version of its own, and the parent's does not move with it.
+    // A set has no version of its own, and the parent's moves with it only if it is inline.
+    let is_inline = owner.is_inline(relation);
     let preconditions =
-        if edit == Edit::Replace { etag::of_many(call.request)? } else { etag::of_write(call.request)? };
+        if edit == Edit::Replace && !is_inline { etag::of_many(call.request)? } else { etag::of_write(call.request)? };
+    if is_inline && owner.require_if_match && edit != Edit::Add && preconditions.if_match.is_none() {
+        return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
+    }
     let parent = ParentRow { preconditions, ..parent };
     if edit == Edit::Clear || other_key.is_some() {
         parameters.finish()?;
@@ -96,7 +100,11 @@ pub(super) async fn edit(
     };
     let write = match edit {
         Edit::Add => write::read_create(&target, payload).await?,
-        _ => bulk::read_rows(&target, Action::Create, payload, read).await?,
+        // A version in the header is the parent's.
+        _ => {
+            bulk::read_rows(&target, (Action::Create, etag::of_many(call.request).unwrap_or_default()), payload, read)
+                .await?
+        }
     };
     let write = write.answering(&projection);
     let form = match edit {

@@ -10,7 +10,7 @@ use crate::support::*;
 #[resource(rename_all = "camelCase", access(read = authenticated, write = role("clerk")), validate = Self::check)]
 #[resource(action(pay, with = Self::pay, when = Self::is_unpaid))]
 #[resource(action(ship_out, with = Self::ship, when = Self::is_paid, input = Shipment, access = role("driver")))]
-#[resource(action(explode, with = Self::explode))]
+#[resource(action(explode, with = Self::explode), action(muddle, with = Self::muddle, access = role("muddler")))]
 #[resource(action(tally, collection, with = Self::tally, input = Shipment, output = Tally, access = role("clerk")))]
 struct Parcel {
     id: i64,
@@ -76,6 +76,11 @@ impl Parcel {
         panic!("on purpose")
     }
 
+    fn muddle(&mut self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        self.tracking = Some("mine".into());
+        transaction.repo::<Self>().update(self.id, |own| Ok(own.tracking = Some("theirs".into()))).map(drop)
+    }
+
     fn tally(shipment: Shipment, transaction: &mut Transaction<'_>) -> Result<Tally, Error> {
         Ok(Tally { found: transaction.repo::<Self>().exists(Self::fields().tracking.starts_with(&shipment.code))? })
     }
@@ -118,6 +123,8 @@ async fn a_refusal_names_its_cause_and_stores_nothing() {
     let [clerk, driver, _] = depot(|builder| builder).await;
     clerk.post("/parcels/1/explode", "{}").await.is(500);
     assert_eq!(clerk.total("/payments").await, 0);
+    let muddled = clerk.api.repo::<Parcel>().act(Parcel::actions().muddle, 1, ()).await;
+    assert_says(muddled.map(drop).unwrap_err().cause_text(), "would be lost");
     clerk.post("/parcels/1/pay", json!({"paid": false})).await.fails(422, &["/paid unknown"]);
     clerk.post("/parcels:pay", json!({"keys": [1, 2]})).await.is(200);
     let ship = async |id: i32, input: Json| driver.post(&format!("/parcels/{id}/shipOut"), input).await;
@@ -169,7 +176,7 @@ async fn a_repository_and_the_document_have_them() {
     assert_eq!(repo.act_on_many(actions.pay, [1, 2], ()).await.unwrap().len(), 2);
     assert_eq!(repo.act(actions.ship_out, 1, shipment(" ab ")).await.unwrap().tracking.unwrap(), "ab×2");
     assert_eq!(repo.act(actions.ship_out, 3, shipment("cd")).await.map(drop).unwrap_err().code(), "action_unavailable");
-    assert_eq!(repo.allowed_actions(2).await.unwrap(), ["shipOut", "explode"]);
+    assert_eq!(repo.allowed_actions(2).await.unwrap(), ["shipOut", "explode", "muddle"]);
     assert!(repo.call(actions.tally, shipment("ab")).await.unwrap().found);
     assert!(repo.transaction(move |own| own.repo::<Parcel>().act(actions.pay, 3, ())).await.unwrap().paid);
 

@@ -207,10 +207,21 @@ impl Transaction<'_> {
             is_of_action: true,
             ..Item::of_changes(description, &old, new).with_preconditions(Preconditions::ANY)
         };
+        let given = old.clone();
         if self.effects != effects && self.refresh(registered, std::slice::from_mut(&mut old))? == [false] {
             return Err(Error::internal(format!(
                 "`{}` deleted its own row for good, so there is none to answer with",
                 call.action.name
+            )));
+        }
+        let is_overwritten = |&field: &usize| {
+            let is_changed = item.given.slots[field].is_some() && !description.fields[field].is_key();
+            is_changed && !old[field].is_same(&given[field])
+        };
+        if let Some(field) = (0..old.len()).find(is_overwritten) {
+            let (action, field) = (call.action.name, description.fields[field].name);
+            return Err(Error::internal(format!(
+                "`{action}` changed `{field}` both in `self` and by another write, which would be lost"
             )));
         }
         let mut write = Write::one(Action::Update(Mode::Assign), item);

@@ -217,8 +217,11 @@ async fn entries_still_read_after_the_struct_has_changed() {
     database.sql(concat!(
         "INSERT INTO resource_history (resource, position, row_hash, scope_hash, format, operation, microseconds, principal, row_key, old_values, new_values) ",
         "VALUES ('books', 0, '7a8e84a092ef0bb81fbe9679b233d670', '', 1, 'update', 1700000000000001, 'ann', '[1]', ",
-        r#"'{"title":"Old","public":false,"cost":"1.50","pages":1,"*":["pin"]}', '{"id":1,"title":"New","public":true,"cost":"2","pages":2}')"#,
+        "'{~title~:~Old~,~public~:false,~cost~:~1.50~,~pages~:1,~*~:[~pin~]}', '{~id~:1,~title~:~New~,~public~:true,~cost~:~2~,~pages~:2}')",
     ));
+    // `sql` takes double quotes for those of names.
+    let quote = database.pick("char(34)", "chr(34)", "CHAR(34 USING utf8mb4)");
+    database.sql(&format!("UPDATE resource_history SET old_values = REPLACE(old_values, '~', {quote}), new_values = REPLACE(new_values, '~', {quote})"));
     database.sql("INSERT INTO volumes (id, name, public, cost, added) VALUES (1, 'New', 1, 2, 'later')");
     let client = Client::start(api, database).await;
     let changes = json!({"name": {"old": "Old", "new": "New"}, "public": {"old": "false", "new": "true"}, "cost": {"old": 1.5, "new": 2.0}});

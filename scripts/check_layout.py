@@ -14,12 +14,17 @@ RUNTIME = Path("resource-runtime/src")
 MOST_RUNTIME_LINES = 3_000
 # Types that hold each other, so that their files must name each other too.
 RECURSIVE = [
-    # A description has fields, a field may be a relation or have a rule, and those lead to descriptions.
-    {f"engine/core/src/model/{name}.rs" for name in ["access_rule", "description", "field", "filter", "relation"]},
+    # A description has fields, actions and rules, and those lead to descriptions.
+    {
+        f"engine/core/src/model/{name}.rs"
+        for name in ["access_rule", "action", "aggregate", "description", "field", "filter", "history", "relation"]
+    },
     # A transaction has the registry, which has the hooks, which take a transaction.
+    # The library's own tables are resources of the registry too.
     {
         f"engine/server/src/pipeline/{name}.rs"
         for name in ["context", "erased_hooks", "hooks", "registry", "transaction"]
+        + ["idempotency", "history/entry", "history/log", "history/stretch"]
     },
 ]
 

@@ -2,7 +2,9 @@
 
 mod access_rule;
 mod action;
+mod action_handle;
 mod aggregate;
+mod aggregate_column;
 mod child;
 mod column;
 mod description;
@@ -25,8 +27,10 @@ pub mod suggest;
 mod validation;
 mod verb;
 
-pub use action::{CollectionAction, DeclaredAction, RowAction};
-pub use aggregate::{AVERAGE_SCALE, Aggregate, AggregateColumn, Calculation, Rollup, Statistic};
+pub use action::DeclaredAction;
+pub use action_handle::{CollectionAction, RowAction};
+pub use aggregate::{AVERAGE_SCALE, Aggregate, Calculation, Rollup, Statistic};
+pub use aggregate_column::AggregateColumn;
 pub use child::{Child, given_slots};
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};

@@ -19,12 +19,15 @@ fn operation_and_time() -> [(&'static str, Json); 2] {
     [("operation", operations), ("at", json!({"type": "string", "format": "date-time"}))]
 }
 
-pub(super) fn as_of() -> Json {
-    let schema = json!({"type": "integer", "format": "int64", "minimum": 1});
-    query("as_of", schema, "The `id` of an entry of the row's history. Gives the row as that left it.")
-}
-
 impl DocumentWriter<'_> {
+    pub(super) fn as_of(&self, resource: &Description) -> Option<Json> {
+        let schema = json!({"type": "integer", "format": "int64", "minimum": 1});
+        let history = resource.history.filter(|own| self.audience.passes(own.access));
+        history.map(|_| {
+            query("as_of", schema, "The `id` of an entry of the row's history. Gives the row as that left it.")
+        })
+    }
+
     pub(super) fn history(&mut self, resource: &'static Description, endpoint: Endpoint) -> Parts {
         let (verb, summary) = match endpoint {
             Endpoint::History => ("history", "List the changes to a row, newest first"),

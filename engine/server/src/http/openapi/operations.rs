@@ -145,9 +145,7 @@ impl DocumentWriter<'_> {
         match endpoint {
             Endpoint::List => parts.parameters = [self.paging(resource), self.selection(resource)].concat(),
             Endpoint::Summary => parts.parameters = self.summary_parameters(resource),
-            Endpoint::Get => parts
-                .parameters
-                .extend(self.deleted(resource).into_iter().chain(resource.history.map(|_| super::history::as_of()))),
+            Endpoint::Get => parts.parameters.extend(self.deleted(resource).into_iter().chain(self.as_of(resource))),
             Endpoint::Lookup => {
                 parts.parameters.extend(self.lookups(resource).into_iter().chain(self.deleted(resource)))
             }

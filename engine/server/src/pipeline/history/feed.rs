@@ -1,17 +1,17 @@
 //! The feed: a resource's entries in the order of their positions, as one caller may see them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use resource_core::error::{Error, ErrorKind};
-use resource_core::model::{Filter, Order, Record, Slots};
+use resource_core::model::{Filter, Order, Slots};
 use resource_core::value::Value;
 use resource_sql::store::{Select, identity};
 
 use super::History;
 use super::entry::{Entry, EntryKind, POSITION};
 use super::positions::{NEWEST, PRUNED, after};
+use super::stretch::Stretch;
 use super::visibility::{RowState, asks_database, distinct};
 use crate::pipeline::{Backing, Context, Operation, Projection, RegisteredResource, Transaction, cursor};
 
@@ -41,22 +41,6 @@ pub(crate) struct FeedPage {
     pub items: Vec<FeedItem>,
     pub next: i64,
     pub has_more: bool,
-}
-
-/// The entries from one position to another, with their rows as they are now.
-#[derive(Default)]
-pub(super) struct Stretch {
-    pub after: i64,
-    pub until: i64,
-    pub has_more: bool,
-    pub entries: Vec<Entry>,
-    rows: HashMap<Vec<String>, Record>,
-}
-
-impl Stretch {
-    pub(super) fn empty_at(position: i64) -> Self {
-        Self { after: position, until: position, ..Self::default() }
-    }
 }
 
 impl History {

@@ -12,7 +12,7 @@ use resource_sql::table::Table;
 use sha2::{Digest, Sha256};
 
 use super::entry::{RESOURCE, ROW, SCOPE};
-use super::watch::Watch;
+use super::stretch::Watch;
 use crate::pipeline::{Context, RegisteredResource, Transaction};
 
 /// A resource's part of the two history tables in its database.

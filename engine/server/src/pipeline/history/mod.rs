@@ -7,6 +7,7 @@ mod of_row;
 mod positions;
 mod record;
 mod states;
+mod stretch;
 mod visibility;
 mod watch;
 

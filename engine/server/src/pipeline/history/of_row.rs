@@ -27,7 +27,7 @@ pub(crate) struct HistoryItem {
 }
 
 /// The entries of a key that a caller may see, and the row that has the key now.
-struct Reach {
+struct KeyHistory {
     entries: Filter,
     key: Vec<Value>,
     now: Option<Record>,
@@ -61,7 +61,7 @@ impl Transaction<'_> {
         registered: &RegisteredResource,
         key: &[Value],
         (rule, lock): (Option<AccessRule>, Lock),
-    ) -> Result<Reach, Error> {
+    ) -> Result<KeyHistory, Error> {
         let (history, description) = (registered.history()?, registered.description);
         let rule = self.context.history_scope(registered, rule, "do that with the history of")?;
         let by_key = registered.collated(Filter::among(description.key, [key.to_vec()]));
@@ -96,7 +96,7 @@ impl Transaction<'_> {
         if now.is_none() && seen == 0 && !self.caller().is_system() {
             return Err(not_found(description));
         }
-        Ok(Reach { entries, key, now })
+        Ok(KeyHistory { entries, key, now })
     }
 
     pub(crate) fn row_history(

@@ -1,34 +1,20 @@
 //! Waiting for changes. One task in each process reads a resource's new entries for all who wait.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
 use resource_core::caller::Caller;
 use resource_core::error::{Error, ErrorKind};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 
-use super::feed::{FeedPage, FeedRequest, MOST_ITEMS, Stretch};
+use super::feed::{FeedPage, FeedRequest, MOST_ITEMS};
+use super::stretch::Stretch;
 use super::visibility::asks_database;
 use crate::pipeline::transaction::StorageHandle;
 use crate::pipeline::{Context, RegisteredResource, Transaction, background};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
-/// So that a change which wakes many readers leaves the pool to other requests.
-const READS_AT_ONCE: usize = 4;
-
-/// The latest entries of a resource, while anybody waits for them.
-pub(super) struct Watch {
-    /// `None` while no task runs.
-    latest: Mutex<Option<watch::Sender<Arc<Stretch>>>>,
-    reads: Semaphore,
-}
-
-impl Default for Watch {
-    fn default() -> Self {
-        Self { latest: Mutex::default(), reads: Semaphore::new(READS_AT_ONCE) }
-    }
-}
 
 /// One reader's place in a feed. It holds no connection between pages.
 pub(crate) struct Subscription {

@@ -151,7 +151,11 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<(Connection, Dialect), Cause
     #[allow(unreachable_patterns, reason = "every backend may be compiled in")]
     match opening.address.dialect {
         #[cfg(feature = "sqlite")]
-        Dialect::Sqlite => Ok((Connection::Sqlite(sqlite::open(opening)?), Dialect::Sqlite)),
+        Dialect::Sqlite => {
+            let mut connection = sqlite::open(opening)?;
+            sqlite_decimals::register(&mut connection)?;
+            Ok((Connection::Sqlite(connection), Dialect::Sqlite))
+        }
         #[cfg(feature = "postgres")]
         Dialect::Postgres => Ok((Connection::Postgres(postgres::open(opening)?), Dialect::Postgres)),
         #[cfg(feature = "mysql")]

@@ -57,7 +57,6 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
         has_any,
     )?;
     register_periods(&mut connection)?;
-    super::sqlite_decimals::register(&mut connection)?;
     let stopwatch = Arc::clone(opening.stopwatch);
     connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {
         true => ProgressDecision::Interrupt,

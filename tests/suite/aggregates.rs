@@ -200,6 +200,7 @@ async fn they_cost_nothing_when_they_are_left_out() {
 
 #[derive(Resource)]
 #[resource(has_many(likes, resource = Like, by = post_id), access(read = anyone))]
+#[allow(clippy::duplicated_attributes, reason = "two aggregates count one relation")]
 #[resource(aggregate(seen, count = "likes"), aggregate(like_count, count = "likes", all_rows))]
 #[resource(aggregate(liked, exists = "likes", all_rows, when = Self::mine), aggregate(tips, ty = i64, sum = "likes.tip"))]
 struct Post {

@@ -6,7 +6,16 @@ use resource_core::error::{Error, ErrorKind, catch_panic};
 use resource_core::model::{AccessRule, Description, Field, Filter, Hop, Link, Relation, Role, Source, Verb};
 use resource_core::value::{Value, text};
 
-use super::{Context, Deleted, RegisteredResource};
+use super::{Context, RegisteredResource};
+
+/// What to do about soft-deleted rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Deleted {
+    #[default]
+    Hide,
+    Include,
+    Only,
+}
 
 impl Context {
     /// Refuses a caller who may not do this to any row. Changing a row takes seeing it.

@@ -127,7 +127,7 @@ impl Transaction<'_> {
             joins: joins.collect::<Result<_, Error>>()?,
             ..Select::new(Filter::EVERYTHING).only(description, [])
         };
-        let keys = super::include::padded(records.iter().map(|record| description.key_of(record)).collect());
+        let keys = super::matching::padded(records.iter().map(|record| description.key_of(record)).collect());
         let registered = self.registered(description)?;
         let rows = self.rows(&registered)?.select_among(&select, description.key, &keys)?;
         known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))

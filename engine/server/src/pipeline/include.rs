@@ -12,10 +12,8 @@ use resource_sql::store::{Join, Joined, Select, identity};
 use resource_sql::table::WantedParents;
 
 use super::aggregates::AggregateValues;
+use super::matching::padded;
 use super::{Context, RegisteredResource, Transaction};
-
-/// Up to here, a list of keys is padded to a power of two, so that few statements need preparing.
-const MOST_PADDED: usize = 1_024;
 
 /// The fields and relations to load of one resource. Includes, `related` and `needs` share them.
 #[derive(Clone, Default)]
@@ -177,13 +175,6 @@ pub(super) struct AtHand {
     /// By relation.
     pub parents: Vec<(usize, Vec<Record>)>,
     pub aggregates: AggregateValues,
-}
-
-pub(super) fn padded(mut keys: Vec<Vec<Value>>) -> Vec<Vec<Value>> {
-    if let Some(last) = keys.last().cloned().filter(|_| keys.len() <= MOST_PADDED) {
-        keys.resize(keys.len().next_power_of_two(), last);
-    }
-    keys
 }
 
 impl Context {

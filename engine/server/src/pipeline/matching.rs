@@ -49,3 +49,13 @@ impl Transaction<'_> {
         Ok(matched)
     }
 }
+
+/// Up to here, a list of keys is padded to a power of two, so that few statements need preparing.
+const MOST_PADDED: usize = 1_024;
+
+pub(super) fn padded(mut keys: Vec<Vec<Value>>) -> Vec<Vec<Value>> {
+    if let Some(last) = keys.last().cloned().filter(|_| keys.len() <= MOST_PADDED) {
+        keys.resize(keys.len().next_power_of_two(), last);
+    }
+    keys
+}

@@ -31,6 +31,7 @@ mod transaction;
 mod view;
 mod write;
 
+pub(crate) use access::Deleted;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub(crate) use history::{
@@ -42,7 +43,7 @@ pub(crate) use include::{LoadPlan, Loaded, Subset};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
 pub(crate) use projection::Projection;
-pub(crate) use read::{Deleted, Listing, Position, not_found};
+pub(crate) use read::{Listing, Position, not_found};
 pub(crate) use registry::{Backing, RegisteredResource, Registry, TextCleaner};
 pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;

@@ -10,16 +10,7 @@ use resource_sql::table::PageRows;
 use super::aggregates::AggregateValues;
 use super::cursor::{self, CursorPosition, Keyset};
 use super::include::AtHand;
-use super::{Context, LoadPlan, Loaded, RegisteredResource, Transaction};
-
-/// What to do about soft-deleted rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Deleted {
-    #[default]
-    Hide,
-    Include,
-    Only,
-}
+use super::{Context, Deleted, LoadPlan, Loaded, RegisteredResource, Transaction};
 
 /// Where a page starts.
 #[derive(Clone, Debug)]

@@ -123,7 +123,7 @@ impl Registry {
             .ok_or_else(|| Error::internal("only a stored field can be looked up"))?;
         catch_panic(|| {
             self.clean_text(registered, index, &mut value);
-            field.clean(value).map_err(|error| super::bad_query(error.to_string()))
+            field.clean(value).map_err(|error| Error::bad_request(error.to_string()).with_code("query"))
         })
     }
 

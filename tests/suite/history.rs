@@ -158,17 +158,87 @@ async fn what_a_view_hook_hides_stays_hidden_in_every_state() {
     impl Hooks<Book> for Mask {
         fn view(&self, view: &mut BookView, _: &Caller) {
             if view.badge_id.is_some() {
-                view.title = "…".into();
+                (view.title, view.cost) = ("…".into(), Some(None));
             }
         }
     }
     let [admin, ..] = library(|builder| builder.hooks(Mask)).await;
     admin.seed("/tags", json!([{}])).await;
-    admin.post("/books", json!({"title": "s3cr3t"})).await.is(201);
+    admin.seed("/shelves", json!([{}])).await;
+    admin.post("/books", json!({"title": "s3cr3t", "cost": "77.125", "shelf_id": 1})).await.is(201);
     admin.patch("/books/1", json!({"badge_id": 1})).await.is(200);
-    for path in ["/books/1/history", "/books/1?as_of=1", "/books:changes"] {
-        assert!(!admin.get(path).await.is(200).to_string().contains("s3cr3t"), "{path}");
+    for (method, path, body) in
+        [("GET", "/books/1", ""), ("PATCH", "/books/1", r#"{"cost": 1}"#), ("DELETE", "/shelves/1", "")]
+    {
+        assert!(admin.send(method, path, Some(body.into())).await.status < 300);
+        for path in ["/books/1/history", "/books/1?as_of=1", "/books:changes"] {
+            let text = admin.get(path).await.is(200).to_string();
+            assert!(
+                !text.contains("s3cr3t") && !text.contains("\"77.125") && text.contains("shelf_id"),
+                "{method} {path}: {text}"
+            );
+        }
     }
+}
+
+#[actix_web::test]
+async fn a_computed_field_is_never_made_of_values_that_were_not_recorded() {
+    #[derive(Resource)]
+    #[resource(history, computed(hint, ty = String, with = Self::hint))]
+    struct Account {
+        id: i64,
+        name: String,
+        #[resource(write_only)]
+        card: String,
+    }
+    impl Account {
+        fn hint(&self) -> String {
+            self.card[2..].to_owned()
+        }
+    }
+    struct Mask;
+    impl Hooks<Account> for Mask {
+        fn view(&self, view: &mut AccountView, _: &Caller) {
+            view.name.retain(|_| view.hint != "vip");
+        }
+    }
+    for (client, name) in
+        [(serve!(Account), json!("Ann")), (serve!(Account; |builder| builder.hooks(Mask)), Json::Null)]
+    {
+        client.post("/accounts", json!({"name": "Al", "card": "1234"})).await.is(201);
+        client.patch("/accounts/1", json!({"name": "Ann", "card": "00vip"})).await.is(200);
+        assert_eq!(client.get("/accounts/1?as_of=1").await.is(200)["hint"], Json::Null);
+        let rows = client.column("/accounts:changes", "row").await;
+        assert_eq!((&rows[0]["hint"], &rows[1]), (&Json::Null, &client.get("/accounts/1").await.is(200)));
+        client.delete("/accounts/1").await.is(204);
+        let row = client.column("/accounts:changes", "row").await[1].take();
+        assert_eq!((&row["id"], &row["name"], &row["hint"]), (&json!(1), &name, &Json::Null));
+        assert_eq!(client.total("/accounts/1/history").await, 3);
+        assert!(client.api.repo::<Account>().consumer("any").next().await.unwrap().row.is_none());
+    }
+}
+
+#[actix_web::test]
+async fn an_owner_keeps_their_history_when_another_takes_the_key() {
+    #[derive(Resource)]
+    #[resource(history(erase = authenticated))]
+    struct Slot {
+        #[resource(key)]
+        name: String,
+        #[resource(owner)]
+        who: String,
+    }
+    let keys = ApiKeys::new().key("ann", Principal::new("ann")).key("bob", Principal::new("bob"));
+    let client = serve!(Slot; |builder| builder.authenticate(keys));
+    let [ann, bob] = ["ann", "bob"].map(|id| client.bearer(id));
+    bob.post("/slots", json!({"name": "a"})).await.is(201);
+    ann.get("/slots/a/history").await.is(404);
+    bob.delete("/slots/a").await.is(204);
+    ann.post("/slots", json!({"name": "a"})).await.is(201);
+    assert_eq!(bob.column("/slots:changes", "operation").await, json!(["create", "delete"]));
+    assert_eq!(bob.column("/slots/a/history", "by").await, json!(["bob", "bob"]));
+    bob.delete("/slots/a/history").await.is(204);
+    assert_eq!(ann.column("/slots/a/history", "operation").await, json!(["create"]));
 }
 
 #[actix_web::test]
@@ -197,7 +267,7 @@ async fn a_key_that_passes_to_another_row_does_not_pass_on_its_history() {
     assert_eq!(ann.total("/pages/a/history").await, 2);
     bob.post("/pages", json!({"slug": "a"})).await.is(201);
     assert_eq!(bob.column("/pages/a/history", "by").await, json!(["bob"]));
-    assert_eq!(plain.column("/pages:changes", "operation").await, json!(["delete"]));
+    assert_eq!(plain.column("/pages:changes", "operation").await, json!(["create", "delete"]));
 }
 
 #[actix_web::test]

@@ -21,7 +21,7 @@ pub struct FeedEvent<T: Resource> {
     pub key: T::Key,
     /// When it was made.
     pub at: DateTime<Utc>,
-    /// The row as it left it. A delete has none.
+    /// The view of the row as it left it. A delete has none, and nor has a row that is gone with values that its computed fields need.
     pub row: Option<T::View>,
     position: i64,
 }

@@ -1,16 +1,18 @@
 //! The feed: a resource's entries in the order of their positions, as one caller may see them.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use resource_core::error::{Error, ErrorKind};
-use resource_core::model::{Filter, Order, Slots};
+use resource_core::model::{Comparison, Filter, Order, Slots};
 use resource_core::value::Value;
 use resource_sql::store::{Select, identity};
 
 use super::History;
-use super::entry::{Entry, EntryKind, POSITION};
+use super::entry::{Entry, EntryKind, ID, NEW, POSITION, ROW};
 use super::positions::{NEWEST, PRUNED, after};
+use super::states::PastState;
 use super::stretch::Stretch;
 use super::visibility::{RowState, asks_database, distinct};
 use crate::pipeline::{Backing, Context, Operation, Projection, RegisteredResource, Transaction, cursor};
@@ -121,7 +123,19 @@ impl Transaction<'_> {
         let keys = distinct(entries.iter().map(|entry| &entry.key));
         let rows = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
         let rows = rows.into_iter().map(|row| (identity(&description.key_of(&row)), row)).collect();
-        Ok(Stretch { after: position.unwrap_or(0), until, has_more, entries, rows })
+        let hashes: Vec<_> = keys.iter().map(|key| vec![history.digest(key)]).collect();
+        let since = Value::Int(entries.iter().map(|entry| entry.id).min().unwrap_or(0));
+        let select = Select::new(Filter::Null(NEW).and(Filter::Compare(ID, Comparison::GreaterOrEqual, since)));
+        let mut ends = HashMap::<_, Vec<_>>::new();
+        for row in self.rows(&history.entries)?.select_among(
+            &Select { order: vec![Order::new(ID, false)], ..select },
+            &[ROW],
+            &hashes,
+        )? {
+            let end = history.decode(description, &row)?;
+            ends.entry(identity(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));
+        }
+        Ok(Stretch { after: position.unwrap_or(0), until, has_more, entries, rows, ends })
     }
 
     /// What the caller may see of the entries after `position`.
@@ -134,10 +148,7 @@ impl Transaction<'_> {
         let registered = &*request.projection.registered;
         let (description, rule) = (registered.description, self.context.feed_scope(registered)?);
         let entries = self.context.own_among(registered, stretch, position)?;
-        // After a delete for good, a row with that key is another row.
-        let now = |entry: &Entry| {
-            stretch.rows.get(&identity(&entry.key)).filter(|_| entry.new.is_some() || entry.kind == EntryKind::Erase)
-        };
+        let now = |entry: &Entry| stretch.row_of(entry).filter(|_| entry.kind != EntryKind::EraseDeleted);
         let blank = vec![None; description.fields.len()];
         let states = |side: fn(&Entry) -> &Option<Slots>| -> Vec<RowState<'_>> {
             entries
@@ -145,9 +156,8 @@ impl Transaction<'_> {
                 .map(|entry| self.context.state(description, side(entry).as_ref().unwrap_or(&blank), now(entry)))
                 .collect()
         };
-        let present = entries
-            .iter()
-            .map(|entry| now(entry).map_or_else(|| RowState { slots: blank.clone(), now: None }, RowState::present));
+        let end = |entry: &Entry| self.context.state(description, stretch.end_of(entry).unwrap_or(&blank), None);
+        let present = entries.iter().map(|entry| now(entry).map_or_else(|| end(entry), RowState::present));
         let (old, new, present) = (states(|entry| &entry.old), states(|entry| &entry.new), present.collect());
         let [old, new, present] = [old, new, present].map(|states| self.holds(registered, &rule, &states));
         let has_policies = self.context.has_policies(registered);
@@ -156,13 +166,13 @@ impl Transaction<'_> {
         for (((entry, old), new), present) in entries.iter().zip(old?).zip(new?).zip(present?) {
             let old = old.filter(|_| !hides_old_state(entry, &rule));
             let new = if entry.kind.is_live() { new } else { Some(false) };
-            let may_show = now(entry).map_or(!has_policies, |_| present != Some(false));
+            let may_show = present != Some(false) && (now(entry).is_some() || !has_policies);
             let whole_now =
                 now(entry).filter(|now| !description.is_deleted(now)).map(|now| RowState::present(now).slots);
             let operation = match (old, new) {
                 (_, Some(true)) => {
                     let Some(state) = entry.new.clone().or(whole_now).filter(|_| may_show) else { continue };
-                    shown.push((items.len(), state, now(entry)));
+                    shown.push((items.len(), state, entry));
                     entry.kind.operation()
                 }
                 (Some(true), _) | (None, Some(false)) if entry.kind.was_live() => Operation::Delete,
@@ -176,10 +186,17 @@ impl Transaction<'_> {
                 row: None,
             });
         }
-        let states: Vec<_> = shown.iter().map(|(_, state, now)| (state, *now)).collect();
-        for ((at, ..), view) in shown.iter().zip(self.past_views(&request.projection, &states, request.is_typed)?) {
-            items[*at].row = Some(view);
-        }
+        let states = shown.iter().map(|(_, recorded, entry)| PastState {
+            recorded,
+            now: now(entry),
+            end: stretch.end_of(entry),
+        });
+        let (projection, states) = (&request.projection, states.collect::<Vec<_>>());
+        let views = match request.is_typed {
+            true => self.whole_past_views(projection, &states)?,
+            false => self.past_views(projection, &states, true)?.into_iter().map(Some).collect(),
+        };
+        shown.iter().zip(views).for_each(|((at, ..), view)| items[*at].row = view);
         Ok(FeedPage { items, next: stretch.until, has_more: stretch.has_more })
     }
 }

@@ -7,7 +7,8 @@ use resource_core::page::Page;
 use resource_core::value::Value;
 use resource_sql::store::{Lock, Select};
 
-use super::entry::{Entry, EntryKind, ID, NEW, NewEntry};
+use super::entry::{Entry, EntryKind, ID, NEW, NewEntry, SCOPE};
+use super::states::PastState;
 use crate::pipeline::{
     Deleted, Listing, Operation, Position, Projection, RegisteredResource, Transaction, cursor, not_found,
 };
@@ -31,6 +32,16 @@ struct KeyHistory {
     entries: Filter,
     key: Vec<Value>,
     now: Option<Record>,
+    /// The entries that deleted a row of that key for good, newest first.
+    ends: Vec<Entry>,
+}
+
+impl KeyHistory {
+    fn state<'a>(&'a self, entry: &Entry, recorded: &'a Slots) -> PastState<'a> {
+        let end =
+            self.ends.iter().rfind(|end| end.id >= entry.id && !end.kind.is_erasure()).and_then(|end| end.old.as_ref());
+        PastState { recorded, now: self.now.as_ref().filter(|_| end.is_none()), end }
+    }
 }
 
 fn id_is(comparison: Comparison, id: i64) -> Filter {
@@ -66,6 +77,12 @@ impl Transaction<'_> {
         let rule = self.context.history_scope(registered, rule, "do that with the history of")?;
         let by_key = registered.collated(Filter::among(description.key, [key.to_vec()]));
         let now = self.rows(registered)?.select(&Select { lock, ..Select::new(by_key.clone()) })?.pop();
+        // Another tenant or owner may have taken the key since.
+        let own = self.context.own_entries(registered)?;
+        let is_own = |now: &Record| {
+            own.as_ref().is_none_or(|own| *own == Filter::equals(SCOPE, history.scope_of(description, now)))
+        };
+        let now = now.filter(is_own);
         if let Some(now) = &now {
             let deleted = if description.is_deleted(now) { Deleted::Include } else { Deleted::Hide };
             let visible = crate::pipeline::access::unless_refused(self.context.visible(registered, deleted))?;
@@ -74,12 +91,12 @@ impl Transaction<'_> {
             }
         }
         let key = now.as_ref().map_or_else(|| key.to_vec(), |now| description.key_of(now));
-        let mut entries = history.of_row(&key).and(self.context.own_entries(registered)?.unwrap_or(Filter::EVERYTHING));
+        let mut entries = history.of_row(&key).and(own.unwrap_or(Filter::EVERYTHING));
 
         // A key can pass to another row, and each of those is judged as it was at its end.
         let ends =
             self.newest_entries(registered, entries.clone().and(Filter::Null(NEW)), (0, MOST_PREDECESSORS + 1))?;
-        let ends: Vec<_> = ends.iter().filter(|end| end.kind != EntryKind::Erase).collect();
+        let ends: Vec<_> = ends.into_iter().filter(|end| end.kind != EntryKind::Erase).collect();
         let states: Vec<_> =
             ends.iter().flat_map(|end| &end.old).map(|old| self.context.state(description, old, None)).collect();
         let may_look_back = |at: usize| (at as u64) < MOST_PREDECESSORS && !self.context.has_policies(registered);
@@ -96,7 +113,7 @@ impl Transaction<'_> {
         if now.is_none() && seen == 0 && !self.caller().is_system() {
             return Err(not_found(description));
         }
-        Ok(KeyHistory { entries, key, now })
+        Ok(KeyHistory { entries, key, now, ends })
     }
 
     pub(crate) fn row_history(
@@ -129,8 +146,8 @@ impl Transaction<'_> {
         let sides = entries
             .iter()
             .filter(|entry| !entry.kind.is_erasure())
-            .flat_map(|entry| entry.old.iter().chain(&entry.new));
-        let states: Vec<_> = sides.map(|state| (state, reach.now.as_ref())).collect();
+            .flat_map(|entry| entry.old.iter().chain(&entry.new).map(|state| reach.state(entry, state)));
+        let states: Vec<_> = sides.collect();
         let mut views = self.past_views(projection, &states, false)?.into_iter();
         let items = entries.iter().map(|entry| {
             let is_erasure = entry.kind.is_erasure();
@@ -157,11 +174,13 @@ impl Transaction<'_> {
     pub(crate) fn row_as_of(&mut self, projection: &Projection, key: &[Value], id: i64) -> Result<Slots, Error> {
         let registered = &*projection.registered;
         let reach = self.reach(registered, key, (registered.history()?.declared.access, Lock::None))?;
-        let entry =
-            self.newest_entries(registered, reach.entries.and(Filter::equals(ID, Value::Int(id))), (0, 1))?.pop();
-        let state = entry.filter(|entry| !entry.kind.is_erasure()).and_then(|entry| entry.new.or(entry.old));
+        let entry = self
+            .newest_entries(registered, reach.entries.clone().and(Filter::equals(ID, Value::Int(id))), (0, 1))?
+            .pop();
+        let entry = entry.as_ref().filter(|entry| !entry.kind.is_erasure());
+        let state = entry.and_then(|entry| Some(reach.state(entry, entry.new.as_ref().or(entry.old.as_ref())?)));
         let state = state.ok_or_else(|| Error::not_found("the history of this row has no such state"))?;
-        Ok(self.past_views(projection, &[(&state, reach.now.as_ref())], false)?.remove(0))
+        Ok(self.past_views(projection, &[state], false)?.remove(0))
     }
 
     pub(crate) fn erase_history(&mut self, registered: &RegisteredResource, key: &[Value]) -> Result<(), Error> {

@@ -1,56 +1,138 @@
-//! Past states of rows, as the caller may see them.
+//! Past states of rows, as the caller may see them. A member that cannot be shown truly and safely is left out.
 
-use resource_core::error::Error;
+use resource_core::error::{Error, ErrorKind};
 use resource_core::model::dto::placeholder;
-use resource_core::model::{Record, Slots};
+use resource_core::model::{Description, Record, Slots, Source};
 use resource_core::value::Value;
 
+use crate::pipeline::projection::Presence;
 use crate::pipeline::{Projection, Transaction};
 
+/// A recorded state, with what became of its row.
+#[derive(Clone, Copy)]
+pub(super) struct PastState<'a> {
+    pub recorded: &'a Slots,
+    pub now: Option<&'a Record>,
+    /// Its last state, if it was deleted for good.
+    pub end: Option<&'a Slots>,
+}
+
+fn completed(description: &Description, slots: Slots) -> Record {
+    slots.into_iter().zip(description.fields).map(|(slot, field)| slot.unwrap_or_else(|| placeholder(field))).collect()
+}
+
+fn computed_members(projection: &Projection) -> Vec<usize> {
+    projection
+        .derived()
+        .filter(|(_, member)| matches!(member.source, Source::Computed { .. }))
+        .map(|(at, _)| at)
+        .collect()
+}
+
+fn shows(view: &Slots, field: usize, stored: &Value) -> bool {
+    view[field].as_ref().is_some_and(|own| own.is_same(stored))
+}
+
 impl Transaction<'_> {
-    /// The view of each recorded state, which comes with its row as it is now. Members that it cannot truly show are left out,
-    /// unless `is_whole` asks for all that a typed view needs.
+    /// Views with every member, for typed code. `None` where a computed field would have to be given made-up values.
+    pub(super) fn whole_past_views(
+        &mut self,
+        projection: &Projection,
+        states: &[PastState<'_>],
+    ) -> Result<Vec<Option<Slots>>, Error> {
+        let (description, computes) = (projection.registered.description, !computed_members(projection).is_empty());
+        let known = states.iter().map(|state| self.context.state(description, state.recorded, state.now).slots);
+        let records: Vec<_> =
+            known.map(|slots| (!computes || !slots.contains(&None)).then(|| completed(description, slots))).collect();
+        let usable: Vec<_> = records.iter().flatten().cloned().collect();
+        let mut views = self.views(projection, &usable, self.context.registry.limits.answering())?.into_iter();
+        Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next())).collect())
+    }
+
+    /// `may_be_present`: a state that is the row's own now may be shown as that.
     pub(super) fn past_views(
         &mut self,
         projection: &Projection,
-        states: &[(&Slots, Option<&Record>)],
-        is_whole: bool,
+        states: &[PastState<'_>],
+        may_be_present: bool,
     ) -> Result<Vec<Slots>, Error> {
-        let (description, budget) = (projection.registered.description, self.context.registry.limits.answering());
-        let complete = |&(recorded, now): &(&Slots, Option<&Record>)| -> Record {
-            let slots = self.context.state(description, recorded, now).slots;
-            slots
-                .into_iter()
-                .zip(description.fields)
-                .map(|(slot, field)| slot.unwrap_or_else(|| placeholder(field)))
-                .collect()
-        };
-        let records: Vec<_> = states.iter().map(complete).collect();
-        let mut views = self.views(projection, &records, budget)?;
-        if is_whole {
-            return Ok(views);
+        let (description, computed) = (projection.registered.description, computed_members(projection));
+        let has_hooks = projection.registered.has_view_hook(self.caller());
+        let whole = self.whole_past_views(projection, states)?;
+
+        // With no computed fields a hook cannot be asked, so then the key alone is shown.
+        let mut lesser = projection.clone();
+        let is_dropped = |at: usize| computed.contains(&at) || (has_hooks && !description.key.contains(&at));
+        lesser
+            .members
+            .iter_mut()
+            .enumerate()
+            .filter(|(at, _)| is_dropped(*at))
+            .for_each(|(_, own)| *own = Presence::Absent);
+        lesser.is_key_only = has_hooks;
+        let lost = states.iter().zip(&whole).filter(|(_, view)| view.is_none());
+        let lost: Vec<_> = lost
+            .map(|(state, _)| completed(description, self.context.state(description, state.recorded, None).slots))
+            .collect();
+        let mut lesser = self.views(&lesser, &lost, self.context.registry.limits.answering())?.into_iter();
+        let mut views: Vec<_> = whole.into_iter().filter_map(|view| view.or_else(|| lesser.next())).collect();
+
+        if has_hooks {
+            self.hide_masked(projection, states, &mut views)?;
         }
-        let has_hooks = projection.registered.may_change_views();
-        let present: Vec<Record> = states.iter().filter_map(|(_, now)| now.filter(|_| has_hooks).cloned()).collect();
-        let mut present = self.views(projection, &present, budget)?.into_iter().zip(&present);
-        for (view, (recorded, now)) in views.iter_mut().zip(states) {
-            let present = now.and_then(|_| present.next());
-            for (field, then) in recorded.iter().enumerate() {
-                let shows = |view: &Slots, stored: &Value| view[field].as_ref().is_some_and(|own| own.is_same(stored));
-                // What a hook hides now must not be learned from an earlier state.
-                let is_hidden_now = |then: &Value| {
-                    present.as_ref().is_some_and(|(shown, now)| {
-                        !shows(shown, &now[field]) && shows(view, then) && !shows(shown, then)
-                    })
-                };
-                view[field] = match then {
-                    None => None,
-                    Some(Value::Unfit(text)) => view[field].as_ref().filter(|_| !has_hooks).map(|_| (**text).clone()),
-                    Some(then) if is_hidden_now(then) => None,
-                    Some(_) => continue,
-                };
+        for (view, PastState { recorded, now, .. }) in views.iter_mut().zip(states) {
+            let is_present = |now: &Record| {
+                recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|own| own.is_same(now)))
+            };
+            let has_gaps =
+                recorded.iter().zip(description.fields).any(|(then, field)| then.is_none() && !field.is_scope());
+            if has_gaps && !(may_be_present && now.is_some_and(is_present)) {
+                computed.iter().for_each(|&member| view[member] = None);
+            }
+            for (slot, then) in view.iter_mut().zip(recorded.iter()) {
+                match then {
+                    None => *slot = None,
+                    Some(Value::Unfit(text)) => *slot = slot.take().filter(|_| !has_hooks).map(|_| (**text).clone()),
+                    Some(_) => {}
+                }
             }
         }
         Ok(views)
+    }
+
+    /// Takes out each past value that the `view` hooks would hide if the row's last state had it.
+    fn hide_masked(
+        &mut self,
+        projection: &Projection,
+        states: &[PastState<'_>],
+        views: &mut [Slots],
+    ) -> Result<(), Error> {
+        let description = projection.registered.description;
+        // Each trial is a row for the hooks, and the fields of a state that it decides.
+        let (mut trials, mut decided) = (Vec::new(), Vec::new());
+        for (at, (state, view)) in states.iter().zip(&*views).enumerate() {
+            let end = || state.end.map(|end| completed(description, self.context.state(description, end, None).slots));
+            let Some(last) = state.now.cloned().or_else(end) else { continue };
+            let each = state.recorded.iter().enumerate().filter_map(|(field, then)| Some((field, then.as_ref()?)));
+            let shown = each.filter(|&(field, then)| !description.key.contains(&field) && shows(view, field, then));
+            let (same, changed): (Vec<_>, Vec<_>) = shown.partition(|&(field, then)| then.is_same(&last[field]));
+            for fields in changed.into_iter().map(|own| vec![own]).chain([same]).filter(|fields| !fields.is_empty()) {
+                let mut trial = last.clone();
+                fields.iter().for_each(|&(field, then)| trial[field] = then.clone());
+                trials.push(trial);
+                decided.push((at, fields));
+            }
+        }
+        // A trial is no real row, and code may fail on it. Nothing that is in doubt is then shown.
+        let outcomes = match self.views(projection, &trials, self.context.registry.limits.answering()) {
+            Err(error) if error.kind() == ErrorKind::Internal => Vec::new(),
+            outcomes => outcomes?,
+        };
+        for (trial, (at, fields)) in decided.into_iter().enumerate() {
+            let is_hidden =
+                |&(field, then): &(usize, &Value)| !outcomes.get(trial).is_some_and(|view| shows(view, field, then));
+            fields.into_iter().filter(is_hidden).for_each(|(field, _)| views[at][field] = None);
+        }
+        Ok(())
     }
 }

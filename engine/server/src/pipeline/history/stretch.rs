@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use resource_core::model::Record;
+use resource_core::model::{Record, Slots};
+use resource_sql::store::identity;
 use tokio::sync::{Semaphore, watch};
 
 use super::entry::Entry;
@@ -19,9 +20,21 @@ pub(super) struct Stretch {
     pub has_more: bool,
     pub entries: Vec<Entry>,
     pub rows: HashMap<Vec<String>, Record>,
+    /// By key, the entries that deleted a row for good, oldest first.
+    pub ends: HashMap<Vec<String>, Vec<Entry>>,
 }
 
 impl Stretch {
+    /// The last state of the entry's row, if that has been deleted for good.
+    pub(super) fn end_of(&self, entry: &Entry) -> Option<&Slots> {
+        self.ends.get(&identity(&entry.key))?.iter().find(|end| end.id >= entry.id)?.old.as_ref()
+    }
+
+    /// After a delete for good, a row with that key is another row.
+    pub(super) fn row_of(&self, entry: &Entry) -> Option<&Record> {
+        self.rows.get(&identity(&entry.key)).filter(|_| self.end_of(entry).is_none())
+    }
+
     pub(super) fn empty_at(position: i64) -> Self {
         Self { after: position, until: position, ..Self::default() }
     }

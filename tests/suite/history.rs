@@ -285,8 +285,8 @@ async fn entries_still_read_after_the_struct_has_changed() {
     let api = database.builder().resource::<Volume>().create_tables().build().unwrap();
     // As the first format has it, from a struct that also had `pages`.
     database.sql(concat!(
-        "INSERT INTO resource_history (resource, position, row_hash, scope_hash, format, operation, microseconds, principal, row_key, old_values, new_values) ",
-        "VALUES ('books', 0, '7a8e84a092ef0bb81fbe9679b233d670', '', 1, 'update', 1700000000000001, 'ann', '[1]', ",
+        "INSERT INTO resource_history (resource, position, row_name, scope_hash, format, operation, microseconds, principal, row_key, old_values, new_values) ",
+        "VALUES ('books', 0, '6e317bcd6839-0000000000000001', '', 1, 'update', 1700000000000001, 'ann', '[1]', ",
         "'{~title~:~Old~,~public~:false,~cost~:~1.50~,~pages~:1,~*~:[~pin~]}', '{~id~:1,~title~:~New~,~public~:true,~cost~:~2~,~pages~:2}')",
     ));
     // `sql` takes double quotes for those of names.

@@ -68,7 +68,7 @@ pub static HISTORY_TABLES: [Description; 2] = [
                 column("id", Kind::I64, Role::Key),
                 column("resource", Kind::Text, Role::Data),
                 column("position", Kind::I64, Role::Data),
-                column("row_hash", Kind::Text, Role::Data),
+                column("row_name", Kind::Text, Role::Data),
                 column("scope_hash", Kind::Text, Role::Data),
                 column("format", Kind::I16, Role::Data),
                 column("operation", Kind::Text, Role::Data),

@@ -178,7 +178,7 @@ impl History {
             Value::Null,
             Value::Text(self.name.clone()),
             UNNUMBERED,
-            self.digest(&entry.key),
+            self.row_name(&entry.key),
             entry.scope,
             Value::Int(FORMAT),
             text(KINDS.iter().find(|own| own.0 == entry.kind).map(|own| own.1)),

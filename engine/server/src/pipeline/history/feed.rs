@@ -46,16 +46,12 @@ pub(crate) struct FeedPage {
 }
 
 impl History {
-    fn tag(&self) -> String {
-        self.digest([]).to_string().chars().take(8).collect()
-    }
-
     pub(crate) fn cursor(&self, position: i64) -> String {
-        format!("{}-{position}", self.tag())
+        format!("{}-{position}", self.tag)
     }
 
     pub(crate) fn position_of(&self, written: &str) -> Result<i64, Error> {
-        let position = written.strip_prefix(&self.tag()).and_then(|rest| rest.strip_prefix('-')?.parse::<u64>().ok());
+        let position = written.strip_prefix(&self.tag).and_then(|rest| rest.strip_prefix('-')?.parse::<u64>().ok());
         let position = position.and_then(|position| position.try_into().ok());
         position.ok_or_else(|| cursor::invalid("the cursor is not `now`, or a `next` of this feed"))
     }
@@ -123,14 +119,14 @@ impl Transaction<'_> {
         let keys = distinct(entries.iter().map(|entry| &entry.key));
         let rows = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
         let rows = rows.into_iter().map(|row| (identity(&description.key_of(&row)), row)).collect();
-        let hashes: Vec<_> = keys.iter().map(|key| vec![history.digest(key)]).collect();
+        let names: Vec<_> = keys.iter().map(|key| vec![history.row_name(key)]).collect();
         let since = Value::Int(entries.iter().map(|entry| entry.id).min().unwrap_or(0));
         let select = Select::new(Filter::Null(NEW).and(Filter::Compare(ID, Comparison::GreaterOrEqual, since)));
         let mut ends = HashMap::<_, Vec<_>>::new();
         for row in self.rows(&history.entries)?.select_among(
             &Select { order: vec![Order::new(ID, false)], ..select },
             &[ROW],
-            &hashes,
+            &names,
         )? {
             let end = history.decode(description, &row)?;
             ends.entry(identity(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));

@@ -19,6 +19,8 @@ use crate::pipeline::{Context, RegisteredResource, Transaction};
 pub(crate) struct History {
     pub(super) declared: DeclaredHistory,
     pub(super) name: String,
+    /// The start of the name's hash.
+    pub(super) tag: String,
     pub(super) entries: Arc<RegisteredResource>,
     pub(super) positions: Arc<RegisteredResource>,
     /// When a write last started the numbering and pruning.
@@ -34,9 +36,11 @@ impl History {
         retention: Option<Duration>,
     ) -> Self {
         let name = declared.name.map_or_else(|| table.full_name(), str::to_owned);
+        let tag = Sha256::digest(&name).iter().take(6).map(|byte| format!("{byte:02x}")).collect();
         Self {
             declared,
             name,
+            tag,
             entries,
             positions,
             maintained: Mutex::new(Instant::now()),
@@ -50,7 +54,16 @@ impl History {
     }
 
     pub(super) fn of_row(&self, key: &[Value]) -> Filter {
-        Filter::equals(ROW, self.digest(key))
+        Filter::equals(ROW, self.row_name(key))
+    }
+
+    /// Generated keys ascend, so their names do too, and new entries share the pages of the index.
+    pub(super) fn row_name(&self, key: &[Value]) -> Value {
+        match key {
+            [Value::Int(number)] => Value::Text(format!("{}-{number:016x}", self.tag)),
+            [Value::Uuid(uuid)] => Value::Text(format!("{}-{}", self.tag, uuid.simple())),
+            _ => self.digest(key),
+        }
     }
 
     /// It is of one length whatever the values, and compares alike under every collation.

@@ -10,15 +10,22 @@ from typing import Any
 
 import compiling
 import contest
+import history
 import questions
 import scale
 import tracker
 from databases import Databases
 
-PARTS = ["tracker", "contest", "bulk", "growth", "cliffs", "questions", "routing", "sheets", "compile"]
+PARTS = ["tracker", "contest", "bulk", "growth", "cliffs", "questions", "history", "routing", "sheets", "compile"]
 BACKENDS = ["sqlite", "postgres", "mysql", "postgres + 1 ms"]
 # The others are measured on the first two.
-BACKENDS_OF = {"tracker": BACKENDS, "cliffs": BACKENDS[:3], "questions": BACKENDS[:3], "routing": BACKENDS[:1]}
+BACKENDS_OF = {
+    "tracker": BACKENDS,
+    "cliffs": BACKENDS[:3],
+    "questions": BACKENDS[:3],
+    "history": BACKENDS[:3],
+    "routing": BACKENDS[:1],
+}
 
 
 def columns(title: str, by_name: dict[str, dict[str, float]]) -> str:
@@ -50,6 +57,7 @@ def main() -> None:
             "tracker": lambda backend: tracker.run(databases, backend, given.scenarios, given.rounds, given.seconds),
             "cliffs": lambda backend: scale.cliffs(databases, backend, given.seconds),
             "questions": lambda backend: questions.run(databases, backend, given.rounds),
+            "history": lambda backend: history.run(databases, backend, given.rounds, given.seconds),
             "routing": lambda _: scale.routing(databases, given.rounds, given.seconds),
             "contest": lambda backend: contest.run(
                 databases, backend, given.contenders, given.scenarios, given.rounds, given.seconds

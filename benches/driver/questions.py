@@ -19,6 +19,7 @@ MONTH = {
     "postgres": "date_trunc('month', placed_at AT TIME ZONE 'Europe/Berlin')",
     "mysql": "DATE_FORMAT(placed_at + INTERVAL 1 HOUR, '%Y-%m')",
 }
+NOTE = "'Parcel ' || (n * 7) || CASE WHEN n % 100000 = 0 THEN ' by Zeppelin' ELSE ' to be left at the door' END"
 RARE = {
     "sqlite": "id IN (SELECT key_0 FROM resource_search_orders__keys WHERE id IN (SELECT rowid FROM "
     "resource_search_orders__texts('zep epp ppe pel eli lin'))) AND note LIKE '%zeppelin%'",
@@ -30,10 +31,9 @@ RARE = {
 def seed(backend: str) -> Seed:
     sql = f"""
 INSERT INTO customers (name) {{numbers}} SELECT 'Customer ' || n FROM numbers WHERE n <= {{rows}} / 20;
-INSERT INTO orders (customer_id, status, total, placed_at, note) {{numbers}}
+INSERT INTO orders (customer_id, status, total, placed_at, note, memo) {{numbers}}
 SELECT n * 104729 % 49999 + 1, CASE n % 7 WHEN 0 THEN 'open' WHEN 1 THEN 'sent' ELSE 'paid' END, n * 31 % 99991 / 100.0,
-    {PLACED[backend]},
-    'Parcel ' || (n * 7) || CASE WHEN n % 100000 = 0 THEN ' by Zeppelin' ELSE ' to be left at the door' END FROM numbers;
+    {PLACED[backend]}, {NOTE}, {NOTE} FROM numbers;
 """
     return Seed("orders", sql, "ours-questions")
 
@@ -49,6 +49,7 @@ def cases(backend: str) -> dict[str, tuple[str, str]]:
         return f"SELECT {columns} {rows} ORDER BY id LIMIT 26; SELECT COUNT(*) {rows}"
 
     own = "FROM orders WHERE customer_id = c.id"
+    sums = f"SELECT customer_id, {total('total')} AS t FROM orders GROUP BY 1"
     first = "SELECT * FROM customers ORDER BY id LIMIT 26"
     latest = (
         f"SELECT o.* FROM ({first}) c, LATERAL (SELECT * {own} ORDER BY placed_at DESC LIMIT 3) o"
@@ -70,8 +71,7 @@ def cases(backend: str) -> dict[str, tuple[str, str]]:
         ),
         "a sort by a sum": (
             "/customers?count=false&fields=turnover&sort=-turnover",
-            f"SELECT id, COALESCE(t, 0) AS turnover FROM customers LEFT JOIN (SELECT customer_id, {total('total')} AS t "
-            "FROM orders GROUP BY 1) o ON customer_id = id ORDER BY 2 DESC, id LIMIT 26",
+            f"SELECT id, COALESCE(t, 0) AS t FROM customers LEFT JOIN ({sums}) o ON customer_id = id ORDER BY 2 DESC, id LIMIT 26",
         ),
         "a filter by a count": (
             "/customers?fields=id&order_count[gt]=20",
@@ -95,7 +95,7 @@ def cases(backend: str) -> dict[str, tuple[str, str]]:
 
 def run(databases: Databases, backend: str, rounds: int) -> dict[str, float]:
     """Medians of one request at a time, ours and the expert's in turn."""
-    figures = {}
+    figures: dict[str, float] = {}
     with Server("ours-questions", databases.fresh(backend, ROWS, seed(backend))) as server:
 
         def timed(method: str, path: str, body: str = "") -> float:
@@ -109,4 +109,7 @@ def run(databases: Databases, backend: str, rounds: int) -> dict[str, float]:
             ours, expert = map(statistics.median, zip(*pairs, strict=True))
             figures |= {f"{name}: ms": ours, f"{name}: ÷ expert": ours / expert}
         figures["a rare word: scan ÷ index"] = timed("GET", "/scanned-orders?q=zeppelin") / figures["a rare word: ms"]
+        for count in (32, 33):
+            words = "+".join(f"par{word:02}" for word in range(count))
+            figures[f"{count} words, with no index: ms"] = timed("GET", f"/scanned-orders?q={words}")
     return figures

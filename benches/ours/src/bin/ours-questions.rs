@@ -24,15 +24,16 @@ struct Order {
     placed_at: DateTime<Utc>,
     #[resource(search(indexed))]
     note: String,
+    memo: String,
 }
 
-/// The same rows, searched without the index.
+/// The same rows, searched in a copy of the note that has no index.
 #[derive(Resource)]
 #[resource(view, table_name = "orders")]
 struct ScannedOrder {
     id: i64,
     #[resource(search)]
-    note: String,
+    memo: String,
 }
 
 #[actix_web::main]

@@ -352,3 +352,69 @@ async fn a_cursor_from_before_the_retention_is_gone() {
     }
     assert_eq!(admin.total("/books/1/history").await, 0);
 }
+
+#[actix_web::test]
+#[cfg_attr(not(feature = "postgres"), ignore = "needs PostgreSQL: scripts/test-databases")]
+async fn a_row_that_a_policy_hides_shows_no_values() {
+    #[derive(Resource)]
+    #[resource(history)]
+    struct Diary {
+        id: i64,
+        author: String,
+    }
+    let database = TestDatabase::on(Backend::Postgres);
+    let settings = |caller: &Caller| match caller.id() {
+        Some(id) => resource_runtime::TransactionSettings::new().role("diarist").set("app.user", id),
+        None => resource_runtime::TransactionSettings::new(),
+    };
+    let keys = ApiKeys::new().key("ann", Principal::new("ann")).key("bob", Principal::new("bob"));
+    let api = database
+        .builder()
+        .resource::<Diary>()
+        .authenticate(keys)
+        .transaction_settings(settings)
+        .create_tables()
+        .build()
+        .unwrap();
+    database.sql(
+        "DO $$ BEGIN CREATE ROLE diarist; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END $$;
+         GRANT ALL ON ALL TABLES IN SCHEMA public TO diarist; GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO diarist;
+         ALTER TABLE diaries ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON diaries USING (author = current_setting('app.user'))",
+    );
+    let client = Client::start(api, database).await;
+    let [ann, bob] = ["ann", "bob"].map(|id| client.bearer(id));
+    ann.seed("/diaries", json!([{"author": "ann"}, {"author": "ann"}])).await;
+    ann.delete("/diaries/2").await.is(204);
+    assert_eq!(
+        (ann.total("/diaries/1/history").await, ann.column("/diaries:changes", "key").await),
+        (1, json!([1, 2]))
+    );
+    assert_eq!(bob.column("/diaries:changes", "row").await, json!([null]));
+    for path in ["/diaries/1/history", "/diaries/2/history", "/diaries/1?as_of=1"] {
+        bob.get(path).await.is(404);
+    }
+}
+
+#[test]
+fn migrations_make_the_tables_of_history_and_of_idempotency_keys() {
+    let (database, folder) = (TestDatabase::new(), tempfile::tempdir().unwrap());
+    let builder = || {
+        database
+            .builder()
+            .resource::<Book>()
+            .resource::<Shelf>()
+            .resource::<Tag>()
+            .resource::<BookTag>()
+            .idempotency_keys()
+    };
+    assert_says(builder().build().unwrap_err(), "table");
+    for command in [&["new", "start"][..], &["run"], &["check"]] {
+        builder()
+            .run_command([&["migration"], command, &["--folder", folder.path().to_str().unwrap()]].concat())
+            .unwrap();
+    }
+    builder().build().unwrap();
+    for table in ["resource_history", "resource_history_positions", "resource_idempotency_keys"] {
+        assert_eq!(database.lines(&format!("SELECT 'a row' AS line FROM {table}")), [""; 0]);
+    }
+}

@@ -164,10 +164,10 @@ impl Transaction<'_> {
             let new = if entry.kind.is_live() { new } else { Some(false) };
             let may_show = present != Some(false) && (now(entry).is_some() || !has_policies);
             let whole_now =
-                now(entry).filter(|now| !description.is_deleted(now)).map(|now| RowState::present(now).slots);
+                || now(entry).filter(|now| !description.is_deleted(now)).map(|now| RowState::present(now).slots);
             let operation = match (old, new) {
                 (_, Some(true)) => {
-                    let Some(state) = entry.new.clone().or(whole_now).filter(|_| may_show) else { continue };
+                    let Some(state) = entry.new.clone().or_else(whole_now).filter(|_| may_show) else { continue };
                     shown.push((items.len(), state, entry));
                     entry.kind.operation()
                 }

@@ -35,7 +35,7 @@ pub(super) fn assemble(
             .map(move |(.., own)| (owner, own.hops(owner).0))
     });
     let inline: Vec<_> = inline.collect();
-    let mut all = Vec::new();
+    let mut all: Vec<Arc<RegisteredResource>> = Vec::new();
     for (description, location) in resources {
         let backing = match location {
             Location::Store(store) => Backing::Store(store, 0.into()),
@@ -50,8 +50,16 @@ pub(super) fn assemble(
         };
         registered.deletion_log = deletion_log(&registered, creates_tables)?;
         if let (Some(declared), Backing::Table(database, table)) = (description.history, &registered.backing) {
-            let [entries, positions] = HISTORY_TABLES.each_ref().map(|own| own_table(database, own, creates_tables));
-            registered.history = Some(History::new((declared, table), [entries?, positions?], retention));
+            let known = all
+                .iter()
+                .filter(|other| other.shares_database_with(&registered))
+                .find_map(|other| other.history.as_ref());
+            let bind_own = |description| own_table(database, description, creates_tables);
+            let tables = match known {
+                Some(history) => history.tables(),
+                None => [bind_own(&HISTORY_TABLES[0])?, bind_own(&HISTORY_TABLES[1])?],
+            };
+            registered.history = Some(History::new((declared, table), tables, retention));
         }
         all.push(Arc::new(registered));
     }

@@ -49,6 +49,10 @@ impl History {
         }
     }
 
+    pub(crate) fn tables(&self) -> [Arc<RegisteredResource>; 2] {
+        [Arc::clone(&self.entries), Arc::clone(&self.positions)]
+    }
+
     pub(super) fn all(&self) -> Filter {
         Filter::equals(RESOURCE, Value::Text(self.name.clone()))
     }

@@ -11,8 +11,8 @@ use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Comparison, Filter, Order, Record};
 use resource_core::value::Value;
 use resource_sql::store::{Failed, Lock, RowChange, Select};
-use sha2::{Digest, Sha256};
 
+use super::digest::PartsHash;
 use super::{Context, RegisteredResource, Transaction};
 
 const ID: usize = 0;
@@ -48,22 +48,20 @@ pub(crate) struct Answer {
 #[derive(Clone)]
 pub(crate) struct KeyedRequest {
     key: String,
-    hash: Sha256,
+    hash: PartsHash,
 }
 
 impl KeyedRequest {
     pub(crate) fn new(key: String) -> Self {
-        Self { key, hash: Sha256::new() }
+        Self { key, hash: PartsHash::default() }
     }
 
-    /// With its length, so that two parts are never taken for two others.
     pub(crate) fn add(&mut self, part: impl AsRef<[u8]>) {
-        self.hash.update((part.as_ref().len() as u64).to_be_bytes());
-        self.hash.update(part);
+        self.hash.add(part);
     }
 
     fn digest(self) -> Value {
-        Value::Text(self.hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+        Value::Text(self.hash.finish(32))
     }
 }
 

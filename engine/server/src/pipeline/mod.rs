@@ -8,6 +8,7 @@ mod background;
 mod context;
 mod cursor;
 mod default_hook;
+mod digest;
 mod erased_hooks;
 mod history;
 mod hooks;

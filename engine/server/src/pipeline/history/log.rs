@@ -13,6 +13,7 @@ use sha2::{Digest, Sha256};
 
 use super::entry::{RESOURCE, ROW, SCOPE};
 use super::stretch::Watch;
+use crate::pipeline::digest::PartsHash;
 use crate::pipeline::{Context, RegisteredResource, Transaction};
 
 /// A resource's part of the two history tables in its database.
@@ -72,18 +73,14 @@ impl History {
 
     /// It is of one length whatever the values, and compares alike under every collation.
     pub(super) fn digest<'v>(&self, values: impl IntoIterator<Item = &'v Value>) -> Value {
-        let mut hash = Sha256::new();
+        let mut hash = PartsHash::default();
         let texts = values.into_iter().map(|value| match value {
             Value::Null => String::new(),
             Value::Decimal(number) => format!("={}", number.normalize()),
             value => format!("={value}"),
         });
-        for text in [self.name.clone()].into_iter().chain(texts) {
-            hash.update((text.len() as u64).to_be_bytes());
-            hash.update(text);
-        }
-        let start = hash.finalize().iter().take(16).fold(0_u128, |all, &byte| (all << 8) | u128::from(byte));
-        Value::Text(format!("{start:032x}"))
+        [self.name.clone()].into_iter().chain(texts).for_each(|text| hash.add(text));
+        Value::Text(hash.finish(16))
     }
 
     /// Of the row's tenant and owner.

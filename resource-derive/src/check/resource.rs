@@ -208,7 +208,7 @@ pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
 }
 
 /// The ends of generated paths, and of those that `resource-extras` adds.
-const TAKEN_PATHS: [&str; 12] = [
+const TAKEN_PATHS: [&str; 13] = [
     "actions",
     "aggregate",
     "bulk",
@@ -218,6 +218,7 @@ const TAKEN_PATHS: [&str; 12] = [
     "import",
     "lookup",
     "restore",
+    "import-template",
     "template",
     "upsert",
     "bulk-delete",

@@ -9,6 +9,8 @@ use actix_web::HttpResponse;
 use futures_util::future::LocalBoxFuture;
 
 pub use crate::http::plugin::{Call, Export, Import, Imported, Route, Standard};
+#[doc(hidden)]
+pub use crate::http::plugin::{Keys, References};
 
 use super::ApiBuilder;
 use crate::http::plugin::ErasedPlugin;

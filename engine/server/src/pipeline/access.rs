@@ -88,7 +88,7 @@ impl Context {
     }
 
     /// The rows that exist for the caller, deleted ones included.
-    pub(super) fn scope(&self, registered: &RegisteredResource) -> Result<Filter, Error> {
+    pub(crate) fn scope(&self, registered: &RegisteredResource) -> Result<Filter, Error> {
         Ok(self.allowed_rows(registered.description, Verb::Read)?.and(self.narrowed(registered)?))
     }
 

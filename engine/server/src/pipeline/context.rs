@@ -50,7 +50,7 @@ impl Context {
     }
 
     /// For reads that must see the latest writes.
-    pub(super) fn on_primary(&self) -> Self {
+    pub(crate) fn on_primary(&self) -> Self {
         Self { may_lag: false, ..self.clone() }
     }
 

@@ -5,6 +5,7 @@ mod access;
 pub mod action_functions;
 mod aggregates;
 mod background;
+mod checksum;
 mod context;
 mod cursor;
 mod default_hook;
@@ -33,6 +34,7 @@ mod view;
 mod write;
 
 pub(crate) use access::Deleted;
+pub(crate) use checksum::Checksums;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub(crate) use history::{
@@ -50,4 +52,6 @@ pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;
 pub(crate) use summary::{SummaryRequest, SummaryTerm};
 pub use transaction::Transaction;
-pub(crate) use write::{Action, ActionCall, Item, ParentRow, Preconditions, Tags, Write, Written};
+pub(crate) use write::{
+    Action, ActionCall, Follow, ImportedRows, Item, ParentRow, Preconditions, Tags, Write, Written,
+};

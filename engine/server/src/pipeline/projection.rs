@@ -193,7 +193,7 @@ impl Projection {
         plan
     }
 
-    pub(super) fn add_to(&self, plan: &mut LoadPlan) {
+    pub(crate) fn add_to(&self, plan: &mut LoadPlan) {
         let description = self.registered.description;
         (0..description.fields.len())
             .filter(|&field| self.members[field] != Presence::Absent)

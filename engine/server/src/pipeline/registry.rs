@@ -177,7 +177,7 @@ impl RegisteredResource {
         self.dependents.iter().filter(|own| own.on.iter().any(|field| !self.description.key.contains(field)))
     }
 
-    pub(super) fn self_references(&self) -> impl Iterator<Item = &Reference> {
+    pub(crate) fn self_references(&self) -> impl Iterator<Item = &Reference> {
         self.references.iter().filter(|own| own.parent == own.child)
     }
 
@@ -190,7 +190,7 @@ impl RegisteredResource {
         self.hooks.iter().any(|hooks| hooks.has_committed())
     }
 
-    pub(super) fn may_change_views(&self) -> bool {
+    pub(crate) fn may_change_views(&self) -> bool {
         self.may_have(Method::View)
     }
 
@@ -250,7 +250,7 @@ impl RegisteredResource {
         }
     }
 
-    pub(super) fn check_column(&self, field: usize, value: &Value) -> Result<(), FieldError> {
+    pub(crate) fn check_column(&self, field: usize, value: &Value) -> Result<(), FieldError> {
         self.table().map_or(Ok(()), |table| table.check(field, value))
     }
 }

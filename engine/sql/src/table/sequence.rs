@@ -1,5 +1,6 @@
 //! A PostgreSQL sequence that lags behind its table, as it does after rows were loaded with their keys.
 
+use resource_core::error::Error;
 use resource_core::value::{Kind, Value};
 
 use super::Table;
@@ -44,6 +45,25 @@ impl Table {
                 self.greatest_key()
             ),
             None => format!("the database gave a new row of {} a key that another has", self.name),
+        }
+    }
+
+    /// Makes sure that the database will generate no key up to `key`. Only a PostgreSQL sequence does not see to that itself.
+    pub fn reserve_keys_up_to(&self, session: &mut Session, key: i64) -> Result<(), Error> {
+        /// Others may draw this many keys between our look at the sequence and our setting it, which must not set it back.
+        const LONGEST_WALK: i64 = 100_000;
+        let Some(sequence) = &self.sequence else { return Ok(()) };
+        let named = format!("'{}'", sequence.replace('\'', "''"));
+        let mut ask = |sql: String| session.load(&Statement::new(&sql).unprepared(), &[Kind::I64]);
+        // Two that set it take turns.
+        ask(format!("SELECT 1::bigint FROM pg_advisory_xact_lock('pg_class'::regclass::int, {named}::regclass::int)"))?;
+        let gap = ask(format!("SELECT {key} - last_value + 1 - is_called::int FROM {sequence}"))?;
+        match gap.concat()[..] {
+            [Value::Int(..=0)] => Ok(()),
+            [Value::Int(gap @ ..=LONGEST_WALK)] => {
+                ask(format!("SELECT max(nextval({named})) FROM generate_series(1, {gap})")).map(drop)
+            }
+            _ => ask(format!("SELECT setval({named}, {key})")).map(drop),
         }
     }
 }

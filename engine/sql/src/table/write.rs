@@ -144,14 +144,16 @@ impl Table {
             return statement;
         }
         statement.sql(" (").join(", ", &given, |out, &field| _ = out.sql(&self.columns[field].name));
+        let is_key_kept = given.iter().any(|&field| self.description.fields[field].is_generated_key());
+        statement.sql(if is_key_kept && self.sequence.is_some() { ") OVERRIDING SYSTEM VALUE " } else { ") " });
         // An array for each column is one statement for any number of rows. A text is not taken for an enum there.
         if self.dialect == Dialect::Postgres
             && rows.len() > 1
             && !given.iter().any(|&field| self.columns[field].declared.is_enum || !self.columns[field].is_plain())
         {
-            self.write_unnest(statement.sql(") "), rows, &given);
+            self.write_unnest(&mut statement, rows, &given);
         } else {
-            statement.sql(") VALUES ").join(", ", rows, |out, row| {
+            statement.sql("VALUES ").join(", ", rows, |out, row| {
                 let cells = row.iter().zip(&self.columns).filter_map(|(slot, column)| Some((column, slot.clone()?)));
                 out.sql("(").join(", ", cells, |out, (column, value)| column.write_value(out, value)).sql(")");
             });

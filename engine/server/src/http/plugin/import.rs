@@ -1,17 +1,24 @@
 //! Rows from a file, written all or not at all.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Endpoint, Field, Role, Visibility};
+use resource_core::model::{Endpoint, Field, Filter, Role, Visibility};
 use resource_core::value::Value;
 
 use super::Call;
+use super::export::CHECKSUM;
+use super::import_names::NameColumn;
+use super::naming::{self, NamedRelation};
 use crate::http::etag;
 use crate::http::handlers::bulk;
 use crate::http::parse::bad_query;
-use crate::pipeline::{Action, Answer, Context, Item, KeyedRequest, Preconditions, RegisteredResource, Write};
+use crate::pipeline::{
+    Action, Answer, Checksums, Context, Follow, ImportedRows, Item, KeyedRequest, NameResolver, Preconditions,
+    RegisteredResource, Write,
+};
 
 /// Rows on their way in. The limit on a bulk call's rows does not hold, so set one of your own.
 pub struct Import {
@@ -21,6 +28,19 @@ pub struct Import {
     preconditions: Preconditions,
     items: Vec<Item>,
     keyed: Option<KeyedRequest>,
+    keys: Option<Keys>,
+    /// Under [`Keys::New`], the position of the row that has each key in the file.
+    file_keys: HashMap<String, usize>,
+    names: Vec<NameColumn>,
+    checksums: HashMap<usize, String>,
+}
+
+/// What becomes of the values that a file has for a generated key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub enum Keys {
+    Keep,
+    New,
 }
 
 /// What an [`Import`] did.
@@ -47,7 +67,12 @@ impl Call<'_> {
         let action = on.map_or(Ok(Action::Create), |names| bulk::matched_on(&self.inner, names).map(Action::Upsert))?;
         action.verbs().iter().try_for_each(|&verb| context.authorize(resource, verb))?;
         let preconditions = etag::of_many(self.request())?;
+        let names = NamedRelation::all(&context, resource).into_iter();
         Ok(Import {
+            names: names.map(|relation| NameColumn { relation, cells: Vec::new() }).collect(),
+            keys: None,
+            file_keys: HashMap::new(),
+            checksums: HashMap::new(),
             context,
             registered: Arc::clone(self.inner.registered),
             action,
@@ -67,52 +92,184 @@ impl Import {
         all.filter(|member| is_writable(member) || self.context.can_read(description, member)).collect()
     }
 
+    /// The other things that a column can stand for: relations, whose cells are texts that name rows, and a checksum.
+    #[doc(hidden)]
+    pub fn other_members(&self) -> Vec<&'static Field> {
+        self.names.iter().map(|column| column.relation.member).chain([&CHECKSUM]).collect()
+    }
+
+    /// The relation that can stand in for a foreign key.
+    #[doc(hidden)]
+    pub fn relation_for(&self, field: &Field) -> Option<&'static Field> {
+        let mut relations = self.names.iter().map(|column| &column.relation);
+        relations.find(|own| own.field.is_some() && own.field == self.position(field)).map(|own| own.member)
+    }
+
+    fn position(&self, member: &Field) -> Option<usize> {
+        self.registered.description.fields.iter().position(|field| std::ptr::eq(field, member))
+    }
+
+    fn names_of(&self, member: &Field) -> Option<usize> {
+        self.names.iter().position(|column| std::ptr::eq(column.relation.member, member))
+    }
+
     /// Whether a value for `member` is used. Those that the server sets are passed over, as in any body.
     pub fn uses(&self, member: &Field) -> bool {
-        let identifies = member.is_key() || (member.role == Role::Version && member.visibility != Visibility::Hidden);
-        member.is_settable() || (identifies && self.action != Action::Create)
+        let (description, updates) = (self.registered.description, self.action != Action::Create);
+        match (self.names_of(member).map(|at| self.names[at].relation.field), member.relation()) {
+            (Some(Some(field)), _) => self.uses(&description.fields[field]),
+            (Some(None), Some(relation)) => description.accepts(relation),
+            _ if std::ptr::eq(member, &CHECKSUM) => updates,
+            _ if member.is_generated_key() => updates || self.keys.is_some(),
+            _ => {
+                let identifies =
+                    member.is_key() || (member.role == Role::Version && member.visibility != Visibility::Hidden);
+                member.is_settable() || (identifies && updates)
+            }
+        }
+    }
+
+    /// Whether the caller can give `member` for a new row.
+    #[doc(hidden)]
+    pub fn takes(&self, member: &Field) -> bool {
+        let is_free = self.context.passes(member.write)
+            && !self.position(member).is_some_and(|own| self.registered.is_generated(own));
+        is_free && self.uses(member) && (member.is_settable() || member.relation().is_some_and(|own| own.is_to_many()))
+    }
+
+    /// Whether other rows refer to `member`, so that to pass over its values could point them at the wrong rows.
+    #[doc(hidden)]
+    pub fn would_lose(&self, member: &Field) -> bool {
+        let (registered, key) = (&self.registered, self.registered.description.key);
+        member.is_generated_key() && !self.uses(member) && registered.dependents.iter().any(|own| own.on == key)
+    }
+
+    /// Whether nothing hides a row from the caller, who so learns nothing from a key that is taken.
+    #[doc(hidden)]
+    pub fn sees_every_row(&self) -> bool {
+        self.context.scope(&self.registered).is_ok_and(|scope| scope == Filter::EVERYTHING)
+    }
+
+    #[doc(hidden)]
+    pub fn set_keys(&mut self, keys: Keys) -> Result<(), Error> {
+        let description = self.registered.description;
+        match keys {
+            _ if !description.fields[description.key[0]].is_generated_key() => return Ok(()),
+            Keys::New if self.action == Action::Upsert(description.key) => {
+                return Err(bad_query("`keys=new` drops the keys, so `on` cannot find rows by them"));
+            }
+            Keys::Keep if self.registered.table().is_none() => {
+                return Err(bad_query(format!(
+                    "`keys=keep` is for tables, and `{}` is in a custom store",
+                    description.path
+                )));
+            }
+            _ => self.keys = Some(keys),
+        }
+        Ok(())
+    }
+
+    /// Half of the keys stay free, since creates would fail for everybody once they ran out.
+    fn check_kept_key(&self, index: usize, key: &Value) -> Result<(), String> {
+        /// Twice this is the most that JavaScript counts exactly.
+        const GREATEST: i128 = 1 << 52;
+        let Some(number) = key.as_integer() else { return Ok(()) };
+        let field = &self.registered.description.fields[index];
+        let has_room = || {
+            field.parse(&(2 * number).to_string()).is_ok_and(|own| self.registered.check_column(index, &own).is_ok())
+        };
+        match (1..=GREATEST).contains(&number) && has_room() {
+            true => Ok(()),
+            false => {
+                Err("cannot be kept: it must be positive, and in the lower half of the keys that there can be"
+                    .to_owned())
+            }
+        }
     }
 
     /// Whether every new row needs a value for `member`.
     pub fn requires(&self, member: &Field) -> bool {
-        let position = self.registered.description.fields.iter().position(|field| std::ptr::eq(field, member));
         member.is_required()
             && self.action == Action::Create
-            && !position.is_some_and(|field| self.registered.is_generated(field))
+            && !self.position(member).is_some_and(|field| self.registered.is_generated(field))
     }
 
     /// Adds a row: for each column, its value, `None` if it is blank, or why it could not be read. An existing row
     /// keeps the fields that have no column.
     pub fn push<'f>(&mut self, cells: impl IntoIterator<Item = (&'f Field, Result<Option<Value>, String>)>) {
         let description = self.registered.description;
-        let (mut item, mut has_column) = (Item::empty(description), vec![false; description.fields.len()]);
-        item.given.is_from_client = true;
+        let (mut item, mut is_given) = (Item::empty(description), vec![false; description.fields.len()]);
+        (item.given.is_from_client, item.keeps_key) = (true, self.keys == Some(Keys::Keep));
         for (member, cell) in cells {
-            let position = description.fields.iter().position(|field| std::ptr::eq(field, member));
-            let Some(index) = position.filter(|_| self.uses(member)) else { continue };
-            has_column[index] = true;
-            if let Some(keyed) = &mut self.keyed {
-                keyed.add(format!(
-                    "{}{}",
-                    member.wire,
-                    cell.iter().flatten().next().map(|own| format!("={}", member.format(own))).unwrap_or_default()
-                ));
+            if !self.uses(member) {
+                continue;
             }
+            if let Some(keyed) = &mut self.keyed {
+                let value = cell.iter().flatten().next().map(|own| format!("={}", member.format(own)));
+                keyed.add(format!("{}{}", member.wire, value.unwrap_or_default()));
+            }
+            let Some(index) = self.position(member) else {
+                self.push_other(&mut item, member, cell).into_iter().for_each(|field| is_given[field] = true);
+                continue;
+            };
+            // With no null to store, a blank says nothing, and a default is for new rows only.
+            is_given[index] |= !matches!(cell, Ok(None)) || member.nullable || member.is_required();
             match cell {
-                // A blank password keeps the stored one, as leaving it out of a PUT does.
+                Ok(Some(key)) if member.is_generated_key() && self.keys == Some(Keys::New) => {
+                    if self.file_keys.insert(key.to_string(), self.items.len()).is_some()
+                        && self.registered.self_references().next().is_some()
+                    {
+                        item.given.fail(index, member.error("duplicate", "repeats an earlier row's"));
+                    }
+                }
+                Ok(Some(key)) if member.is_generated_key() && item.keeps_key => {
+                    match self.check_kept_key(index, &key) {
+                        Ok(()) => item.given.slots[index] = Some(key),
+                        Err(why) => item.given.fail(index, member.error("range", why)),
+                    }
+                }
                 Ok(None) if member.item().is_some() && member.is_required() && member.is_readable() => {
                     item.given.slots[index] = Some(Value::List(Vec::new()));
                 }
+                // A blank password keeps the stored one, as leaving it out of a PUT does.
                 Ok(None) if !member.nullable || member.visibility == Visibility::WriteOnly => {}
                 Ok(value) => item.given.slots[index] = Some(value.unwrap_or(Value::Null)),
                 Err(message) => item.given.fail(index, member.error("type", message)),
             }
         }
-        let absent = (0..has_column.len()).filter(|&index| {
-            self.action != Action::Create && !has_column[index] && description.fields[index].is_settable()
+        let absent = (0..is_given.len()).filter(|&index| {
+            self.action != Action::Create && !is_given[index] && description.fields[index].is_settable()
         });
         let kept = absent.collect();
         self.items.push(item.keeping(kept).with_preconditions(self.preconditions.clone()));
+    }
+
+    /// Notes a cell of one of [`Self::other_members`]. Returns the foreign key that it gives.
+    fn push_other(&mut self, item: &mut Item, member: &Field, cell: Result<Option<Value>, String>) -> Option<usize> {
+        let (row, column) = (self.items.len(), self.names_of(member));
+        let text = match cell {
+            Ok(text) => text.map(|own| own.to_string().trim().to_owned()).filter(|own| !own.is_empty()),
+            Err(message) => {
+                item.given.errors.push(member.error("type", message));
+                return None;
+            }
+        };
+        let Some(NameColumn { relation, cells }) = column.map(|at| &mut self.names[at]) else {
+            self.checksums.extend(text.map(|own| (row, own)));
+            return None;
+        };
+        let Some(index) = relation.field else {
+            cells.push((row, text.as_deref().map(naming::split).unwrap_or_default()));
+            return None;
+        };
+        let field = &self.registered.description.fields[index];
+        let says_something = text.is_some() || field.nullable || field.is_required();
+        match text {
+            Some(name) => cells.push((row, vec![name])),
+            None if field.nullable => _ = item.given.slots[index].get_or_insert(Value::Null),
+            None => {}
+        }
+        says_something.then_some(index)
     }
 
     /// Writes the rows in one transaction.
@@ -133,14 +290,48 @@ impl Import {
         self.run(true).await
     }
 
-    async fn run(self, is_rehearsal: bool) -> Result<Imported, Error> {
-        let rows = self.items.len();
-        let (registered, write) = (&self.registered, Write::many(self.action, self.items));
+    async fn into_rows(mut self, context: &Context) -> Result<ImportedRows, Error> {
+        let (description, context) = (self.registered.description, &context.on_primary());
+        self.names.retain(|column| !column.cells.is_empty());
+        let version = description.with_role(Role::Version);
+        let has_versions = version.is_some_and(|field| self.items.iter().any(|item| item.given.slots[field].is_some()));
+        let links = self.names.iter().map(|own| &own.relation).filter(|own| own.field.is_none()).map(|own| own.index);
+        let checksums = (has_versions || !self.checksums.is_empty())
+            .then(|| Checksums::new(NameResolver { context, over_http: true }, &self.registered, links.collect()));
+        let mut rows = ImportedRows {
+            write: Write::many(self.action, self.items),
+            follows: HashMap::new(),
+            checksums: checksums.transpose()?.map(|own| (own, self.checksums)),
+        };
+        let mut followed = HashSet::new();
+        // A reference to a key that the file has follows that row to its new key.
+        for reference in self.registered.self_references().filter(|own| own.is_plain()) {
+            let (field, on) = (reference.fields[0], reference.on[0]);
+            for (at, item) in rows.write.items.iter_mut().enumerate() {
+                let slot = &mut item.given.slots[field];
+                if let Some(&parent) = slot.as_ref().and_then(|key| self.file_keys.get(&key.to_string())) {
+                    rows.follows.entry(at).or_default().push(Follow { field, parent, on });
+                    followed.insert((Some(field), at));
+                    *slot = None;
+                }
+            }
+        }
+        for column in &mut self.names {
+            column.cells.retain(|(at, _)| !followed.contains(&(column.relation.field, *at)));
+            column.resolve(context, &mut rows, self.registered.description).await?;
+        }
+        Ok(rows)
+    }
+
+    async fn run(mut self, is_rehearsal: bool) -> Result<Imported, Error> {
+        let (rows, context, registered) = (self.items.len(), self.context.clone(), &Arc::clone(&self.registered));
+        let keyed = self.keyed.take().filter(|_| !is_rehearsal);
         let render = |_: &Context, created: &usize| {
             Ok(Answer { status: 200, body: created.to_string().into_bytes(), ..Answer::default() })
         };
-        let import = |context: Context| async move { context.import(registered, write, is_rehearsal).await };
-        let answer = self.context.once((registered, self.keyed.filter(|_| !is_rehearsal)), render, import).await?;
+        let import =
+            async |context: Context| context.import(registered, self.into_rows(&context).await?, is_rehearsal).await;
+        let answer = context.once((registered, keyed), render, import).await?;
         let created: usize = String::from_utf8_lossy(&answer.body).parse().map_err(Error::internal)?;
         Ok(Imported { created, updated: rows - created })
     }

@@ -3,6 +3,8 @@
 mod call;
 mod export;
 mod import;
+mod import_names;
+mod naming;
 mod route;
 
 use std::sync::Arc;
@@ -12,8 +14,8 @@ use actix_web::dev::Payload;
 use futures_util::future::LocalBoxFuture;
 
 pub use call::Call;
-pub use export::Export;
-pub use import::{Import, Imported};
+pub use export::{Export, References};
+pub use import::{Import, Imported, Keys};
 pub use route::{Route, Standard};
 
 use super::handlers;

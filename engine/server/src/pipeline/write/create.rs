@@ -124,7 +124,9 @@ fn complete(registered: &RegisteredResource, item: &Item, stamps: &Stamps) -> Re
     let (mut row, mut errors) = (item.given.slots.clone(), Vec::new());
     for (index, (slot, field)) in row.iter_mut().zip(registered.description.fields).enumerate() {
         // An upsert's body may hold a version, or a key, that only an existing row could have.
-        if (field.is_generated_key() && !item.parent_fields.contains(&index)) || field.role == Role::Version {
+        if (field.is_generated_key() && !item.keeps_key && !item.parent_fields.contains(&index))
+            || field.role == Role::Version
+        {
             *slot = None;
         }
         if registered.is_generated(index) {

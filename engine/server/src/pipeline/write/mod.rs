@@ -43,6 +43,7 @@ mod upsert;
 
 pub(crate) use action::ActionCall;
 pub(crate) use edit::ParentRow;
+pub(crate) use import::{Follow, ImportedRows};
 use invalid::Invalid;
 
 pub(crate) use precondition::{Preconditions, Tags};

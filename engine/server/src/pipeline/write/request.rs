@@ -52,6 +52,8 @@ pub(crate) struct Item {
     pub(super) stamping: Stamping,
     /// An action's own rule has been checked, in place of the rules for updates and for fields.
     pub(super) is_of_action: bool,
+    /// A new row gets the key that is given, though keys are generated.
+    pub keeps_key: bool,
 }
 
 /// When an update moves the row's version and its other stamps.
@@ -157,6 +159,7 @@ impl Item {
             postponed: Vec::new(),
             stamping: Stamping::IfChanged,
             is_of_action: false,
+            keeps_key: false,
         }
     }
 

@@ -70,7 +70,11 @@ impl Transaction<'_> {
         let by_generated_key = description.fields[on[0]].is_generated_key();
         Invalid::each(items.iter().copied().zip(&existing), |item, row| match row {
             Some(row) => self.context.check_version(description, item, row),
-            None if by_generated_key && item.values(on).is_some() && !item.parent_fields.contains(&on[0]) => {
+            None if by_generated_key
+                && !item.keeps_key
+                && item.values(on).is_some()
+                && !item.parent_fields.contains(&on[0]) =>
+            {
                 Err(not_found(description))
             }
             None => Ok(()),

@@ -1,23 +1,30 @@
 //! Spreadsheets in and out.
 //!
-//! An import goes from bytes to a `grid` of cells (`read`), finds its `header`, and `convert`s each cell to its field's kind.
+//! An import goes from bytes to a `grid` of cells (`read`), finds its `header`, takes out what is no data (`layout`), and
+//! `convert`s each cell to its field's kind.
 
 mod convert;
 mod document;
 mod escape;
 mod export;
+mod failed;
 mod grid;
 mod header;
 mod import;
+mod layout;
+mod options;
 mod read;
+mod template;
+mod write;
 
 use actix_web::HttpResponse;
 use resource_runtime::plugin::{Call, Plugin, Route, Standard};
-use resource_runtime::{Description, Error};
+use resource_runtime::{Caller, Description, Error};
 
 const IMPORT: &str = "import";
+const TEMPLATE: &str = "importTemplate";
 
-/// A plugin that adds `:import` and `:export` to every resource.
+/// A plugin that adds `:import`, `:import-template` and `:export` to every resource.
 ///
 /// ```
 /// # use resource_runtime::prelude::*;
@@ -29,12 +36,13 @@ const IMPORT: &str = "import";
 pub struct Sheets {
     max_bytes: u64,
     max_rows: usize,
+    keys_kept_by: Option<fn(&Caller) -> bool>,
 }
 
 impl Sheets {
     /// With the default limits.
     pub fn new() -> Self {
-        Self { max_bytes: 100 << 20, max_rows: 250_000 }
+        Self { max_bytes: 100 << 20, max_rows: 250_000, keys_kept_by: None }
     }
 
     /// The size of an imported file, both as sent and once unpacked: 100 MiB by default.
@@ -46,6 +54,16 @@ impl Sheets {
     pub fn max_rows(self, max_rows: usize) -> Self {
         Self { max_rows, ..self }
     }
+
+    /// Who may import with `keys=keep`. By default it is those from whom no tenant, owner or rule hides a row, since a key
+    /// that is taken tells of a row, and all tenants draw on one sequence.
+    ///
+    /// ```
+    /// let sheets = resource_extras::Sheets::new().keys_kept_by(|caller| caller.has_role("operator"));
+    /// ```
+    pub fn keys_kept_by(self, is_allowed: fn(&Caller) -> bool) -> Self {
+        Self { keys_kept_by: Some(is_allowed), ..self }
+    }
 }
 
 impl Default for Sheets {
@@ -56,22 +74,32 @@ impl Default for Sheets {
 
 impl Plugin for Sheets {
     fn routes(&self, resource: &'static Description) -> Vec<Route> {
-        let import = Standard::BulkCreate
-            .is_on(resource)
-            .then(|| Route::post(":import", IMPORT, Standard::BulkCreate).documented(document::import()));
+        let import = [
+            Route::post(":import", IMPORT, Standard::BulkCreate).documented(document::import()),
+            Route::get(":import-template", TEMPLATE, Standard::BulkCreate).documented(document::template()),
+        ];
         let export = Standard::List
             .is_on(resource)
-            .then(|| Route::get(":export", "export", Standard::List).documented(document::export()));
-        import.into_iter().chain(export).collect()
+            .then(|| Route::get(":export", "export", Standard::List).documented(document::export(resource)));
+        import.into_iter().filter(|_| Standard::BulkCreate.is_on(resource)).chain(export).collect()
     }
 
     async fn handle(&self, mut call: Call<'_>) -> Result<HttpResponse, Error> {
-        if call.route() == IMPORT { import::handle(*self, &mut call).await } else { export::handle(&mut call).await }
+        match call.route() {
+            IMPORT => import::handle(*self, &mut call).await,
+            TEMPLATE => template::handle(&mut call).await,
+            _ => export::handle(&mut call).await,
+        }
     }
 }
 
 fn bad_query(detail: impl Into<String>) -> Error {
     Error::bad_request(detail).with_code("query")
+}
+
+/// Takes a parameter that must be `true` or `false`.
+fn flag(call: &mut Call<'_>, name: &'static str) -> Result<bool, Error> {
+    Ok(choice(call, name, &[("true", true), ("false", false)])?.unwrap_or(false))
 }
 
 /// Takes a parameter that must be one of `choices`.

@@ -1,7 +1,10 @@
 //! Dates and times as people write them.
 
+use std::borrow::Cow;
+
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use resource_runtime::Kind;
-use resource_runtime::chrono::{FixedOffset, Month, Weekday};
+use resource_runtime::chrono::{FixedOffset, Month, NaiveDateTime, TimeDelta, Weekday};
 use resource_runtime::prelude::{NaiveDate, NaiveTime};
 
 use crate::sheets::quoted;
@@ -10,6 +13,42 @@ use crate::sheets::quoted;
 pub(crate) enum DateOrder {
     DayFirst,
     MonthFirst,
+    /// It matters only where the year has two digits.
+    YearFirst,
+}
+
+/// What the client says of dates.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Years {
+    pub order: Option<DateOrder>,
+    /// The first of the hundred years that two digits can stand for.
+    pub century: Option<u16>,
+}
+
+impl Years {
+    /// `text`, with its year in full.
+    pub(super) fn in_full(self, text: &str) -> Result<Cow<'_, str>, String> {
+        let day = split(text).0.trim_end();
+        let parts: Vec<_> = day.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
+        let is_short = |part: &str| part.len() == 2 && part.bytes().all(|byte| byte.is_ascii_digit());
+        let is_full = |part: &&str| part.len() >= 4 && part.bytes().all(|byte| byte.is_ascii_digit());
+        let (year, start) = match (&parts[..], self.order) {
+            _ if parts.iter().any(is_full) => return Ok(text.into()),
+            ([year, _, _], Some(DateOrder::YearFirst)) if is_short(year) => (year, day.find(year)),
+            ([.., _, _, year], _) if is_short(year) => (year, day.rfind(year)),
+            _ => return Ok(text.into()),
+        };
+        let refuse = |why: &str| Err(format!("is {}, {why}", quoted(text)));
+        let (Some(century), Some(start), Ok(year)) = (self.century, start, year.parse::<u16>()) else {
+            return refuse(
+                "whose year has two digits; give the first year that they can mean, as in `century=2000` or `century=1950`",
+            );
+        };
+        if self.order.is_none() && day.split('-').all(is_short) {
+            return refuse("where the year could be first or last; say which with `date_order=ymd`, `dmy` or `mdy`");
+        }
+        Ok(format!("{}{}{}", &text[..start], century + (year + 100 - century % 100) % 100, &text[start + 2..]).into())
+    }
 }
 
 impl DateOrder {
@@ -71,11 +110,35 @@ pub(super) fn clock(text: &str) -> Option<NaiveTime> {
 }
 
 /// `Z`, `UTC`, `+02`, `+0200` or `+02:00`.
-pub(crate) fn offset(text: &str) -> Option<FixedOffset> {
+fn offset(text: &str) -> Option<FixedOffset> {
     match text.trim().to_uppercase().trim_start_matches("UTC").trim_start_matches("GMT") {
         "" | "Z" if !text.trim().is_empty() => FixedOffset::east_opt(0),
         hours if hours.len() == 3 => format!("{hours}:00").parse().ok(),
         whole => whole.parse().ok().filter(|_| whole.len() <= 6),
+    }
+}
+
+/// An offset, or an IANA name. An unencoded `+` arrives as a space.
+pub(crate) fn zone(text: &str) -> Option<TimeZone> {
+    let text = text.replace(' ', "+");
+    match offset(&text) {
+        Some(offset) => Offset::from_seconds(offset.local_minus_utc()).ok().map(TimeZone::fixed),
+        None => TimeZone::get(&text).ok().filter(|zone| !zone.is_unknown()),
+    }
+}
+
+/// The instant at which the zone's clocks show `local`, or why there is not just one.
+fn in_zone(local: NaiveDateTime, zone: &TimeZone) -> Result<Option<String>, &'static str> {
+    let Ok(civil) = local.format("%Y-%m-%dT%H:%M:%S").to_string().parse() else { return Ok(None) };
+    match zone.to_ambiguous_timestamp(civil).offset() {
+        AmbiguousOffset::Unambiguous { offset } => {
+            let utc = local.checked_sub_signed(TimeDelta::seconds(offset.seconds().into()));
+            Ok(utc.map(|utc| format!("{}T{}Z", utc.date(), utc.time())))
+        }
+        AmbiguousOffset::Gap { .. } => Err("a time that the clocks skip in this zone; correct it, or add its offset"),
+        AmbiguousOffset::Fold { .. } => {
+            Err("a time that the clocks show twice in this zone; add its offset, as in `+01:00`")
+        }
     }
 }
 
@@ -84,13 +147,13 @@ pub(super) fn moment(
     text: &str,
     kind: Kind,
     order: Option<DateOrder>,
-    zone: Option<FixedOffset>,
+    zone: Option<&TimeZone>,
 ) -> Result<Option<String>, String> {
     let refuse = |why: &str| Err(format!("is {}, {why}", quoted(text)));
     let (written_day, time) = split(text);
     // Where dots part a date, the day comes first.
+    let order = order.filter(|&order| order != DateOrder::YearFirst);
     let day = match (order.or(written_day.contains('.').then_some(DateOrder::DayFirst)), readings(written_day)) {
-        (_, [None, None]) if has_short_year(written_day) => return refuse("and a year must have four digits"),
         (_, [None, None]) => return Ok(None),
         (Some(order), readings) => match readings[order as usize] {
             Some(day) => day,
@@ -109,18 +172,16 @@ pub(super) fn moment(
     };
     let (time, written_zone) = time.split_at(time.find(['Z', 'z', '+', '-', 'U', 'G']).unwrap_or(time.len()));
     let Some(time) = (if time.is_empty() { Some(NaiveTime::MIN) } else { clock(time) }) else { return Ok(None) };
-    match (kind, if written_zone.is_empty() { zone } else { offset(written_zone) }) {
+    match (kind, offset(written_zone)) {
         (Kind::Date, _) if time == NaiveTime::MIN => Ok(Some(day.to_string())),
         (Kind::DateTime, _) if written_zone.is_empty() => Ok(Some(format!("{day}T{time}"))),
         (Kind::Instant, Some(zone)) => Ok(Some(format!("{day}T{time}{zone}"))),
-        (Kind::Instant, None) if written_zone.is_empty() => {
-            refuse("which has no offset; give one with `timezone=UTC` or `timezone=+02:00`")
-        }
+        (Kind::Instant, None) if written_zone.is_empty() => match zone {
+            Some(zone) => in_zone(day.and_time(time), zone).or_else(refuse),
+            None => refuse(
+                "which has no offset; give one with `timezone=Europe/Berlin`, `timezone=UTC` or `timezone=+02:00`",
+            ),
+        },
         _ => Ok(None),
     }
-}
-
-fn has_short_year(text: &str) -> bool {
-    let parts: Vec<_> = text.split(['-', '/', '.', ' ']).collect();
-    matches!(*parts, [first, _, last] if first.len() <= 2 && last.len() == 2)
 }

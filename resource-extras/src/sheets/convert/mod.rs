@@ -3,11 +3,14 @@
 mod dates;
 mod numbers;
 
-use resource_runtime::chrono::FixedOffset;
+use std::collections::BTreeMap;
+
+use jiff::tz::TimeZone;
 use resource_runtime::prelude::NaiveTime;
 use resource_runtime::{Field, Kind, Value, serde_json};
 
-pub(super) use dates::{DateOrder, offset};
+use dates::Years;
+pub(super) use dates::{DateOrder, zone};
 pub(super) use numbers::Mark;
 
 use super::grid::Cell;
@@ -16,19 +19,24 @@ use super::quoted;
 
 /// A spreadsheet's numbers are exact to this many digits.
 pub(super) const EXACT_DIGITS: usize = 15;
+const NO_WHOLE_NUMBER: &str = "is a percentage, where `15%` is 0.15, and must be a whole number; take off the `%`";
 const YES: [&str; 13] = ["true", "yes", "y", "t", "1", "on", "x", "ja", "wahr", "oui", "vrai", "sí", "verdadero"];
 const NO: [&str; 12] = ["false", "no", "n", "f", "0", "off", "nein", "nee", "falsch", "non", "faux", "falso"];
 
 /// How a column spells its numbers and dates, as far as that is known.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(super) struct Spelling {
     pub mark: Option<Mark>,
-    pub order: Option<DateOrder>,
-    pub zone: Option<FixedOffset>,
+    pub years: Years,
+    pub zone: Option<TimeZone>,
+    /// What the column's own dates show, where the client has not said.
+    order: Option<DateOrder>,
+    /// The commonest in the column.
+    currency: Option<&'static str>,
     suggests_point: bool,
 }
 
-fn is_number(kind: Kind) -> bool {
+pub(super) fn is_number(kind: Kind) -> bool {
     kind.integer_range().is_some() || matches!(kind, Kind::F32 | Kind::F64 | Kind::Decimal)
 }
 
@@ -46,9 +54,9 @@ impl Votes {
 impl Spelling {
     /// For each column: what the client says, or else what the column's own cells show. A decimal mark holds for the whole sheet,
     /// so another column may show that too.
-    pub(super) fn of_columns(self, table: &Table) -> Vec<Self> {
+    pub(super) fn of_columns(&self, table: &Table) -> Vec<Self> {
         let positions: Vec<u32> = table.columns.keys().copied().collect();
-        let mut votes = vec![(Votes::default(), Votes::default()); positions.len()];
+        let mut votes = vec![(Votes::default(), Votes::default(), BTreeMap::<_, usize>::new()); positions.len()];
         for (column, cell) in table.grid.rows.iter().flat_map(|row| &row.cells) {
             let (Meaning::Field(field), Ok(at)) = (table.columns[column].meaning, positions.binary_search(column))
             else {
@@ -59,29 +67,44 @@ impl Spelling {
                 Cell::Json(source) if source.starts_with('"') => source.trim_matches('"'),
                 _ => continue,
             };
+            if let Some(currency) =
+                is_number(field.kind()).then(|| numbers::unit(text)).flatten().filter(|&own| own != numbers::PERCENT)
+            {
+                *votes[at].2.entry(currency).or_default() += 1;
+            }
             if is_number(field.kind())
                 && let Some(mark) = numbers::evidence(text)
             {
                 votes[at].0.0[mark as usize] += 1;
             } else if matches!(field.kind(), Kind::Date | Kind::DateTime | Kind::Instant)
-                && let Some(order) = dates::evidence(text)
+                && let Some(order) = self.years.in_full(text).ok().and_then(|text| dates::evidence(&text))
             {
                 votes[at].1.0[order as usize] += 1;
             }
         }
-        let marks: Vec<Mark> = votes.iter().filter_map(|(marks, _)| marks.winner(Mark::BOTH)).collect();
+        let marks: Vec<Mark> = votes.iter().filter_map(|(marks, ..)| marks.winner(Mark::BOTH)).collect();
         let of_sheet = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
-        let each = votes.into_iter().map(|(marks, orders)| Self {
+        let each = votes.into_iter().map(|(marks, orders, currencies)| Self {
             mark: self.mark.or(marks.winner(Mark::BOTH)).or(of_sheet),
-            order: self.order.or(orders.winner(DateOrder::BOTH)),
-            zone: self.zone,
+            order: self.years.order.or(orders.winner(DateOrder::BOTH)),
+            currency: currencies.into_iter().max_by_key(|&(_, count)| count).map(|(currency, _)| currency),
+            years: self.years,
+            zone: self.zone.clone(),
             suggests_point: table.grid.suggests_point,
         });
         each.collect()
     }
 
     /// `None` if the cell is blank after all. The error is a message for the client.
-    pub(super) fn read(self, field: &Field, cell: Cell) -> Result<Option<Value>, String> {
+    pub(super) fn read(&self, field: &Field, cell: Cell) -> Result<Option<Value>, String> {
+        if field.relation().is_some() {
+            return match cell {
+                Cell::Json(source) if source.starts_with('[') => Ok(Some(Value::Text(source.into()))),
+                // A name such as `May 4` may have been taken for a date, which then finds no row.
+                Cell::Moment(_) => Ok(Some(Value::Text(cell.shown()))),
+                _ => self.read(&Field::new(Kind::Text, true), cell),
+            };
+        }
         let kind = field.kind();
         if let Some(item) = field.item() {
             return self.read_list((field, &item), cell);
@@ -101,12 +124,22 @@ impl Spelling {
             Cell::Json(source) if source.starts_with(['[', '{']) => Err("must be a single value".to_owned()),
             Cell::Json(source) if is_number(kind) => field.parse(&source),
             Cell::Json(source) => self.read_text(field, &source),
+            Cell::Rounded(text) if kind == Kind::Text => Err(format!(
+                "is {}, a number that has lost digits; format the cell as text and type it again, or put an apostrophe before it",
+                quoted(&text)
+            )),
+            Cell::Rounded(text) => return self.read(field, Cell::Text(text.into())),
             Cell::Text(text) if kind == Kind::Text && !text.contains('\0') => Ok(Value::Text(text)),
             Cell::Text(text) => self
                 .read_text(field, &text)
                 .map_err(|why| if why.contains('`') { why } else { format!("{why}, not {}", quoted(&text)) }),
             Cell::Bool(flag) => field.parse(&flag.to_string()),
             Cell::Number(number) => read_number(field, number),
+            Cell::Styled(_, look) if look.is_percent() && kind.integer_range().is_some() => Err(NO_WHOLE_NUMBER.to_owned()),
+            Cell::Styled(number, look) => match read_number(field, number)? {
+                Value::Text(plain) => Ok(Value::Text(plain.parse().ok().and_then(|shown| look.show(shown)).unwrap_or(plain))),
+                value => Ok(value),
+            },
             Cell::Moment(_) | Cell::Clock(_) if kind == Kind::Text => {
                 Err("is a date or time in the sheet, which may not be what was typed; format the cell as text"
                     .to_owned())
@@ -121,7 +154,7 @@ impl Spelling {
     }
 
     /// An array in JSON, or items with `;` between them.
-    fn read_list(self, (field, item): (&Field, &Field), cell: Cell) -> Result<Option<Value>, String> {
+    fn read_list(&self, (field, item): (&Field, &Field), cell: Cell) -> Result<Option<Value>, String> {
         let text = match &cell {
             Cell::Text(text) => text.trim().to_owned(),
             Cell::Json(source) if source.starts_with('[') => source.to_string(),
@@ -144,7 +177,7 @@ impl Spelling {
         Ok(Some(Value::List(items.collect::<Result<_, _>>()?)))
     }
 
-    fn read_text(self, field: &Field, text: &str) -> Result<Value, String> {
+    fn read_text(&self, field: &Field, text: &str) -> Result<Value, String> {
         let (kind, text) = (field.kind(), text.trim());
         let spelled = match kind {
             Kind::Bool => match text.to_lowercase().as_str() {
@@ -155,9 +188,22 @@ impl Spelling {
             Kind::Enum(names) if !names.contains(&text) => {
                 names.iter().find(|name| plain(name) == plain(text)).map(|name| (*name).to_owned())
             }
-            Kind::Date | Kind::DateTime | Kind::Instant => dates::moment(text, kind, self.order, self.zone)?,
+            Kind::Date | Kind::DateTime | Kind::Instant => {
+                dates::moment(&self.years.in_full(text)?, kind, self.order, self.zone.as_ref())?
+            }
             Kind::Time => dates::clock(text).map(|time| time.to_string()),
             _ if is_number(kind) => {
+                match numbers::unit(text) {
+                    Some(numbers::PERCENT) if kind.integer_range().is_some() => return Err(NO_WHOLE_NUMBER.to_owned()),
+                    Some(own) if own != numbers::PERCENT && self.currency.is_some_and(|usual| usual != own) => {
+                        return Err(format!(
+                            "is {}, but the column's other amounts are in `{}`",
+                            quoted(text),
+                            self.currency.unwrap_or(own)
+                        ));
+                    }
+                    _ => {}
+                }
                 let hint = (self.suggests_point && kind.integer_range().is_none() && !text.contains(','))
                     .then_some(Mark::Point);
                 numbers::number(text, self.mark.or(hint))?

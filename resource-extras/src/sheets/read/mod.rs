@@ -1,10 +1,14 @@
 //! From a file's bytes to its sheets. The format is told by the bytes, since media types and names so often lie.
 
+mod archive;
 mod delimited;
 mod encoding;
+mod formulas;
 mod json;
 mod ods;
+mod ods_size;
 mod workbook;
+mod xlsx;
 
 use encoding_rs::Encoding;
 use resource_runtime::{Error, ErrorKind};
@@ -26,7 +30,7 @@ pub(super) fn sheets(
         Err(Error::new(ErrorKind::UnsupportedMediaType, format!("the file is {what}; save it as {FORMATS}")))
     };
     match bytes.as_slice() {
-        [b'P', b'K', 3, 4, ..] => return workbook::read(&bytes, wanted, budget),
+        [b'P', b'K', 3, 4, ..] => return workbook::read(bytes, wanted, budget),
         [0xD0, 0xCF, 0x11, 0xE0, ..] => return unsupported("an old Excel workbook, or has a password"),
         [0x1F, 0x8B, ..] => return unsupported("compressed with gzip"),
         [b'%', b'P', b'D', b'F', b'-', ..] => return unsupported("a PDF"),

@@ -8,7 +8,7 @@ use resource_runtime::Error;
 use super::damaged;
 use crate::sheets::grid::Budget;
 
-fn count(element: &BytesStart<'_>, name: &str) -> u64 {
+pub(super) fn count(element: &BytesStart<'_>, name: &str) -> u64 {
     let value = element.try_get_attribute(name).ok().flatten();
     // What is no plain number may still be one to the reader, through a character reference.
     value.map_or(1, |value| value.value.trim().parse().unwrap_or(u64::MAX))

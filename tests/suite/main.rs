@@ -18,6 +18,7 @@ mod bulk;
 mod bulk_hooks;
 mod cache;
 mod cascades;
+mod child_changes;
 mod child_sets;
 mod concurrency;
 mod crud;

@@ -2,6 +2,7 @@
 
 use serde_json::value::RawValue;
 
+use super::child_changes::{ChildChange, changes_in};
 use super::suggest::did_you_mean;
 use super::{Description, Field, Link, Relation, Role, Slots, Visibility};
 use crate::problem::FieldError;
@@ -27,6 +28,8 @@ pub struct InputRow {
     pub errors: Vec<FieldError>,
     /// Each relation that the body writes, with its rows. A many-to-many's are those of its link.
     pub nested: Vec<(usize, Vec<InputRow>)>,
+    /// Each relation of which the body changes some rows, and leaves the others.
+    pub changes: Vec<(usize, ChildChange, Vec<InputRow>)>,
     /// A relation that the body holds rows for, and that an update passes over.
     pub passed_over: Option<usize>,
     /// It may be a view that was sent back, where a repository's is from the whole row.
@@ -40,7 +43,7 @@ const MOST_UNKNOWN_MEMBERS: usize = 1_000;
 
 /// How much more of one body is worth reading. Past it the request is sure to be refused, so no more is kept.
 pub struct Allowance {
-    rows: usize,
+    pub(super) rows: usize,
     unknown_members: usize,
 }
 
@@ -56,6 +59,7 @@ impl InputRow {
             slots,
             errors: Vec::new(),
             nested: Vec::new(),
+            changes: Vec::new(),
             passed_over: None,
             is_from_client: false,
             is_partial: false,
@@ -79,6 +83,13 @@ impl InputRow {
                 given.errors.push(FieldError::new(&name, format!("is not a field{hint}")).with_code("unknown"));
                 return;
             };
+            let to_many = field.relation().filter(|relation| relation.is_to_many() && mode != Mode::Create);
+            if let Some((relation, changes)) = to_many.and_then(|relation| Some((relation, changes_in(json)?))) {
+                if mode == Mode::Upsert {
+                    return given.report(field.error("read_only", "can be changed so only in a PATCH or a PUT"));
+                }
+                return given.read_changes(description, (index, relation), (changes, mode), allowance);
+            }
             match field.relation() {
                 Some(relation) if mode == Mode::Create || field.inline.is_some() => {
                     given.read_relation(description, (index, relation), (json, mode), allowance)
@@ -209,7 +220,7 @@ impl InputRow {
     }
 
     /// One error for a member, however often it is repeated.
-    fn report(&mut self, error: FieldError) {
+    pub(super) fn report(&mut self, error: FieldError) {
         if !self.errors.iter().any(|known| known.field() == error.field()) {
             self.errors.push(error);
         }

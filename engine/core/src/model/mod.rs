@@ -6,6 +6,7 @@ mod action_handle;
 mod aggregate;
 mod aggregate_column;
 mod child;
+pub mod child_changes;
 mod column;
 mod description;
 pub mod dto;

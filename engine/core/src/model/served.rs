@@ -1,5 +1,6 @@
 //! Which of a resource's routes are served: the targets of its relations have a say too.
 
+use super::child_changes::ChildChange;
 use super::{ChildRoute, Description, Edit, Endpoint, Field, Link, Relation, Resource, RouteEntry};
 
 impl Endpoint {
@@ -25,6 +26,24 @@ fn allows(owner: &Description, relation: &'static Relation, edit: Edit) -> bool 
 }
 
 impl Description {
+    /// Whether clients may do this to the rows of one of its relations.
+    #[doc(hidden)]
+    pub fn allows_edit(&self, relation: &'static Relation, edit: Edit) -> bool {
+        allows(self, relation, edit)
+    }
+
+    /// Whether an update may hold this change to the rows of a to-many relation.
+    #[doc(hidden)]
+    pub fn allows_change(&self, relation: &'static Relation, change: ChildChange) -> bool {
+        let hop = relation.hops(self).0;
+        self.exposes(relation)
+            && match change {
+                ChildChange::Remove => allows(self, relation, Edit::Remove),
+                ChildChange::Update => !hop.is_link && (self.is_inline(relation) || hop.to.routes.patch),
+                ChildChange::Add => allows(self, relation, Edit::Add),
+            }
+    }
+
     /// The routes, each with its relation. The derive sees one struct, so those that a target rules out are dropped here.
     #[doc(hidden)]
     pub fn served_routes(

@@ -40,6 +40,8 @@ impl InputRow {
         let restricted = description.members().filter(|(_, field)| field.write.is_some()).map(|(index, _)| index);
         self.admit(description, mode, &restricted.chain(under.iter().copied()).collect::<Vec<_>>());
         let mut errors = self.take_errors(description);
+        let changed = self.changes.iter().map(|&(index, ..)| description.member(index));
+        errors.extend(changed.take(1).map(|member| member.error("type", "takes no `add`, `update` or `remove` here")));
         self.slots.resize(description.width(), None);
         for (index, rows) in self.nested {
             let member = description.member(index);

@@ -1,6 +1,6 @@
 //! Whom a document is for: everybody, or one caller.
 
-use resource_core::model::{AccessRule, DeclaredAction, Description, Edit, Field, Relation, Verb};
+use resource_core::model::{AccessRule, DeclaredAction, Description, Edit, Field, Hop, Relation, Verb};
 
 use crate::pipeline::Context;
 
@@ -27,8 +27,11 @@ impl Audience<'_> {
 
     /// Whether a create body may hold rows of the relation.
     pub(super) fn may_nest(self, owner: &Description, relation: &'static Relation) -> bool {
-        let hop = relation.hops(owner).0;
-        self.0.is_none_or(|context| context.across(hop).authorize(hop.to, Verb::Create).is_ok())
+        self.may_across(relation.hops(owner).0, Verb::Create)
+    }
+
+    pub(super) fn may_across(self, hop: Hop, verb: Verb) -> bool {
+        self.0.is_none_or(|context| context.across(hop).authorize(hop.to, verb).is_ok())
     }
 
     pub(super) fn reads(self, resource: &'static Description, member: &'static Field) -> bool {

@@ -1,7 +1,8 @@
 //! The named schemas of rows, going out and coming in.
 
+use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::{Mode, must_be_given};
-use resource_core::model::{AccessRule, Description, Field, Role, Source, Verb};
+use resource_core::model::{AccessRule, Description, Field, Relation, Role, Source, Verb};
 use serde_json::{Map, Value as Json, json};
 
 use super::{DocumentWriter, pascal, reference, values};
@@ -163,10 +164,45 @@ impl DocumentWriter<'_> {
                     }
                     _ => json!({"readOnly": true, "description": "Not written. It may be here, so that a row can be sent back as it was read."}),
                 };
+                let may_change = matches!(body, BodyKind::Patch | BodyKind::Update) && under.is_empty();
+                let schema = match member.relation().filter(|_| may_change).and_then(|relation| writer.changes(resource, relation)) {
+                    Some(changes) if member.inline.is_some() => json!({"anyOf": [schema, changes]}),
+                    Some(changes) => json!({"anyOf": [{"type": "array", "description": schema["description"]}, changes]}),
+                    None => schema,
+                };
                 required.extend(names_the_row.then_some(member.wire));
                 properties.insert(member.wire.to_owned(), schema);
             }
             object(properties, required)
+        })
+    }
+
+    /// What an update can do to some rows of a to-many relation, if anything.
+    fn changes(&mut self, resource: &'static Description, relation: &'static Relation) -> Option<Json> {
+        let ((hop, far), audience) = (relation.hops(resource), self.audience);
+        let is_allowed = |change: &ChildChange| {
+            relation.is_to_many()
+                && resource.allows_change(relation, *change)
+                && audience.may_across(hop, change.verb())
+        };
+        let mut rows = |change: ChildChange| match (change, far) {
+            (_, Some(far)) => self.identity(far.to),
+            (ChildChange::Remove, _) => self.identity(hop.to),
+            (ChildChange::Update, _) => self.body(hop.to, BodyKind::PatchRow, hop.on),
+            (ChildChange::Add, _) => self.body(hop.to, BodyKind::Create, hop.on),
+        };
+        let lists: Map<String, Json> = ChildChange::ALL
+            .into_iter()
+            .filter(is_allowed)
+            .map(|change| (change.name().to_owned(), array(rows(change))))
+            .collect();
+        (!lists.is_empty()).then(|| {
+            let mut schema = object(lists, Vec::new());
+            super::extend(
+                &mut schema,
+                json!({"minProperties": 1, "description": "Changes to some of the rows. The others stay as they are."}),
+            );
+            schema
         })
     }
 

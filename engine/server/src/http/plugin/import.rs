@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Endpoint, Field, Filter, Role, Visibility};
+use resource_core::model::{Edit, Endpoint, Field, Filter, Role, Visibility};
 use resource_core::value::Value;
 
 use super::Call;
@@ -116,8 +116,10 @@ impl Import {
     /// Whether a value for `member` is used. Those that the server sets are passed over, as in any body.
     pub fn uses(&self, member: &Field) -> bool {
         let (description, updates) = (self.registered.description, self.action != Action::Create);
-        match (self.names_of(member).map(|at| self.names[at].relation.field), member.relation()) {
+        let named = self.names_of(member).map(|at| &self.names[at].relation);
+        match (named.map(|own| own.field), named.and_then(|own| own.member.relation())) {
             (Some(Some(field)), _) => self.uses(&description.fields[field]),
+            (Some(None), Some(relation)) if updates => description.allows_edit(relation, Edit::Replace),
             (Some(None), Some(relation)) => description.accepts(relation),
             _ if std::ptr::eq(member, &CHECKSUM) => updates,
             _ if member.is_generated_key() => updates || self.keys.is_some(),

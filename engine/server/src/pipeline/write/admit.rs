@@ -95,6 +95,29 @@ impl Context {
                 nested.name_errors(&mut errors[earlier..]);
                 item.children.push(Arc::new(nested));
             }
+            for changed in std::mem::take(&mut item.given.changes).into_iter().filter(|(.., rows)| !rows.is_empty()) {
+                let (verb, all, earlier) = (changed.1.verb(), changed.2.len(), errors.len());
+                let mut nested = self.nest_change(description, changed, (&item.pointer, write.action.mode()))?;
+                let context = self.across(nested.hop);
+                nested.member.relation().map_or(Ok(()), |relation| self.authorize_relation(description, relation))?;
+                context.authorize(nested.hop.to, verb)?;
+                *rows += all - nested.write.items.len();
+                // A link is named by its target, and is found and prepared only in the transaction.
+                if nested.hop.is_link && verb == Verb::Delete {
+                    *rows += nested.write.items.len();
+                    check_limit(*rows, most, "rows in a bulk call")?;
+                    for link in &mut nested.write.items {
+                        errors.extend(link.given.take_errors(nested.hop.to).into_iter().map(|mut error| {
+                            error.prefix(&link.pointer);
+                            error
+                        }));
+                    }
+                } else {
+                    context.admit_level(&nested.registered, &mut nested.write, (rows, most), errors)?;
+                }
+                nested.name_errors(&mut errors[earlier..]);
+                item.children.push(Arc::new(nested));
+            }
         }
         Ok(())
     }
@@ -167,7 +190,11 @@ impl Context {
                     outcome.map_err(|error| registered.description.with_wire_names(error).within(&item.pointer)),
                 )?;
                 levels.extend(
-                    item.children.iter_mut().map(Arc::make_mut).map(|nested| (&*nested.registered, &mut nested.write)),
+                    item.children
+                        .iter_mut()
+                        .filter(|nested| !(nested.hop.is_link && nested.write.action == Action::Delete))
+                        .map(Arc::make_mut)
+                        .map(|nested| (&*nested.registered, &mut nested.write)),
                 );
             }
         }

@@ -40,6 +40,7 @@ fn is_self_contained(registered: &RegisteredResource, write: &Write) -> bool {
             }
             (Action::Update(_), [item]) => {
                 has_none(&[Method::BeforeUpdate, Method::AfterUpdate])
+                    && item.children.is_empty()
                     && !(item.given.is_from_client && registered.may_change_views())
                     && registered.description.validate.is_none()
             }

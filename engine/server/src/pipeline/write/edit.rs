@@ -104,8 +104,13 @@ impl Context {
         if edit == Edit::Replace && !hop.is_link {
             write.action = Action::Upsert(hop.to.key);
         }
-        let mut nested =
-            Nested { member: parent.member, hop, registered: Arc::clone(self.registry.registered(hop.to)?), write };
+        let mut nested = Nested {
+            member: parent.member,
+            hop,
+            registered: Arc::clone(self.registry.registered(hop.to)?),
+            write,
+            change: None,
+        };
         if matches!(edit, Edit::Add | Edit::Replace) {
             let context = self.across(hop);
             let write = std::mem::replace(&mut nested.write, Write::of(Action::Create, Vec::new()));
@@ -160,7 +165,8 @@ impl Transaction<'_> {
         let (owner, hop) = (parent.registered.description, parent.relation.hops(parent.registered.description).0);
         self.context.authorize_edit(owner, parent.relation, edit)?;
         write.items = write.items.into_iter().map(|item| item.under(hop, &parent.key)).collect();
-        let mut nested = Nested { member: parent.member, hop, registered: self.registered(hop.to)?, write };
+        let mut nested =
+            Nested { member: parent.member, hop, registered: self.registered(hop.to)?, write, change: None };
         if edit == Edit::Add {
             self.context.across(hop).admit(&nested.registered, &mut nested.write)?;
             self.prepare_blocking(&nested.registered, &mut nested.write)?;

@@ -1,8 +1,10 @@
-//! `inline` children in an update of their parent, and the locks that make a parent and its children take turns.
+//! Children and links in an update of their parent, and the locks that make a parent and its children take turns.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use resource_core::error::{Error, ErrorKind};
+use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::Mode;
 use resource_core::model::{Edit, Filter, Record, values_at};
 use resource_core::problem::FieldError;
@@ -62,7 +64,7 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    /// Makes the rows that each item gives under a relation the whole set. `records` are the items' rows, locked and written.
+    /// Writes the rows that each item gives under a relation. `records` are the items' rows, locked and written.
     pub(super) fn write_inline_children(
         &mut self,
         registered: &Arc<RegisteredResource>,
@@ -103,9 +105,34 @@ impl Transaction<'_> {
         if let Some(far) = relation.hops(description).1 {
             let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far.from)).collect();
             let targets = self.lock_targets(far, &keys)?;
-            return self.edit_links(&parent, (Edit::Replace, false), &nested, (far, targets)).map(drop);
+            let found: HashSet<String> = targets.iter().map(|row| row[far.on[0]].to_string()).collect();
+            let is_found = |item: &Item| item.values(far.from).is_some_and(|key| found.contains(&key[0].to_string()));
+            let edit = match given.change {
+                None => Edit::Replace,
+                Some(ChildChange::Remove) => {
+                    // What is gone or out of sight is not linked, as far as the caller knows.
+                    nested.write.items.retain(is_found);
+                    Edit::Remove
+                }
+                Some(_) => {
+                    let dangling = nested.write.items.iter().filter(|item| !is_found(item)).map(|item| {
+                        let mut error = member.error("reference", format!("refers to no row of `{}`", far.to.path));
+                        error.prefix(&item.pointer);
+                        error.lift(member.wire);
+                        error
+                    });
+                    Some(Vec::from_iter(dangling))
+                        .filter(|all| !all.is_empty())
+                        .map_or(Ok(()), |all| Err(Error::invalid(all)))?;
+                    Edit::Add
+                }
+            };
+            return self.edit_links(&parent, (edit, false), &nested, (far, targets)).map(drop);
         }
         super::admit::refuse_repeats(&given.registered, &mut nested.write)?;
+        if given.change.is_some() {
+            return self.apply_nested(&nested, nested.write.action, &Vec::from_iter(&nested.write.items)).map(drop);
+        }
         let changed = self.changed_children(&nested)?;
         if relation.is_to_many() || nested.write.items.is_empty() {
             self.replace_children(&parent, &nested, &changed).map(drop)
@@ -141,7 +168,8 @@ impl Transaction<'_> {
 /// A child that is deleted has no place in the body, so its error is the member's. And the parent is there, so nothing is a 404.
 fn pointing_into(mut error: Error, nested: &Nested, place: &str) -> Error {
     if error.kind() == ErrorKind::NotFound && error.errors().iter().any(|own| own.pointer().starts_with(place)) {
-        let why = format!("is no row of these `{}`; leave the key out to add one", nested.member.wire);
+        let advice = if nested.change.is_none() { "; leave the key out to add one" } else { "" };
+        let why = format!("is no row of these `{}`{advice}", nested.member.wire);
         return Error::invalid(
             error.errors().iter().map(|own| FieldError::of_row(&why).with_code("reference").inside(own.pointer())),
         );

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::input::InputRow;
+use resource_core::model::child_changes::ChildChange;
+use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Description, Hop, Record, Role};
 use resource_core::problem::FieldError;
 use resource_core::value::Value;
@@ -94,7 +95,31 @@ impl Context {
             hop,
             registered: Arc::clone(self.registry.registered(hop.to)?),
             write: Write::of(action, items),
+            change: None,
         })
+    }
+
+    /// Some rows of a relation, in an update of their parent in `mode`.
+    pub(super) fn nest_change(
+        &self,
+        owner: &Description,
+        (member, change, rows): (usize, ChildChange, Vec<InputRow>),
+        (pointer, mode): (&str, Mode),
+    ) -> Result<Nested, Error> {
+        let mut nested = Nested { change: Some(change), ..self.nest(owner, member, (rows, false), pointer)? };
+        let start = pointer.len() + nested.member.pointer_to(None).len();
+        for item in &mut nested.write.items {
+            item.pointer.insert_str(start, &format!("/{}", change.name()));
+            if nested.member.inline.is_some() && change != ChildChange::Add {
+                item.preconditions = Preconditions::ANY;
+            }
+        }
+        nested.write.action = match change {
+            ChildChange::Add => Action::Create,
+            ChildChange::Remove => Action::Delete,
+            ChildChange::Update => Action::Update(if mode == Mode::Assign { mode } else { Mode::Patch }),
+        };
+        Ok(nested)
     }
 }
 

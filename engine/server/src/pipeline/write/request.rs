@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use resource_core::error::Error;
+use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Description, Field, Hop, Record, Role, Slots, Verb, Visibility};
 use resource_core::value::Value;
@@ -73,6 +74,8 @@ pub(super) struct Nested {
     pub hop: Hop,
     pub registered: Arc<RegisteredResource>,
     pub write: Write,
+    /// They are only some of the relation's rows, and this is done to them.
+    pub change: Option<ChildChange>,
 }
 
 /// What a write did.

@@ -98,14 +98,24 @@ impl ApiSpec {
             parameters: Map::new(),
         };
         let used: Vec<_> = self.resources.iter().copied().filter(|resource| writer.operations(resource)).collect();
-        let tags: Vec<Json> = used.into_iter().map(|resource| writer.tag(resource)).collect();
+        let tags: Vec<Json> = used.iter().map(|resource| writer.tag(resource)).collect();
+        // A child with no routes has no tag, though a form for its parent must know it.
+        let relations = self.resources.iter().flat_map(|resource| writer.audience.relations(resource));
+        let mut children: Vec<_> = relations
+            .filter(|(member, _, target)| member.inline.is_some() && !used.contains(target))
+            .map(|own| own.2)
+            .collect();
+        children.dedup();
+        let children: Option<Vec<Json>> = caller.map(|_| children.into_iter().map(|child| writer.tag(child)).collect());
         self.settings.routes.iter().for_each(|route| writer.own_route(route));
         writer.paths.entry("/health").or_insert_with(responses::health);
         let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});
         if let Some(scheme) = &self.security_scheme {
             components["securitySchemes"] = json!({SECURITY_SCHEME: scheme});
         }
-        json!({"openapi": "3.1.0", "tags": tags, "paths": writer.paths, "components": components})
+        let mut document = json!({"openapi": "3.1.0", "tags": tags, "paths": writer.paths, "components": components});
+        children.into_iter().for_each(|children| document["x-inline-children"] = children.into());
+        document
     }
 
     /// The start of the names of a resource's schemas and operations: its type's name, unless another has that too.

@@ -23,7 +23,7 @@ impl DocumentWriter<'_> {
                 }
                 Link::ManyToMany { .. } => ("manyToMany", None),
             };
-            json!({"name": member.wire, "label": member.label, "kind": kind, "resource": target.path, "field": field})
+            json!({"name": member.wire, "label": member.label, "kind": kind, "resource": target.path, "field": field, "inline": member.inline.is_some()})
         });
         let is_known = |own: &Reference| {
             own.child.routes.list
@@ -46,6 +46,10 @@ impl DocumentWriter<'_> {
             .members()
             .map(|(_, member)| member)
             .filter(|member| audience.reads(resource, member) || audience.writes(member));
+        let actions = resource.actions.iter().filter(|action| audience.may_act(resource, action)).map(|action| {
+            let input: Vec<_> = (action.input)().fields.iter().map(|field| field.wire).collect();
+            json!({"name": action.wire, "label": action.label, "collection": !action.is_for_rows(), "input": input})
+        });
         let facts = json!({
             "key": resource.key.iter().map(|&field| wire(field)).collect::<Vec<_>>(),
             "display": resource.display,
@@ -54,9 +58,11 @@ impl DocumentWriter<'_> {
             "immutable": those(|member| member.immutable || member.is_key()),
             "setByServer": those(|member| matches!(member.source, Source::Stored) && !matches!(member.role, Role::Data | Role::Key | Role::ClientKey)),
             "version": resource.with_role(Role::Version).map(wire),
+            "createdAt": resource.with_role(Role::CreatedAt).filter(|&field| audience.reads(resource, &resource.fields[field])).map(wire),
             "deleted": resource.tombstone().filter(|&field| audience.reads(resource, &resource.fields[field])).map(wire),
             "relations": relations.collect::<Vec<_>>(),
             "dependents": dependents.collect::<Vec<_>>(),
+            "actions": actions.collect::<Vec<_>>(),
             "view": self.view(resource),
         });
         json!({"name": resource.path, "description": resource.doc, "x-displayName": resource.label, "x-resource": facts})

@@ -1,6 +1,6 @@
 //! A shop with no hand-written handler: orders with their lines, stock, and the steps from a draft to a parcel.
 
-use resource_extras::{Admin, Swagger};
+use resource_extras::{Admin, Sheets, Swagger};
 use resource_runtime::OpenApi;
 use resource_runtime::prelude::*;
 
@@ -9,6 +9,7 @@ use resource_runtime::prelude::*;
 #[resource(access(read = Self::own, write = role("staff")))]
 #[resource(has_many(orders, resource = Order, by = customer_id), aggregate(order_count, count = "orders"))]
 #[resource(aggregate(turnover, ty = Decimal, sum = "orders.lines.amount", decimal(scale = 2), when = Line::paid))]
+#[resource(display = "{name}")]
 struct Customer {
     id: i64,
     /// The id that they sign in with.
@@ -31,7 +32,8 @@ impl Customer {
 /// Something for sale.
 #[derive(Resource)]
 #[resource(access(read = anyone, write = role("staff")))]
-#[resource(action(restock, with = Self::restock, input = Delivery))]
+#[resource(history, action(restock, with = Self::restock, input = Delivery))]
+#[resource(display = "{name}")]
 struct Product {
     id: i64,
     #[resource(unique, trim, length(min = 1, max = 100), search)]
@@ -71,7 +73,7 @@ enum Status {
 #[derive(Resource)]
 #[resource(access(read = Self::own, create = authenticated, update = Self::own_draft, delete = Self::own_draft))]
 #[resource(has_many(lines, resource = Line, by = order_id, inline, validate = Self::has_lines))]
-#[resource(aggregate(total, ty = Decimal, sum = "lines.amount", decimal(scale = 2)))]
+#[resource(history, aggregate(total, ty = Decimal, sum = "lines.amount", decimal(scale = 2)))]
 #[resource(action(submit, with = Self::submit, when = Self::is_draft, access = Self::own))]
 #[resource(action(pay, with = Self::pay, when = Self::is_submitted, access = role("staff")))]
 #[resource(action(ship, with = Self::ship, when = Self::is_paid, input = Shipment, access = role("staff")))]
@@ -212,6 +214,7 @@ async fn main() -> examples::Outcome {
         .hooks(Pricing)
         .idempotency_keys()
         .authenticate(buyers.key("staff", Principal::new("staff").role("staff")))
+        .plugin(Sheets::new())
         .plugin(Swagger::new())
         .document(OpenApi::new("Shop", "1.0"))
         .create_tables()

@@ -25,6 +25,35 @@ struct Sample {
     secret: Option<String>,
 }
 
+#[derive(Resource)]
+#[resource(has_one(badge, resource = Badge, by = member_id, inline))]
+#[resource(action(count, collection, with = Self::count, output = Counted, access = authenticated))]
+struct Member {
+    id: i64,
+    name: String,
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct Badge {
+    id: i64,
+    #[resource(unique, belongs_to(member, resource = Member, on_delete = cascade))]
+    member_id: i64,
+    #[resource(length(min = 2, max = 20))]
+    colour: String,
+}
+
+#[derive(Fields)]
+struct Counted {
+    members: u64,
+}
+
+impl Member {
+    fn count(transaction: &mut Transaction<'_>) -> Result<Counted, Error> {
+        Ok(Counted { members: transaction.repo::<Self>().count(Condition::all())? })
+    }
+}
+
 /// Takes the cookie `user=ann` or the token `issued`, and documents itself as the scheme in `SCHEME`.
 struct Either(Json);
 
@@ -45,6 +74,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .map_or(Ok(json!({"type": "apiKey", "in": "cookie", "name": "user"})), |scheme| scheme.parse())?;
     let api = Api::builder(Database::connect("sqlite::memory:")?)
         .resource::<Sample>()
+        .resource::<Member>()
+        .resource::<Badge>()
+        .plugin(resource_extras::Sheets::new())
         .authenticate(Either(scheme))
         .public_prefix(&std::env::var("PREFIX").unwrap_or_default())
         .plugin(resource_extras::Swagger::new())

@@ -121,17 +121,18 @@ export async function start(test, program, { database, env, token, prefix = "", 
     },
     /** Holds the screen to axe-core and to the width of the window. */
     async audit(name) {
+      // What comes into sight starts to load with the next frame.
+      await page.evaluate(() => new Promise((done) => requestAnimationFrame(() => setTimeout(done))));
       await settled();
       await page.evaluate(axe.source);
       const { violations } = await page.evaluate(() => window.axe.run({ preload: false }));
-      const serious = violations.filter(({ impact }) => impact === "serious" || impact === "critical");
       if (process.env.SCREENSHOTS)
         await page.screenshot({
           path: join(process.env.SCREENSHOTS, `${name}.png`),
           fullPage: !(await page.locator("dialog").count()),
         });
       assert.deepEqual(
-        serious.map(({ id, nodes }) => `${name}: ${id}: ${nodes[0].html}`),
+        violations.map(({ id, nodes }) => `${name}: ${id}: ${nodes[0].html}`),
         [],
       );
       assert.ok(

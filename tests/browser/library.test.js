@@ -34,8 +34,8 @@ test("the grid searches, filters, sorts, pages and exports, all by its URL", asy
     .trim()
     .split("\r\n");
   assert.deepEqual(lines, [
-    "id,title,isbn,pages,format,author_id,author_country,current_price",
-    "4,The Last Man,,479,paperback,4,Utopia,12.00",
+    "id,title,isbn,pages,format,author,version,author_country,current_price",
+    "4,The Last Man,,479,paperback,Mary Shelley,1,Utopia,12.00",
   ]);
   await page.goBack();
   await column(3, ["The Prisoner of Zenda", "The Last Man"]);
@@ -178,6 +178,7 @@ test("an import is assigned, checked and run", async (t) => {
       : sees("This will add 2 rows"));
     await audit(`import-${name}`);
   }
+  await field("Import without this column").check();
   await press("Import 2 rows");
   await column(5, ["Erewhon", "Lilliput", "Narnia", "Ruritania", "Utopia"]);
 });

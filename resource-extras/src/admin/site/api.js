@@ -25,13 +25,13 @@ export class Problem extends Error {
   }
 }
 
-/** @typedef {{body?: Value | Blob | FormData, headers?: Record<string, string>, progress?: (sent: number) => void}} Options */
+/** @typedef {{body?: Value | Blob | FormData, headers?: Record<string, string>, progress?: (sent: number) => void, takesFile?: boolean}} Options `takesFile`: a refusal that comes as a file is the answer. */
 
 /**
  * XMLHttpRequest, since `fetch` cannot tell how far an upload is.
  * @type {(method: string, url: string, options?: Options) => Promise<Blob>}
  */
-export function send(method, url, { body, headers, progress } = {}) {
+export function send(method, url, { body, headers, progress, takesFile } = {}) {
   const request = new XMLHttpRequest();
   const isJson = body !== undefined && !(body instanceof Blob || body instanceof FormData);
   request.open(method, url);
@@ -51,7 +51,8 @@ export function send(method, url, { body, headers, progress } = {}) {
   request.send(isJson ? JSON.stringify(body) : /** @type {Blob | FormData | undefined} */ (body));
   return new Promise((resolve, reject) => {
     request.onloadend = async () => {
-      if (request.status >= 200 && request.status < 300) return resolve(request.response);
+      const isFile = takesFile && request.getResponseHeader("Content-Disposition");
+      if (isFile || (request.status >= 200 && request.status < 300)) return resolve(request.response);
       if (request.status === 401) connection.expired();
       reject(new Problem(request.status, (await request.response?.text()) ?? ""));
     };
@@ -75,10 +76,13 @@ export const getPage = async (path, query) =>
 /** @type {(path: string) => Promise<Blob>} */
 export const getBytes = (path) => send("GET", connection.base + path);
 
-/** @type {(path: string, name: string) => Promise<void>} */
-export async function save(path, name) {
+/** @type {(content: Blob, name: string) => void} */
+export function saveBytes(content, name) {
   // With its own type, an HTML file opened from this URL would run in our origin.
-  const href = URL.createObjectURL(new Blob([await getBytes(path)], { type: "application/octet-stream" }));
+  const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
+
+/** @type {(path: string, name: string) => Promise<void>} */
+export const save = async (path, name) => saveBytes(await getBytes(path), name);

@@ -9,6 +9,24 @@ import { plain, words } from "./values.js";
 const LONGEST_LINE = 200;
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
+/**
+ * A text with no limit may need several lines, but looks like one. So Enter submits, until Shift+Enter has added a line.
+ * @type {(input: HTMLTextAreaElement) => void}
+ */
+function keepToOneLine(input) {
+  input.title = "Shift+Enter starts a new line";
+  input.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.shiftKey || event.isComposing || input.value.includes("\n")) return;
+    event.preventDefault();
+    input.form?.requestSubmit();
+  });
+  // A cell that is copied from a spreadsheet ends in a line break.
+  input.addEventListener("input", (event) => {
+    const isPasted = event instanceof InputEvent && event.inputType === "insertFromPaste";
+    if (isPasted && /^[^\n]*\n$/.test(input.value)) input.value = input.value.slice(0, -1);
+  });
+}
+
 /** @type {(field: Field, value: Value) => Control} */
 function textControl({ schema, nullable }, value) {
   const type = schema.writeOnly ? "password" : { email: "email", uri: "url" }[schema.format ?? ""];
@@ -18,6 +36,7 @@ function textControl({ schema, nullable }, value) {
     ? h("textarea", { class: schema.maxLength && "tall", rows: 1 })
     : h("input", { type, autocomplete: schema.writeOnly ? "new-password" : "off" });
   input.value = text(value);
+  if (input instanceof HTMLTextAreaElement && !schema.maxLength && !/[\r\n]/.test(text(value))) keepToOneLine(input);
   if (!nullable || type || schema.pattern || schema.minLength)
     return { element: input, input, read: () => input.value || null };
   const keep = h("input", { type: "checkbox", checked: value === "" });
@@ -192,10 +211,10 @@ const BY_KIND = {
   list: listControl,
 };
 
-/** @type {(field: Field, value: Value) => Control} */
-export function control(field, value) {
+/** `referred` is the row that a foreign key leads to, if that has been read. @type {(field: Field, value: Value, referred?: Row) => Control} */
+export function control(field, value, referred = undefined) {
   const target = resources.get(field.schema["x-references"] ?? "");
   if (target?.operation("get", ""))
-    return picker(target, value === null ? [] : [{ [target.facts.key[0]]: value }], false);
+    return picker(target, value === null ? [] : [referred ?? { [target.facts.key[0]]: value }], false);
   return (BY_KIND[field.kind] ?? textControl)(field, value);
 }

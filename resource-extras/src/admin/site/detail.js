@@ -1,18 +1,21 @@
 // The screen of one row, with the rows that belong to it.
 
+import { allowedActions, perform } from "./actions.js";
 import { getPage, getRow } from "./api.js";
+import { cellsOf, listedFields } from "./columns.js";
 import { alert, button, counted, h, heading, reason, table } from "./dom.js";
-import { editable } from "./forms.js";
-import { cellsOf, columnsOf } from "./grid.js";
+import { historyOf } from "./history.js";
 import { text } from "./json.js";
 import { resources } from "./model.js";
 import { remove, restore } from "./removal.js";
-import { go, link, screenOf } from "./router.js";
+import { go, gridOf, link, router, screenOf } from "./router.js";
 import { attachment, isNumeric, shown } from "./values.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
 
 const RELATED_ROWS = 10;
+/** Of those that have no grid of their own. */
+const CHILDREN = 100;
 
 /** As a page. @type {(resource: Resource, row: Row, name: string, fields: string) => Promise<Pick<Page, "items" | "total" | "next">>} */
 async function onlyChild(resource, row, name, fields) {
@@ -25,7 +28,7 @@ async function onlyChild(resource, row, name, fields) {
 async function related(resource, row, { name, label, kind, field, resource: path }) {
   const target = resources.get(path);
   if (!target || !resource.operation("get", `${resource.row}/${name}`)) return null;
-  const columns = columnsOf(target).filter((own) => own.name !== field);
+  const columns = listedFields(target).filter((own) => own.name !== field);
   const [key] = resource.facts.key;
   const back =
     field ??
@@ -38,9 +41,13 @@ async function related(resource, row, { name, label, kind, field, resource: path
     const page =
       kind === "hasOne"
         ? await onlyChild(resource, row, name, fields)
-        : await getPage(below, { size: String(Math.min(RELATED_ROWS, target.largestPage)), fields });
+        : await getPage(below, { size: resource.pageSize(name, target.isChildOnly ? CHILDREN : RELATED_ROWS), fields });
     const actions = [
       page.next &&
+        target.isChildOnly &&
+        h("span", { class: "faint" }, `The first ${page.items.length}. The form has them all.`),
+      page.next &&
+        !target.isChildOnly &&
         (field || (kind === "manyToMany" && back.length === 1 && target !== resource)) &&
         link(`${target.path}?${filter}`, `See all ${counted(page.total)}`, "button"),
       field &&
@@ -96,21 +103,35 @@ export async function detailScreen(resource, path, query) {
       );
     });
   if (resource.holdsFiles) lines.push(h("div", {}, h("dt", {}, "Content"), h("dd", {}, attachment(resource, row))));
+  const allowed = isDeleted ? [] : await allowedActions(resource, row);
   const actions = isDeleted
     ? button("Restore", async () => (await restore(resource, [row])) && go(screenOf("view", path), true), "primary")
     : [
+        allowed.map((action) =>
+          button(action.label, async () => (await perform(resource, action, [row])) && router.render()),
+        ),
+        resource.body("post", "") &&
+          link(`${resource.path}/new?${new URLSearchParams({ "copy:of": path })}`, "Duplicate", "button"),
         resource.operation("delete", resource.row) &&
-          button("Delete", async () => (await remove(resource, [row])) && go(resource.path), "danger"),
-        editable(resource) && link(screenOf("edit", path), "Edit", "button primary"),
+          button("Delete", async () => (await remove(resource, [row])) && go(gridOf(resource.path), true), "danger"),
+        resource.editable && link(screenOf("edit", path), "Edit", "button primary"),
       ];
-  const sections = await Promise.all(
-    resource.facts.relations.map((relation) => !isDeleted && related(resource, row, relation)),
-  );
-  const top = heading(resource.display(row), link(resource.path, resource.label), actions);
+  const hasHistory = Boolean(resource.operation("get", `${resource.row}/history`));
+  const tab = hasHistory && query.get("tab") === "history" ? "history" : "";
+  /** @type {(label: string, own: string) => HTMLElement} */
+  const tabLink = (label, own) => {
+    const wanted = new URLSearchParams({ ...(isDeleted && { deleted: "only" }), ...(own && { tab: own }) });
+    return Object.assign(link(screenOf("view", path) + (wanted.size ? `?${wanted}` : ""), label), {
+      ariaCurrent: own === tab ? "page" : null,
+    });
+  };
+  const sections = () =>
+    Promise.all(resource.facts.relations.map((relation) => !isDeleted && related(resource, row, relation)));
   return [
-    top,
+    heading(resource.display(row), link(gridOf(resource.path), resource.label), actions),
     isDeleted && h("p", { class: "alert warning" }, "This row is deleted."),
-    h("dl", { class: "card" }, lines),
-    sections,
+    hasHistory &&
+      h("nav", { class: "tabs", "aria-label": "This row" }, tabLink("Details", ""), tabLink("History", "history")),
+    tab ? await historyOf(resource, path) : [h("dl", { class: "card" }, lines), await sections()],
   ];
 }

@@ -56,10 +56,10 @@ export const heading = (title, above, actions) =>
     h("div", { class: "actions" }, actions),
   );
 
-/** @type {(label: string, headers: Child[], rows: HTMLElement[]) => HTMLElement} */
-export function table(label, headers, rows) {
+/** @type {(label: string, headers: Child[], rows: HTMLElement[], footer?: Child) => HTMLElement} */
+export function table(label, headers, rows, footer = undefined) {
   const cells = headers.map((own) => (own instanceof HTMLTableCellElement ? own : h("th", { scope: "col" }, own)));
-  const whole = h("table", {}, h("thead", {}, h("tr", {}, cells)), h("tbody", {}, rows));
+  const whole = h("table", {}, h("thead", {}, h("tr", {}, cells)), h("tbody", {}, rows), footer);
   return h("div", { class: "card scroll", role: "region", "aria-label": label, tabindex: 0 }, whole);
 }
 
@@ -97,15 +97,15 @@ export function toast(message) {
 
 /**
  * Asks before an action. If that fails, the dialog stays and says why.
- * @param {{title: string, verb: string, danger?: boolean, cancel?: string}} words
+ * @param {{title: string, verb: string, danger?: boolean, cancel?: string | null, explain?: (error: unknown, top: HTMLElement) => void}} words
  * @param {Child} content
  * @param {() => unknown} act
  * @returns {Promise<boolean>} Whether it was done.
  */
-export function confirm({ title, verb, danger, cancel = "Cancel" }, content, act = () => {}) {
+export function confirm({ title, verb, danger, cancel = "Cancel", explain }, content, act = () => {}) {
   const [id, problem] = [newId(), h("div")];
   const go = h("button", { class: danger ? "danger solid" : "primary" }, verb);
-  const back = button(cancel, () => dialog.close());
+  const back = button(cancel ?? "", () => dialog.close());
   back.autofocus = Boolean(danger);
   /** @type {(event: Event) => Promise<void>} */
   const submit = async (event) => {
@@ -116,7 +116,8 @@ export function confirm({ title, verb, danger, cancel = "Cancel" }, content, act
       await act();
       dialog.close("done");
     } catch (error) {
-      fill(problem, alert(reason(error)));
+      if (explain) explain(error, problem);
+      else fill(problem, alert(reason(error)));
     }
     go.ariaDisabled = null;
   };
@@ -126,7 +127,7 @@ export function confirm({ title, verb, danger, cancel = "Cancel" }, content, act
     h("h2", { id }, title),
     content,
     problem,
-    h("div", { class: "actions" }, back, go),
+    h("div", { class: "actions" }, cancel !== null && back, go),
   );
   const dialog = document.body.appendChild(h("dialog", { "aria-labelledby": id }, form));
   dialog.showModal();

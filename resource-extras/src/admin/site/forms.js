@@ -1,124 +1,119 @@
 // The screens that create and change a row.
 
-import { Problem, call, getPage, getRow } from "./api.js";
-import { control } from "./controls.js";
-import { alert, fill, h, heading, reason, sentence, table, tableRow, toast } from "./dom.js";
-import { Draft, Entry, template } from "./entries.js";
-import { same, step, text } from "./json.js";
+import { Problem, call, getRow } from "./api.js";
+import { relatedParts } from "./children.js";
+import { alert, button, fill, h, heading, table, tableRow, toast } from "./dom.js";
+import { Draft, RowEditor, explain, readAll, template } from "./entries.js";
+import { same, step } from "./json.js";
 import { resources } from "./model.js";
-import { picker } from "./picker.js";
-import { go, link, router, screenOf } from "./router.js";
+import { go, gridOf, link, router, screenOf } from "./router.js";
 import { plain, shown } from "./values.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
-
-/** More links than this are kept, but not shown. */
-const MOST_LINKS = 200;
+/** @typedef {import("./entries.js").Entry} Entry */
+/**
+ * @typedef {object} Work
+ * @property {() => [string, Entry][]} places Every entry, under its pointer.
+ * @property {() => boolean} isChanged
+ * @property {() => Promise<string | undefined>} save Gives the screen to go on to.
+ * @property {(pointer: string) => string} [rowAt]
+ */
 
 /**
- * @param {{content: Child, verb: string, back: string, top: HTMLElement}} parts
- * @param {() => [string, Entry][]} places Every entry, under its pointer.
- * @param {() => Promise<string | undefined>} save Gives the screen to go on to.
+ * @param {{content: Child, verb: string, back: string, top: HTMLElement, other: [label: string, path: string]}} parts `other` saves, and goes elsewhere.
+ * @param {Work} work
  * @returns {HTMLElement}
  */
-function form({ content, verb, back, top }, places, save) {
+function form({ content, verb, back, top, other }, { places, isChanged, save, rowAt }) {
   const submitter = h("button", { class: "primary" }, verb);
-  /** @type {(error: unknown) => void} */
-  const explain = (error) => {
-    const placed = places();
-    const unplaced = (error instanceof Problem ? error.errors : []).filter(({ pointer, message }) => {
-      const [, entry] = placed.find(([own]) => pointer === own || pointer.startsWith(`${own}/`)) ?? [];
-      entry?.complain(message);
-      return !entry;
-    });
-    const first = placed.find(([, entry]) => entry.error.textContent)?.[1];
-    const others = unplaced
-      .map(({ field, message }) => sentence(`${field ?? ""} ${message}`.trim()))
-      .filter((line) => line !== reason(error) || first);
-    fill(
-      top,
-      alert(
-        h("p", {}, first ? "Nothing was saved. See the fields marked below." : reason(error)),
-        others.map((line) => h("p", {}, line)),
-      ),
-    );
-    (first?.control.input ?? /** @type {HTMLElement} */ (top.firstChild)).focus();
-  };
-  /** @type {(event: Event) => Promise<void>} */
-  const submit = async (event) => {
-    event.preventDefault();
+  /** @type {(elsewhere?: string) => Promise<void>} */
+  const send = async (elsewhere) => {
     if (submitter.ariaDisabled) return;
     submitter.ariaDisabled = "true";
     fill(top);
-    places().forEach(([, entry]) => entry.complain(null));
     try {
-      if (places().filter(([, entry]) => entry.read() === undefined).length) throw new Error("a field is not complete");
-      const next = await save();
-      if (next) await go(next);
+      readAll(places());
+      // What is typed while the answer is awaited would be lost.
+      fields.inert = true;
+      const next = await save().finally(() => (fields.inert = false));
+      // In place of the form, which Back must not lead to.
+      if (next && element.isConnected) await go(elsewhere ?? next, true);
     } catch (error) {
-      explain(error);
+      explain(error, top, places(), rowAt);
     }
     submitter.ariaDisabled = null;
   };
-  router.hasUnsaved = () => places().some(([, entry]) => entry.isChanged);
-  return h(
-    "form",
-    { class: "card form", novalidate: true, submit },
-    top,
-    content,
-    h("div", { class: "actions" }, submitter, link(back, "Cancel", "button")),
+  /** @type {(event: Event) => void} */
+  const submit = (event) => {
+    event.preventDefault();
+    void send();
+  };
+  const fields = h("div", { class: "entries" }, content);
+  const buttons = h(
+    "div",
+    { class: "actions" },
+    submitter,
+    button(other[0], () => send(other[1])),
+    link(back, "Cancel", "button"),
   );
+  const element = h("form", { class: "card form", novalidate: true, submit }, top, fields, buttons);
+  router.hasUnsaved = () => element.isConnected && isChanged();
+  return element;
 }
 
-/** The query may give a field's first value. @type {(resource: Resource, query: URLSearchParams) => Promise<Child>} */
+/** What a copy of a row starts as: its fields, its links and the children that are part of it. @type {(resource: Resource, path: string) => Promise<Row>} */
+async function copyOf(resource, path) {
+  const below = resource.facts.relations.flatMap(({ name, kind, inline, field, resource: own }) => {
+    const target = resources.get(own);
+    if (!target || !(inline || kind === "manyToMany")) return [];
+    const fields =
+      kind === "manyToMany"
+        ? target.naming
+        : target.selection(target.fields.filter((own) => own.name !== field)).split(",");
+    return fields.map((own) => `${name}.${own}`);
+  });
+  const row = await getRow(path, { fields: [resource.selection(resource.fields), ...below].join() });
+  return resource.facts.key.length === 1 ? { ...row, [resource.facts.key[0]]: null } : row;
+}
+
+/** The query may give a field's first value, or as `copy:of` the path of a row to start from. @type {(resource: Resource, query: URLSearchParams) => Promise<Child>} */
 export async function createScreen(resource, query) {
-  const schema = resource.body("post", "");
+  const [schema, original] = [resource.body("post", ""), query.get("copy:of")];
   if (!schema) throw new Error(`you cannot add to ${resource.label.toLowerCase()}`);
-  const defaults = await template(resource);
+  const usual = await template(resource, schema);
+  const defaults = { ...usual, ...(original?.startsWith(`${resource.path}/`) && (await copyOf(resource, original))) };
   for (const { name, kind } of resource.fieldsOf(schema)) {
     const given = query.get(name);
     if (given) defaults[name] = kind === "integer" && /^-?(0|[1-9]\d*)$/.test(given) ? JSON.rawJSON(given) : given;
   }
   const draft = new Draft(resource, schema, defaults, true);
   const save = async () => {
-    const row = /** @type {Row} */ (await call("POST", resource.path, { body: draft.body() }));
+    // A copy's null must not give way to the default.
+    const nulls = resource
+      .fieldsOf(schema)
+      .filter(({ name, nullable }) => nullable && usual[name] != null)
+      .map(({ name }) => [name, null]);
+    const row = /** @type {Row} */ (
+      await call("POST", resource.path, { body: { ...Object.fromEntries(nulls), ...draft.body() } })
+    );
     toast("Created.");
-    return resource.operation("get", resource.row) ? screenOf("view", resource.pathOf(row)) : resource.path;
+    return resource.operation("get", resource.row) ? screenOf("view", resource.pathOf(row)) : gridOf(resource.path);
   };
-  const parts = { content: draft.element, verb: "Create", back: resource.path, top: h("div") };
-  return [heading("New row", link(resource.path, resource.label)), form(parts, () => draft.places(), save)];
-}
-
-/** @type {(resource: Resource) => Schema | undefined} */
-export const editable = (resource) => resource.body("patch", resource.row) ?? resource.body("put", resource.row);
-
-/** A picker for each many-to-many that the user can change. @type {(resource: Resource, path: string) => Promise<Entry[]>} */
-async function linkEntries(resource, path) {
-  const entries = resource.facts.relations.map(async (relation) => {
-    const target = resources.get(relation.resource);
-    if (relation.kind !== "manyToMany" || !target || !resource.operation("put", `${resource.row}/${relation.name}`))
-      return [];
-    const size = String(Math.min(MOST_LINKS, target.largestPage));
-    const page = await getPage(`${path}/${relation.name}`, { size, fields: target.naming.join() });
-    const hint = page.next
-      ? `Only the first ${size} of ${page.total} are shown. The others stay as they are.`
-      : undefined;
-    return [new Entry(relation, { ...picker(target, page.items, true), hint })];
-  });
-  return (await Promise.all(entries)).flat();
-}
-
-/** One call for each difference, so that links made by others meanwhile stay. @type {(path: string, entry: Entry) => Promise<void>} */
-async function saveLinks(path, entry) {
-  const [before, after] = [entry.start, entry.read()].map((keys) => /** @type {Value[]} */ (keys));
-  /** @type {(method: string, keys: Value[], except: Value[]) => Promise<void>} */
-  const each = async (method, keys, except) => {
-    for (const key of keys.filter((own) => !except.some((other) => same(own, other)))) {
-      await call(method, `${path}/${entry.name}/${encodeURIComponent(text(key))}`);
-    }
-  };
-  await each("PUT", after, before);
-  await each("DELETE", before, after);
+  const again = new URLSearchParams([...query].filter(([name]) => name !== "copy:of"));
+  const [back, places] = [gridOf(resource.path), () => draft.places()];
+  return [
+    heading(original ? "New row, as a copy" : "New row", link(back, resource.label)),
+    form(
+      {
+        content: draft.element,
+        verb: "Create",
+        back,
+        top: h("div"),
+        other: ["Create and add another", `${resource.path}/new?${again}`],
+      },
+      { places, isChanged: () => places().some(([, entry]) => entry.isChanged), save },
+    ),
+  ];
 }
 
 /** @type {(resource: Resource, rows: {was: Row, now: Row}, entries: Entry[]) => HTMLElement} */
@@ -140,81 +135,83 @@ function conflict(resource, { was, now }, entries) {
   const element = alert(
     h("h2", {}, "Someone else changed this row"),
     h("p", {}, advice),
-    lines.length > 0 && table("Their changes", ["Field", "Was", "Theirs", "Yours"], lines),
+    lines.length > 0
+      ? table("Their changes", ["Field", "Was", "Theirs", "Yours"], lines)
+      : h("p", {}, "Their changes are in the form too, wherever you have made none."),
   );
   element.classList.add("warning");
   return element;
 }
 
+/** A row's own changes, and those of its parts, as one call. @type {(editor: RowEditor, path: string, changes: Row) => Promise<unknown>} */
+function update({ resource, row, fields }, path, changes) {
+  const headers = resource.ifUnchanged(row);
+  if (!resource.operation("patch", resource.row)) {
+    const kept = fields.filter(({ name }) => name in row).map(({ name }) => [name, row[name]]);
+    return call("PUT", path, { body: { ...Object.fromEntries(kept), ...changes }, headers });
+  }
+  // A merge patch could not remove a member from a JSON field. But a JSON Patch would replace a lone child as a whole.
+  if (resource.facts.relations.some(({ name, kind }) => kind === "hasOne" && name in changes)) {
+    /** @type {(was: Value | undefined, now: Value) => Value} */
+    const asMerge = (was, now) => {
+      if (![was, now].every((own) => own?.constructor === Object)) return now;
+      const [before, after] = /** @type {Row[]} */ ([was, now]);
+      return Object.fromEntries(
+        Object.keys({ ...before, ...after }).map((name) => [name, asMerge(before[name], after[name] ?? null)]),
+      );
+    };
+    return call("PATCH", path, {
+      body: Object.fromEntries(Object.entries(changes).map(([name, value]) => [name, asMerge(row[name], value)])),
+      headers,
+    });
+  }
+  const body = Object.entries(changes).map(([name, value]) => ({ op: "add", path: step(name), value }));
+  return call("PATCH", path, { body, headers: { "Content-Type": "application/json-patch+json", ...headers } });
+}
+
 /** @type {(resource: Resource, path: string) => Promise<Child>} */
 export async function editScreen(resource, path) {
-  const schema = editable(resource);
-  if (!schema) throw new Error(`you cannot change ${resource.label.toLowerCase()}`);
+  if (!resource.editable) throw new Error(`you cannot change ${resource.label.toLowerCase()}`);
   const fetchRow = () => getRow(path, { fields: resource.selection(resource.fields) });
-  const [first, links] = await Promise.all([fetchRow(), linkEntries(resource, path)]);
-  let row = first;
-  const fields = resource.fieldsOf(schema).filter(({ name }) => !resource.facts.immutable.includes(name));
-  /** @type {(field: Field) => Entry} */
-  const entryOf = (field) => {
-    const own = control(field, row[field.name] ?? null);
-    const isRequired = !field.nullable && !field.schema.writeOnly && field.kind !== "boolean";
-    return new Entry(
-      { ...field, required: isRequired },
-      field.schema.writeOnly ? { ...own, hint: "Leave it blank to keep it as it is." } : own,
-    );
-  };
-  let entries = fields.map(entryOf);
-  const [top, content] = [h("div"), h("div", { class: "entries" })];
-  const draw = () =>
-    fill(
-      content,
-      [...entries, ...links].map((entry) => entry.element),
-    );
-  draw();
-
-  const saveFields = async () => {
-    const changes = entries
-      .filter((entry) => entry.isChanged)
-      .map((entry) => /** @type {[string, Value]} */ ([entry.name, entry.read()]));
-    if (changes.length === 0) return;
-    // A merge patch could not remove a member from a JSON field.
-    const patch = {
-      body: changes.map(([name, value]) => ({ op: "add", path: step(name), value })),
-      headers: { "Content-Type": "application/json-patch+json", ...resource.ifUnchanged(row) },
-    };
-    const whole = {
-      body: Object.fromEntries([
-        ...fields.filter(({ name }) => name in row).map(({ name }) => [name, row[name]]),
-        ...changes,
-      ]),
-      headers: resource.ifUnchanged(row),
-    };
-    await (resource.operation("patch", resource.row) ? call("PATCH", path, patch) : call("PUT", path, whole));
-    // If a link fails next, a second try must not send these again.
-    row = links.some((entry) => entry.isChanged) ? await fetchRow() : row;
-    entries.forEach((entry) => (entry.start = entry.control.read()));
-  };
+  // The row first: its version must not be newer than the children that are shown.
+  const editor = new RowEditor(resource, resource.editable, await fetchRow());
+  const [parts, top, view] = [await relatedParts(resource, path), h("div"), screenOf("view", path)];
   const save = async () => {
+    const changed = parts.filter((part) => part.isChanged()).map((part) => [part.name, part.value()]);
+    const changes = { ...editor.changes(), ...Object.fromEntries(changed) };
     try {
-      await saveFields();
+      if (Object.keys(changes).length) await update(editor, path, changes);
     } catch (error) {
-      if (!(error instanceof Problem && error.status === 412)) throw error;
-      const [was, now] = [row, await fetchRow()];
-      fill(top, conflict(resource, { was, now }, entries));
-      row = now;
-      entries = entries.map((entry, at) => (entry.isChanged ? entry : entryOf(fields[at])));
-      draw();
+      if (!(error instanceof Problem && (error.status === 412 || error.code === "stale_version"))) throw error;
+      const [was, now] = [editor.row, await fetchRow()];
+      await Promise.all(parts.map((part) => part.refresh()));
+      fill(top, conflict(resource, { was, now }, editor.entries));
+      editor.rebase(now);
       /** @type {HTMLElement} */ (top.firstChild).focus();
       return undefined;
     }
-    for (const entry of links) await saveLinks(path, entry);
     toast("Saved.");
-    return screenOf("view", path);
+    return view;
   };
-  /** @type {() => [string, Entry][]} */
-  const places = () => [...entries, ...links].map((entry) => [step(entry.name), entry]);
+  const sections = parts
+    .map(({ element }) => element)
+    .sort((one, other) => Number(one.matches("section")) - Number(other.matches("section")));
   return [
-    heading(`Edit ${resource.display(row)}`, link(resource.path, resource.label)),
-    form({ content, verb: "Save", back: screenOf("view", path), top }, places, save),
+    heading(`Edit ${resource.display(editor.row)}`, link(gridOf(resource.path), resource.label)),
+    form(
+      {
+        content: [editor.element, sections],
+        verb: "Save",
+        back: view,
+        top,
+        other: ["Save and go to the list", gridOf(resource.path)],
+      },
+      {
+        places: () => [...editor.places(), ...parts.flatMap((part) => part.places())],
+        isChanged: () => editor.isChanged || parts.some((part) => part.isChanged()),
+        save,
+        rowAt: (pointer) => parts.find(({ name }) => pointer.startsWith(`${step(name)}/`))?.rowAt(pointer) ?? "",
+      },
+    ),
   ];
 }

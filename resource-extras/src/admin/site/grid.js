@@ -1,47 +1,25 @@
 // The screen that lists a resource's rows.
 
-import { getPage, save } from "./api.js";
-import { alert, button, confirm, counted, fill, h, heading, labelled, notice, reason, select, table } from "./dom.js";
-import { askForFilter, chips, filtersOf } from "./filters.js";
+import { perform } from "./actions.js";
+import { getPage } from "./api.js";
+import { askForColumns, cellsOf, columnsOf } from "./columns.js";
+import { alert, button, counted, fill, h, heading, notice, reason, select, table } from "./dom.js";
+import { askToExport } from "./export.js";
+import { follow } from "./feed.js";
+import { askForFilter, chips, conditions, dropFilter, filtersOf } from "./filters.js";
+import { text } from "./json.js";
+import { forThisTab } from "./memory.js";
 import { resources } from "./model.js";
-import { remove, restore } from "./removal.js";
-import { link, root, screenOf } from "./router.js";
-import { isNumeric, plain, shown } from "./values.js";
+import { link, setPath } from "./router.js";
+import { maySelect, selection } from "./selection.js";
+import { isNumeric } from "./values.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
 /** @typedef {(changes: Record<string, string>) => void} Change An empty value removes the parameter. */
 
 const PAGE_SIZES = [25, 50, 100];
 const PAUSE_MILLISECONDS = 250;
-
-/** Bookkeeping, and keys that mean nothing to people, are left to the row's own screen. @type {(resource: Resource, ofDeleted?: boolean) => Field[]} */
-export function columnsOf({ fields, facts, displayed }, ofDeleted = false) {
-  return fields.filter(({ name, kind, schema }) => {
-    if (name === facts.deleted) return ofDeleted && kind !== "boolean";
-    const isOpaque = kind === "uuid" && !schema["x-references"] && facts.key.includes(name) && displayed.length > 0;
-    return (
-      !isOpaque && !facts.notListed.includes(name) && (displayed.includes(name) || !facts.setByServer.includes(name))
-    );
-  });
-}
-
-/** The cells of a row. The one that names it leads to its screen. @type {(resource: Resource, columns: Field[], row: Row, query?: string) => HTMLElement[]} */
-export function cellsOf(resource, columns, row, query = "") {
-  const named =
-    columns.find(({ name }) => name === resource.displayed[0]) ??
-    columns.find(({ name }) => !resource.reference(name)) ??
-    columns[0];
-  return columns.map((field) => {
-    const content = shown(resource, field, row);
-    const leadsOn = field === named && resource.operation("get", resource.row);
-    const name = content instanceof HTMLAnchorElement ? content.textContent : plain(field, row[field.name]);
-    return h(
-      "td",
-      { class: isNumeric(field) && "numeric" },
-      leadsOn ? link(screenOf("view", resource.pathOf(row)) + query, name, "strong") : content,
-    );
-  });
-}
+const MOST_MEASURES = 32;
 
 /** @type {(resource: Resource, field: Field, sort: string | null, change: Change) => HTMLElement} */
 function header(resource, field, sort, change) {
@@ -88,8 +66,32 @@ function pager(resource, { page, pages, size, total }, change) {
   return h("nav", { class: "pager", "aria-label": "Pages" }, h("span", { role: "status" }, counted(total)), turning);
 }
 
-/** @type {(resource: Resource, query: URLSearchParams, page: Page, change: Change) => Child} */
-function results(resource, query, page, change) {
+/** The sums over all matching rows. They come later, since they may take long. @type {(resource: Resource, query: URLSearchParams, columns: Field[], hasTicks: boolean) => Child} */
+function totals(resource, query, columns, hasTicks) {
+  const { key, version } = resource.facts;
+  const isSummed = (/** @type {Field} */ field) =>
+    isNumeric(field) && ![...key, version].includes(field.name) && resource.summarizes("measure", `sum:${field.name}`);
+  const summed = columns.filter(isSummed).slice(0, MOST_MEASURES);
+  if (summed.length === 0) return null;
+  const cells = columns.map((field) => h("td", { class: summed.includes(field) && "numeric" }));
+  const label = cells.find((_, at) => !summed.includes(columns[at]));
+  const footer = h("tfoot", { "aria-busy": "true" }, h("tr", {}, hasTicks && h("td"), cells));
+  label?.append("Total");
+  const asked = new URLSearchParams([
+    ...conditions(query),
+    ["measure", summed.map(({ name }) => `sum:${name}`).join()],
+  ]);
+  getPage(`${resource.path}:aggregate`, asked)
+    .then(({ items }) =>
+      summed.forEach((field) => fill(cells[columns.indexOf(field)], text(items[0]?.[`sum_${field.name}`]))),
+    )
+    .catch((error) => fill(label ?? cells[0], h("span", { class: "faint", title: reason(error) }, "No totals")))
+    .finally(() => (footer.ariaBusy = null));
+  return footer;
+}
+
+/** @type {(resource: Resource, query: URLSearchParams, page: Page, change: Change, ticked: Set<string>) => Child} */
+function results(resource, query, page, change, ticked) {
   const ofDeleted = query.get("deleted") === "only";
   if (page.items.length === 0) {
     if (query.has("q") || filtersOf(query).length)
@@ -99,81 +101,26 @@ function results(resource, query, page, change) {
       : notice("No rows yet", resource.body("post", "") && link(`${resource.path}/new`, "Add the first", "button"));
   }
   const columns = columnsOf(resource, ofDeleted);
-  const maySelect = ofDeleted || Boolean(resource.operation("delete", resource.row));
-  const [bar, all] = [
-    h("div", { class: "selection", hidden: true }),
-    h("input", { type: "checkbox", "aria-label": "Select all" }),
-  ];
-  const selected = () => {
-    const rows = page.items.filter((_, at) => boxes[at].checked);
-    const act = async () =>
-      (await (ofDeleted ? restore : remove)(resource, rows)) && change({ page: String(page.page) });
-    fill(
-      bar,
-      `${counted(rows.length)} selected`,
-      button(ofDeleted ? "Restore" : "Delete", act, ofDeleted ? "" : "danger"),
-    );
-    bar.hidden = rows.length === 0;
-    all.checked = rows.length === boxes.length;
-  };
-  const boxes = page.items.map((row) =>
-    h("input", { type: "checkbox", "aria-label": `Select ${resource.display(row)}`, change: selected }),
-  );
-  all.onchange = () => {
-    boxes.forEach((box) => (box.checked = all.checked));
-    selected();
-  };
+  const done = () => change({ page: String(page.page) });
+  const ticks = maySelect(resource, ofDeleted) ? selection(resource, page.items, { ticked, ofDeleted, done }) : null;
   const headers = [
-    maySelect && h("th", { scope: "col", class: "tick" }, all),
+    ticks && h("th", { scope: "col", class: "tick" }, h("span", { class: "unseen" }, "Selected"), ticks.all),
     ...columns.map((field) => header(resource, field, query.get("sort"), change)),
   ];
   const rows = page.items.map((row, at) =>
     h(
       "tr",
       {},
-      maySelect && h("td", { class: "tick" }, boxes[at]),
+      ticks && h("td", { class: "tick" }, ticks.boxes[at]),
       cellsOf(resource, columns, row, ofDeleted ? "?deleted=only" : ""),
     ),
   );
-  return [table(`Rows of ${resource.label}`, headers.filter(Boolean), rows), bar, pager(resource, page, change)];
-}
-
-/** @type {(resource: Resource, query: URLSearchParams) => Promise<boolean>} */
-function askToExport(resource, query) {
-  const format = select([
-    ["xlsx", "Excel workbook"],
-    ["csv", "CSV"],
-  ]);
-  const columns = select([
-    ["shown", "Those in the grid"],
-    ["all", "All"],
-  ]);
-  const act = () => {
-    // There, `format` is the file's, so a field of that name needs its operator.
-    const own = new URLSearchParams(
-      [...query]
-        .filter(([name]) => name !== "page" && name !== "size")
-        .map(([name, value]) => [name === "format" ? "format[eq]" : name, value]),
-    );
-    own.set("format", format.value);
-    if (columns.value === "shown")
-      own.set(
-        "fields",
-        [
-          ...new Set([...resource.facts.key, ...columnsOf(resource, query.has("deleted")).map(({ name }) => name)]),
-        ].join(),
-      );
-    return save(`${resource.path}:export?${own}`, `${resource.name}.${format.value}`);
-  };
-  return confirm(
-    { title: "Export", verb: "Export" },
-    [
-      h("p", {}, "Every row that matches the search and filters, in this order."),
-      labelled("Format", format),
-      labelled("Columns", columns),
-    ],
-    act,
-  );
+  const footer = totals(resource, query, columns, Boolean(ticks));
+  return [
+    table(`Rows of ${resource.label}`, headers.filter(Boolean), rows, footer),
+    ticks?.bar,
+    pager(resource, page, change),
+  ];
 }
 
 /** @type {(resource: Resource, query: URLSearchParams) => Promise<Child>} */
@@ -186,26 +133,39 @@ export async function gridScreen(resource, query) {
     h("ul", { class: "chips" }),
     h("div", { class: "tabs", role: "group", "aria-label": "Rows to show" }),
   ];
+  /** @type {Set<string>} */
+  const ticked = new Set();
   let latest = 0;
-  /** @type {() => Promise<void>} */
-  const draw = async () => {
-    const [own, focused, ofDeleted] = [++latest, document.activeElement?.id, query.get("deleted") === "only"];
-    area.ariaBusy = "true";
+  /** `isNews`: the user has not asked for it, so must not be disturbed. @type {(isNews?: boolean) => Promise<void>} */
+  const draw = async (isNews = false) => {
+    const [own, ofDeleted] = [++latest, query.get("deleted") === "only"];
+    forThisTab.set(`grid:${resource.path}`, query.size ? `?${query}` : "");
+    area.ariaBusy = isNews ? area.ariaBusy : "true";
+    const paging = [...query].filter(([name]) => ["sort", "page", "size"].includes(name));
+    const fields = ["fields", resource.selection(columnsOf(resource, ofDeleted))];
+    const answer = getPage(resource.path, new URLSearchParams([...conditions(query), ...paging, fields]));
+    await answer.catch(() => {});
+    const [focused, scrolled] = [document.activeElement?.id, area.querySelector(".scroll")?.scrollLeft ?? 0];
     try {
-      const page = await getPage(
-        resource.path,
-        new URLSearchParams([...query, ["fields", resource.selection(columnsOf(resource, ofDeleted))]]),
-      );
+      const page = await answer;
       if (own !== latest) return;
       if (page.page > Math.max(1, page.pages)) return change({ page: String(Math.max(1, page.pages)) });
-      fill(area, results(resource, query, page, change));
+      fill(area, results(resource, query, page, change, ticked));
+      area.querySelector(".scroll")?.scrollTo(scrolled, 0);
     } catch (error) {
-      if (own === latest) fill(area, alert(h("p", {}, reason(error)), button("Try again", draw)));
+      if (own === latest)
+        fill(
+          area,
+          alert(
+            h("p", {}, reason(error)),
+            button("Try again", () => draw()),
+          ),
+        );
     }
     area.ariaBusy = null;
     fill(
       filters,
-      chips(resource, query, (name, value) => edit(() => query.delete(name, value))),
+      chips(resource, query, (position) => edit(() => dropFilter(query, position))),
     );
     /** @type {(label: string, deleted: string) => HTMLElement} */
     const tab = (label, deleted) =>
@@ -224,14 +184,11 @@ export async function gridScreen(resource, query) {
   };
   /** @type {(alter: () => void, isTyping?: boolean) => void} */
   const edit = (alter, isTyping = false) => {
+    ticked.clear();
     query.delete("page");
     alter();
     if (!area.isConnected && latest > 1) return;
-    history[isTyping ? "replaceState" : "pushState"](
-      null,
-      "",
-      `${root}${resource.path}${query.size ? `?${query}` : ""}`,
-    );
+    setPath(`${resource.path}${query.size ? `?${query}` : ""}`, isTyping);
     void draw();
   };
   /** @type {Change} */
@@ -252,8 +209,13 @@ export async function gridScreen(resource, query) {
     value: query.get("q"),
     input: typed,
   });
+  await follow(resource, area, () => draw(true));
   await draw();
   const actions = [
+    resource.facts.actions.map(
+      (action) =>
+        action.collection && button(action.label, async () => (await perform(resource, action, [])) && draw()),
+    ),
     resource.operation("post", ":import") && link(`${resource.path}/import`, "Import", "button"),
     resource.operation("get", ":export") && button("Export", () => askToExport(resource, query)),
     create,
@@ -261,7 +223,9 @@ export async function gridScreen(resource, query) {
   const mayFilter = [...resource.parameters.keys()].some((name) => name.endsWith("[ne]"));
   const addFilter =
     mayFilter &&
-    button("Add filter", () => askForFilter(resource, (name, value) => edit(() => query.append(name, value))));
+    button("Add filter", () =>
+      askForFilter(resource, filtersOf(query).length > 0, (name, value) => edit(() => query.append(name, value))),
+    );
   return [
     heading(resource.label, null, actions),
     h(
@@ -269,6 +233,7 @@ export async function gridScreen(resource, query) {
       { class: "toolbar" },
       resource.parameters.has("q") && search,
       addFilter,
+      button("Columns", async () => (await askForColumns(resource)) && draw()),
       filters,
       resource.parameters.has("deleted") && tabs,
     ),

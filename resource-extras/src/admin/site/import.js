@@ -1,98 +1,60 @@
 // The screen that imports a spreadsheet: choose a file, assign its columns, check it, import it.
 
-import { Problem, call } from "./api.js";
-import {
-  alert,
-  button,
-  counted,
-  fill,
-  h,
-  heading,
-  labelled,
-  reason,
-  select,
-  sentence,
-  table,
-  tableRow,
-  toast,
-} from "./dom.js";
-import { go, link } from "./router.js";
+import { Problem, call, connection, save, saveBytes, send } from "./api.js";
+import { button, counted, fill, h, heading, labelled, reason, select, table, tableRow, toast } from "./dom.js";
+import { modes, readingOptions } from "./import-options.js";
+import { forecast, refusal } from "./import-results.js";
+import { forGood } from "./memory.js";
+import { go, gridOf, link, router } from "./router.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
-/** @typedef {{rows: number, columns: {header: string, field: string | null, used: boolean, samples: string[]}[]}} Inspection */
-/** @typedef {{created: number, updated: number, preview: {row: number, values: Record<string, string | null>}[]}} Outcome */
+/** @typedef {import("./import-options.js").FileColumn} FileColumn */
+/** @typedef {import("./import-results.js").Outcome} Outcome */
 
-const ERRORS_SHOWN = 100;
+/** The choice of a column that nothing matches, until the user makes one. No field can have this name. */
+const UNDECIDED = ":";
+const HEADERS = { "Content-Type": "application/octet-stream", "If-Match": "*" };
 
-/** The parameters that settle what a file leaves open. @type {(resource: Resource, fields: Field[]) => Record<string, [string, HTMLSelectElement | HTMLInputElement]>} */
-function options(resource, fields) {
-  const matches =
-    resource.operation("post", ":upsert")?.parameters.find(({ name }) => name === "on")?.schema.enum ?? [];
-  /** @type {(names: string | null) => [string, string]} */
-  const matching = (names) => [
-    names ?? "",
-    `Update the row with the same ${names
-      ?.split(",")
-      .map((own) => fields.find(({ name }) => name === own)?.label ?? own)
-      .join(" and ")}`,
-  ];
-  const encodings = [
-    "windows-1250",
-    "windows-1251",
-    "windows-1252",
-    "windows-1253",
-    "windows-1254",
-    "macintosh",
-    "shift_jis",
-    "gbk",
-  ];
-  return {
-    on: ["Rows that exist", select([["", "Add every row as new"], ...matches.map(matching)])],
-    date_order: [
-      "Dates",
-      select([
-        ["", "As the file shows"],
-        ["dmy", "Day first: 31/12/2025"],
-        ["mdy", "Month first: 12/31/2025"],
-      ]),
-    ],
-    decimal: [
-      "Numbers",
-      select([
-        ["", "As the file shows"],
-        ["point", "Decimal point: 1,234.5"],
-        ["comma", "Decimal comma: 1.234,5"],
-      ]),
-    ],
-    timezone: ["Time zone", h("input", { placeholder: "UTC, or +02:00" })],
-    encoding: [
-      "Encoding",
-      select([["", "As the file shows"], ...encodings.map((name) => /** @type {[string, string]} */ ([name, name]))]),
-    ],
-  };
+/** What a column can be for, by name. @type {(resource: Resource, schema: Schema) => Map<string, string>} */
+function targets(resource, schema) {
+  const { key, version, relations } = resource.facts;
+  const settable = resource.fieldsOf(schema);
+  const own = resource.fields.filter(
+    ({ name }) => [...key, version].includes(name) && !settable.some((field) => field.name === name),
+  );
+  const links = relations.filter(({ kind, name }) => kind === "manyToMany" && schema.properties?.[name]);
+  return new Map(
+    [...own, ...settable, ...links].flatMap(({ name, label }) => {
+      const relation = resource.reference(name);
+      /** @type {[string, string][]} */
+      const ways = relation
+        ? [
+            [relation.name, `${label}, by name`],
+            [name, `${label}, by key`],
+          ]
+        : [[name, label]];
+      return ways;
+    }),
+  );
 }
 
-/** The API's advice names its parameters, which here are controls. @type {(message: string) => string} */
-const inOurWords = (message) =>
-  message
-    .replace(/with `date_order=.*/, "under Dates, above")
-    .replace(/with `decimal=.*/, "under Numbers, above")
-    .replace(/with `timezone=.*/, "under Time zone, above");
-
-/** @type {(error: unknown, label: (name?: string) => string) => Child} */
-function refusal(error, label) {
-  const errors = error instanceof Problem ? error.errors : [];
-  if (errors.length === 0) return alert(reason(error).replace(/, as in encoding=[^,]*/, " under Encoding"));
-  const lines = errors
-    .slice(0, ERRORS_SHOWN)
-    .map(({ row, column, field, message }) =>
-      tableRow(String(row ?? ""), column, sentence(`${label(field)} ${inOurWords(message)}`.trim())),
-    );
-  const more = errors.length > ERRORS_SHOWN ? ` The first ${ERRORS_SHOWN} are below.` : "";
-  return [
-    alert(`Nothing was imported. Mend the file, and choose it again.${more}`),
-    table("Errors", ["Row", "Column", "Problem"], lines),
-  ];
+/** How far the file is on its way, and then for how long the server has been at it. @type {(doing: string, bytes: number) => {element: HTMLElement, progress: (sent: number) => void}} */
+function meter(doing, bytes) {
+  const [bar, note, start] = [h("progress", { "aria-label": doing }), h("p", { class: "hint" }), Date.now()];
+  const element = h("div", { class: "entries" }, h("p", { role: "status" }, `${doing}…`), bar, note);
+  let share = 0;
+  const draw = () => {
+    if (share < 1) bar.value = share;
+    else bar.removeAttribute("value");
+    const [size, seconds] = [`${(bytes / 1e6).toFixed(1)} MB`, Math.round((Date.now() - start) / 1000)];
+    note.textContent =
+      share < 1
+        ? `${Math.round(share * 100)}% of ${size} sent`
+        : `All ${size} sent. The server is working: ${seconds} s so far.`;
+  };
+  const timer = setInterval(() => (element.isConnected ? draw() : clearInterval(timer)), 250);
+  draw();
+  return { element, progress: (sent) => void (share = sent) };
 }
 
 /** @type {(resource: Resource) => Child} */
@@ -100,138 +62,169 @@ export function importScreen(resource) {
   const schema = resource.body("post", "");
   if (!schema || !resource.operation("post", ":import"))
     throw new Error(`you cannot import ${resource.label.toLowerCase()}`);
-  const settable = resource.fieldsOf(schema);
-  const identifying = resource.fields.filter(
-    ({ name }) =>
-      [...resource.facts.key, resource.facts.version].includes(name) && !settable.some((own) => own.name === name),
+  const [fields, settings, path] = [targets(resource, schema), readingOptions(), `${resource.path}:import`];
+  const last = /** @type {{map?: [string, string][], settings?: Record<string, string>} | null} */ (
+    forGood.get(`import:${resource.name}`)
   );
-  const fields = [...identifying, ...settable];
-  /** @type {(name?: string) => string} */
-  const label = (name) => fields.find((own) => own.name === name)?.label ?? name ?? "";
-  const settings = options(resource, fields);
-  const [sheets, assigning, result] = [h("div"), h("div", { class: "entries" }), h("div", { class: "entries" })];
-  /** @type {[string, HTMLSelectElement][]} */
+  const remembered = new Map(last?.map);
+  const [sheets, assigning, result, how] = [
+    h("div"),
+    h("div", { class: "entries" }),
+    h("div", { class: "entries" }),
+    h("div"),
+  ];
+  /** @type {[FileColumn, HTMLSelectElement][]} */
   let assigned = [];
-  let latest = 0;
+  /** @type {Record<string, Set<number>>} */
+  const chosenRows = { skip_rows: new Set(), keep_rows: new Set() };
+  let [latest, rows, isImporting, mode] = [0, 0, false, select([])];
+  router.hasUnsaved = () => isImporting;
 
-  /** Sends the file. The answer is dropped if anything was changed meanwhile. @type {(doing: string, extra: [string, string][]) => Promise<unknown>} */
-  const send = async (doing, extra) => {
-    const [own, bar] = [++latest, h("progress", { "aria-label": doing })];
-    const chosen = Object.entries(settings)
-      .map(([name, [, input]]) => [name, input.value])
-      .concat([["sheet", sheets.querySelector("select")?.value ?? ""]]);
-    fill(result, h("p", { role: "status" }, `${doing}…`), bar);
-    // Once it is all sent, how long the server needs is not known.
-    const progress = (/** @type {number} */ sent) =>
-      sent < 1 ? bar.setAttribute("value", String(sent)) : bar.removeAttribute("value");
+  /** @type {() => string[][]} */
+  const reading = () => [
+    ...Object.entries(settings).map(([name, [, input]]) => [name, input.value]),
+    ["sheet", sheets.querySelector("select")?.value ?? ""],
+  ];
+  /** @type {() => string[][]} */
+  const writing = () => [
+    ...assigned.map(([{ header }, input]) => ["map", `${header}:${input.value.replace(UNDECIDED, "")}`]),
+    ...Object.entries(chosenRows).map(([name, numbers]) => [name, [...numbers].join()]),
+    ...new URLSearchParams(mode.value),
+  ];
+  /** @type {(extra: string[][]) => string} */
+  const address = (extra) => `${path}?${new URLSearchParams([...reading(), ...extra].filter(([, value]) => value))}`;
+  /** @type {(into: Set<number>, from: Set<number>) => (numbers: number[]) => void} */
+  const moving = (into, from) => (numbers) => {
+    numbers.forEach((number) => into.add(number) && from.delete(number));
+    void check();
+  };
+  const remedies = {
+    label: (name = "") =>
+      resource.fields.find((own) => own.name === name)?.label ?? fields.get(name)?.replace(", by name", "") ?? name,
+    skip: moving(chosenRows.skip_rows, chosenRows.keep_rows),
+    keep: moving(chosenRows.keep_rows, chosenRows.skip_rows),
+    async saveFailed() {
+      const url = connection.base + address([...writing(), ["dry_run", "true"], ["errors", "xlsx"]]);
+      const answer = await send("POST", url, { body: file.files?.[0], headers: HEADERS, takesFile: true }).catch(
+        (error) => toast(reason(error)),
+      );
+      if (answer?.type.includes("json")) toast("No row fails now. Check the file again.");
+      else if (answer) saveBytes(answer, `${resource.name}-errors.xlsx`);
+    },
+  };
+
+  /** Sends the file. The answer is dropped if anything was changed meanwhile. @type {(doing: string, extra: string[][]) => Promise<unknown>} */
+  const post = async (doing, extra) => {
+    const [own, { element, progress }] = [++latest, meter(doing, file.files?.[0]?.size ?? 0)];
+    fill(result, element);
     try {
-      const query = new URLSearchParams([...chosen.filter(([, value]) => value), ...extra]);
-      const answer = await call("POST", `${resource.path}:import?${query}`, {
-        body: file.files?.[0],
-        progress,
-        headers: { "Content-Type": "application/octet-stream", "If-Match": "*" },
-      });
+      const answer = await call("POST", address(extra), { body: file.files?.[0], progress, headers: HEADERS });
       if (own === latest) fill(result);
-      return own === latest || doing === "Importing" ? answer : null;
+      return own === latest ? answer : null;
     } catch (error) {
       if (own === latest && error instanceof Problem && error.code === "sheet") {
-        const sheet = select(error.errors.map(({ message }) => [message, message]));
-        sheet.onchange = inspect;
-        fill(sheets, labelled("Sheet", sheet));
+        fill(sheets, labelled("Sheet", select(error.errors.map(({ message }) => [message, message]))));
         void inspect();
       } else if (own === latest) {
-        fill(result, refusal(error, label));
+        fill(result, refusal(error, remedies));
       }
       return null;
     }
   };
-  /** @type {() => [string, string][]} */
-  const mapping = () => assigned.map(([header, input]) => ["map", `${header}:${input.value}`]);
   const commit = async () => {
-    const outcome = /** @type {Outcome | null} */ (await send("Importing", mapping()));
+    // Nothing may change while it runs, or its answer would be dropped.
+    isImporting = start.inert = assigning.inert = true;
+    const outcome = /** @type {Outcome | null} */ (await post(`Importing ${counted(rows)}`, writing()));
+    isImporting = start.inert = assigning.inert = false;
     if (!outcome) return;
+    const own = assigned.filter(([{ field }, input]) => input.value !== (field ?? UNDECIDED));
+    assigned.forEach(([{ header }]) => remembered.delete(header));
+    own.forEach(([{ header }, input]) => input.value !== UNDECIDED && remembered.set(header, input.value));
+    const kept = Object.fromEntries(reading().filter(([name]) => !["sheet", "header_row", "encoding"].includes(name)));
+    forGood.set(`import:${resource.name}`, { map: [...remembered], settings: kept });
     toast(`Added ${counted(outcome.created)} and updated ${outcome.updated}.`);
-    if (result.isConnected) await go(resource.path);
+    if (result.isConnected) await go(gridOf(resource.path));
   };
   const check = async () => {
-    const outcome = /** @type {Outcome | null} */ (await send("Checking", [...mapping(), ["dry_run", "true"]]));
-    if (!outcome) return;
-    const shown = fields.filter(({ name }) => outcome.preview.some(({ values }) => name in values));
-    const lines = outcome.preview.map(({ row, values }) =>
-      tableRow(String(row), ...shown.map(({ name }) => values[name])),
+    const outcome = /** @type {Outcome | null} */ (
+      await post(`Checking ${counted(rows)}`, [...writing(), ["dry_run", "true"]])
     );
-    const summary = h(
-      "p",
-      { class: "alert success", role: "status" },
-      `No errors. This will add ${counted(outcome.created)} and update ${outcome.updated}.`,
-    );
-    fill(
-      result,
-      summary,
-      table("The first rows", ["Row", ...shown.map((own) => own.label)], lines),
-      h("div", {}, button(`Import ${counted(outcome.created + outcome.updated)}`, commit, "primary")),
-    );
+    const unused = assigned
+      .filter(([{ samples }, input]) => input.value === UNDECIDED && samples.length)
+      .map(([{ header }]) => header);
+    if (outcome) fill(result, forecast(outcome, unused, remedies, commit));
+  };
+  const offerModes = () => {
+    const [before, filled] = [mode, assigned.filter(([{ samples }]) => samples.length).map(([, input]) => input.value)];
+    mode = select(modes(resource, filled), before.selectedIndex > 0 ? before.value : undefined);
+    fill(how, labelled("What to do", mode));
+  };
+  /** @type {(column: FileColumn) => HTMLSelectElement} */
+  const chooser = ({ header, field }) => {
+    const own =
+      field === "_checksum" ? "Check that nobody else has changed the row" : "Set by the server, so not imported";
+    /** @type {[string, string][]} */
+    const first = field === null ? [[UNDECIDED, "Nothing matches: choose…"]] : fields.has(field) ? [] : [[field, own]];
+    const earlier = [remembered.get(header)].find((name) => name === "" || fields.has(name ?? ""));
+    const input = select([...first, ["", "Skip this column"], ...fields], earlier ?? field ?? UNDECIDED);
+    return Object.assign(input, { ariaLabel: `Field for ${header}`, onchange: offerModes });
   };
   /** @type {() => Promise<void>} */
   const inspect = async () => {
     fill(assigning);
-    const found = file.files?.length
-      ? /** @type {Inspection | null} */ (await send("Reading", [["inspect", "true"]]))
-      : null;
-    if (!found) return;
-    /** @type {[string, string][]} */
-    const choices = fields.map(({ name, label }) => [
-      name,
-      identifying.some((own) => own.name === name) ? `${label} (only to find a row)` : label,
-    ]);
-    assigned = found.columns.map(({ header, field }) => [
-      header,
-      Object.assign(select([["", "Skip this column"], ...choices], field ?? ""), { ariaLabel: `Field for ${header}` }),
-    ]);
-    const lines = found.columns.map(({ header, samples }, at) =>
-      tableRow(h("strong", {}, header), h("span", { class: "faint" }, samples.join(" · ")), assigned[at][1]),
+    Object.values(chosenRows).forEach((numbers) => numbers.clear());
+    const found = /** @type {{rows: number, columns: FileColumn[]} | null} */ (
+      file.files?.length ? await post("Reading", [["inspect", "true"]]) : null
     );
+    if (!found) return;
+    [rows, mode, assigned] = [found.rows, select([]), found.columns.map((column) => [column, chooser(column)])];
+    const lines = assigned.map(([{ header, samples }, input]) =>
+      tableRow(h("strong", {}, header), h("span", { class: "faint" }, samples.join(" · ")), [
+        input,
+        remembered.has(header) && h("p", { class: "hint" }, "As last time."),
+      ]),
+    );
+    offerModes();
     fill(
       assigning,
-      h("h2", {}, `The columns of its ${counted(found.rows)}`),
+      h("h2", {}, `The columns of its ${counted(rows)}`),
       table("Columns", ["In the file", "Examples", "Field"], lines),
+      how,
       h("div", {}, button("Check", check, "primary")),
     );
   };
-  const chosen = () => {
-    fill(sheets);
-    void inspect();
-  };
   // Without this, choosing the same file again after mending it would be no change.
   /** @type {HTMLInputElement} */
-  const file = h("input", {
-    type: "file",
-    accept: ".csv,.tsv,.txt,.xlsx,.ods,.json",
-    change: chosen,
-    click: () => (file.value = ""),
-  });
-  settings.encoding[1].addEventListener("change", inspect);
+  const file = h("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx,.ods,.json", click: () => (file.value = "") });
   /** What was checked no longer holds. @type {(event: Event) => void} */
   const change = ({ target }) => {
-    if (target === file || target === settings.encoding[1] || sheets.contains(/** @type {Node} */ (target))) return;
+    if (result.contains(/** @type {Node} */ (target))) return;
+    if (target === file) fill(sheets);
     latest += 1;
     fill(result);
+    if (assigned.length === 0 || !assigning.hasChildNodes() || sheets.contains(/** @type {Node} */ (target)))
+      void inspect();
+    else if ([file, settings.encoding[1], settings.header_row[1]].some((own) => own === target)) void inspect();
   };
-  const choices = h(
-    "div",
-    { class: "columns" },
-    Object.values(settings).map(([name, input]) => labelled(name, input)),
+  Object.entries(last?.settings ?? {}).forEach(
+    ([name, value]) => name in settings && (settings[name][1].value = value),
   );
+  const template = () =>
+    save(`${path}-template?format=xlsx`, `${resource.name}-template.xlsx`).catch((error) => toast(reason(error)));
   const start = h(
     "div",
     { class: "card form wide" },
     labelled("File", file),
     h("p", { class: "hint" }, "Excel, OpenDocument, CSV or JSON. Either every row is imported, or none."),
     sheets,
-    choices,
+    h(
+      "div",
+      { class: "columns" },
+      Object.values(settings).map(([name, input]) => labelled(name, input)),
+    ),
   );
   return [
-    heading("Import", link(resource.path, resource.label)),
+    heading("Import", link(gridOf(resource.path), resource.label), button("Download a template", template)),
     h("div", { class: "entries", change }, start, assigning, result),
   ];
 }

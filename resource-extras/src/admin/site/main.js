@@ -5,31 +5,24 @@ import { detailScreen } from "./detail.js";
 import { button, fill, h, heading, notice, reason } from "./dom.js";
 import { createScreen, editScreen } from "./forms.js";
 import { gridScreen } from "./grid.js";
+import { homeScreen } from "./home.js";
 import { importScreen } from "./import.js";
 import { load, resources } from "./model.js";
-import { link, root, router } from "./router.js";
+import { link, mayLeave, root, router } from "./router.js";
 import * as session from "./session.js";
 
 const site = /** @type {HTMLElement} */ (document.getElementById("site"));
 
-const listed = () => [...resources.values()].sort((one, other) => one.label.localeCompare(other.label));
-
-/** @type {(title: string) => Child} */
-function homeScreen(title) {
-  const cards = listed().map(({ path, label, description }) =>
-    h("li", {}, link(path, [h("h2", {}, label), h("p", {}, description)], "card")),
-  );
-  return [
-    heading(title),
-    cards.length ? h("ul", { class: "cards" }, cards) : notice("There is nothing here that you may use"),
-  ];
-}
+const listed = () =>
+  [...resources.values()]
+    .filter(({ isChildOnly }) => !isChildOnly)
+    .sort((one, other) => one.label.localeCompare(other.label));
 
 /** @type {(title: string) => Promise<Child>} */
 async function screen(title) {
   const [name, action, ...key] = location.pathname.slice(root.length).split("/").filter(Boolean);
   const [resource, query] = [resources.get(decodeURIComponent(name ?? "")), new URLSearchParams(location.search)];
-  if (!name) return homeScreen(title);
+  if (!name) return homeScreen(title, listed());
   if (resource && !action) return gridScreen(resource, query);
   if (resource && action === "new") return createScreen(resource, query);
   if (resource && action === "import") return importScreen(resource);
@@ -53,7 +46,9 @@ function showFrame({ title: given, contract }) {
   const [title, caller] = [given ?? contract.info.title, contract["x-caller"]];
   const main = h("main", { id: "main", tabindex: -1 });
   const links = listed().map(({ path, label }) => link(path, label));
-  const restart = () => {
+  const restart = async () => {
+    if (!(await mayLeave())) return;
+    router.hasUnsaved = () => false;
     session.forget();
     void start();
   };
@@ -94,6 +89,8 @@ function showFrame({ title: given, contract }) {
   router.render = async () => {
     const own = ++latest;
     router.hasUnsaved = () => false;
+    // It belongs to the screen before.
+    document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
     [main.ariaBusy, toggle.ariaExpanded] = ["true", "false"];
     links.forEach(
       (anchor) => (anchor.ariaCurrent = `${location.pathname}/`.startsWith(`${anchor.pathname}/`) ? "page" : null),

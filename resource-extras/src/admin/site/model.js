@@ -28,7 +28,7 @@ export function kindOf({ type, format, contentEncoding, enum: names }) {
 /** @type {(contract: Contract) => void} */
 export function load(contract) {
   resources.clear();
-  for (const tag of contract.tags) {
+  for (const tag of [...contract.tags, ...contract["x-inline-children"]]) {
     if (tag["x-resource"]) resources.set(tag.name, new Resource(contract, tag, tag["x-resource"]));
   }
 }
@@ -42,20 +42,42 @@ export class Resource {
     this.label = tag["x-displayName"];
     this.description = tag.description.split("\n\n")[0].replaceAll("`", "");
     this.path = `/${tag.name}`;
+    /** It has no routes, and is reached through its parent alone. */
+    this.isChildOnly = !contract.tags.includes(tag);
     /** The path of a row, after the resource's own, as the document spells it. */
     this.row = facts.key.map((name) => `/{${name}}`).join("");
     this.fields = this.fieldsOf(facts.view);
     this.displayed = (facts.display ?? "").split(/[{}]/).filter((_, place) => place % 2 === 1);
-    const named = (this.operation("get", "")?.parameters ?? []).map(
-      (own) => contract.components.parameters[own.$ref?.split("/").pop() ?? ""] ?? own,
-    );
-    this.parameters = new Map(named.map((own) => [own.name, own.schema]));
+    this.parameters = this.parametersOf("");
     this.largestPage = this.parameters.get("size")?.maximum ?? 1;
   }
 
   /** @param {string} method @param {string} suffix @returns {Operation | undefined} */
   operation(method, suffix) {
     return this.contract.paths[this.path + suffix]?.[method];
+  }
+
+  /** The parameters of a GET. @param {string} suffix @returns {Map<string, Schema>} */
+  parametersOf(suffix) {
+    const named = (this.operation("get", suffix)?.parameters ?? []).map(
+      (own) => this.contract.components.parameters[own.$ref?.split("/").pop() ?? ""] ?? own,
+    );
+    return new Map(named.map((own) => [own.name, own.schema]));
+  }
+
+  /** The largest `size` up to `wanted` for the rows below one of its own. @param {string} relation @param {number} wanted @returns {string} */
+  pageSize(relation, wanted) {
+    return String(Math.min(wanted, this.parametersOf(`${this.row}/${relation}`).get("size")?.maximum ?? 1));
+  }
+
+  /** Whether `:aggregate` takes this. @param {"group" | "measure"} parameter @param {string} term @returns {boolean} */
+  summarizes(parameter, term) {
+    return this.parametersOf(":aggregate").get(parameter)?.items?.enum?.includes(term) ?? false;
+  }
+
+  /** The schema of the body that changes a row. @returns {Schema | undefined} */
+  get editable() {
+    return this.body("patch", this.row) ?? this.body("put", this.row);
   }
 
   /** @param {Schema} schema @returns {Schema} */
@@ -69,10 +91,10 @@ export class Resource {
     return schema && this.resolve(schema);
   }
 
-  /** The members of a schema that are no relations, in the struct's order. @param {Schema} schema @returns {Field[]} */
-  fieldsOf(schema) {
+  /** The members of a schema that are no relations, in the struct's order. @param {Schema} schema @param {string[]} order @returns {Field[]} */
+  fieldsOf(schema, order = this.facts.members) {
     const { properties = {}, required = [] } = this.resolve(schema);
-    const names = this.facts.members.filter(
+    const names = order.filter(
       (name) => properties[name]?.title && !this.facts.relations.some((own) => own.name === name),
     );
     return names.map((name) => {
@@ -122,6 +144,12 @@ export class Resource {
     return [
       ...new Set([...this.naming, ...shown.map(({ name }) => name), ...related, this.facts.version ?? []].flat()),
     ].join(",");
+  }
+
+  /** What names a row in a body, at the version that was read. @param {Row} row @returns {Row} */
+  identity(row) {
+    const names = [...this.facts.key, this.facts.version ?? ""].filter((name) => name in row);
+    return Object.fromEntries(names.map((name) => [name, row[name]]));
   }
 
   /** The header that makes a write fail if the row has changed since it was read. @param {Row} row @returns {Record<string, string>} */

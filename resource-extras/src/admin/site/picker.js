@@ -1,12 +1,16 @@
 // Choosing rows of another resource. It asks the server for a few matches at a time, however many rows there are.
 
 import { call, getPage, getRow } from "./api.js";
+import { listedFields } from "./columns.js";
 import { button, fill, h, newId, reason } from "./dom.js";
 import { same, text } from "./json.js";
+import { shown } from "./values.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
 
 const MATCHES = 20;
+const MOST_DETAILS = 2;
+const FIELDS_COMPARED = 8;
 const PAUSE_MILLISECONDS = 150;
 
 /** @type {(target: Resource, typed: string) => Record<string, string>} */
@@ -17,7 +21,27 @@ function search(target, typed) {
   return { [named ? `${named}[contains]` : `${target.facts.key[0]}[eq]`]: typed };
 }
 
-/** @type {(target: Resource, choose: (row: Row) => void) => {element: HTMLElement, input: HTMLInputElement}} */
+/** Short fields that could tell two rows of one name apart. @type {(target: Resource) => Field[]} */
+const details = (target) =>
+  listedFields(target)
+    .filter(({ name, kind }) => !target.naming.includes(name) && !["json", "bytes", "list"].includes(kind))
+    .slice(0, FIELDS_COMPARED);
+
+/** A row's name; and where one of `others` has that too, what differs and its key. @type {(target: Resource, row: Row, others: Row[]) => string} */
+function distinct(target, row, others) {
+  const name = target.display(row);
+  const twins = others.filter((own) => own !== row && target.display(own).toLowerCase() === name.toLowerCase());
+  if (twins.length === 0) return name;
+  const differing = details(target).filter(
+    ({ name }) => row[name] != null && twins.some((own) => !same(own[name], row[name])),
+  );
+  const told = differing
+    .slice(0, MOST_DETAILS)
+    .map((field) => `${field.label}: ${h("span", {}, shown(target, field, row)).textContent?.slice(0, 40)}`);
+  return [name, ...told, `#${text(row[target.facts.key[0]])}`].join(" · ");
+}
+
+/** @type {(target: Resource, choose: (row: Row, label: string) => void) => {element: HTMLElement, input: HTMLInputElement}} */
 function combobox(target, choose) {
   const list = h("ul", { id: newId(), role: "listbox", "aria-label": target.label, hidden: true, tabindex: -1 });
   const status = h("p", { class: "hint", role: "status" });
@@ -35,7 +59,7 @@ function combobox(target, choose) {
     };
     fill(
       list,
-      rows.map((row) => h("li", { id: newId(), role: "option", mousedown: pick(row) }, target.display(row))),
+      rows.map((row) => h("li", { id: newId(), role: "option", mousedown: pick(row) }, distinct(target, row, rows))),
     );
     list.hidden = rows.length === 0;
     input.ariaExpanded = String(!list.hidden);
@@ -56,9 +80,10 @@ function combobox(target, choose) {
   };
   /** @type {(row: Row) => void} */
   const accept = (row) => {
+    const label = distinct(target, row, rows);
     input.value = "";
     close();
-    choose(row);
+    choose(row, label);
   };
   const ask = async () => {
     const own = ++latest;
@@ -67,7 +92,7 @@ function combobox(target, choose) {
         ...search(target, input.value.trim()),
         size: String(Math.min(MATCHES, target.largestPage)),
         count: "false",
-        fields: target.naming.join(),
+        fields: target.selection(details(target)),
       });
       if (own === latest)
         offer(
@@ -136,6 +161,11 @@ export function picker(target, initial, isMany) {
   const [key] = target.facts.key;
   const chips = h("ul", { class: "chips" });
   let chosen = initial;
+  /** As they were offered, among namesakes that may not be chosen. @type {WeakMap<Row, string>} */
+  const labels = new WeakMap();
+  /** @type {(row: Row) => string} */
+  const labelOf = (row) =>
+    [labels.get(row) ?? "", distinct(target, row, chosen)].sort((one, other) => other.length - one.length)[0];
   /** @type {(rows: Row[]) => void} */
   const set = (rows) => {
     chosen = rows;
@@ -147,12 +177,15 @@ export function picker(target, initial, isMany) {
     fill(
       chips,
       chosen.map((row) =>
-        h("li", {}, h("span", {}, target.display(row)), button("×", remove(row), "", `Remove ${target.display(row)}`)),
+        h("li", {}, h("span", {}, labelOf(row)), button("×", remove(row), "", `Remove ${labelOf(row)}`)),
       ),
     );
   };
-  /** @type {(row: Row) => void} */
-  const choose = (row) => set([...chosen.filter((own) => isMany && !same(own[key], row[key])), row]);
+  /** @type {(row: Row, label?: string) => void} */
+  const choose = (row, label = "") => {
+    labels.set(row, label);
+    set([...chosen.filter((own) => isMany && !same(own[key], row[key])), row]);
+  };
   const { element, input } = (target.holdsFiles && target.operation("post", "") ? uploader : combobox)(target, choose);
   set(initial);
   for (const row of initial.filter(

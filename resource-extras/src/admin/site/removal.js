@@ -24,7 +24,7 @@ const FATES = {
 async function consequences(resource, keys, route) {
   const lines = resource.facts.dependents.map(async ({ resource: name, field, onDelete }) => {
     const child = resources.get(name);
-    if (child && !field && onDelete !== "keep")
+    if (child && (!field || child.isChildOnly) && onDelete !== "keep")
       return [`Any rows of ${child.label} that refer to it ${FATES[onDelete]}.`];
     const start = route.length && field ? child?.reference(field)?.name : field;
     if (!child || !start || onDelete === "keep") return [];
@@ -45,17 +45,14 @@ async function consequences(resource, keys, route) {
 
 /** @type {(resource: Resource, rows: Row[]) => Promise<boolean>} */
 export async function remove(resource, rows) {
-  const { key, version } = resource.facts;
+  const { key } = resource.facts;
   const keys = rows.map((row) => text(row[key[0]]).replace(/[\\,]/g, "\\$&")).join(",");
   const lines = await consequences(resource, keys, []).catch((error) => [
     `What else this affects could not be counted. ${reason(error)}`,
   ]);
   const act = async () => {
     if (rows.length > 1 && resource.operation("post", ":bulk-delete")) {
-      const names = version ? [...key, version] : key;
-      await call("POST", `${resource.path}:bulk-delete`, {
-        body: rows.map((row) => Object.fromEntries(names.map((name) => [name, row[name]]))),
-      });
+      await call("POST", `${resource.path}:bulk-delete`, { body: rows.map((row) => resource.identity(row)) });
     } else {
       for (const row of rows) await call("DELETE", resource.pathOf(row), { headers: resource.ifUnchanged(row) });
     }

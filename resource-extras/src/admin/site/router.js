@@ -1,6 +1,7 @@
 // Moving between screens. All that a screen shows is in its URL.
 
 import { confirm, h } from "./dom.js";
+import { forThisTab } from "./memory.js";
 
 /** The path at which the site is mounted. */
 export const root = new URL("..", import.meta.url).pathname.replace(/\/$/, "");
@@ -11,14 +12,28 @@ export const router = {
   hasUnsaved: () => false,
 };
 
+/** The place of this screen in the browser's history, by which a step back can be undone. */
+let place = Number(history.state?.place ?? 0);
+/** Where the browser's buttons led, while their step is being undone. @type {number | null} */
+let wanted = null;
+
+/** Changes the URL and nothing else. @type {(path: string, replace?: boolean) => void} */
+export function setPath(path, replace = false) {
+  place += replace ? 0 : 1;
+  history[replace ? "replaceState" : "pushState"]({ place }, "", root + path);
+}
+
 /** @type {(path: string, replace?: boolean) => Promise<void>} */
 export async function go(path, replace = false) {
-  history[replace ? "replaceState" : "pushState"](null, "", root + path);
+  setPath(path, replace);
   await router.render();
 }
 
+/** A resource's grid, with the filters, order and page that it last had. @type {(path: string) => string} */
+export const gridOf = (path) => `${path}${forThisTab.get(`grid:${path}`) ?? ""}`;
+
 /** @type {() => Promise<boolean>} */
-async function mayLeave() {
+export async function mayLeave() {
   const words = { title: "Leave without saving?", verb: "Leave", danger: true, cancel: "Stay" };
   return !router.hasUnsaved() || confirm(words, h("p", {}, "What you entered here will be lost."));
 }
@@ -37,5 +52,21 @@ export function link(path, content, style = undefined) {
 /** The screen of a row, from its path in the API. @type {(screen: "view" | "edit", path: string) => string} */
 export const screenOf = (screen, path) => path.replace(/^\/[^/]+/, (resource) => `${resource}/${screen}`);
 
-addEventListener("popstate", () => router.render());
+// The browser has already moved, and cannot be stopped. So it is moved back, and the user is then asked.
+addEventListener("popstate", async ({ state }) => {
+  const now = Number(state?.place ?? 0);
+  if (now === place && wanted !== null) {
+    const step = wanted - place;
+    wanted = null;
+    if (document.querySelector("dialog") || !(await mayLeave())) return;
+    router.hasUnsaved = () => false;
+    history.go(step);
+  } else if (now !== place && router.hasUnsaved()) {
+    wanted = now;
+    history.go(place - now);
+  } else {
+    place = now;
+    await router.render();
+  }
+});
 addEventListener("beforeunload", (event) => router.hasUnsaved() && event.preventDefault());

@@ -50,6 +50,8 @@ interface Schema {
   readOnly?: boolean;
   writeOnly?: boolean;
   items?: Schema;
+  anyOf?: Schema[];
+  default?: Value;
   properties?: Record<string, Schema>;
   required?: string[];
   "x-references"?: string;
@@ -73,6 +75,15 @@ interface Relation {
   kind: "belongsTo" | "hasOne" | "hasMany" | "manyToMany";
   resource: string;
   field: string | null;
+  inline: boolean;
+}
+
+interface Action {
+  name: string;
+  label: string;
+  collection: boolean;
+  /** The names of its input's fields, in their order. */
+  input: string[];
 }
 
 interface Facts {
@@ -84,6 +95,8 @@ interface Facts {
   setByServer: string[];
   version: string | null;
   deleted: string | null;
+  createdAt: string | null;
+  actions: Action[];
   relations: Relation[];
   dependents: { resource: string; field: string | null; onDelete: "restrict" | "cascade" | "setNull" | "keep" }[];
   view: Schema;
@@ -106,6 +119,7 @@ interface Contract {
     securitySchemes?: { credentials?: { type: string; in?: string; name?: string; openIdConnectUrl?: string } };
   };
   "x-caller": string | null;
+  "x-inline-children": Tag[];
 }
 
 interface Settings {

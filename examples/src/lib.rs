@@ -37,13 +37,15 @@ pub async fn serve(routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
 #[cfg(doctest)]
 mod manual {
     macro_rules! pages {
-        ($($name:ident)*) => {$(#[doc = include_str!(concat!("../../docs/", stringify!($name), ".md"))] mod $name {})*};
+        ($folder:literal: $($name:ident)*) => {$(#[doc = include_str!(concat!("../../docs/", $folder, stringify!($name), ".md"))] mod $name {})*};
     }
-    pages!(access actions admin attributes databases deployment files history hooks migrations openapi questions relations repositories retries tutorial);
+    pages!("": tutorial);
+    pages!("guides/": admin files openapi retries);
+    pages!("reference/": access actions attributes databases deployment history hooks migrations queries relations repositories);
     #[cfg(feature = "oidc")]
-    pages!(oidc);
+    pages!("reference/": oidc);
 
-    #[doc = include_str!("../../docs/existing-databases.md")]
+    #[doc = include_str!("../../docs/reference/existing-databases.md")]
     mod existing_databases {}
     #[doc = include_str!("../../README.md")]
     mod readme {}

@@ -57,7 +57,7 @@ pub static IDEMPOTENCY_KEYS: Description = Description {
     )
 };
 
-/// The entries of all resources with `history`, and the positions in their feeds. `docs/history.md` describes them.
+/// The entries of all resources with `history`, and the positions in their feeds. `docs/reference/history.md` describes them.
 pub static HISTORY_TABLES: [Description; 2] = [
     Description {
         indexes: &[&[1, 2, 0], &[3, 0], &[4, 2]],

@@ -1,4 +1,4 @@
-//! An entry of the log, to and from its stored form. `docs/history.md` describes that form, which must stay readable.
+//! An entry of the log, to and from its stored form. `docs/reference/history.md` describes that form, which must stay readable.
 
 use std::borrow::Cow;
 

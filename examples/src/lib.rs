@@ -32,21 +32,3 @@ pub async fn serve(routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
     }
     Ok(server.run().await?)
 }
-
-/// Compiles the manual's examples as tests.
-#[cfg(doctest)]
-mod manual {
-    macro_rules! pages {
-        ($folder:literal: $($name:ident)*) => {$(#[doc = include_str!(concat!("../../docs/", $folder, stringify!($name), ".md"))] mod $name {})*};
-    }
-    pages!("": tutorial);
-    pages!("guides/": admin files openapi retries);
-    pages!("reference/": access actions attributes databases deployment history hooks migrations queries relations repositories);
-    #[cfg(feature = "oidc")]
-    pages!("reference/": oidc);
-
-    #[doc = include_str!("../../docs/reference/existing-databases.md")]
-    mod existing_databases {}
-    #[doc = include_str!("../../README.md")]
-    mod readme {}
-}

@@ -8,6 +8,7 @@ mod errors;
 mod expand;
 mod field_type;
 mod group;
+mod manual;
 mod migrations;
 mod model;
 mod names;
@@ -19,13 +20,7 @@ mod snapshot;
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
 
-/// Makes a struct a resource: its four DTOs, its routes, its Diesel table, row traits and queries, and the description
-/// that the engine works from.
-///
-/// For `struct Book` it yields `BookView`, `BookCreate`, `BookUpdate`, `BookPatch` and the module
-/// `books`.
-///
-#[doc = include_str!("../attributes.md")]
+/// For `struct Book`, the derive yields `BookView`, `BookCreate`, `BookUpdate`, `BookPatch` and the Diesel module `books`.
 #[proc_macro_derive(Resource, attributes(resource, serde))]
 pub fn derive_resource(input: TokenStream) -> TokenStream {
     group::resolve(&parse_macro_input!(input as DeriveInput), &[]).into()
@@ -35,6 +30,25 @@ pub fn derive_resource(input: TokenStream) -> TokenStream {
 ///
 /// An enum is stored and sent as its variant's snake_case name, unless `#[resource(rename_all = "…")]`
 /// or a variant's `#[resource(rename = "…")]` says otherwise. A newtype is stored and sent as what it wraps.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(FieldType)]
+/// enum Status {
+///     InReview,
+///     Published,
+/// }
+///
+/// #[derive(Resource)]
+/// struct Article {
+///     id: i64,
+///     status: Status,
+/// }
+///
+/// let body: ArticleCreate = resource_runtime::serde_json::from_str(r#"{"status": "in_review"}"#).unwrap();
+/// assert!(matches!(body.status, Status::InReview));
+/// ```
 #[proc_macro_derive(FieldType, attributes(resource, serde))]
 pub fn derive_field_type(input: TokenStream) -> TokenStream {
     field_type::expand(&parse_macro_input!(input as DeriveInput)).into()
@@ -46,9 +60,34 @@ pub fn derive_field_type(input: TokenStream) -> TokenStream {
 /// resource that uses it.
 ///
 /// It can also be the `input` or `output` of an action, and the body that `Validated` extracts.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Fields)]
+/// struct Stamps {
+///     #[resource(created_at)]
+///     created_at: DateTime<Utc>,
+/// }
+///
+/// #[derive(Resource)]
+/// struct Tag {
+///     id: i64,
+///     #[resource(flatten)]
+///     stamps: Stamps,
+/// }
+///
+/// let newest_first = Tag::fields().created_at.desc();
+/// ```
 #[proc_macro_derive(Fields, attributes(resource, serde))]
 pub fn derive_fields(input: TokenStream) -> TokenStream {
     group::expand(&parse_macro_input!(input as DeriveInput)).into()
+}
+
+#[doc(hidden)]
+#[proc_macro]
+pub fn manual_page(input: TokenStream) -> TokenStream {
+    manual::expand(&parse_macro_input!(input as syn::LitStr)).unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
 #[doc(hidden)]

@@ -1,4 +1,4 @@
-//! Cleaning HTML that users submit.
+//! Cleaning HTML that users submit. Needs the feature `html`.
 
 /// Keeps the harmless markup of `html` and drops the rest: scripts, styles, event handlers and
 /// `javascript:` links. The policy is [ammonia]'s default.

@@ -11,6 +11,8 @@
 //! | `oidc` | `Oidc`: bearer tokens from an OpenID Connect provider. |
 //! | `swagger` | `Swagger`: Swagger UI at `/docs`. |
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 #[cfg(feature = "admin")]
 mod admin;
 #[cfg(feature = "file-record")]

@@ -44,6 +44,8 @@ SwaggerUIBundle({
 
 /// A plugin that serves Swagger UI at `/docs` in the API's scope. It needs no network, to build or to run.
 ///
+/// Needs the feature `swagger`.
+///
 /// ```
 /// # use resource_runtime::prelude::*;
 /// let builder = Api::builder(Database::connect("sqlite::memory:")?).plugin(resource_extras::Swagger::new());

@@ -32,6 +32,21 @@
 //! }
 //! ```
 //!
+//! # Where to start
+//!
+//! The [tutorial](manual::tutorial) builds a blog from an empty folder, and the [`manual`] has the rest.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Describe a table | [`derive@Resource`], whose page lists every option; [`derive@FieldType`] for an enum |
+//! | Serve it | [`Api`], [`ApiBuilder`] and [`Database`] |
+//! | Say who is calling | [`ApiKeys`], or an [`Authenticator`] of your own |
+//! | Run code in each write | [`Hooks`] |
+//! | Read and write rows in Rust | [`Repo`], with [`Query`] and [`Condition`]; [`Transaction`] |
+//! | Refuse a request | [`Error`] and [`FieldError`] |
+//!
+//! # Features
+//!
 //! | Feature | Adds |
 //! |---|---|
 //! | `server` (default) | Routes, repositories and Diesel. Without it, only DTOs and their validation. |
@@ -40,10 +55,15 @@
 //! | `mysql` | MySQL and MariaDB, through their C client. |
 //! | `schemars` | The schema of a [`Json<T>`] in OpenAPI, where `T` implements `schemars::JsonSchema`. |
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 #[doc(hidden)]
 #[path = "support/mod.rs"]
 pub mod __private;
 mod joins;
+// Only for rustdoc. Its examples need other crates, and are tested in the workspace's `manual`.
+#[cfg(all(doc, not(doctest)))]
+pub mod manual;
 #[cfg(feature = "server")]
 mod migrations;
 #[cfg(feature = "server")]
@@ -62,8 +82,13 @@ pub use resource_core::model::{
 pub use resource_core::page::Page;
 pub use resource_core::problem::{FieldError, Problem};
 pub use resource_core::value::{FieldType, FieldValue, IntoField, Json, Kind, Value};
-pub use resource_derive::{FieldType, Fields, Resource};
+pub use resource_derive::{FieldType, Fields};
 pub use {chrono, rust_decimal, serde_json, uuid};
+
+/// Makes a struct a resource: one table, with its DTOs, validation, queries and routes.
+///
+#[cfg_attr(all(doc, not(doctest)), doc = resource_derive::manual_page!("docs/reference/attributes.md"))]
+pub use resource_derive::Resource;
 
 #[cfg(feature = "server")]
 pub use {

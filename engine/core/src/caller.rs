@@ -4,6 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// A signed-in user or service.
+///
+/// ```
+/// use resource_runtime::{Caller, Principal};
+///
+/// let caller = Caller::from(Principal::new(7).role("editor").tenant("north"));
+/// assert_eq!((caller.id(), caller.tenant()), (Some("7"), Some("north")));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct Principal {
@@ -41,6 +48,18 @@ impl Principal {
 /// On whose behalf work is done: a [`Principal`], somebody anonymous, or the program itself.
 ///
 /// It is also an actix extractor.
+///
+/// ```
+/// use resource_runtime::{Caller, Principal};
+///
+/// // An access rule: `access(write = is_editor)`.
+/// fn is_editor(caller: &Caller) -> bool {
+///     caller.has_role("editor")
+/// }
+///
+/// assert!(is_editor(&Principal::new("ann").role("editor").into()));
+/// assert!(!is_editor(&Caller::anonymous()));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Caller {
     principal: Option<Arc<Principal>>,

@@ -77,6 +77,14 @@ impl ErrorKind {
 ///
 /// The detail and the field errors go to the client; the [source](std::error::Error::source) goes
 /// only to the log.
+///
+/// ```
+/// use resource_runtime::Error;
+///
+/// let error = Error::conflict("the concert is sold out").with_code("sold_out");
+/// let body = error.to_problem();
+/// assert_eq!((body.status, body.code.as_str()), (409, "sold_out"));
+/// ```
 #[derive(Debug)]
 pub struct Error(Box<Inner>);
 

@@ -3,6 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 /// The answer to a list request.
+///
+/// ```
+/// use resource_runtime::{Page, serde_json};
+///
+/// let answer = r#"{"items": [3, 4], "page": 1, "size": 25, "total": 2, "pages": 1, "next": null}"#;
+/// let page: Page<i32> = serde_json::from_str(answer).unwrap();
+/// assert_eq!(page.map(|item| item * 2).items, [6, 8]);
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Page<T> {

@@ -38,6 +38,14 @@ impl Problem {
 }
 
 /// What is wrong with one field, or with one row as a whole.
+///
+/// ```
+/// use resource_runtime::{Error, FieldError};
+///
+/// // `Book::fields().title.error("…")` is the same, with a name that the compiler checks.
+/// let error = Error::from(FieldError::new("title", "is reserved"));
+/// assert_eq!(error.to_problem().status, 422);
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FieldError {
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -3,6 +3,10 @@
 //! This is a part of `resource-runtime`, which re-exports what users need. Depend on that crate: the paths here change in
 //! any release.
 
+// First, since its macro is for the others.
+#[macro_use]
+mod example;
+
 mod api;
 mod http;
 mod limits;

@@ -3,6 +3,17 @@
 use resource_core::budget::Budget;
 
 /// The limits of an API. A request past one gets a 413 that names it.
+///
+/// ```
+/// # use resource_runtime::prelude::*;
+/// # #[derive(Resource)]
+/// # struct Book { id: i64, title: String }
+/// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().create_tables();
+/// use resource_runtime::Limits;
+///
+/// let api = builder.limits(Limits::default().bulk_rows(500)).allow_anonymous().build()?;
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Limits {

@@ -51,6 +51,8 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
 
 /// A site for keeping the data of every resource of an API.
 ///
+/// Needs the feature `admin`.
+///
 /// It has no way to the data but the API's own routes, so it can do exactly what its user may. Mount it in the same app.
 ///
 /// ```

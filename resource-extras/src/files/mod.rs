@@ -26,6 +26,8 @@ const SWEEP_BATCH: usize = 500;
 
 /// A plugin that stores files, and adds the resource [`File`] for their records.
 ///
+/// Needs the feature `files`.
+///
 /// ```
 /// use resource_extras::{File, Files};
 /// use resource_runtime::prelude::*;
@@ -85,6 +87,8 @@ impl Files {
     }
 
     /// Keeps the bytes in an S3 bucket.
+    ///
+    /// Needs the feature `s3`.
     ///
     /// # Errors
     ///

@@ -18,6 +18,8 @@ use presets::Preset;
 
 /// An [`Authenticator`] for the JWT access tokens of an OpenID Connect provider.
 ///
+/// Needs the feature `oidc`.
+///
 /// The signature, issuer, audience, expiry and algorithm are all checked. The principal's id is `sub`.
 ///
 /// ```

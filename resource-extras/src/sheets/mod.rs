@@ -26,6 +26,8 @@ const TEMPLATE: &str = "importTemplate";
 
 /// A plugin that adds `:import`, `:import-template` and `:export` to every resource.
 ///
+/// Needs the feature `sheets`.
+///
 /// ```
 /// # use resource_runtime::prelude::*;
 /// let builder = Api::builder(Database::connect("sqlite::memory:")?).plugin(resource_extras::Sheets::new());

@@ -11,6 +11,28 @@ use crate::value::{IntoField, Value};
 /// One row of an `inline` `has_many` or `has_one`, in a `Create`, `Update` or `Patch` of its parent.
 ///
 /// Its reference to the parent is set for it, whatever its body says.
+///
+/// ```
+/// use resource_runtime::Child;
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// #[resource(has_many(lines, resource = Line, by = order_id, inline))]
+/// struct Order {
+///     id: i64,
+/// }
+///
+/// #[derive(Resource)]
+/// struct Line {
+///     id: i64,
+///     order_id: i64,
+///     quantity: i32,
+/// }
+///
+/// // Keeps line 1, adds a line, and deletes any others.
+/// let new = LinePatch { quantity: Some(2), ..LinePatch::default() };
+/// let patch = OrderPatch { lines: Some(vec![Child::keep(1), Child::new(new)]) };
+/// ```
 pub struct Child<T> {
     slots: Slots,
     resource: PhantomData<fn() -> T>,

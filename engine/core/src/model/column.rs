@@ -164,6 +164,20 @@ impl<T: Resource, V: FieldValue<Plain = Vec<I>>, I: FieldType> Column<T, V> {
 }
 
 /// A condition on rows of `T`, made from its [`Column`]s. `!` negates it.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// struct Book {
+///     id: i64,
+///     title: String,
+/// }
+///
+/// let book = Book::fields();
+/// let condition = book.title.starts_with("e").and(!book.id.one_of([2, 3]));
+/// assert!(condition.matches(&Book { id: 1, title: "Emma".into() }));
+/// ```
 #[must_use]
 pub struct Condition<T> {
     #[doc(hidden)]

@@ -22,6 +22,23 @@ use crate::limits::Limits;
 use crate::pipeline::{ErasedHooks, Hooks, IdempotencyKeys, Registry, SettingsOfCaller, TextCleaner, erase};
 
 /// Collects an API's parts, from [`Api::builder`].
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// struct Book {
+///     id: i64,
+///     title: String,
+/// }
+///
+/// let api = Api::builder(Database::connect("sqlite::memory:")?)
+///     .resource::<Book>()
+///     .authenticate(ApiKeys::new().key("a long random secret", Principal::new("ann")))
+///     .create_tables()
+///     .build()?;
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[must_use]
 pub struct ApiBuilder {
     pub(super) database: Database,
@@ -88,6 +105,24 @@ impl ApiBuilder {
     }
 
     /// Adds hooks to `T`, inside those that it already has.
+    ///
+    /// ```
+    /// # use resource_runtime::prelude::*;
+    /// # #[derive(Resource)]
+    /// # struct Book { id: i64, title: String }
+    /// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().create_tables();
+    /// struct Capitals;
+    ///
+    /// impl Hooks<Book> for Capitals {
+    ///     fn before_create(&self, book: &mut Book, _: &mut Transaction<'_>) -> Result<(), Error> {
+    ///         book.title = book.title.to_uppercase();
+    ///         Ok(())
+    ///     }
+    /// }
+    ///
+    /// let api = builder.hooks(Capitals).allow_anonymous().build()?;
+    /// # Ok::<(), resource_runtime::SetupError>(())
+    /// ```
     pub fn hooks<T: Resource>(mut self, hooks: impl Hooks<T>) -> Self {
         self.hooks.push((T::description(), erase(hooks)));
         self
@@ -101,6 +136,15 @@ impl ApiBuilder {
 
     /// Identifies callers by `authenticator`. Where no `access` rule says otherwise, they must then sign in, unless
     /// [`Self::allow_anonymous`] is given too.
+    ///
+    /// ```
+    /// # use resource_runtime::prelude::*;
+    /// # #[derive(Resource)]
+    /// # struct Book { id: i64, title: String }
+    /// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().create_tables();
+    /// let api = builder.authenticate(ApiKeys::new().key("a long random secret", Principal::new("ann"))).build()?;
+    /// # Ok::<(), resource_runtime::SetupError>(())
+    /// ```
     pub fn authenticate(mut self, authenticator: impl Authenticator) -> Self {
         self.authenticator = Some(Box::new(authenticator));
         self
@@ -237,6 +281,16 @@ impl ApiBuilder {
     }
 
     /// Prepares the schema as asked, and checks every resource against its table. It blocks meanwhile.
+    ///
+    /// ```
+    /// # use resource_runtime::prelude::*;
+    /// # #[derive(Resource)]
+    /// # struct Book { id: i64, title: String }
+    /// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().create_tables();
+    /// // Nobody has said who may call it.
+    /// assert!(builder.build().unwrap_err().to_string().contains("allow_anonymous"));
+    /// # Ok::<(), resource_runtime::SetupError>(())
+    /// ```
     ///
     /// # Errors
     ///

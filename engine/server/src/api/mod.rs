@@ -24,6 +24,20 @@ use resource_sql::database::Database;
 /// A built API. It is cheap to clone, and can be shared between threads.
 ///
 /// Dropping the last clone, and its scopes, waits for the writes that are under way.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// struct Book {
+///     id: i64,
+///     title: String,
+/// }
+///
+/// let api = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().allow_anonymous().create_tables().build()?;
+/// let app = actix_web::App::new().service(api.scope("/api"));
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[derive(Clone)]
 pub struct Api(Arc<HttpApi>);
 
@@ -104,6 +118,11 @@ impl Api {
 
     /// The repository of `T`, for a job: it acts as the program itself. In a handler, take
     /// [`Repo<T>`] as an extractor instead, which acts as the caller.
+    ///
+    #[doc = example!(r#"
+let books = api.repo::<Book>();
+assert!(books.caller().is_system());
+"#)]
     pub fn repo<T: Resource>(&self) -> Repo<T> {
         Repo::new(self.as_system())
     }
@@ -113,6 +132,11 @@ impl Api {
     ///
     /// `work` runs on the connection's thread, and runs again after a deadlock or a serialization
     /// failure. On SQLite it holds up all other writes, so keep it short.
+    ///
+    #[doc = example!(r#"
+let book = api.transaction(|transaction| transaction.repo::<Book>().get(1)).await?;
+assert_eq!(book.title, "Emma");
+"#)]
     ///
     /// # Errors
     ///

@@ -10,6 +10,22 @@ use resource_core::error::{Error, ErrorKind};
 use subtle::ConstantTimeEq;
 
 /// Finds out who sent a request. Give one to [`ApiBuilder::authenticate`](crate::ApiBuilder::authenticate).
+///
+/// ```
+/// use actix_web::HttpRequest;
+/// use resource_runtime::{Authenticator, Error, Principal, bearer_token};
+///
+/// struct Tokens;
+///
+/// impl Authenticator for Tokens {
+///     async fn authenticate(&self, request: &HttpRequest) -> Result<Option<Principal>, Error> {
+///         let Some(token) = bearer_token(request)? else { return Ok(None) };
+///         let user = user_of(token).await.ok_or_else(|| Error::unauthenticated("the token is not valid"))?;
+///         Ok(Some(Principal::new(user)))
+///     }
+/// }
+/// # async fn user_of(_: &str) -> Option<i64> { None }
+/// ```
 pub trait Authenticator: Send + Sync + 'static {
     /// The principal, or `None` if the request has no credentials.
     ///

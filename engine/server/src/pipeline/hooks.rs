@@ -20,6 +20,27 @@ use super::default_hook::{DefaultFuture, Method, note_default};
 /// A `before_…` or `after_…` hook runs inside the request's transaction. If it returns an error or
 /// panics, nothing is stored, not even by its own queries. After a deadlock the transaction runs
 /// again, hooks included, so effects outside the database belong in [`Hooks::committed`].
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// struct Book {
+///     id: i64,
+///     title: String,
+/// }
+///
+/// struct NoDrafts;
+///
+/// impl Hooks<Book> for NoDrafts {
+///     fn before_create(&self, book: &mut Book, _: &mut Transaction<'_>) -> Result<(), Error> {
+///         if book.title == "Untitled" { Err(Book::fields().title.error("must be a real title").into()) } else { Ok(()) }
+///     }
+/// }
+///
+/// let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().hooks(NoDrafts);
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[allow(unused_variables, clippy::missing_errors_doc)]
 pub trait Hooks<T: Resource>: Send + Sync + 'static {
     /// Runs once for each row, after its given fields were cleaned and validated and before the
@@ -121,6 +142,23 @@ pub enum Operation {
 }
 
 /// The fields given for one row, as [`Hooks::prepare`] sees them. The key of an existing row is among them.
+///
+/// ```
+/// # use resource_runtime::prelude::*;
+/// # #[derive(Resource)]
+/// # struct Book { id: i64, title: String }
+/// # async fn translate(text: &str) -> String { text.to_owned() }
+/// struct Translation;
+///
+/// impl Hooks<Book> for Translation {
+///     async fn prepare(&self, draft: &mut Draft<'_, Book>, _: &Caller) -> Result<(), Error> {
+///         if let Some(title) = draft.get(Book::fields().title) {
+///             draft.set(Book::fields().title, translate(&title).await);
+///         }
+///         Ok(())
+///     }
+/// }
+/// ```
 pub struct Draft<'a, T> {
     operation: Operation,
     slots: &'a mut Slots,
@@ -155,6 +193,23 @@ impl<T> fmt::Debug for Draft<'_, T> {
 }
 
 /// What a committed write did to one row.
+///
+/// ```
+/// # use resource_runtime::prelude::*;
+/// # #[derive(Resource)]
+/// # struct Book { id: i64, title: String }
+/// struct Announce;
+///
+/// impl Hooks<Book> for Announce {
+///     async fn committed(&self, change: &Change<Book>, _: &Caller) {
+///         match change {
+///             Change::Created(book) => println!("new: {}", book.title),
+///             Change::Updated { old, new } => println!("{} is now {}", old.title, new.title),
+///             _ => {}
+///         }
+///     }
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Change<T> {

@@ -22,6 +22,16 @@ const MAX_NESTING: u32 = 32;
 ///
 /// It covers one database. Repositories and your own Diesel queries share it, and are committed or
 /// undone together.
+///
+#[doc = example!(r#"
+let outcome: Result<(), Error> = api
+    .transaction(|transaction| {
+        transaction.repo::<Book>().delete(1)?;
+        Err(Error::conflict("an error undoes it all"))
+    })
+    .await;
+assert!(outcome.is_err() && books.find(1).await?.is_some());
+"#)]
 pub struct Transaction<'a> {
     pub(crate) context: Context,
     storage: StorageHandle<'a>,

@@ -30,6 +30,22 @@ fn admit<I: Dto>(
 #[allow(clippy::missing_errors_doc)]
 impl<T: Resource> Repo<T> {
     /// Runs an action on a row, as its route does, with no version to match. For no input, give `()`.
+    ///
+    /// ```
+    /// use resource_runtime::prelude::*;
+    ///
+    /// #[derive(Resource)]
+    /// #[resource(action(close, with = Self::close))]
+    /// struct Ticket {
+    ///     id: i64,
+    ///     is_open: bool,
+    /// }
+    /// # impl Ticket { fn close(&mut self, _: &mut Transaction<'_>) -> Result<(), Error> { self.is_open = false; Ok(()) } }
+    ///
+    /// async fn close(tickets: Repo<Ticket>, id: i64) -> Result<Ticket, Error> {
+    ///     tickets.act(Ticket::actions().close, id, ()).await
+    /// }
+    /// ```
     pub async fn act<I: Dto>(
         &self,
         action: RowAction<T, I>,

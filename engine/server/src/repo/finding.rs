@@ -48,6 +48,11 @@ impl Transaction<'_> {
 #[allow(clippy::missing_errors_doc)]
 impl<T: Resource> Repo<T> {
     /// The one row that meets `condition`, if any does. If several do, that is a 409.
+    ///
+    #[doc = example!(r#"
+let book = books.find_one(Book::fields().pages.eq(474)).await?;
+assert_eq!(book.map(|book| book.id), Some(1));
+"#)]
     pub async fn find_one(&self, condition: Condition<T>) -> Result<Option<T>, Error> {
         self.context
             .read(self.registered()?, move |reader, registered| reader.only(registered, condition.filter.clone()))
@@ -55,6 +60,11 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Like [`Self::find_one`], by a value that is first cleaned as the field is: `" Ann@Example.org"` finds `ann@example.org`.
+    ///
+    #[doc = example!(r#"
+// The field has `trim`.
+assert!(books.lookup(Book::fields().title, " Emma ").await?.is_some());
+"#)]
     pub async fn lookup<V: FieldValue>(
         &self,
         field: Column<T, V>,
@@ -67,6 +77,10 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Whether any row meets `condition`.
+    ///
+    #[doc = example!(r#"
+assert!(!books.exists(Book::fields().title.contains("kim")).await?);
+"#)]
     pub async fn exists(&self, condition: Condition<T>) -> Result<bool, Error> {
         self.context
             .read(self.registered()?, move |reader, registered| reader.any(registered, condition.filter.clone()))
@@ -76,6 +90,13 @@ impl<T: Resource> Repo<T> {
     /// Every row of a query, in its order, from its page or cursor on. Its `size` is that of each batch.
     ///
     /// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
+    ///
+    #[doc = example!(r#"
+use futures_util::TryStreamExt;
+
+let all: Vec<Book> = books.stream(Query::new()).try_collect().await?;
+assert_eq!(all.len(), 1);
+"#)]
     pub fn stream(&self, query: impl Into<Query<T>>) -> BoxStream<'static, Result<T, Error>> {
         let listing = query.into().listing;
         let size = listing.size.unwrap_or(ROWS_PER_BATCH).max(1);

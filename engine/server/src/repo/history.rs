@@ -29,6 +29,21 @@ pub struct FeedEvent<T: Resource> {
 /// A reader of the feed whose position is kept in the database, from [`Repo::consumer`].
 ///
 /// It gets each change at least once: after a restart, it goes on from the last one that was [done](Self::done).
+///
+/// ```
+/// # use resource_runtime::prelude::*;
+/// # #[derive(Resource)]
+/// # #[resource(history)]
+/// # struct Book { id: i64 }
+/// async fn announce(books: Repo<Book>) -> Result<(), Error> {
+///     let mut consumer = books.consumer("announcements");
+///     while let Some(event) = consumer.try_next().await? {
+///         println!("{:?}", event.operation);
+///         consumer.done(&event).await?;
+///     }
+///     Ok(())
+/// }
+/// ```
 pub struct Consumer<T> {
     repo: Repo<T>,
     name: String,

@@ -29,6 +29,11 @@ impl<'a> Transaction<'a> {
 ///
 /// A write that fails is undone alone, so the transaction can go on. `prepare` hooks run here too,
 /// and hold the transaction open while they do.
+///
+#[doc = example!(r#"
+let pages = api.transaction(|transaction| Ok(transaction.repo::<Book>().get(1)?.pages)).await?;
+assert_eq!(pages, 474);
+"#)]
 pub struct TransactionRepo<'t, 'a, T> {
     transaction: &'t mut Transaction<'a>,
     caller: Caller,

@@ -36,6 +36,29 @@ use resource_core::value::IntoField;
 /// [`Api::repo`](crate::Api::repo). Every method fails with the [`Error`] that the matching route would give.
 ///
 /// It returns whole rows, hidden fields included: answer with [`Repo::view`].
+///
+/// The examples of its methods use this `Book`, with one row: Emma, of 474 pages.
+///
+/// ```
+/// use resource_runtime::prelude::*;
+///
+/// #[derive(Resource)]
+/// struct Book {
+///     id: i64,
+///     #[resource(trim, unique)]
+///     title: String,
+///     pages: i32,
+///     #[resource(deleted_at)]
+///     deleted_at: Option<DateTime<Utc>>,
+/// }
+///
+/// // As an argument of a handler, it acts as the request's caller.
+/// async fn longest(books: Repo<Book>) -> Result<actix_web::HttpResponse, Error> {
+///     let page = books.list(Query::new().sort(Book::fields().pages.desc()).size(3)).await?;
+///     Ok(actix_web::HttpResponse::Ok().json(books.views(&page.items, &[]).await?))
+/// }
+/// # let _ = actix_web::web::get().to(longest);
+/// ```
 pub struct Repo<T> {
     context: Context,
     resource: PhantomData<fn() -> T>,
@@ -53,6 +76,11 @@ impl<T: Resource> Repo<T> {
     }
 
     /// The same repository, acting as somebody else.
+    ///
+    #[doc = example!(r#"
+let ann = books.acting_as(Principal::new("ann").role("editor"));
+assert!(ann.caller().has_role("editor"));
+"#)]
     #[must_use]
     pub fn acting_as(&self, caller: impl Into<Caller>) -> Self {
         let mut context = self.context.clone();
@@ -62,12 +90,22 @@ impl<T: Resource> Repo<T> {
 
     /// The same repository, acting as the program itself: no access rule holds. New rows still get the
     /// caller's id and tenant.
+    ///
+    #[doc = example!(r#"
+let ann = books.acting_as(Principal::new("ann"));
+assert!(ann.as_system().caller().is_system());
+"#)]
     #[must_use]
     pub fn as_system(&self) -> Self {
         self.acting_as(self.caller().to_system())
     }
 
     /// The row with `key`, if there is one.
+    ///
+    #[doc = example!(r#"
+assert!(books.find(1).await?.is_some());
+assert!(books.find(2).await?.is_none());
+"#)]
     pub async fn find(&self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
         self.context
             .look_up(self.registered()?, writes::key::<T>(key), Deleted::Hide)
@@ -77,11 +115,22 @@ impl<T: Resource> Repo<T> {
     }
 
     /// The row with `key`, or a 404.
+    ///
+    #[doc = example!(r#"
+assert_eq!(books.get(1).await?.title, "Emma");
+assert_eq!(books.get(2).await.unwrap_err().code(), "not_found");
+"#)]
     pub async fn get(&self, key: impl IntoField<T::Key>) -> Result<T, Error> {
         self.find(key).await?.ok_or_else(|| not_found(T::description()))
     }
 
     /// One page of the rows that a [`Query`] or a [`Condition`] asks for.
+    ///
+    #[doc = example!(r#"
+// A condition alone gives the first page of its rows.
+let page = books.list(Book::fields().pages.gte(400)).await?;
+assert_eq!((page.items.len(), page.total), (1, Some(1)));
+"#)]
     pub async fn list(&self, query: impl Into<Query<T>>) -> Result<Page<T>, Error> {
         let listing = query.into().listing;
         let page =
@@ -90,6 +139,10 @@ impl<T: Resource> Repo<T> {
     }
 
     /// How many rows meet `condition`.
+    ///
+    #[doc = example!(r#"
+assert_eq!(books.count(Condition::all()).await?, 1);
+"#)]
     pub async fn count(&self, condition: Condition<T>) -> Result<u64, Error> {
         let filter = condition.filter;
         self.context.read(self.registered()?, move |reader, registered| reader.count(registered, filter.clone())).await
@@ -106,6 +159,11 @@ impl<T: Resource> Repo<T> {
     }
 
     /// A row as the caller may see it, with the relations in `include`, such as `"author.country"`.
+    ///
+    #[doc = example!(r#"
+let view: BookView = books.view(&books.get(1).await?, &[]).await?;
+assert_eq!(view.title, "Emma");
+"#)]
     pub async fn view(&self, row: &T, include: &[&str]) -> Result<T::View, Error> {
         let mut views = self.views(std::slice::from_ref(row), include).await?;
         views.pop().ok_or_else(|| Error::internal("a row gave no view"))
@@ -134,22 +192,45 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Like POST.
+    ///
+    #[doc = example!(r#"
+let book = books.create(BookCreate { title: " Kim ".into(), pages: 368 }).await?;
+assert_eq!((book.id, book.title.as_str()), (2, "Kim"));
+"#)]
     pub async fn create(&self, body: T::Create) -> Result<T, Error> {
         writes::one(self.write(writes::create(&body)).await?)
     }
 
     /// Like PUT.
+    ///
+    #[doc = example!(r#"
+let book = books.replace(1, BookUpdate { title: "Kim".into(), pages: 368 }).await?;
+assert_eq!(book.pages, 368);
+"#)]
     pub async fn replace(&self, key: impl IntoField<T::Key>, body: T::Update) -> Result<T, Error> {
         writes::one(self.write(writes::update(key, &body)).await?)
     }
 
     /// Like PATCH.
+    ///
+    #[doc = example!(r#"
+let book = books.patch(1, BookPatch { pages: Some(500), ..BookPatch::default() }).await?;
+assert_eq!((book.title.as_str(), book.pages), ("Emma", 500));
+"#)]
     pub async fn patch(&self, key: impl IntoField<T::Key>, body: T::Patch) -> Result<T, Error> {
         writes::one(self.write(writes::update(key, &body)).await?)
     }
 
     /// Locks the row, lets `change` alter it, and stores the difference: a safe `row.count += 1`.
     /// It can set `read_only` and `hidden` fields. After a deadlock, `change` runs again.
+    ///
+    #[doc = example!(r#"
+let add_a_page = |book: &mut Book| {
+    book.pages += 1;
+    Ok(())
+};
+assert_eq!(books.update(1, add_a_page).await?.pages, 475);
+"#)]
     pub async fn update<F>(&self, key: impl IntoField<T::Key>, mut change: F) -> Result<T, Error>
     where
         F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
@@ -159,16 +240,33 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Like DELETE, with no version to match.
+    ///
+    #[doc = example!(r#"
+books.delete(1).await?;
+assert!(books.find(1).await?.is_none());
+"#)]
     pub async fn delete(&self, key: impl IntoField<T::Key>) -> Result<(), Error> {
         self.write(writes::delete::<T>(key)).await.map(drop)
     }
 
     /// Brings back a soft-deleted row.
+    ///
+    #[doc = example!(r#"
+books.delete(1).await?;
+assert_eq!(books.restore(1).await?.title, "Emma");
+"#)]
     pub async fn restore(&self, key: impl IntoField<T::Key>) -> Result<T, Error> {
         writes::one(self.write(writes::restore::<T>(key)).await?)
     }
 
     /// Like POST to `:bulk`.
+    ///
+    #[doc = example!(r#"
+let bodies = ["Kim", "Emma"].map(|title| BookCreate { title: title.into(), pages: 100 });
+// The second title is taken, so neither is stored.
+assert_eq!(books.create_many(bodies).await.unwrap_err().code(), "unique");
+assert_eq!(books.count(Condition::all()).await?, 1);
+"#)]
     pub async fn create_many(&self, bodies: impl IntoIterator<Item = T::Create>) -> Result<Vec<T>, Error> {
         writes::all(self.write(writes::create_many(bodies)).await?)
     }
@@ -189,12 +287,28 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Like `:upsert`. `on` names the fields of the key, or of a `unique`.
+    ///
+    #[doc = example!(r#"
+let bodies = ["Kim", "Emma"].map(|title| BookCreate { title: title.into(), pages: 100 });
+books.upsert(&["title"], bodies).await?;
+assert_eq!(books.count(Book::fields().pages.eq(100)).await?, 2);
+"#)]
     pub async fn upsert(&self, on: &[&str], bodies: impl IntoIterator<Item = T::Create>) -> Result<Upserted<T>, Error> {
         Upserted::new(self.write(writes::upsert(on, bodies)?).await?)
     }
 
     /// Runs `work` in one transaction where `T` lives, as this repository's caller.
     /// See [`Api::transaction`](crate::Api::transaction).
+    ///
+    #[doc = example!(r#"
+books
+    .transaction(|transaction| {
+        transaction.repo::<Book>().delete(1)?;
+        transaction.repo::<Book>().create(BookCreate { title: "Emma".into(), pages: 480 })
+    })
+    .await?;
+assert_eq!(books.get(2).await?.pages, 480);
+"#)]
     pub async fn transaction<R, F>(&self, work: F) -> Result<R, Error>
     where
         R: Send + 'static,

@@ -9,6 +9,12 @@ use crate::pipeline::{Deleted, Listing, Position};
 
 /// What [`Repo::list`](crate::Repo::list) should find. By default: the first page of all rows, in
 /// the resource's own order.
+///
+#[doc = example!(r#"
+let book = Book::fields();
+let query = Query::new().filter(book.pages.gte(300)).sort(book.title.asc()).size(10);
+assert_eq!(books.list(query).await?.items[0].title, "Emma");
+"#)]
 #[must_use]
 pub struct Query<T> {
     pub(super) listing: Listing,

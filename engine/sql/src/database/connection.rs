@@ -12,13 +12,13 @@ use super::Dialect;
 /// with [`with_connection!`](crate::with_connection).
 #[non_exhaustive]
 pub enum Connection {
-    /// SQLite.
+    /// SQLite, with the feature `sqlite`.
     #[cfg(feature = "sqlite")]
     Sqlite(diesel::SqliteConnection),
-    /// PostgreSQL.
+    /// PostgreSQL, with the feature `postgres`.
     #[cfg(feature = "postgres")]
     Postgres(diesel::PgConnection),
-    /// MySQL or MariaDB.
+    /// MySQL or MariaDB, with the feature `mysql`.
     #[cfg(feature = "mysql")]
     Mysql(diesel::MysqlConnection),
 }
@@ -27,6 +27,8 @@ macro_rules! accessors {
     ($($feature:literal $method:ident $variant:ident $connection:ident),*) => {
         impl Connection {$(
             #[doc = concat!("The `", stringify!($connection), "`.")]
+            ///
+            #[doc = concat!("Needs the feature `", $feature, "`.")]
             ///
             /// # Errors
             ///

@@ -43,6 +43,14 @@ use settings::Settings;
 /// An open database. Clones share its connections.
 ///
 /// When the last clone is dropped, the work already accepted is finished and the connections close.
+///
+/// ```
+/// use resource_runtime::Database;
+///
+/// // Or `postgres://…` and `mysql://…`, with the features `postgres` and `mysql`.
+/// let database = Database::connect("sqlite::memory:")?;
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[derive(Clone)]
 pub struct Database(Arc<Pools>);
 
@@ -53,6 +61,15 @@ struct Pools {
 }
 
 /// The settings of a [`Database`], from [`Database::builder`].
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use resource_runtime::Database;
+///
+/// let database = Database::builder("sqlite::memory:").pool_size(8).statement_timeout(Duration::from_secs(5)).connect()?;
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct DatabaseBuilder {

@@ -7,6 +7,18 @@ use serde_json::{Value as Json, json};
 use crate::OwnRoute;
 
 /// The settings of the OpenAPI document, for [`ApiBuilder::document`](crate::ApiBuilder::document).
+///
+/// ```
+/// # use resource_runtime::prelude::*;
+/// # #[derive(Resource)]
+/// # struct Book { id: i64, title: String }
+/// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Book>().create_tables();
+/// use resource_runtime::OpenApi;
+///
+/// let document = builder.document(OpenApi::new("Library", "1.2")).allow_anonymous().openapi()?;
+/// assert_eq!(document["info"]["title"], "Library");
+/// # Ok::<(), resource_runtime::SetupError>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct OpenApi {

@@ -108,6 +108,7 @@ async fn a_change_that_fails_stores_nothing_and_says_where() {
         ("songs", json!({"remove": [1, 3]}), 422, "/songs/remove/1"),
         ("songs", json!({"remove": [{"id": 1, "version": 9}]}), 409, "/songs/remove/0/version"),
         ("songs", json!({"remove": [1], "delete": [2]}), 422, "/songs/delete"),
+        ("songs", json!({"delete": [2]}), 422, "/songs/delete"),
         ("songs", json!({"remove": 1}), 422, "/songs/remove"),
         ("reviews", json!({"remove": [1]}), 422, "/reviews/remove"),
         ("styles", json!({"update": [1]}), 422, "/styles/update"),
@@ -145,4 +146,19 @@ async fn a_parent_with_nothing_else_to_do_writes_its_children_too() {
     client.post("/singles", json!({"title": "One"})).await.is(201);
     client.patch("/singles/1", json!({"title": "Two", "reviews": {"add": [{}]}})).await.is(200);
     assert_eq!(client.total("/singles/1/reviews").await, 1);
+}
+
+#[actix_web::test]
+async fn a_row_that_is_its_own_child_is_answered_as_it_is_stored() {
+    #[derive(Resource)]
+    #[resource(has_many(reports, resource = Worker, by = boss_id))]
+    struct Worker {
+        id: i64,
+        name: String,
+        boss_id: Option<i64>,
+    }
+    let client = serve!(Worker);
+    client.post("/workers", json!({"name": "a"})).await.is(201);
+    let body = json!({"boss_id": 1, "reports": {"update": [{"id": 1, "name": "b"}]}});
+    assert_eq!(client.patch("/workers/1", body).await.is(200)["name"], "b");
 }

@@ -30,10 +30,10 @@ impl ChildChange {
     }
 }
 
-/// The members of `json`, if it is an object that names a change.
+/// The members of `json`, if it is an object that has some. No view has one here, so it is no row sent back.
 pub(super) fn changes_in(json: &RawValue) -> Option<Members<'_>> {
     let members = json.get().starts_with('{').then(|| Members::of(json))??;
-    members.0.iter().any(|(name, _)| ChildChange::named(name).is_some()).then_some(members)
+    (!members.0.is_empty()).then_some(members)
 }
 
 impl InputRow {

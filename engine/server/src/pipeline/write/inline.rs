@@ -93,6 +93,8 @@ impl Transaction<'_> {
         let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
         let values: Vec<Value> = given.hop.from.iter().map(|&field| record[field].clone()).collect();
         let mut nested = given.clone();
+        // A row can be its own child, and must then be read again.
+        self.effects += u64::from(given.hop.to == description);
         let placed = nested.write.items.iter_mut().map(|child| {
             child.place_under(given.hop, &values).map_err(|error| Error::from(error).within(&child.pointer))
         });

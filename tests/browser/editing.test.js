@@ -136,8 +136,10 @@ test("an order's lines are edited in its form, on top of somebody else's, and it
   await field("Quantity", role("group", "Lines 3")).fill("1");
   await audit("lines");
   await api("POST", "/orders/1/lines", { product_id: 4, quantity: 9 });
+  await api("PATCH", "/orders/1", { lines: { update: [{ id: 1, quantity: 77 }] } });
   await press("Save");
   await sees("Someone else changed this row");
+  await sees("Quantity has meanwhile been set to “77” by somebody else.");
   await press("Save");
   await sees("Saved.");
   const expected = [
@@ -168,3 +170,21 @@ test("a picker tells namesakes apart", async (t) => {
   await press("Cancel");
   await press("Stay");
 });
+
+for (const [name, begin, path, advice] of [
+  ["with idempotency keys, it can be sent again", shop, "/products", "It is safe to try again."],
+  ["without them, the user is warned", (t) => start(t, "library"), "/genres", "This may have been saved all the same"],
+]) {
+  test(`a save whose answer is lost: ${name}`, async (t) => {
+    const { page, press, field, api, open, sees, expectRefusals } = await begin(t);
+    expectRefusals("ERR_FAILED");
+    await open(`${path}/new`);
+    await field("Name").fill("Once");
+    if (path === "/products") await field("Price").fill("1");
+    await page.route(`**/api${path}`, (route) => route.fetch().then(() => route.abort()), { times: 1 });
+    await press("Create");
+    await sees(advice);
+    if (path === "/products") await press("Create").then(() => sees("Created."));
+    assert.equal((await api("GET", `${path}?name=Once`)).total, 1);
+  });
+}

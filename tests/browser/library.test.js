@@ -33,10 +33,13 @@ test("the grid searches, filters, sorts, pages and exports, all by its URL", asy
   const lines = readFileSync(await download.path(), "utf8")
     .trim()
     .split("\r\n");
-  assert.deepEqual(lines, [
-    "id,title,isbn,pages,format,author,version,author_country,current_price",
-    "4,The Last Man,,479,paperback,Mary Shelley,1,Utopia,12.00",
-  ]);
+  assert.deepEqual(
+    lines.map((line) => line.replace(/row:\w+$/, "row:…")),
+    [
+      "id,title,isbn,pages,format,author,version,author_country,current_price,_checksum",
+      "4,The Last Man,,479,paperback,Mary Shelley,1,Utopia,12.00,row:…",
+    ],
+  );
   await page.goBack();
   await column(3, ["The Prisoner of Zenda", "The Last Man"]);
   await press("Add filter");

@@ -6,7 +6,11 @@ export const connection = {
   base: "",
   credentials: () => /** @type {Record<string, string>} */ ({}),
   expired: () => {},
+  takesIdempotencyKeys: false,
 };
+
+/** The last write that got no answer, with its key. To send it again then stores nothing twice. */
+let unanswered = { request: "", key: "" };
 
 export class Problem extends Error {
   /** @param {number} status @param {string} body */
@@ -60,9 +64,39 @@ export function send(method, url, { body, headers, progress, takesFile } = {}) {
 }
 
 /** @type {(method: string, path: string, options?: Options) => Promise<unknown>} */
-export async function call(method, path, options) {
-  const answer = await (await send(method, connection.base + path, options)).text();
-  return answer ? parse(answer) : null;
+export async function call(method, path, options = {}) {
+  const { body, headers } = options;
+  const isKeyed =
+    connection.takesIdempotencyKeys &&
+    ["POST", "PATCH"].includes(method) &&
+    !(body instanceof Blob || body instanceof FormData);
+  const request = JSON.stringify([method, path, body]);
+  const key = unanswered.request === request ? unanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
+  try {
+    const keyed = { ...options, headers: { ...(isKeyed && { "Idempotency-Key": key }), ...headers } };
+    const content = await send(method, connection.base + path, keyed).catch((error) => {
+      // A resource in a custom store takes none.
+      if (isKeyed && error.status === 400 && error.message.includes("Idempotency-Key"))
+        return send(method, connection.base + path, options);
+      throw error;
+    });
+    if (unanswered.request === request) unanswered = { request: "", key: "" };
+    const answer = await content.text();
+    return answer ? parse(answer) : null;
+  } catch (error) {
+    if (
+      method === "GET" ||
+      /[?&](dry_run|inspect)=/.test(path) ||
+      !(error instanceof Problem) ||
+      ![0, 502, 503, 504].includes(error.status)
+    )
+      throw error;
+    unanswered = { request, key };
+    error.message += isKeyed
+      ? ". It is safe to try again"
+      : ". This may have been saved all the same: look in another tab before you try again";
+    throw error;
+  }
 }
 
 /** @type {(path: string, query?: Record<string, string> | URLSearchParams) => Promise<Row>} */

@@ -6,6 +6,7 @@ import { alert, button, fill, h, labelled, newId, reason, sentence } from "./dom
 import { same, step } from "./json.js";
 import { resources } from "./model.js";
 import { picker } from "./picker.js";
+import { shown } from "./values.js";
 
 /** @typedef {import("./model.js").Resource} Resource */
 
@@ -125,8 +126,15 @@ export class RowEditor {
 
   /** Shows the row as it is now, but for what the user has changed. @param {Row} row @returns {void} */
   rebase(row) {
+    this.entries.forEach((entry, at) => {
+      const theirs = h("span", {}, shown(this.resource, this.fields[at], row)).textContent;
+      if (entry.isChanged && !same(row[entry.name], this.row[entry.name]))
+        entry.complain(`has meanwhile been set to “${theirs}” by somebody else`);
+    });
     this.row = row;
     this.entries = this.entries.map((entry, at) => (entry.isChanged ? entry : this.entryOf(this.fields[at])));
+    if (this.entries.some((entry) => entry.error.textContent))
+      this.element.closest("details")?.setAttribute("open", "");
     fill(
       this.element,
       this.entries.map((entry) => entry.element),

@@ -44,7 +44,7 @@ export function askToExport(resource, query) {
     );
     set("relations", references.value);
     // An import can then tell that somebody else has changed a row.
-    if (resource.operation("post", ":upsert") && (!hasVersion || columns.value === "linked")) set("checksum", "true");
+    set("checksum", String(Boolean(resource.operation("post", ":upsert"))));
     return save(`${resource.path}:export?${own}`, `${resource.name}.${format.value}`);
   };
   const content = [

@@ -53,15 +53,15 @@ export function modes(resource, filled) {
   const isFilled = (/** @type {string} */ name) =>
     filled.includes(name) || filled.includes(resource.reference(name)?.name ?? "");
   const label = (/** @type {string} */ name) => resource.fields.find((own) => own.name === name)?.label ?? name;
+  const isGenerated = key.length === 1 && !resource.body("post", "")?.properties?.[key[0]];
   /** @type {[string, string][]} */
   const updates = unique
     .map((names) => names?.split(",") ?? [])
     .filter((names) => names.every(isFilled))
     .map((names) => [
       `on=${encodeURIComponent(names.join())}`,
-      `Update the row with the same ${names.map(label).join(" and ")}, or else add it`,
+      `Update the row with the same ${names.map(label).join(" and ")}, and add the ${isGenerated && names[0] === key[0] ? "rows that have none" : "others"}`,
     ]);
-  const isGenerated = key.length === 1 && !resource.body("post", "")?.properties?.[key[0]];
   /** @type {[string, string][]} */
   const additions =
     isGenerated && isFilled(key[0])

@@ -24,7 +24,7 @@ export function refusal(error, { label, skip, keep, saveFailed }) {
   if (errors.length === 0) return alert(inOurWords(reason(error)));
   const lines = errors.slice(0, ROWS_SHOWN).map(({ row, column, field, message, code }) => {
     const told =
-      code === "stale_version"
+      code === "stale_version" && !message.includes("deleted")
         ? "somebody else has changed this row since the file was exported"
         : `${label(field)} ${inOurWords(message)}`;
     return tableRow(String(row ?? ""), column, sentence(told.trim()));

@@ -116,6 +116,10 @@ async function start(problem = undefined) {
     /** @type {Settings} */
     const settings = JSON.parse(await (await send("GET", `${root}/~/settings`)).text());
     const { contract } = settings;
+    const operations = Object.values(contract.paths).flatMap((methods) => Object.values(methods));
+    connection.takesIdempotencyKeys = operations.some(({ parameters }) =>
+      parameters?.some(({ name }) => name === "Idempotency-Key"),
+    );
     Object.assign(connection, { base: settings.api, expired: () => session.signInAgain(settings) });
     load(contract);
     if (!contract.components.securitySchemes || contract["x-caller"] !== null || session.isGuest())

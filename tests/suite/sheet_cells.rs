@@ -158,6 +158,13 @@ async fn money_and_percentages_are_numbers() {
     ] {
         assert_eq!(read(&client, "", format!("code;price\na;{cell}"), "price").await, json!([price]), "{cell}");
     }
+    let formatted = xlsx(|sheet| {
+        sheet.write(0, 0, "price").unwrap();
+        for (row, code) in (1..).zip(["\\$#,##0.00", "[$$-409]0.00", "[$-409]0.00", "#,##0.00\\ [$€-407]"]) {
+            sheet.write_with_format(row, 0, 2, &Format::new().set_num_format(code)).unwrap();
+        }
+    });
+    assert_eq!(places(&client.post_file("/parts:import", formatted).await, 422), ["5 price type"]);
     for (cells, errors) in [
         ("a;$1;\nb;$2;\nc;3 €;", "4 price type"),
         ("a;1;100%", "2 units type"),

@@ -212,7 +212,7 @@ async fn an_export_with_names_or_keys_comes_back_the_same() {
     for query in
         ["relations=names", "relations=names&format=xlsx", "relations=keys", "fields=id,author_id,author,genres"]
     {
-        let export = client.get(&format!("/novels:export?{query}")).await.bytes;
+        let export = client.get(&format!("/novels:export?{query}&checksum=false")).await.bytes;
         client.database.sql("DELETE FROM novel_genres");
         client.database.sql("UPDATE novels SET author_id = 5");
         client.post_file("/novels:import?on=id", export).await.is(200);
@@ -223,7 +223,7 @@ async fn an_export_with_names_or_keys_comes_back_the_same() {
     client.post("/novels", json!({"title": "A", "author_id": 1, "genres": [2, 1]})).await.is(201);
     client.post("/novels", json!({"title": "B", "author_id": 2, "genres": [3]})).await.is(201);
     assert_eq!(
-        client.get("/novels:export?relations=names").await.text.lines().collect::<Vec<_>>(),
+        client.get("/novels:export?relations=names&checksum=false").await.text.lines().collect::<Vec<_>>(),
         [
             "\u{feff}id,title,in_print,author,genres",
             "1,A,true,Ursula Le Guin,Satire; Drama",
@@ -304,4 +304,37 @@ async fn a_template_and_a_file_of_the_failed_rows_can_be_filled_and_imported() {
     client.post_file("/novels:import?skip_rows=3&errors=csv", &file).await.is(200);
     client.post_file("/novels:import", failed.text.replace("maybe,Nobody", "no,")).await.is(200);
     assert_eq!(client.column("/novels", "title").await, json!(["Good", "Fine", "=Bad"]));
+}
+
+#[actix_web::test]
+async fn a_stale_export_brings_back_no_deleted_row_and_erases_no_link() {
+    let client = library().await;
+    client.post_file("/novels:import", "title\nOne\nTwo\nThree").await.is(200);
+    let export = client.get("/novels:export?relations=names").await.text;
+    client.delete("/novels/1").await.is(204);
+    client.patch("/novels/2", json!({"title": "Renamed"})).await.is(200);
+    client.put("/novels/3/genres/1", "").await.is(204);
+    let answer = client.post_file("/novels:import?on=title", export).await;
+    assert_eq!(places(&answer, 409), ["2 - stale_version", "3 - stale_version", "4 - stale_version"]);
+}
+
+#[actix_web::test]
+async fn a_key_of_the_files_own_never_leads_to_a_stored_row_that_has_it_too() {
+    let client = library().await;
+    for (query, file) in [
+        ("on=email", "id,first,last,email,mentor_id\n1,Boss,B,b@example.com,\n2,Kid,K,k@example.com,1"),
+        ("keys=new", "id,first,last,mentor\n1,Kid,K,#2\n2,Boss,B,"),
+        ("keys=new", "id,first,last,mentor\n1,Kid,K,Boss B #3\n3,Boss,B,"),
+    ] {
+        client.post_file(&format!("/writers:import?{query}"), file).await.is(200);
+        let kid = client.get("/writers?first=Kid&sort=-id&include=mentor").await.is(200)["items"][0].clone();
+        assert_eq!(kid["mentor"]["first"], "Boss", "{file}");
+    }
+    let left_out =
+        client.post_file("/writers:import?keys=new&skip_rows=2", "id,first,last,mentor_id\n1,A,A,\n2,B,B,1").await;
+    assert_eq!(places(&left_out, 422), ["3 mentor_id reference"]);
+    // Rows that exist may refer to each other, whatever keys the file has for them.
+    let circle = "id,first,last,email,mentor_id\n1,Ursula,L,u@example.com,3\n3,John,S,j@example.com,1";
+    client.post_file("/writers:import?on=email", circle).await.is(200);
+    assert_eq!(client.column("/writers?id[in]=1,3", "mentor_id").await, json!([3, 1]));
 }

@@ -134,3 +134,50 @@ async fn map_tells_apart_two_columns_with_one_header() {
     assert_says(refusal(&client, "", "code,code\na,b").await, "map=code (2):");
     client.post_file("/parts:import?map=code:code&map=code:town", file).await.says(400, "twice");
 }
+
+#[actix_web::test]
+async fn a_name_with_total_in_it_is_data_and_a_footer_of_figures_is_in_doubt() {
+    let client = parts().await;
+    for file in ["code,units\nAlien,1\nTotal Recall,1\nUp,1", "code,price\nCrest,2.99\nColgate Total,2.99\nZendium,4.5"]
+    {
+        assert_eq!(layout(&client, "", file).await, (3, vec![]), "{file}");
+    }
+    let with_footer = |rows: &[(&str, &str)]| {
+        xlsx(|sheet| {
+            sheet
+                .write_row(0, 0, ["code", "price"])
+                .unwrap()
+                .write_column(1, 0, ["a", "b"])
+                .unwrap()
+                .write_column(1, 1, [2, 4])
+                .unwrap();
+            for (row, (label, formula)) in (3..).zip(rows) {
+                sheet.write(row, 0, *label).unwrap().write(row, 1, Formula::new(formula).set_result("7")).unwrap();
+            }
+        })
+    };
+    for (file, rows) in [
+        (with_footer(&[("Net", "SUM(B2:B3)"), ("Levy", "B4*0.2"), ("To pay", "B4+B5")]), vec![4, 5, 6]),
+        (with_footer(&[("Altogether", "B2+B3")]), vec![4]),
+        (with_footer(&[("Count", "COUNTA(A2:A3)")]), vec![4]),
+        ("code,price\nTotal,6\na,2\nb,4".into(), vec![2]),
+        ("code,price\na,1\nb,1\nTotal Recall,2\nc,5".into(), vec![4]),
+        ("code,price\na,2\nb,3\nSubtotal,5\nVAT 20%,1\nTotal,6".into(), vec![5, 6]),
+    ] {
+        let doubts: Vec<_> = rows.iter().map(|row| format!("{row} - doubtful_row")).collect();
+        assert_eq!(places(&client.post_file("/parts:import", file).await, 422), doubts);
+    }
+    // Formulas of a row's own.
+    for formula in ["B3+1", "$D$1*2", "Rates!B2+Rates!B3", "LEN(A4)+B2+B3", "LOG10(5)+ATAN2(1,2)"] {
+        assert_eq!(layout(&client, "", with_footer(&[("c", formula)])).await, (3, vec![]), "{formula}");
+    }
+}
+
+#[actix_web::test]
+async fn a_space_after_every_separator_is_no_part_of_a_cell() {
+    let client = parts().await;
+    let file = "code, town, units\na, \"Köln, Süd\", 1\nb,  Oslo, 2\n\"c, \"\"d\"\", e\", Rome, 3";
+    assert_eq!(read(&client, "", file, "town").await, json!(["Köln, Süd", " Oslo", "Rome"]));
+    assert_eq!(read(&client, "", file, "code").await[2], "c, \"d\", e");
+    assert_eq!(read(&client, "", "code,town\na, Oslo", "town").await, json!([" Oslo"]));
+}

@@ -12,8 +12,8 @@ use resource_runtime::plugin::{Call, Export, References};
 use resource_runtime::{Description, Error, ErrorKind, Value};
 use rust_xlsxwriter::{Workbook, XlsxError};
 
+use super::choice;
 use super::write::{BYTE_ORDER_MARK, FileFormat, Formats, csv, write_cell};
-use super::{choice, flag};
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
@@ -28,7 +28,7 @@ pub(super) async fn handle(call: &mut Call<'_>) -> Result<HttpResponse, Error> {
     let (format, resource) = (FileFormat::take(call, "format")?.unwrap_or(FileFormat::Csv), call.resource());
     let [relations, checksum] = parameter_names(resource);
     let references = choice(call, relations, &[("names", References::Names), ("keys", References::Keys)])?;
-    let has_checksum = flag(call, checksum)?;
+    let has_checksum = choice(call, checksum, &[("true", true), ("false", false)])?;
     let mut export = call.export_with(references, has_checksum)?;
     let (columns, mut response) = (export.columns(), format.response(StatusCode::OK, resource.path()));
     if format == FileFormat::Xlsx {

@@ -109,6 +109,8 @@ pub(super) struct Grid {
     pub suggests_point: bool,
     /// The rows with a formula that sums up its own column.
     pub summing: HashSet<u32>,
+    /// The rows with a formula that is made of other rows alone, each with the nearest of those if it is only one.
+    pub drawing: HashMap<u32, Option<u32>>,
     /// By row, the first and last column of cells that are merged across.
     pub spans: HashMap<u32, Vec<(u32, u32)>>,
 }

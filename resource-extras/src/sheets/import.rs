@@ -73,6 +73,13 @@ pub(super) async fn handle(limits: Sheets, call: &mut Call<'_>) -> Result<HttpRe
             return Ok(Outcome::Inspected(inspection(&table, &import)));
         }
         own.names.check(&table, &import).and_then(|()| aside.refuse_doubts())?;
+        for (&position, column) in &table.columns {
+            let Meaning::Field(field) = column.meaning else { continue };
+            let keys =
+                aside.skipped.iter().filter(|_| field.is_generated_key()).filter_map(|(row, _)| row.cell(position));
+            keys.filter_map(|cell| own.options.spelling.read(field, cell.clone()).ok()?)
+                .for_each(|key| import.leave_out(&key));
+        }
         let (places, preview) = fill(&mut import, table, &own.options.spelling);
         Ok(Outcome::Ready(Box::new((import, places, report(&aside, dry_run.then_some(preview))))))
     });

@@ -42,6 +42,9 @@ const TOTALS: [&str; 29] = [
     "总计",
     "合計",
 ];
+/// How the lines below an invoice's subtotal begin, in lower case.
+const CHARGES: [&str; 12] =
+    ["vat", "tax", "gst", "mwst", "ust", "tva", "iva", "shipping", "discount", "amount due", "balance", "sales tax"];
 /// How notes begin, in lower case.
 const NOTES: [&str; 20] = [
     "*",
@@ -117,6 +120,12 @@ struct Reader<'a> {
     most_words: BTreeMap<u32, usize>,
     /// A gap or totals have followed the last row of data.
     has_ended: bool,
+    /// The rows that are, or may be, totals.
+    totals: HashSet<u32>,
+    /// The last row is called `Total`, so rows such as `North total` are likely its parts.
+    has_grand_total: bool,
+    /// The number of the first of the rows at the end that are all made of other rows, unless most rows are.
+    footer: u32,
 }
 
 fn text_of(cell: &Cell) -> Option<&str> {
@@ -173,6 +182,10 @@ impl Reader<'_> {
         })
     }
 
+    fn follows_totals(&self) -> bool {
+        self.sums[1].rows == 0 && self.sums[0].rows > 0
+    }
+
     fn totals(&self, row: &Row, is_near_end: bool) -> Verdict {
         let is_text = |(column, cell): &&(u32, Cell)| {
             !matches!(cell, Cell::Number(_) | Cell::Styled(..) | Cell::Error(_)) && self.number(*column, cell).is_none()
@@ -181,6 +194,21 @@ impl Reader<'_> {
         let has_label = |is_loose| {
             row.cells.iter().filter_map(|(_, cell)| text_of(cell)).any(|text| is_totals_label(text, is_loose))
         };
+        let is_drawn = match self.table.grid.drawing.get(&row.number) {
+            Some(None) => row.number >= self.footer,
+            Some(Some(source)) => self.totals.contains(source),
+            None => false,
+        };
+        let is_charge = |text: &str| {
+            let lower = text.to_lowercase();
+            CHARGES.iter().filter_map(|own| lower.strip_prefix(own)).any(|rest| !rest.starts_with(char::is_alphabetic))
+        };
+        if !is_marked
+            && (is_drawn
+                || (self.follows_totals() && row.cells.iter().filter_map(|(_, cell)| text_of(cell)).any(is_charge)))
+        {
+            return Verdict::Doubt(Reason::Totals);
+        }
         if !(is_marked || is_near_end || has_label(true)) {
             return Verdict::Data;
         }
@@ -197,11 +225,19 @@ impl Reader<'_> {
             {
                 Verdict::Skip(Reason::Totals)
             }
-            (_, 1) if has_label(true) && self.adds_up(row, |sums, _| sums > 0) => Verdict::Skip(Reason::Totals),
+            // `Total Recall` may cost as much as the film above it.
+            (_, 1) if has_label(true) && self.adds_up(row, |sums, _| sums > 0) => {
+                match (has_label(false), self.sums[0].rows > 1) {
+                    (true, true) => Verdict::Skip(Reason::Totals),
+                    _ if self.has_grand_total => Verdict::Skip(Reason::Totals),
+                    (false, false) => Verdict::Data,
+                    _ => Verdict::Doubt(Reason::Totals),
+                }
+            }
             (_, 2..) if has_label(false) && self.sums[0].rows > 1 && self.adds_up(row, |sums, _| sums > 0) => {
                 Verdict::Doubt(Reason::Totals)
             }
-            (_, 1) if has_label(false) && is_near_end && self.sums[0].rows > 0 => Verdict::Doubt(Reason::Totals),
+            (_, 1) if has_label(false) && is_near_end == (self.sums[0].rows > 0) => Verdict::Doubt(Reason::Totals),
             _ => Verdict::Data,
         }
     }
@@ -216,10 +252,11 @@ impl Reader<'_> {
             self.table.grid.spans.get(&row.number).is_some_and(|spans| {
                 spans.iter().any(|&(first, last)| self.table.columns.range(first..=last).count() > 1)
             });
-        let is_after_totals = self.sums[1].rows == 0 && self.sums[0].rows > 0;
         match (is_trailing, self.has_ended) {
             _ if is_merged || is_page_furniture(text) => Verdict::Skip(Reason::Note),
-            (true, true) if is_marked || (is_after_totals && stands_out) => Verdict::Skip(Reason::Note),
+            (true, true) if is_marked || (self.follows_totals() && stands_out && words > 1) => {
+                Verdict::Skip(Reason::Note)
+            }
             (true, true) if stands_out => Verdict::Doubt(Reason::Note),
             (true, false) if stands_out && (is_marked || (is_sentence && self.fewest_cells > 2)) => {
                 Verdict::Doubt(Reason::Note)
@@ -300,7 +337,17 @@ impl Table {
 
     fn verdicts(&self, options: &ReadOptions) -> Vec<Verdict> {
         let rows = &self.grid.rows;
+        let is_made = |row: &&Row| {
+            row.cells.len() == 1
+                || self.grid.summing.contains(&row.number)
+                || self.grid.drawing.contains_key(&row.number)
+        };
+        let footer = rows.iter().rev().take_while(is_made).last().filter(|_| 2 * self.grid.drawing.len() <= rows.len());
+        let last = rows.iter().rfind(|row| row.cells.len() > 1).into_iter().flat_map(|row| &row.cells);
         let mut reader = Reader {
+            totals: HashSet::new(),
+            has_grand_total: last.filter_map(|(_, cell)| text_of(cell)).any(|text| is_totals_label(text, false)),
+            footer: footer.map_or(u32::MAX, |row| row.number),
             table: self,
             spellings: self.columns.keys().copied().zip(options.spelling.of_columns(self)).collect(),
             titles: self.above.iter().map(whole_text).collect(),
@@ -328,7 +375,8 @@ impl Table {
                 // The totals below a row that is left out still count it.
                 Verdict::Data | Verdict::Skip(Reason::Asked) => reader.add_data(row),
                 Verdict::Skip(Reason::Totals) | Verdict::Doubt(Reason::Totals) => {
-                    (reader.sums[1], reader.has_ended) = (Sums::default(), true)
+                    (reader.sums[1], reader.has_ended) = (Sums::default(), true);
+                    reader.totals.insert(row.number);
                 }
                 _ => {}
             }

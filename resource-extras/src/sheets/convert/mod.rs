@@ -65,6 +65,10 @@ impl Spelling {
             let text = match cell {
                 Cell::Text(text) => text.trim(),
                 Cell::Json(source) if source.starts_with('"') => source.trim_matches('"'),
+                Cell::Styled(_, look) => {
+                    look.currency().into_iter().for_each(|currency| *votes[at].2.entry(currency).or_default() += 1);
+                    continue;
+                }
                 _ => continue,
             };
             if let Some(currency) =
@@ -102,6 +106,7 @@ impl Spelling {
                 Cell::Json(source) if source.starts_with('[') => Ok(Some(Value::Text(source.into()))),
                 // A name such as `May 4` may have been taken for a date, which then finds no row.
                 Cell::Moment(_) => Ok(Some(Value::Text(cell.shown()))),
+                Cell::Text(name) => Ok(Some(Value::Text(name.trim().to_owned()))),
                 _ => self.read(&Field::new(Kind::Text, true), cell),
             };
         }
@@ -136,6 +141,9 @@ impl Spelling {
             Cell::Bool(flag) => field.parse(&flag.to_string()),
             Cell::Number(number) => read_number(field, number),
             Cell::Styled(_, look) if look.is_percent() && kind.integer_range().is_some() => Err(NO_WHOLE_NUMBER.to_owned()),
+            Cell::Styled(_, look) if is_number(kind) && look.currency().is_some_and(|own| Some(own) != self.currency) => {
+                Err(format!("is formatted in another currency than `{}`, as the column's other amounts are", self.currency.unwrap_or_default()))
+            }
             Cell::Styled(number, look) => match read_number(field, number)? {
                 Value::Text(plain) => Ok(Value::Text(plain.parse().ok().and_then(|shown| look.show(shown)).unwrap_or(plain))),
                 value => Ok(value),

@@ -1,5 +1,6 @@
 //! Numbers as people write them: `1,234.5`, `1.234,5`, `1 234`, `(12)`, `$5` and `15%`.
 
+use crate::sheets::grid::Look;
 use crate::sheets::quoted;
 
 /// The decimal mark.
@@ -62,6 +63,22 @@ fn written(text: &str) -> Written<'_> {
 /// The currency, or [`PERCENT`].
 pub(super) fn unit(text: &str) -> Option<&'static str> {
     written(text).unit
+}
+
+impl Look {
+    pub(super) fn currency(&self) -> Option<&'static str> {
+        match self {
+            Self::Shown(text) => unit(text).filter(|&own| own != PERCENT),
+            Self::Format(code) => {
+                // `[$€-407]` has a symbol and a country, and `[$-409]` only a country.
+                let symbols = code
+                    .split_once("[$")
+                    .map_or(code.as_str(), |(_, rest)| rest.split(['-', ']']).next().unwrap_or_default());
+                let is_plain = symbols.bytes().all(|byte| b"0#,.%;-() ".contains(&byte));
+                CURRENCIES.into_iter().find(|own| !is_plain && symbols.contains(own))
+            }
+        }
+    }
 }
 
 /// The number in plain digits, if it is well formed under this mark.

@@ -1,5 +1,6 @@
 //! CSV and TSV.
 
+use std::borrow::Cow;
 use std::io::Read;
 
 use csv::{Reader, ReaderBuilder, StringRecord};
@@ -33,6 +34,7 @@ pub(super) fn read(text: &str, names: &Names, budget: &mut Budget) -> Result<Gri
         }
         _ => (text, likeliest_separator(text, names)),
     };
+    let text = &*without_spaces(text, separator, names);
     let mut grid = Grid { suggests_point: [b',', NO_SEPARATOR].contains(&separator), ..Grid::default() };
     let mut reader = reader(text.as_bytes().chain(LAST_LINE.as_bytes()), separator);
     let (mut record, mut number) = (StringRecord::new(), 0_u32);
@@ -51,6 +53,30 @@ pub(super) fn read(text: &str, names: &Names, budget: &mut Budget) -> Result<Gri
             grid.put_text(budget, number, column, cell, true)?;
         }
     }
+}
+
+/// Where the header has a space after each separator, that space is part of the separator in every row.
+fn without_spaces<'t>(text: &'t str, separator: u8, names: &Names) -> Cow<'t, str> {
+    let start = &text.as_bytes()[..text.len().min(SEARCHED_BYTES)];
+    let known = |record: &StringRecord| record.iter().filter(|cell| names.knows(cell)).count();
+    let records: Vec<_> = reader(start, separator).into_records().take(ROWS_SEARCHED).flatten().collect();
+    let header = records.iter().rev().max_by_key(|record| known(record));
+    if !header.is_some_and(|header| header.len() > 1 && header.iter().skip(1).all(|cell| cell.starts_with(' '))) {
+        return text.into();
+    }
+    let (mut out, mut is_quoted, mut last) = (String::with_capacity(text.len()), false, '\n');
+    let (separator, mut may_open) = (char::from(separator), true);
+    for c in text.chars() {
+        if !(c == ' ' && last == separator && !is_quoted) {
+            out.push(c);
+            // A quote opens only at a cell's start, or straight after one that closed.
+            let toggles = c == '"' && (is_quoted || may_open);
+            is_quoted ^= toggles;
+            may_open = !is_quoted && (toggles || [separator, '\n', '\r'].contains(&c));
+        }
+        last = c;
+    }
+    out.into()
 }
 
 /// The parser passes over empty lines, but a spreadsheet numbers them. `start` may be within the last record's line end.

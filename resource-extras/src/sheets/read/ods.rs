@@ -10,7 +10,7 @@ use resource_runtime::Error;
 use zip::ZipArchive;
 
 use super::damaged;
-use super::formulas::{UNCALCULATED, sums_its_column};
+use super::formulas::UNCALCULATED;
 use super::ods_size::{check_expanded_size, count};
 use super::workbook::{chosen, put};
 use crate::sheets::grid::{Budget, Cell, Grid, Look, Merged};
@@ -20,7 +20,8 @@ use crate::sheets::grid::{Budget, Cell, Grid, Look, Merged};
 struct SheetNotes {
     looks: HashMap<(u32, u32), Arc<Look>>,
     uncalculated: Vec<(u32, u32)>,
-    summing: Vec<u32>,
+    /// With the row as the sheet numbers it.
+    formulas: Vec<(String, (u32, u32))>,
     merged: Vec<Merged>,
 }
 
@@ -51,7 +52,7 @@ pub(super) fn read(
                 None => grid.put(budget, place.0.saturating_add(1), place.1, Cell::Error(UNCALCULATED.into()))?,
             }
         }
-        grid.summing.extend(notes.summing);
+        notes.formulas.iter().for_each(|(formula, place)| grid.note_formula(formula, *place));
         grid.merge(budget, &notes.merged)?;
     }
     Ok(grids)
@@ -90,7 +91,7 @@ fn notes(content: impl Read) -> Result<Vec<SheetNotes>, Error> {
                     let (formula, top) = (attribute(&element, "table:formula"), rows.start.saturating_add(1));
                     (number, shown) = (attribute(&element, "office:value"), String::new());
                     lacks_value = formula.is_some() && !element.contains("office:");
-                    sheet.summing.extend(formula.filter(|own| sums_its_column(own, columns.start)).map(|_| top));
+                    sheet.formulas.extend(formula.map(|own| (own, (top, columns.start))));
                     let [down, across] = ["table:number-rows-spanned", "table:number-columns-spanned"]
                         .map(|name| span(&element, name) - 1);
                     sheet.merged.extend((down > 0 || across > 0).then(|| Merged {

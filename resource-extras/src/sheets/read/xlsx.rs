@@ -8,7 +8,7 @@ use calamine::{DataRef, Reader, Xlsx, XlsxFormulaMetadata};
 use resource_runtime::Error;
 
 use super::damaged;
-use super::formulas::{UNCALCULATED, sums_its_column};
+use super::formulas::UNCALCULATED;
 use super::workbook::{chosen, put};
 use crate::sheets::grid::{Budget, Cell, Grid, Look, Merged};
 
@@ -54,7 +54,7 @@ fn formulas(workbook: &mut Workbook<'_>, grid: &mut Grid, is_recalculated: bool)
         match &cell.formula {
             None => continue,
             Some(XlsxFormulaMetadata::Normal { formula } | XlsxFormulaMetadata::Shared { formula, .. }) => {
-                grid.summing.extend(sums_its_column(formula, cell.pos.1).then_some(cell.pos.0.saturating_add(1)));
+                grid.note_formula(formula, (cell.pos.0.saturating_add(1), cell.pos.1));
             }
             Some(_) => {}
         }

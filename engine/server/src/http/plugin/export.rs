@@ -53,12 +53,13 @@ impl Call<'_> {
     ///
     /// As a list; and a 400 for paging or includes.
     pub fn export(&mut self) -> Result<Export, Error> {
-        self.export_with(None, false)
+        self.export_with(None, Some(false))
     }
 
-    /// With `references`, and no `fields`, each `belongs_to` and `many_to_many` that has a column gets one.
+    /// With `references`, and no `fields`, each `belongs_to` and `many_to_many` that has a column gets one. By default
+    /// there is a checksum if there are links, since no version tells of those.
     #[doc(hidden)]
-    pub fn export_with(&mut self, references: Option<References>, has_checksum: bool) -> Result<Export, Error> {
+    pub fn export_with(&mut self, references: Option<References>, has_checksum: Option<bool>) -> Result<Export, Error> {
         for name in ["page", "size", "offset", "cursor", "count", "include"] {
             if self.parameters.take(name)?.is_some() {
                 return Err(bad_query(format!(
@@ -110,7 +111,7 @@ impl Call<'_> {
                 false,
             )?);
         }
-        if has_checksum {
+        if has_checksum.unwrap_or_else(|| relations.iter().any(|own| own.field.is_none())) {
             let links = relations.iter().filter(|own| own.field.is_none()).map(|own| own.index).collect();
             let checksums = Checksums::new(names, registered, links)?;
             projections.push(checksums.projection.clone());

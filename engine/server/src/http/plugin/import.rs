@@ -1,6 +1,6 @@
 //! Rows from a file, written all or not at all.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::http::etag;
 use crate::http::handlers::bulk;
 use crate::http::parse::bad_query;
 use crate::pipeline::{
-    Action, Answer, Checksums, Context, Follow, ImportedRows, Item, KeyedRequest, NameResolver, Preconditions,
+    Action, Answer, Checksums, Context, ImportedRows, Item, KeyedRequest, NameResolver, Preconditions,
     RegisteredResource, Write,
 };
 
@@ -29,8 +29,8 @@ pub struct Import {
     items: Vec<Item>,
     keyed: Option<KeyedRequest>,
     keys: Option<Keys>,
-    /// Under [`Keys::New`], the position of the row that has each key in the file.
-    file_keys: HashMap<String, usize>,
+    /// Where the file's keys will not be the rows', the position of the row that has each. `None` if that is left out.
+    file_keys: HashMap<String, Option<usize>>,
     names: Vec<NameColumn>,
     checksums: HashMap<usize, String>,
 }
@@ -218,7 +218,7 @@ impl Import {
             is_given[index] |= !matches!(cell, Ok(None)) || member.nullable || member.is_required();
             match cell {
                 Ok(Some(key)) if member.is_generated_key() && self.keys == Some(Keys::New) => {
-                    if self.file_keys.insert(key.to_string(), self.items.len()).is_some()
+                    if self.file_keys.insert(key.to_string(), Some(self.items.len())).flatten().is_some()
                         && self.registered.self_references().next().is_some()
                     {
                         item.given.fail(index, member.error("duplicate", "repeats an earlier row's"));
@@ -229,6 +229,10 @@ impl Import {
                         Ok(()) => item.given.slots[index] = Some(key),
                         Err(why) => item.given.fail(index, member.error("range", why)),
                     }
+                }
+                Ok(Some(key)) if member.is_generated_key() && self.action != Action::Upsert(description.key) => {
+                    self.file_keys.entry(key.to_string()).or_insert(Some(self.items.len()));
+                    item.given.slots[index] = Some(key);
                 }
                 Ok(None) if member.item().is_some() && member.is_required() && member.is_readable() => {
                     item.given.slots[index] = Some(Value::List(Vec::new()));
@@ -244,6 +248,14 @@ impl Import {
         });
         let kept = absent.collect();
         self.items.push(item.keeping(kept).with_preconditions(self.preconditions.clone()));
+    }
+
+    /// Notes the generated key of a row of the file that is not imported.
+    #[doc(hidden)]
+    pub fn leave_out(&mut self, key: &Value) {
+        if self.keys == Some(Keys::New) {
+            self.file_keys.entry(key.to_string()).or_default();
+        }
     }
 
     /// Notes a cell of one of [`Self::other_members`]. Returns the foreign key that it gives.
@@ -303,24 +315,16 @@ impl Import {
         let mut rows = ImportedRows {
             write: Write::many(self.action, self.items),
             follows: HashMap::new(),
+            brings_keys: self.keys.is_some(),
             checksums: checksums.transpose()?.map(|own| (own, self.checksums)),
         };
-        let mut followed = HashSet::new();
-        // A reference to a key that the file has follows that row to its new key.
-        for reference in self.registered.self_references().filter(|own| own.is_plain()) {
-            let (field, on) = (reference.fields[0], reference.on[0]);
-            for (at, item) in rows.write.items.iter_mut().enumerate() {
-                let slot = &mut item.given.slots[field];
-                if let Some(&parent) = slot.as_ref().and_then(|key| self.file_keys.get(&key.to_string())) {
-                    rows.follows.entry(at).or_default().push(Follow { field, parent, on });
-                    followed.insert((Some(field), at));
-                    *slot = None;
-                }
-            }
+        for column in self.names.iter_mut().filter(|own| own.relation.target.description == description) {
+            column.take_file_keys(&mut rows, &self.file_keys);
         }
+        let followed = rows.follow_file_keys(&self.registered, &self.file_keys);
         for column in &mut self.names {
-            column.cells.retain(|(at, _)| !followed.contains(&(column.relation.field, *at)));
-            column.resolve(context, &mut rows, self.registered.description).await?;
+            column.cells.retain(|(at, _)| !column.relation.field.is_some_and(|field| followed.contains(&(*at, field))));
+            column.resolve(context, &mut rows, description).await?;
         }
         Ok(rows)
     }

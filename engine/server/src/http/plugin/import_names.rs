@@ -38,6 +38,23 @@ struct Directory<'a> {
 }
 
 impl NameColumn {
+    /// For a relation to the resource itself: `#2` and `Ann #2` mean the file's own row 2, if it has one of that name.
+    pub(super) fn take_file_keys(&self, rows: &mut ImportedRows, file_keys: &HashMap<String, Option<usize>>) {
+        let (relation, items) = (&self.relation, &mut rows.write.items);
+        for (at, names) in &self.cells {
+            let Some(((name, key), field)) = names.first().and_then(|text| relation.with_key(text)).zip(relation.field)
+            else {
+                continue;
+            };
+            let has_name =
+                |row: usize| relation.names_of(&items[row].given.slots).iter().any(|own| folded(own) == folded(name));
+            let is_own = file_keys.get(&key.to_string()).is_some_and(|row| name.is_empty() || row.is_none_or(has_name));
+            if is_own && items[*at].given.slots[field].as_ref().is_none_or(Value::is_null) {
+                items[*at].given.slots[field] = Some(key);
+            }
+        }
+    }
+
     /// Puts the keys into `rows`, or the reason into the errors of each row that has none.
     pub(super) async fn resolve(
         &self,
@@ -165,7 +182,7 @@ impl Directory<'_> {
         }
         match &candidates[..] {
             [(_, only)] => Ok(only.clone()),
-            [] if relation.with_key(&format!("#{text}")).is_some() && relation.key_field().kind.is_integer() => error(
+            [] if relation.key_field().parse(text).is_ok() && relation.key_field().kind.is_integer() => error(
                 "reference",
                 format!("which names no row of `{path}`; for the row with that key, write `#{text}`"),
             ),

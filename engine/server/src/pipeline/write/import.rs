@@ -1,7 +1,7 @@
 //! A write of very many rows, whose answer is only their count.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use resource_core::budget::Budget;
@@ -12,7 +12,7 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::Lock;
 
 use super::call::Keep;
-use super::pages::WHOLE_ROWS_AT_ONCE;
+use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use super::{Action, Item, Write};
 use crate::pipeline::context::blocking;
 use crate::pipeline::{Checksums, Context, Deleted, RegisteredResource, Transaction};
@@ -24,6 +24,8 @@ pub(crate) struct ImportedRows {
     pub write: Write,
     /// By the position of the row.
     pub follows: HashMap<usize, Vec<Follow>>,
+    /// `keys` is given, so the rows may come from another database.
+    pub brings_keys: bool,
     /// What the stored rows must still come to, by the position of the row.
     pub checksums: Option<(Checksums, HashMap<usize, String>)>,
 }
@@ -44,6 +46,30 @@ impl Item {
 }
 
 impl ImportedRows {
+    /// Makes each reference to a key that the file has follow that row, whatever key it ends with. Returns their rows and fields.
+    pub(crate) fn follow_file_keys(
+        &mut self,
+        registered: &RegisteredResource,
+        file_keys: &HashMap<String, Option<usize>>,
+    ) -> HashSet<(usize, usize)> {
+        let mut followed = HashSet::new();
+        for reference in registered.self_references().filter(|own| own.is_plain() && !file_keys.is_empty()) {
+            let (field, on) = (reference.fields[0], reference.on[0]);
+            for (at, item) in self.write.items.iter_mut().enumerate() {
+                match item.given.slots[field].as_ref().and_then(|key| file_keys.get(&key.to_string())) {
+                    None => continue,
+                    Some(&Some(parent)) => self.follows.entry(at).or_default().push(Follow { field, parent, on }),
+                    Some(None) => item.given.fail(
+                        field,
+                        reference.main_field().error("reference", "refers to a row of the file that is left out"),
+                    ),
+                }
+                followed.insert((at, field));
+            }
+        }
+        followed
+    }
+
     /// The positions of the rows, in groups that each follow only earlier ones.
     fn generations(&self, registered: &RegisteredResource) -> Result<Vec<Vec<usize>>, Error> {
         let (items, key) = (&self.write.items, registered.description.key);
@@ -72,6 +98,43 @@ impl ImportedRows {
 }
 
 impl Context {
+    /// A row that an upsert will find has its key already, so nothing need wait for it.
+    async fn follow_stored_rows(
+        &self,
+        registered: &Arc<RegisteredResource>,
+        rows: &mut ImportedRows,
+    ) -> Result<(), Error> {
+        let Action::Upsert(on) = rows.write.action else { return Ok(()) };
+        let parents =
+            Vec::from_iter(rows.follows.values().flatten().map(|follow| follow.parent).collect::<HashSet<_>>());
+        if parents.is_empty() {
+            return Ok(());
+        }
+        let items: Vec<Item> = parents.iter().map(|&at| rows.write.items[at].clone()).collect();
+        let find = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+            let select = without_data(registered, reader.context.visible(registered, Deleted::Hide)?, Lock::None);
+            let needed =
+                (0..registered.description.fields.len()).filter(|&field| select.needs(field)).chain(on.iter().copied());
+            let select = select.clone().only(registered.description, needed);
+            reader.rows_matching(registered, &Vec::from_iter(&items), on, select)
+        };
+        let stored: HashMap<_, _> = parents.into_iter().zip(self.on_primary().read(registered, find).await?).collect();
+        for (&at, follows) in &mut rows.follows {
+            let item = &mut rows.write.items[at];
+            follows.retain(|&Follow { field, parent, on }| match &stored[&parent] {
+                Some(row) if self.passes(registered.description.fields[field].write) => {
+                    item.given.slots[field] = Some(row[on].clone());
+                    false
+                }
+                // What the caller may not write is compared with what is stored.
+                Some(_) => !item.unchanged.iter().any(|(own, _)| *own == field),
+                None => true,
+            });
+        }
+        rows.follows.retain(|_, follows| !follows.is_empty());
+        Ok(())
+    }
+
     /// Returns how many of the rows were new. A rehearsal does all the same, and is then undone.
     pub(crate) async fn import(
         &self,
@@ -84,6 +147,7 @@ impl Context {
             blocking(move || context.admit_up_to(&own, &mut write, usize::MAX).map(|()| write))
         };
         rows.write = self.admit_unmasked(registered, rows.write, admit).await?;
+        self.follow_stored_rows(registered, &mut rows).await?;
         let mut followed = rows.follows.values().flatten().map(|follow| &registered.description.fields[follow.field]);
         if let Some(field) = followed.find(|field| !self.passes(field.write)) {
             return Err(self.unwritable(field));
@@ -161,6 +225,18 @@ impl Transaction<'_> {
         let (description, mut errors) = (registered.description, Vec::new());
         for (first, few) in (0..).step_by(WHOLE_ROWS_AT_ONCE).zip(rows.write.items.chunks(WHOLE_ROWS_AT_ONCE)) {
             let stored = self.lock_matching(registered, &Vec::from_iter(few), on, Deleted::Hide, Lock::Update)?;
+            // Unless the file is meant to bring new rows, one with a checksum was here.
+            for (at, item) in (first..)
+                .zip(few)
+                .filter(|&(at, _)| !rows.brings_keys && given.contains_key(&at) && stored[at - first].is_none())
+            {
+                if item.values(on).is_some() {
+                    let why = "the row has been deleted or renamed since it was exported; to add it as new, clear its `_checksum`";
+                    let mut error = FieldError::of_row(why).with_code("stale_version");
+                    error.prefix(&item.pointer);
+                    errors.push((at, error));
+                }
+            }
             let (positions, stored): (Vec<usize>, Vec<Record>) =
                 (first..).zip(stored).filter_map(|(at, row)| Some((at, row?))).unzip();
             let views = if given.is_empty() {
@@ -177,15 +253,16 @@ impl Transaction<'_> {
                     None => FieldError::of_row("the row has changed since it was exported").with_code("stale_version"),
                 };
                 error.prefix(&item.pointer);
-                errors.push(error);
+                errors.push((at, error));
             }
         }
+        errors.sort_by_key(|&(at, _)| at);
         errors.truncate(MOST_CONFLICTS_LISTED);
         match errors.is_empty() {
             true => Ok(()),
             false => Err(Error::conflict("the row has changed since it was read; export it again, or leave it out")
                 .with_code("stale_version")
-                .with_errors(errors)),
+                .with_errors(errors.into_iter().map(|(_, error)| error))),
         }
     }
 }

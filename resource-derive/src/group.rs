@@ -61,7 +61,9 @@ pub fn resolve(input: &DeriveInput, groups: &[FieldsNamed]) -> TokenStream {
     }
     let mut resource = Resource::new(input, declared, groups, &mut errors);
     check::resource(&mut resource, &mut errors);
-    [errors.into_tokens(), expand::resource(&resource)].into_iter().collect()
+    [errors.into_tokens(), parse::habits::foreign_attributes(input, declared), expand::resource(&resource)]
+        .into_iter()
+        .collect()
 }
 
 fn plain_path(ty: &Type) -> Option<&Path> {

@@ -1,6 +1,7 @@
 //! Checks that need a field's real type, which an alias or a newtype hides from a macro. Each is a
 //! constant that fails to evaluate, with our message, at the token at fault.
 
+use heck::ToSnakeCase;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
@@ -51,9 +52,29 @@ pub fn supported(ty: &syn::Type) -> TokenStream {
     quote!(const _: () = __p::assert_field_value::<#ty>();)
 }
 
+/// Like [`supported`], but a field that holds other resources is shown the relation that it should be.
+fn supported_or_related(field: &Field, owner: &Ident) -> TokenStream {
+    let (ty, name, span, text) = (&field.ty, field.name(), field.written_ty.span(), field.type_text());
+    let target = text.trim_end_matches('>').rsplit('<').next().unwrap_or_default();
+    let (is_list, key) = (text.contains("Vec<"), if text.starts_with("Option<") { "Option<i64>" } else { "i64" });
+    let advice = match is_list {
+        true => format!(
+            "remove the field, and put `#[resource(has_many({name}, resource = {target}, by = {}_id))]` on the struct; `by` is the field of `{target}` that holds this row's key",
+            owner.unraw().to_string().to_snake_case()
+        ),
+        false => format!(
+            "store its key, in its key's type: `#[resource(belongs_to({name}, resource = {target}))] {name}_id: {key}`"
+        ),
+    };
+    let message = format!("`{target}` is a resource, so a field cannot hold its rows: {advice}");
+    let related = require(&quote!(!__p::Probe::<#ty>::IS_RELATED), span, &message);
+    quote_spanned!(span=> #related const _: fn() = __p::Probe::<#ty>::assert_field_value;)
+}
+
 /// What can be said of a field without knowing its resource.
 pub fn field(field: &Field, owner: &Ident) -> TokenStream {
-    let mut checks = vec![supported(&field.ty)];
+    let mut checks =
+        vec![if field.is_plainly_scalar() { supported(&field.ty) } else { supported_or_related(field, owner) }];
     if field.broken {
         return quote!(#(#checks)*);
     }

@@ -54,29 +54,6 @@ const MESSAGE: Known = ("message", "message = \"must be …\"");
 /// What rust_decimal can hold.
 const MAX_PRECISION: u32 = 28;
 
-/// Words from other libraries.
-fn elsewhere(name: &str) -> Option<String> {
-    let advice = match name {
-        "primary_key" | "pk" | "id" => "the key is marked `key`",
-        "skip" => "every field is stored; `hidden` keeps one out of requests and responses",
-        "required" | "optional" | "nullable" => "a field is required unless it is an `Option` or has a `default`",
-        "filterable" | "sortable" | "filter" => {
-            "fields can be filtered and sorted unless marked `no_filter` or `no_sort`"
-        }
-        "min" | "max" => "use `range(min = …, max = …)`, or `length(…)` for text",
-        "min_length" | "max_length" | "len" => "use `length(min = …, max = …)`",
-        "foreign_key" | "references" => "use `belongs_to(author, resource = Author)`",
-        "regex" => "use `pattern = \"…\"`",
-        "column_name" | "sql_name" => "use `column = name`",
-        "searchable" | "fulltext" => "use `search`",
-        "message" => "a message goes inside its rule, as in `length(max = 20, message = \"…\")`",
-        _ if OPTIONS.iter().any(|(own, _)| *own == name) => return None,
-        _ if super::resource::OPTIONS.iter().any(|(own, _)| *own == name) => "it belongs on the struct, not on a field",
-        _ => return None,
-    };
-    Some(advice.to_owned())
-}
-
 #[derive(Clone, Default)]
 pub struct FieldOptions {
     pub seen: Seen,
@@ -166,7 +143,8 @@ impl Literal {
 impl FieldOptions {
     pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
         let mut options = Self::default();
-        let vocabulary = Vocabulary { known: OPTIONS, repeatable: &["clean", "validate"], elsewhere };
+        let vocabulary =
+            Vocabulary { known: OPTIONS, repeatable: &["clean", "validate"], elsewhere: super::habits::on_a_field };
         options.seen = each_option(attributes, vocabulary, errors, |item, errors| options.read(item, errors));
         options
     }

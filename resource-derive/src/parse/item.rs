@@ -85,6 +85,10 @@ fn path_of(meta: &NestedMeta) -> Option<&Path> {
     }
 }
 
+pub fn is_named(meta: &NestedMeta, name: &str) -> bool {
+    path_of(meta).is_some_and(|path| path.is_ident(name))
+}
+
 fn walk(
     metas: &[NestedMeta],
     vocabulary: Vocabulary,
@@ -250,7 +254,12 @@ impl Item<'_> {
         if metas.iter().any(|meta| path_of(meta).is_none()) {
             return Err(self.misused());
         }
-        Ok(walk(metas, Vocabulary::of(known), errors, |item, _| read(item)))
+        Ok(walk(
+            metas,
+            Vocabulary { elsewhere: super::habits::within_an_option, ..Vocabulary::of(known) },
+            errors,
+            |item, _| read(item),
+        ))
     }
 
     /// The bare names in the parentheses.

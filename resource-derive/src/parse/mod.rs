@@ -4,6 +4,7 @@ mod access;
 mod action;
 mod aggregate;
 mod field;
+pub mod habits;
 mod history;
 mod item;
 mod member;

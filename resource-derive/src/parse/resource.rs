@@ -41,11 +41,6 @@ pub const OPTIONS: &[Known] = &[
 
 pub const ROUTES: [&str; 8] = ["list", "get", "create", "replace", "patch", "delete", "restore", "bulk"];
 
-fn elsewhere(name: &str) -> Option<String> {
-    let is_in = |options: &[Known]| options.iter().any(|(own, _)| *own == name);
-    (is_in(super::field::OPTIONS) && !is_in(OPTIONS)).then(|| "it belongs on a field, not on the struct".to_owned())
-}
-
 #[derive(Default)]
 pub struct ResourceOptions {
     pub seen: Seen,
@@ -89,7 +84,7 @@ impl ResourceOptions {
                 "belongs_to",
                 "many_to_many",
             ],
-            elsewhere,
+            elsewhere: super::habits::on_the_struct,
         };
         options.seen = each_option(attributes, vocabulary, errors, |item, errors| options.read(item, errors));
         options
@@ -99,6 +94,11 @@ impl ResourceOptions {
         match item.name {
             "table" => self.table = Some(table(item)?),
             "table_name" => self.table_name = Some(table_name(item)?),
+            "schema" if item.is_list() => {
+                return Err(item.error(
+                    "`schema = \"sales\"` names the table's schema; a check of the whole row is `validate = function`",
+                ));
+            }
             "schema" => self.schema = Some(item.text()?),
             "path" => self.path = Some(url_segment(item)?),
             "routes" => self.routes = Some(routes(item, errors)?),
@@ -114,6 +114,14 @@ impl ResourceOptions {
             }
             "search" => super::field::only_word(item, "indexed")?,
             "validate" => self.validate = Some(item.value()?),
+            // As Diesel has it.
+            "belongs_to"
+                if item
+                    .inner()
+                    .is_ok_and(|parts| !parts.iter().any(|part| super::item::is_named(part, "resource"))) =>
+            {
+                return Err(item.error("`belongs_to` goes on the field that holds the key: `#[resource(belongs_to(author, resource = Author))] author_id: i64`"));
+            }
             "computed" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
                 self.derived.push(Derived::parse(item, errors)?)
             }

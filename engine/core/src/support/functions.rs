@@ -12,7 +12,8 @@ use crate::value::Value;
 #[diagnostic::on_unimplemented(
     message = "this function cannot clean a field of type `{T}`",
     label = "wrong signature",
-    note = "`clean` takes `fn({T}) -> {T}`, or for text `fn(&str) -> String`"
+    note = "`clean` takes `fn({T}) -> {T}`, or for text `fn(&str) -> String`",
+    note = "it cannot be `async` or read the database: for that, write a hook, `Hooks::prepare` or `Hooks::before_create`"
 )]
 pub trait CleanFn<T, M> {
     fn clean(self, value: T) -> T;
@@ -41,7 +42,8 @@ impl<F: FnOnce(&str) -> String> CleanFn<String, Borrowed> for F {
 #[diagnostic::on_unimplemented(
     message = "this function cannot validate a field of type `{T}`",
     label = "wrong signature",
-    note = "`validate` takes `fn(&{T}) -> Result<(), E>`, where `E: Display` is the message; text may be `&str`"
+    note = "`validate` takes `fn(&{T}) -> Result<(), E>`, where `E: Display` is the message; text may be `&str`",
+    note = "it cannot be `async` or read the database: for that, write a hook, `Hooks::prepare` or `Hooks::before_create`"
 )]
 pub trait RuleFn<T, M> {
     fn check(self, value: &T) -> Result<(), String>;
@@ -65,7 +67,8 @@ impl<E: Display, F: FnOnce(&str) -> Result<(), E>> RuleFn<String, Borrowed> for 
 #[diagnostic::on_unimplemented(
     message = "this function cannot validate a whole `{T}`",
     label = "wrong signature",
-    note = "`validate` takes `fn(&{T}) -> Result<(), E>`, where `E` is `FieldError`, `Vec<FieldError>`, `Error`, `String` or `&'static str`"
+    note = "`validate` takes `fn(&{T}) -> Result<(), E>`, where `E` is `FieldError`, `Vec<FieldError>`, `Error`, `String` or `&'static str`",
+    note = "it cannot be `async` or read the database: for that, write a hook, `Hooks::prepare` or `Hooks::before_create`"
 )]
 pub trait RowRuleFn<T, M> {
     fn check(self, row: &T) -> Result<(), Error>;
@@ -128,7 +131,8 @@ pub fn test_row<T: Resource>(record: &[Value], when: fn(&T) -> bool) -> Result<b
 #[diagnostic::on_unimplemented(
     message = "this function cannot be an access rule of `{T}`",
     label = "wrong signature",
-    note = "a rule is `fn(&Caller) -> bool`, or `fn(&Caller) -> Condition<{T}>` to hold for some rows only"
+    note = "a rule is `fn(&Caller) -> bool`, or `fn(&Caller) -> Condition<{T}>` to hold for some rows only",
+    note = "it cannot be `async`: look things up in the `Authenticator`, or go through a relation in the condition"
 )]
 pub trait AccessRuleFn<T, M> {
     fn rows(self, caller: &Caller) -> Option<Filter>;

@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 
 use super::Shape;
 use super::functions::{CleanFn, RuleFn};
-use crate::model::{Field, Mismatch};
+use crate::model::{Field, Mismatch, Resource};
 use crate::value::{FieldType, FieldValue, IntoField, Kind, ReadDocument, Value};
 
 /// The kind of a type whose own mistake has been reported. It passes every later check.
@@ -62,6 +62,20 @@ impl<T: FieldValue> Probe<T> {
     }
 }
 
+/// What somebody writes as a field's type who means a relation.
+pub trait Rows {}
+
+impl<T: Resource> Rows for T {}
+impl<T: Resource> Rows for Option<T> {}
+impl<T: Resource> Rows for Vec<T> {}
+
+impl<T: Rows> Probe<T> {
+    pub const IS_RELATED: bool = true;
+
+    /// It is reported otherwise.
+    pub fn assert_field_value() {}
+}
+
 /// A type that a `computed` member can have.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the type of a computed member",
@@ -101,6 +115,14 @@ pub trait Unsupported<T> {
     const READ_DOCUMENT: Option<ReadDocument> = None;
     /// Unlike the others, this is also for a supported type that has no schema.
     const SCHEMA: Option<fn() -> serde_json::Value> = None;
+    /// So are these two, for any type but [`Rows`].
+    const IS_RELATED: bool = false;
+
+    fn assert_field_value()
+    where
+        T: FieldValue,
+    {
+    }
 
     fn erase(value: &T) -> Value {
         Value::Null

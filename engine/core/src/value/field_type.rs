@@ -90,7 +90,8 @@ pub trait FieldType: Sized + Send + Sync + 'static {
     label = "not supported",
     note = "supported: bool, the integers up to 64 bits, f32, f64, String, Uuid, Decimal, NaiveDate, NaiveTime, NaiveDateTime, DateTime<Utc>, a `Vec` of any of those, serde_json::Value, Json<T>, and an `Option` of any",
     note = "for a fieldless enum or a newtype of your own, add `#[derive(FieldType)]` to it",
-    note = "for a group of fields with `#[derive(Fields)]`, mark this field `#[resource(flatten)]`"
+    note = "to keep a struct or a map in one JSON column, wrap it: `resource_runtime::Json<T>`, where `T` is `Serialize + Deserialize`",
+    note = "to give each field of a struct a column, add `#[derive(Fields)]` to that struct, and `#[resource(flatten)]` to this field"
 )]
 pub trait FieldValue: Sized + Send + Sync + 'static + sealed::Sealed {
     /// The type without its `Option`.

@@ -1,0 +1,14 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Author {
+    id: i64,
+}
+
+#[derive(Resource)]
+struct Book {
+    id: i64,
+    author: Option<Author>,
+}
+
+fn main() {}

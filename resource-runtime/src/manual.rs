@@ -36,6 +36,7 @@ pub mod guides {
 pub mod recipes {
     pages! {
         adoption = "docs/recipes/adoption.md",
+        bookings = "docs/recipes/bookings.md",
         login = "docs/recipes/login.md",
         ordered_list = "docs/recipes/ordered-list.md",
         organisations = "docs/recipes/organisations.md",

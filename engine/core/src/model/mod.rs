@@ -18,6 +18,7 @@ mod filter;
 mod handle;
 mod history;
 pub mod input;
+mod input_changes;
 mod relation;
 mod resource;
 mod route;

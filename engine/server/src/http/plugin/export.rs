@@ -1,34 +1,28 @@
-//! Every row of a list, a batch at a time.
+//! The columns of an export, and their values.
 
 use std::fmt;
 
-use resource_core::error::{Error, ErrorKind};
-use resource_core::model::{Description, Field, Filter, Slots};
-use resource_core::value::{Kind, Value, size};
+use resource_core::error::Error;
+use resource_core::model::{Field, Slots};
+use resource_core::value::{Kind, Value};
 
 use super::Call;
+use super::batches::Batches;
 use super::naming::{self, NamedRelation, Speller};
 use crate::http::parse::{bad_query, listing};
-use crate::pipeline::{Checksums, Context, Listing, LoadPlan, Position, Projection, RegisteredResource, Transaction};
-
-const FIRST_BATCH_ROWS: u32 = 100;
-/// A sort with no index costs a pass over the table for each batch, so batches are as large as memory allows.
-/// The allocator keeps about two for each thread of the pool.
-const BATCH_BYTES: usize = 1_280 << 10;
-const MAX_GROWTH: usize = 8;
+use crate::pipeline::Checksums;
 
 /// The rows that a request's filters, `sort` and `fields` ask for, as its caller sees them.
 ///
 /// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
 pub struct Export {
-    context: Context,
-    /// The members that are shown, then what names are made of if any is shown, and then what checksums are made of.
-    projections: Vec<Projection>,
+    /// Its views have the members that are shown, then what names are made of if any is shown, and then what checksums are made of.
+    rows: Batches,
     columns: Vec<ExportColumn>,
-    listing: Option<Listing>,
     has_begun: bool,
 }
 
+/// Where a column's values come from.
 enum ExportColumn {
     Member(usize),
     Names(Speller),
@@ -118,40 +112,15 @@ impl Call<'_> {
             columns.push(ExportColumn::Checksum(checksums));
         }
         let listing = listing::listing(std::mem::take(&mut self.parameters), names, description)?;
-        Ok(Export { columns, ..Export::new(context, projections, listing) })
+        Ok(Export { rows: Batches::new(context, projections, listing), columns, has_begun: false })
     }
 }
 
 impl Export {
-    fn new(context: &Context, projections: Vec<Projection>, listing: Listing) -> Self {
-        let mut export =
-            Self { context: context.clone(), projections, columns: Vec::new(), listing: None, has_begun: false };
-        let needed = export.plan().needed(export.description());
-        export.listing =
-            Some(Listing { needed, count: Some(false), size: Some(FIRST_BATCH_ROWS), is_export: true, ..listing });
-        export
-    }
-
-    /// In the order of their keys, which has an index.
-    pub(super) fn of_rows(context: &Context, projection: Projection, filter: Filter) -> Self {
-        let order = projection.registered.description.total_order(Vec::new());
-        Self::new(context, vec![projection], Listing { filter, order, ..Listing::default() })
-    }
-
-    fn description(&self) -> &'static Description {
-        self.projections[0].registered.description
-    }
-
-    fn plan(&self) -> LoadPlan {
-        let mut plan = LoadPlan::default();
-        self.projections.iter().for_each(|projection| projection.add_to(&mut plan));
-        plan
-    }
-
     /// What each value of a row is. A relation's is a text that names its rows.
     pub fn columns(&self) -> Vec<&'static Field> {
         let member = |column: &ExportColumn| match column {
-            ExportColumn::Member(index) => self.description().member(*index),
+            ExportColumn::Member(index) => self.rows.description().member(*index),
             ExportColumn::Names(speller) => speller.relation.member,
             ExportColumn::Checksum(_) => &CHECKSUM,
         };
@@ -167,54 +136,13 @@ impl Export {
         if !std::mem::replace(&mut self.has_begun, true) {
             for column in &mut self.columns {
                 if let ExportColumn::Names(speller) = column {
-                    speller.learn_names(&self.context).await?;
+                    speller.learn_names(&self.rows.context).await?;
                 }
             }
         }
         let row =
             |columns: &[ExportColumn], mut views: Vec<Slots>| columns.iter().map(|own| own.value(&mut views)).collect();
-        Ok(self.next_views().await?.map(|rows| rows.into_iter().map(|views| row(&self.columns, views)).collect()))
-    }
-
-    /// For each of the next rows, its view under each projection.
-    pub(super) async fn next_views(&mut self) -> Result<Option<Vec<Vec<Slots>>>, Error> {
-        let Some(mut listing) = self.listing.take() else { return Ok(None) };
-        loop {
-            match self.batch(listing.clone()).await {
-                // The rows are larger than those before them.
-                Err(error) if error.kind() == ErrorKind::TooLarge && listing.size > Some(1) => {
-                    listing.size = listing.size.map(|size| size.div_ceil(MAX_GROWTH as u32));
-                }
-                outcome => return outcome.map(Some),
-            }
-        }
-    }
-
-    async fn batch(&mut self, listing: Listing) -> Result<Vec<Vec<Slots>>, Error> {
-        let (own, plan, shown) = (listing.clone(), self.plan(), &self.projections[0]);
-        let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
-            reader.list_and_load(registered, &own, &plan)
-        };
-        let context = self.context.for_listing(self.description(), &listing);
-        let (loaded, page) = context.read(&shown.registered, read).await?;
-        let (mut viewer, mut rows) = (self.context.viewer(), Vec::new());
-        let read = size::of_rows(&page.items);
-        for record in page.items {
-            let others =
-                self.projections[1..].iter().map(|projection| viewer.view(projection, &loaded, record.clone()));
-            let mut views = others.collect::<Result<Vec<_>, _>>()?;
-            views.insert(0, viewer.view(shown, &loaded, record)?);
-            rows.push(views);
-        }
-        let values = rows.iter().flatten().flatten().flatten();
-        let bytes = values.map(|value| size_of::<Value>() + value.heap_bytes()).sum::<usize>().max(read).max(1);
-        let size = (BATCH_BYTES * rows.len() / bytes).clamp(1, MAX_GROWTH * rows.len().max(1));
-        self.listing = page.next.map(|next| Listing {
-            position: Position::Cursor(next),
-            size: u32::try_from(size).ok(),
-            ..listing
-        });
-        Ok(rows)
+        Ok(self.rows.next_views().await?.map(|rows| rows.into_iter().map(|views| row(&self.columns, views)).collect()))
     }
 }
 
@@ -246,6 +174,6 @@ impl ExportColumn {
 
 impl fmt::Debug for Export {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Export").field("resource", &self.description().name).finish_non_exhaustive()
+        f.debug_struct("Export").field("resource", &self.rows.description().name).finish_non_exhaustive()
     }
 }

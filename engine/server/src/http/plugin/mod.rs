@@ -1,5 +1,6 @@
 //! Plugins' routes, as requests reach them.
 
+mod batches;
 mod call;
 mod export;
 mod import;

@@ -8,7 +8,7 @@ use resource_core::error::Error;
 use resource_core::model::{Description, Field, Filter, Slots};
 use resource_core::value::{Kind, Value};
 
-use super::Export;
+use super::batches::Batches;
 use crate::pipeline::{Context, NameResolver, RegisteredResource};
 
 /// A `belongs_to` of one field, or a `many_to_many`, that a column can hold by name.
@@ -135,7 +135,7 @@ impl NamedRelation {
         let more = more.iter().map(|&field| &self.target.description.fields[field]).filter(|field| !field.is_scope());
         let fields = self.fields().chain(more).map(|field| field.wire);
         let projection = NameResolver { context, over_http: true }.projection(&self.target, fields, [], false)?;
-        let mut rows = Export::of_rows(context, projection, filter);
+        let mut rows = Batches::of_rows(context, projection, filter);
         while let Some(views) = rows.next_views().await? {
             views.into_iter().flat_map(|own| own.into_iter().take(1)).for_each(&mut visit);
         }

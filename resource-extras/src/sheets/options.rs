@@ -57,7 +57,7 @@ impl ReadOptions {
     pub(super) fn take(call: &mut Call<'_>) -> Result<Self, Error> {
         let mut spelling = Spelling::default();
         spelling.mark = choice(call, "decimal", &[("point", Mark::Point), ("comma", Mark::Comma)])?;
-        let orders = [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst), ("ymd", DateOrder::YearFirst)];
+        let orders = [("dmy", DateOrder::Dmy), ("mdy", DateOrder::Mdy), ("ymd", DateOrder::Ymd)];
         spelling.years.order = choice(call, "date_order", &orders)?;
         spelling.years.century =
             take(call, "century", "the first of a hundred years, such as `2000` or `1950`", |year| {

@@ -63,13 +63,13 @@ impl<T: FieldValue> Probe<T> {
 }
 
 /// What somebody writes as a field's type who means a relation.
-pub trait Rows {}
+pub trait RelatedRows {}
 
-impl<T: Resource> Rows for T {}
-impl<T: Resource> Rows for Option<T> {}
-impl<T: Resource> Rows for Vec<T> {}
+impl<T: Resource> RelatedRows for T {}
+impl<T: Resource> RelatedRows for Option<T> {}
+impl<T: Resource> RelatedRows for Vec<T> {}
 
-impl<T: Rows> Probe<T> {
+impl<T: RelatedRows> Probe<T> {
     pub const IS_RELATED: bool = true;
 
     /// It is reported otherwise.
@@ -115,7 +115,7 @@ pub trait Unsupported<T> {
     const READ_DOCUMENT: Option<ReadDocument> = None;
     /// Unlike the others, this is also for a supported type that has no schema.
     const SCHEMA: Option<fn() -> serde_json::Value> = None;
-    /// So are these two, for any type but [`Rows`].
+    /// So are these two, for any type but `RelatedRows`.
     const IS_RELATED: bool = false;
 
     fn assert_field_value()

@@ -11,10 +11,10 @@ use crate::sheets::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum DateOrder {
-    DayFirst,
-    MonthFirst,
+    Dmy,
+    Mdy,
     /// It matters only where the year has two digits.
-    YearFirst,
+    Ymd,
 }
 
 /// What the client says of dates.
@@ -34,7 +34,7 @@ impl Years {
         let is_full = |part: &&str| part.len() >= 4 && part.bytes().all(|byte| byte.is_ascii_digit());
         let (year, start) = match (&parts[..], self.order) {
             _ if parts.iter().any(is_full) => return Ok(text.into()),
-            ([year, _, _], Some(DateOrder::YearFirst)) if is_short(year) => (year, day.find(year)),
+            ([year, _, _], Some(DateOrder::Ymd)) if is_short(year) => (year, day.find(year)),
             ([.., _, _, year], _) if is_short(year) => (year, day.rfind(year)),
             _ => return Ok(text.into()),
         };
@@ -52,7 +52,7 @@ impl Years {
 }
 
 impl DateOrder {
-    pub(super) const BOTH: [Self; 2] = [Self::DayFirst, Self::MonthFirst];
+    pub(super) const BOTH: [Self; 2] = [Self::Dmy, Self::Mdy];
 }
 
 /// Cuts a text before its time of day.
@@ -96,8 +96,8 @@ fn readings(text: &str) -> [Option<NaiveDate>; 2] {
 /// The order that `text` must have, if only one fits.
 pub(super) fn evidence(text: &str) -> Option<DateOrder> {
     match readings(split(text).0) {
-        [Some(_), None] => Some(DateOrder::DayFirst),
-        [None, Some(_)] => Some(DateOrder::MonthFirst),
+        [Some(_), None] => Some(DateOrder::Dmy),
+        [None, Some(_)] => Some(DateOrder::Mdy),
         _ => None,
     }
 }
@@ -152,13 +152,13 @@ pub(super) fn moment(
     let refuse = |why: &str| Err(format!("is {}, {why}", quoted(text)));
     let (written_day, time) = split(text);
     // Where dots part a date, the day comes first.
-    let order = order.filter(|&order| order != DateOrder::YearFirst);
-    let day = match (order.or(written_day.contains('.').then_some(DateOrder::DayFirst)), readings(written_day)) {
+    let order = order.filter(|&order| order != DateOrder::Ymd);
+    let day = match (order.or(written_day.contains('.').then_some(DateOrder::Dmy)), readings(written_day)) {
         (_, [None, None]) => return Ok(None),
         (Some(order), readings) => match readings[order as usize] {
             Some(day) => day,
             None => {
-                return refuse(if order == DateOrder::DayFirst {
+                return refuse(if order == DateOrder::Dmy {
                     "but the day comes first here"
                 } else {
                     "but the month comes first here"

@@ -28,7 +28,7 @@ RECURSIVE = [
     },
 ]
 
-ATTRIBUTES = r"(?:///.*\n|#\[.*\]\n|#\[.*\(\n(?:    .*\n)*\)\]\n)*"
+ATTRIBUTES = r"(?:///.*\n|#\[.*\]\n|#\[.*\(\n(?:    .*\n)*\)\]\n|#\[doc = .*#\"\n(?:[^\"\n].*\n|\n)*\"#\)\]\n)*"
 TYPE = re.compile(rf"^({ATTRIBUTES})(?:pub(?:\(\w+\))? )?(?:struct|enum|trait|type) (\w+)", re.MULTILINE)
 USE = re.compile(r"^(pub(?:\(\w+\))? )?use ([^;]*);", re.MULTILINE)
 LOG = re.compile(r"tracing::(?:error|warn|info|debug|trace)(?:_span)?!\(\s*(\w*)")

@@ -26,6 +26,7 @@ async fn all_invalid_fields_come_at_once_in_the_documented_form() {
     let unknown = client.post("/entries", r#"{"titel": "x", "a/b~": 1}"#).await;
     unknown.fails(422, &["/title required", "/titel unknown", "/a~1b~0 unknown"]);
     assert_says(&unknown.text, "did you mean `title`?");
+    assert!(!client.post("/entries", r#"{"kind": 1}"#).await.text.contains("did you mean"));
     client.post("/entries", r#"{"title": "a", "title": "b"}"#).await.fails(422, &["/title duplicate"]);
     for not_an_object in ["[]", "null", "3", "\"x\""] {
         client.post("/entries", not_an_object).await.fails(422, &[" type"]);

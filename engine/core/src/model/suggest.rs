@@ -13,7 +13,8 @@ pub fn did_you_mean<'a>(given: &str, names: impl IntoIterator<Item = &'a str>) -
     let scored = names.into_iter().map(|name| (strsim::osa_distance(&given, &plain(name)), name));
     scored
         .min_by_key(|&(distance, _)| distance)
-        .filter(|&(distance, _)| distance <= given.len().div_ceil(3))
+        // By the shorter name, or `id` would be near to every short word.
+        .filter(|&(distance, name)| distance <= given.len().min(name.len()).div_ceil(3))
         .map_or_else(String::new, |(_, name)| format!("; did you mean `{name}`?"))
 }
 

@@ -168,6 +168,8 @@ fn the_folder_is_checked_and_a_hand_written_migration_is_provided_for() {
     assert_says(migration(&lazy(), folder, "new none").unwrap_err(), "--allow shelves");
     std::fs::remove_dir_all(folder.join("mysql")).unwrap();
     assert_says(migration(&lazy(), folder, "new mine --empty").unwrap(), "{sqlite,postgres}");
+    std::fs::remove_dir_all(folder.join("sqlite")).unwrap();
+    assert_says(migration(&lazy(), folder, "new only --empty").unwrap(), "/postgres/");
     assert_says(migration(&lazy(), folder, "check").unwrap_err(), "missing or empty");
     for (snapshot, reason) in
         [(Some("<<<<<<< HEAD"), "cannot read"), (Some("{\"format\": 2}"), "newer version"), (None, "is missing")]

@@ -90,7 +90,10 @@ impl Project<'_> {
             }
             ["check"] => self.check(&folder),
             ["run"] => Ok(match run_pending(self.database, files()?.as_ref().unwrap_or(self.embedded))? {
-                names if names.is_empty() => "No migration was pending.".to_owned(),
+                names if names.is_empty() && from_files => "No migration was pending.".to_owned(),
+                names if names.is_empty() => {
+                    "No migration was pending. To run one that is newer than this program, build it again.".to_owned()
+                }
                 names => format!("Ran:{}", bullets(&names)),
             }),
             ["revert"] => {
@@ -238,12 +241,8 @@ impl Project<'_> {
         })?;
         let backends: Vec<_> = folder.backends().into_iter().map(Dialect::feature).collect();
         let purpose = if is_empty { "Fill in its files. The snapshot takes it to" } else { "It will" };
-        Ok(format!(
-            "Wrote {}/{{{}}}/{name}. {purpose}:{}{notice}",
-            folder.0.display(),
-            backends.join(","),
-            bullets(&steps)
-        ))
+        let backends = if let [only] = backends[..] { only.to_owned() } else { format!("{{{}}}", backends.join(",")) };
+        Ok(format!("Wrote {}/{backends}/{name}. {purpose}:{}{notice}", folder.0.display(), bullets(&steps)))
     }
 
     fn check(&self, folder: &Folder) -> Result<String, SetupError> {

@@ -16,7 +16,7 @@ use crate::schema::ddl::spelling_check_name;
 use crate::schema::{QualifiedName, TableSchema};
 
 pub(super) const WAY_FORWARD: &str = "Change the struct back, or change the table by a migration: with `.command_line()` on the builder, \
-    `migration new NAME` writes one. `create_tables` never alters a table.";
+    `migration new NAME` writes one, which the next build takes in. `create_tables` never alters a table.";
 
 impl Table {
     pub fn bind(

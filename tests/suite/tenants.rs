@@ -201,7 +201,7 @@ impl Maker<'_> {
                     );
                     let rows = &self.document["paths"][format!("/{resource}:upsert")]["post"]["requestBody"]["content"]
                         ["application/json"]["schema"];
-                    ("text/csv", self.value(rows, resource).to_string())
+                    ("text/csv", as_sheet(self.value(rows, resource)).to_string())
                 }
                 Some("multipart/form-data") => (
                     "multipart/form-data; boundary=x",
@@ -219,9 +219,19 @@ impl Maker<'_> {
     }
 }
 
+/// A sheet has a link as `#key`. One is enough, and an error would cut a longer cell in the middle of an id.
+fn as_sheet(mut rows: Json) -> Json {
+    let cells =
+        rows.as_array_mut().into_iter().flatten().filter_map(Json::as_object_mut).flat_map(|row| row.values_mut());
+    for cell in cells.filter(|cell| cell.is_array()) {
+        *cell = json!(cell[0].as_str().or(cell[0]["id"].as_str()).map(|key| format!("#{key}")));
+    }
+    rows
+}
+
 /// The text without its ids, times and cursors, which differ between databases; and the ids.
 fn apart(text: &str) -> (String, Vec<String>) {
-    let words: Vec<&str> = text.split(['"', ',', '\r', '\n']).collect();
+    let words: Vec<&str> = text.split(['"', ',', '\r', '\n', '#']).collect();
     let is_id = |word: &str| word.len() == 36 && word.parse::<Uuid>().is_ok();
     let is_incidental = |word: &str| word.parse::<DateTime<Utc>>().is_ok() || word.starts_with("WzEs");
     let rest = words.iter().map(|&word| if is_id(word) || is_incidental(word) { "…" } else { word });

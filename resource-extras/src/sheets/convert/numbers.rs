@@ -92,7 +92,8 @@ fn under(text: &str, mark: Mark) -> Option<String> {
     let is_grouped_well = match groups.as_slice() {
         // In India the groups before the last have two digits.
         [first, middle @ .., last] => {
-            (1..=3).contains(&first.len())
+            exponent.is_empty()
+                && (1..=3).contains(&first.len())
                 && !first.starts_with('0')
                 && last.len() == 3
                 && [2, 3].iter().any(|&size| middle.iter().all(|group| group.len() == size))

@@ -57,7 +57,9 @@ pub(super) fn put(
         Data::Int(whole) => Cell::Json(whole.to_string().into()),
         Data::Float(number) => look.map_or(Cell::Number(*number), |look| Cell::Styled(*number, Arc::clone(look))),
         Data::Bool(flag) => Cell::Bool(*flag),
-        Data::DateTime(serial) => moment(serial).unwrap_or_else(|| Cell::Error("a date or time out of range".into())),
+        Data::DateTime(serial) => {
+            moment(serial).unwrap_or_else(|| Cell::Error("a date or time out of range; write it as text".into()))
+        }
         Data::DateTimeIso(text) => {
             match text.parse().or_else(|_| text.parse().map(|day: NaiveDate| day.and_time(NaiveTime::MIN))) {
                 Ok(at) => Cell::Moment(at),

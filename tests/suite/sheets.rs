@@ -232,3 +232,14 @@ async fn export_then_import_gives_back_the_same_values() {
         (0..300).for_each(|at| assert_eq!(found["items"][at], expected.body["items"][at], "{:?}", &file[..2]));
     }
 }
+
+#[actix_web::test]
+async fn the_answer_names_the_columns_whose_edits_are_not_stored() {
+    let client = items().await;
+    client.post("/items", json!({"code": "ab"})).await.is(201);
+    assert_eq!(
+        client.post_file("/items:import?on=id", "id,amount,Shout,version\n1,6,EDITED,1\n").await.is(200),
+        json!({"created": 0, "updated": 1, "ignored": ["Shout"]})
+    );
+    assert_eq!(client.get("/items/1").await.is(200)["shout"], "AB");
+}

@@ -67,7 +67,7 @@ pub(super) fn import() -> Json {
         }},
         "responses": {
             "200": {"description": "What was done, or would be.", "content": {"application/json": {"schema": {"oneOf": [
-                {"type": "object", "required": ["created", "updated"], "properties": {"created": count, "updated": count, "skipped": skipped, "preview": preview}},
+                {"type": "object", "required": ["created", "updated"], "properties": {"created": count, "updated": count, "skipped": skipped, "ignored": {"type": "array", "items": text}, "preview": preview}},
                 {"type": "object", "required": ["rows", "columns"], "properties": {"rows": count, "columns": columns}},
             ]}}}},
             "409": refusal("A row conflicts with a stored one."),

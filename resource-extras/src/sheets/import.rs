@@ -80,8 +80,9 @@ pub(super) async fn handle(limits: Sheets, call: &mut Call<'_>) -> Result<HttpRe
             keys.filter_map(|cell| own.options.spelling.read(field, cell.clone()).ok()?)
                 .for_each(|key| import.leave_out(&key));
         }
+        let ignored = ignored_columns(&table, &import);
         let (places, preview) = fill(&mut import, table, &own.options.spelling);
-        Ok(Outcome::Ready(Box::new((import, places, report(&aside, dry_run.then_some(preview))))))
+        Ok(Outcome::Ready(Box::new((import, places, report(&aside, ignored, dry_run.then_some(preview))))))
     });
     let (import, places, mut answer) = match outcome.await? {
         Outcome::Inspected(answer) => return Ok(HttpResponse::Ok().json(answer)),
@@ -141,13 +142,19 @@ fn inspection(table: &Table, import: &Import) -> Json {
     json!({"rows": table.grid.rows.len(), "columns": columns.collect::<Vec<_>>()})
 }
 
-fn report(aside: &SetAside, preview: Option<Vec<Json>>) -> Json {
+/// The headers of the columns that somebody may have edited in vain.
+fn ignored_columns(table: &Table, import: &Import) -> Vec<Json> {
+    let is_ignored = |meaning: &Meaning| matches!(meaning, Meaning::Field(field) if import.ignores_data(field));
+    table.columns.values().filter(|own| is_ignored(&own.meaning)).map(|own| json!(own.header)).collect()
+}
+
+fn report(aside: &SetAside, ignored: Vec<Json>, preview: Option<Vec<Json>>) -> Json {
     let skipped = aside.skipped.iter().take(MOST_SKIPPED_LISTED).map(|(row, reason)| {
         let text = row.cells.iter().take(10).map(|(_, cell)| cell.shown()).collect::<Vec<_>>().join(", ");
         json!({"row": row.number, "reason": reason.name(), "text": cut(&text)})
     });
-    let skipped = Some(Vec::from_iter(skipped)).filter(|all| !all.is_empty());
-    let members = [("skipped", skipped), ("preview", preview)].into_iter();
+    let [skipped, ignored] = [skipped.collect(), ignored].map(|all| Some(all).filter(|all| !all.is_empty()));
+    let members = [("skipped", skipped), ("ignored", ignored), ("preview", preview)].into_iter();
     members.filter_map(|(name, list)| Some((name, list?))).collect()
 }
 

@@ -131,6 +131,12 @@ impl Import {
         }
     }
 
+    /// Whether `member` looks like any other column, unlike a key or a time of creation, and yet is passed over.
+    #[doc(hidden)]
+    pub fn ignores_data(&self, member: &Field) -> bool {
+        matches!(member.role, Role::Data | Role::Derived) && !std::ptr::eq(member, &CHECKSUM) && !self.uses(member)
+    }
+
     /// Whether the caller can give `member` for a new row.
     #[doc(hidden)]
     pub fn takes(&self, member: &Field) -> bool {

@@ -129,7 +129,7 @@ impl Derived {
         }
         let inline = parts.is_inline.then(|| Inline { validate: parts.validate.take() });
         let source = match item.name {
-            "aggregate" if errors.count() > reported => None,
+            "aggregate" | "computed" if errors.count() > reported => None,
             "aggregate" => {
                 errors.keep(parts.aggregate.finish(parts.ty, name.span())).map(Box::new).map(Source::Aggregate)
             }
@@ -176,6 +176,11 @@ impl Parts {
         match part.name {
             "ty" | "resource" => self.ty = Some(part.value()?),
             "with" => self.with = Some(part.value()?),
+            "needs" if part.value::<syn::ExprTuple>().is_ok() || part.value::<syn::ExprArray>().is_ok() => {
+                return Err(
+                    part.error("`needs` takes one relation; make a `computed` or an `aggregate` field for each")
+                );
+            }
             "needs" => self.needs = Some(part.value()?),
             "from" => self.from = Some(path(part.text()?)?),
             "through" => self.through = Some(part.value()?),

@@ -28,7 +28,7 @@ export function kindOf({ type, format, contentEncoding, enum: names }) {
 /** @type {(contract: Contract) => void} */
 export function load(contract) {
   resources.clear();
-  for (const tag of [...contract.tags, ...contract["x-inline-children"]]) {
+  for (const tag of [...contract.tags, ...(contract["x-inline-children"] ?? [])]) {
     if (tag["x-resource"]) resources.set(tag.name, new Resource(contract, tag, tag["x-resource"]));
   }
 }

@@ -119,7 +119,7 @@ interface Contract {
     securitySchemes?: { credentials?: { type: string; in?: string; name?: string; openIdConnectUrl?: string } };
   };
   "x-caller": string | null;
-  "x-inline-children": Tag[];
+  "x-inline-children"?: Tag[];
 }
 
 interface Settings {

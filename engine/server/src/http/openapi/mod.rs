@@ -106,7 +106,7 @@ impl ApiSpec {
             .map(|own| own.2)
             .collect();
         children.dedup();
-        let children: Option<Vec<Json>> = caller.map(|_| children.into_iter().map(|child| writer.tag(child)).collect());
+        let children: Vec<Json> = children.into_iter().map(|child| writer.tag(child)).collect();
         self.settings.routes.iter().for_each(|route| writer.own_route(route));
         writer.paths.entry("/health").or_insert_with(responses::health);
         let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});
@@ -114,7 +114,9 @@ impl ApiSpec {
             components["securitySchemes"] = json!({SECURITY_SCHEME: scheme});
         }
         let mut document = json!({"openapi": "3.1.0", "tags": tags, "paths": writer.paths, "components": components});
-        children.into_iter().for_each(|children| document["x-inline-children"] = children.into());
+        if !children.is_empty() {
+            document["x-inline-children"] = children.into();
+        }
         document
     }
 

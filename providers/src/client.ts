@@ -1,15 +1,15 @@
 // The API's routes, as both providers need them.
 
-export type Key = string | number;
-export type Row = Record<string, unknown>;
+import { comparison } from "./expression.js";
+import { changed, checkForMany, needingStored, patch } from "./patch.js";
+import { type FieldError, Refusal } from "./refusal.js";
+import { type Contract, type Key, type Row, Shape } from "./shape.js";
 
 export interface Options {
   /** The headers of each request, such as `Authorization`. */
   headers?: () => Record<string, string> | Promise<Record<string, string>>;
-  /** The key's field, by resource, where it is not `id`. */
-  keys?: Record<string, string>;
-  /** The name of the version field: `version` by default. */
-  version?: string;
+  /** The API's OpenAPI document, if it does not serve that. */
+  document?: object;
 }
 
 /** What a call can be told beside its own arguments. */
@@ -28,32 +28,6 @@ export interface Listing {
   conditions: string[];
 }
 
-export interface FieldError {
-  field?: string;
-  pointer: string;
-  message: string;
-}
-
-/** An answer that is no 2xx. */
-export class Refusal extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-    readonly errors: FieldError[],
-  ) {
-    super(message);
-  }
-
-  /** The messages by each input's path in the form, such as `lines.0.quantity`. */
-  get byPath(): Record<string, string> {
-    const step = (own: string): string => own.replaceAll("~1", "/").replaceAll("~0", "~");
-    const ofFields = this.errors.filter(({ field }) => field);
-    return Object.fromEntries(
-      ofFields.map(({ pointer, message }) => [pointer.split("/").slice(1).map(step).join("."), message]),
-    );
-  }
-}
-
 interface Page {
   items: Row[];
   total: number;
@@ -63,27 +37,22 @@ interface Page {
 /** Few enough for a URL, and for the API's limit on a list of values. */
 const KEYS_AT_ONCE = 100;
 
-/** A value in an expression. The API reads a quoted value by its field's type. */
-export function literal(value: unknown): string {
-  if (value === null) return "null";
-  return `'${(value instanceof Date ? value.toISOString() : String(value)).replaceAll("'", "''")}'`;
-}
-
-/** One comparison. The name is checked, since it may come from the page's URL. */
-export function comparison(field: string, operator: string, value: unknown): string {
-  if (!/^[\p{L}\p{N}_.-]+$/u.test(field)) throw new Refusal(400, `cannot filter by “${field}”`, []);
-  return `${field} ${operator} ${Array.isArray(value) ? `(${value.map(literal).join(", ")})` : literal(value)}`;
-}
-
 export class Client {
+  private contract?: Promise<Contract>;
+
   constructor(
     readonly url: string,
     private readonly options: Options,
   ) {}
 
-  /** The API's name for a field, where a front end says `id` for the key. */
-  field(resource: string, name: string): string {
-    return name === "id" ? (this.options.keys?.[resource] ?? name) : name;
+  /** The document is read once, unless that fails. */
+  async shape(resource: string): Promise<Shape> {
+    const read = async () => this.options.document ?? this.send("GET", "openapi.json", new URLSearchParams());
+    this.contract ??= (read() as Promise<Contract>).catch((error: unknown) => {
+      this.contract = undefined;
+      throw error;
+    });
+    return Shape.of(await this.contract, resource);
   }
 
   async send(
@@ -121,19 +90,17 @@ export class Client {
     { page, sort, search, conditions }: Listing,
     meta: Meta = {},
   ): Promise<{ data: Row[]; total: number }> {
-    const query = this.includes(meta);
-    query.set(
-      "sort",
-      sort.map(({ field, isDescending }) => (isDescending ? "-" : "") + this.field(resource, field)).join(),
-    );
+    const [shape, query] = [await this.shape(resource), this.includes(meta)];
+    query.set("sort", sort.map(({ field, isDescending }) => (isDescending ? "-" : "") + shape.field(field)).join());
     if (search) query.set("q", search);
     if (conditions.length) query.set("filter", conditions.map((own) => `(${own})`).join(" and "));
-    if (page)
-      Object.entries({ page: page.number, size: page.size }).forEach(([name, value]) => query.set(name, String(value)));
+    const size = page?.size ?? shape.largestPage;
+    if (size) query.set("size", String(size));
+    if (page) query.set("page", String(page.number));
     const data: Row[] = [];
     for (;;) {
       const { items, total, next } = (await this.send("GET", resource, query, { signal: meta.signal })) as Page;
-      data.push(...items.map((row) => this.withId(resource, row)));
+      for (const row of items) data.push(withId(shape, row));
       if (page || !next) return { data, total: page ? total : data.length };
       query.set("cursor", next);
     }
@@ -141,9 +108,9 @@ export class Client {
 
   /** In the order of `keys`, without those that the caller cannot see. */
   async many(resource: string, keys: Key[], meta: Meta = {}): Promise<Row[]> {
-    const found = new Map<string, Row>();
+    const [shape, found] = [await this.shape(resource), new Map<string, Row>()];
     for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
-      const conditions = [comparison(this.field(resource, "id"), "in", keys.slice(start, start + KEYS_AT_ONCE))];
+      const conditions = [comparison(shape.key, "in", keys.slice(start, start + KEYS_AT_ONCE))];
       for (const row of (await this.list(resource, { sort: [], conditions }, meta)).data)
         found.set(String(row.id), row);
     }
@@ -151,80 +118,84 @@ export class Client {
   }
 
   async get(resource: string, key: Key, meta: Meta = {}): Promise<Row> {
-    return this.withId(
-      resource,
-      await this.send("GET", this.path(resource, key), this.includes(meta), { signal: meta.signal }),
-    );
+    const shape = await this.shape(resource);
+    return withId(shape, await this.send("GET", path(resource, key), this.includes(meta), { signal: meta.signal }));
   }
 
   async create(resource: string, row: Row, meta: Meta = {}): Promise<Row> {
-    return this.withId(
-      resource,
-      await this.send("POST", resource, this.includes(meta), { body: this.body(resource, row) }),
-    );
+    const shape = await this.shape(resource);
+    return withId(shape, await this.send("POST", resource, this.includes(meta), { body: withoutId(shape, row) }));
   }
 
-  /** `read` is the row that the change was made from, which has its version. */
-  async update(resource: string, key: Key, changes: Row, read: Row | undefined, meta: Meta = {}): Promise<Row> {
-    const init = { body: this.body(resource, changes), headers: this.ifUnchanged(read, meta) };
-    return this.withId(resource, await this.send("PATCH", this.path(resource, key), this.includes(meta), init));
+  /** `read` is the row that the form was filled from, if that is known. */
+  async update(resource: string, key: Key, values: Row, read: Row = {}, meta: Meta = {}): Promise<Row> {
+    const shape = await this.shape(resource);
+    const changes = changed(withoutId(shape, values), read);
+    const unknown = needingStored(shape, changes).filter((name) => read[name] === undefined);
+    const include = [meta.include ?? [], unknown.filter((name) => shape.relation(name))].flat();
+    const stored = { ...(unknown.length ? await this.get(resource, key, { include }) : {}), ...read };
+    const init = { body: patch(shape, changes, stored), headers: ifUnchanged(shape, { ...read, ...values }, meta) };
+    return withId(shape, await this.send("PATCH", path(resource, key), this.includes(meta), init));
   }
 
-  async remove(resource: string, key: Key, read: Row | undefined, meta: Meta = {}): Promise<void> {
-    await this.send("DELETE", this.path(resource, key), new URLSearchParams(), {
-      headers: this.ifUnchanged(read, meta),
-    });
+  async remove(resource: string, key: Key, read: Row = {}, meta: Meta = {}): Promise<void> {
+    const headers = ifUnchanged(await this.shape(resource), read, meta);
+    await this.send("DELETE", path(resource, key), new URLSearchParams(), { headers });
   }
 
   async createMany(resource: string, rows: Row[]): Promise<Row[]> {
-    return this.bulk(
-      "POST",
-      resource,
-      rows.map((row) => this.body(resource, row)),
-    );
+    const shape = await this.shape(resource);
+    const body = rows.map((row) => withoutId(shape, row));
+    return this.bulk("POST", resource, body);
   }
 
-  async updateMany(resource: string, keys: Key[], changes: Row): Promise<Row[]> {
-    const withKey = (key: unknown): Row => ({ ...this.body(resource, changes), [this.field(resource, "id")]: key });
-    return this.bulk("PATCH", resource, (await this.typedKeys(resource, keys)).map(withKey));
+  async updateMany(resource: string, keys: Key[], values: Row, meta: Meta = {}): Promise<Row[]> {
+    const shape = await this.shape(resource);
+    checkForMany(shape, values);
+    const body = keys.map((key) => ({ ...withoutId(shape, values), ...identity(shape, key, meta) }));
+    return this.bulk("PATCH", resource, body);
   }
 
-  async removeMany(resource: string, keys: Key[]): Promise<void> {
-    await this.send("POST", `${resource}:bulk-delete`, new URLSearchParams(), {
-      body: await this.typedKeys(resource, keys),
-    });
-  }
-
-  /** A front end may hold an integer key as a text, as it was in a URL, and a body must have its own type. */
-  private async typedKeys(resource: string, keys: Key[]): Promise<unknown[]> {
-    if (!keys.some((key) => typeof key === "string" && /^-?\d+$/.test(key))) return keys;
-    const rows = new Map((await this.many(resource, keys)).map((row) => [String(row.id), row.id]));
-    return keys.map((key) => rows.get(String(key)) ?? key);
+  async removeMany(resource: string, keys: Key[], meta: Meta = {}): Promise<void> {
+    const shape = await this.shape(resource);
+    const body = keys.map((key) => identity(shape, key, meta));
+    await this.send("POST", `${resource}:bulk-delete`, new URLSearchParams(), { body });
   }
 
   private async bulk(method: string, resource: string, body: Row[]): Promise<Row[]> {
+    const shape = await this.shape(resource);
     const { items } = (await this.send(method, `${resource}:bulk`, new URLSearchParams(), { body })) as Page;
-    return items.map((row) => this.withId(resource, row));
+    return items.map((row) => withId(shape, row));
   }
 
-  private path(resource: string, key: Key): string {
-    return `${resource}/${encodeURIComponent(key)}`;
+  private includes({ include = [] }: Meta): URLSearchParams {
+    const names = [include].flat().join();
+    return new URLSearchParams(names ? { include: names } : {});
   }
+}
 
-  private includes({ include }: Meta): URLSearchParams {
-    return new URLSearchParams(include ? { include: [include].flat().join() } : {});
-  }
+function path(resource: string, key: Key): string {
+  // As a segment of a URL, these would lead to the whole collection, or above it.
+  if (["", ".", ".."].includes(String(key ?? ""))) throw new Refusal(400, `“${key}” cannot be the key of a row`);
+  return `${resource}/${encodeURIComponent(key)}`;
+}
 
-  private ifUnchanged(read: Row | undefined, meta: Meta): Record<string, string> {
-    const version = meta.version ?? read?.[this.options.version ?? "version"];
-    return version == null ? {} : { "If-Match": `"${String(version)}"` };
-  }
+function ifUnchanged(shape: Shape, read: Row, meta: Meta): Record<string, string> {
+  const version = meta.version ?? (shape.version && read[shape.version]);
+  return version == null ? {} : { "If-Match": `"${String(version)}"` };
+}
 
-  private withId(resource: string, row: unknown): Row {
-    return { ...(row as Row), id: (row as Row)[this.field(resource, "id")] };
-  }
+/** What names a row in a bulk call. */
+function identity(shape: Shape, key: Key, { version }: Meta): Row {
+  if (version == null) return { [shape.key]: shape.typed(key) };
+  if (!shape.version) throw new Refusal(400, `“${shape.name}” has no version`);
+  return { [shape.key]: shape.typed(key), [shape.version]: version };
+}
 
-  private body(resource: string, row: Row): Row {
-    return Object.fromEntries(Object.entries(row).filter(([name]) => this.field(resource, name) === name));
-  }
+function withId(shape: Shape, row: unknown): Row {
+  return { ...(row as Row), id: (row as Row)[shape.key] };
+}
+
+function withoutId(shape: Shape, row: Row): Row {
+  return Object.fromEntries(Object.entries(row).filter(([name]) => shape.field(name) === name));
 }

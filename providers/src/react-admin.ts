@@ -1,9 +1,12 @@
 // A data provider for react-admin.
 
 import { type DataProvider, type GetListParams, HttpError } from "ra-core";
-import { Client, type Listing, type Meta, type Options, Refusal, type Row, comparison } from "./client.js";
+import { Client, type Listing, type Meta, type Options } from "./client.js";
+import { comparison } from "./expression.js";
+import { Refusal } from "./refusal.js";
+import type { Row, Shape } from "./shape.js";
 
-const SUFFIX = /^(.+)_(eq|ne|neq|lt|lte|gt|gte|nin|contains|starts|ends|null)$/;
+const SUFFIX = /^(.+)_(eq|ne|neq|lt|lte|gt|gte|nin|contains|starts|ends|null|has|has_any|has_all)$/;
 
 /** A form gives `{ author: { name: "Ann" } }` for the source `author.name`. */
 function flattened(filter: Row, prefix = ""): [string, unknown][] {
@@ -12,14 +15,12 @@ function flattened(filter: Row, prefix = ""): [string, unknown][] {
   );
 }
 
-function listing(client: Client, resource: string, { pagination, sort, filter }: GetListParams): Listing {
+function listing(shape: Shape, { pagination, sort, filter }: GetListParams): Listing {
   const { q: search, ...others } = (filter ?? {}) as Row;
-  const given = flattened(others).filter(
-    ([, value]) => value !== undefined && value !== "" && !(Array.isArray(value) && value.length === 0),
-  );
+  const given = flattened(others).filter(([, value]) => value !== undefined && value !== "");
   const conditions = given.map(([source, value]) => {
-    const [, name = source, operator = Array.isArray(value) ? "in" : "eq"] = SUFFIX.exec(source) ?? [];
-    const field = client.field(resource, name);
+    const [, name = source, operator = "eq"] = (!shape.has(source) && SUFFIX.exec(source)) || [];
+    const field = shape.field(name);
     if (operator === "null") return comparison(field, String(value) === "true" ? "eq" : "ne", null);
     return comparison(field, operator.replace("neq", "ne"), value);
   });
@@ -56,10 +57,10 @@ export function reactAdminProvider(url: string, options: Options = {}): DataProv
   const metaOf = ({ meta, signal }: { meta?: unknown; signal?: AbortSignal }): Meta => ({ ...(meta as Meta), signal });
   return {
     getList: (resource, params) =>
-      answer(async () => client.list(resource, listing(client, resource, params), metaOf(params))),
+      answer(async () => client.list(resource, listing(await client.shape(resource), params), metaOf(params))),
     getManyReference: (resource, params) =>
       answer(async () => {
-        const own = listing(client, resource, params);
+        const own = listing(await client.shape(resource), params);
         own.conditions.push(comparison(params.target, "eq", params.id));
         return client.list(resource, own, metaOf(params));
       }),
@@ -69,28 +70,19 @@ export function reactAdminProvider(url: string, options: Options = {}): DataProv
     create: (resource, params) =>
       answer(async () => ({ data: await client.create(resource, params.data, metaOf(params)) })),
     update: (resource, params) =>
-      answer(async () => {
-        const [data, previous] = [params.data as Row, params.previousData as Row | undefined];
-        const changes = Object.entries(data).filter(
-          ([name, value]) => JSON.stringify(value) !== JSON.stringify(previous?.[name]),
-        );
-        return {
-          data: await client.update(
-            resource,
-            params.id,
-            Object.fromEntries(changes),
-            { ...previous, ...data },
-            metaOf(params),
-          ),
-        };
-      }),
-    updateMany: (resource, { ids, data }) =>
-      answer(async () => ({ data: (await client.updateMany(resource, ids, data)).map(({ id }) => id) })),
+      answer(async () => ({
+        data: await client.update(resource, params.id, params.data, params.previousData, metaOf(params)),
+      })),
+    updateMany: (resource, params) =>
+      answer(async () => ({
+        data: (await client.updateMany(resource, params.ids, params.data, metaOf(params))).map(({ id }) => id),
+      })),
     delete: (resource, params) =>
       answer(async () => {
         await client.remove(resource, params.id, params.previousData, metaOf(params));
         return { data: params.previousData ?? { id: params.id } };
       }),
-    deleteMany: (resource, { ids }) => answer(async () => client.removeMany(resource, ids).then(() => ({ data: ids }))),
+    deleteMany: (resource, params) =>
+      answer(async () => client.removeMany(resource, params.ids, metaOf(params)).then(() => ({ data: params.ids }))),
   };
 }

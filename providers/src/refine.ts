@@ -1,7 +1,10 @@
 // A data provider for Refine.
 
 import type { CrudFilter, DataProvider, HttpError, LogicalFilter, MetaQuery } from "@refinedev/core";
-import { Client, type Meta, type Options, Refusal, type Row, comparison } from "./client.js";
+import { Client, type Meta, type Options } from "./client.js";
+import { comparison } from "./expression.js";
+import { Refusal } from "./refusal.js";
+import type { Row } from "./shape.js";
 
 const OPERATORS: Partial<Record<LogicalFilter["operator"], string>> = {
   eq: "eq",
@@ -28,8 +31,7 @@ const NEGATIONS: Partial<Record<LogicalFilter["operator"], LogicalFilter["operat
   nina: "ina",
 };
 
-const isBlank = (value: unknown): boolean =>
-  value == null || value === "" || (Array.isArray(value) && value.every(isBlank));
+const isBlank = (value: unknown): boolean => value == null || value === "";
 
 function joined(parts: (string | undefined)[], joint: string): string | undefined {
   return parts.flatMap((own) => (own ? `(${own})` : [])).join(` ${joint} `) || undefined;
@@ -45,6 +47,7 @@ function expression(filter: CrudFilter, fieldOf: (name: string) => string): stri
   const [field, value, negated] = [fieldOf(filter.field), filter.value as unknown, NEGATIONS[filter.operator]];
   if (negated) return [expression({ ...filter, operator: negated }, fieldOf)].map((own) => own && `not (${own})`)[0];
   if (filter.operator === "null") return comparison(field, value === false ? "ne" : "eq", null);
+  if (value === null && ["eq", "ne"].includes(filter.operator)) return comparison(field, filter.operator, null);
   if (isBlank(value)) return undefined;
   if (filter.operator === "between") {
     const ends = (value as unknown[]).map((end, at) =>
@@ -53,8 +56,8 @@ function expression(filter: CrudFilter, fieldOf: (name: string) => string): stri
     return joined(ends, "and");
   }
   const operator = OPERATORS[filter.operator];
-  if (!operator) throw new Refusal(400, `the API has no operator for “${filter.operator}”`, []);
-  return comparison(field, operator, ["in", "nin", "has_all"].includes(operator) ? [value].flat() : value);
+  if (!operator) throw new Refusal(400, `the API has no operator for “${filter.operator}”`);
+  return comparison(field, operator, value);
 }
 
 function asHttpError(error: unknown): never {
@@ -77,12 +80,15 @@ export function refineProvider(url: string, options: Options = {}): Required<Omi
       answer(async () => {
         const { currentPage = 1, pageSize = 10, mode = "server" } = pagination ?? {};
         const search = filters.find((own) => "field" in own && own.field === "q");
+        if (search && !["eq", "contains"].includes(search.operator))
+          throw new Refusal(400, `a search cannot have the operator “${search.operator}”`);
+        const shape = await client.shape(resource);
         const others = filters.filter((own) => own !== search);
         const listing = {
           page: mode === "server" ? { number: currentPage, size: pageSize } : undefined,
           sort: sorters.map(({ field, order }) => ({ field, isDescending: order === "desc" })),
           search: search?.value as string | undefined,
-          conditions: others.flatMap((own) => expression(own, (name) => client.field(resource, name)) ?? []),
+          conditions: others.flatMap((own) => expression(own, (name) => shape.field(name)) ?? []),
         };
         return client.list(resource, listing, metaOf(meta));
       }),
@@ -95,13 +101,15 @@ export function refineProvider(url: string, options: Options = {}): Required<Omi
       answer(async () => ({ data: await client.createMany(resource, variables as Row[]) })),
     update: ({ resource, id, variables, meta }) =>
       answer(async () => ({
-        data: await client.update(resource, id, variables as Row, variables as Row, metaOf(meta)),
+        data: await client.update(resource, id, variables as Row, {}, metaOf(meta)),
       })),
-    updateMany: ({ resource, ids, variables }) =>
-      answer(async () => ({ data: await client.updateMany(resource, ids, variables as Row) })),
+    updateMany: ({ resource, ids, variables, meta }) =>
+      answer(async () => ({ data: await client.updateMany(resource, ids, variables as Row, metaOf(meta)) })),
     deleteOne: ({ resource, id, meta }) =>
       answer(async () => client.remove(resource, id, undefined, metaOf(meta)).then(() => ({ data: { id } }))),
-    deleteMany: ({ resource, ids }) =>
-      answer(async () => client.removeMany(resource, ids).then(() => ({ data: ids.map((id) => ({ id })) }))),
+    deleteMany: ({ resource, ids, meta }) =>
+      answer(async () =>
+        client.removeMany(resource, ids, metaOf(meta)).then(() => ({ data: ids.map((id) => ({ id })) })),
+      ),
   };
 }

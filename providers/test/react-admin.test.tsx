@@ -164,7 +164,7 @@ test("a create shows a taken value by its field", async () => {
   await waitFor(async () => expect((await api("GET", "/genres?name=Poetry")).total).toBe(1));
 });
 
-test("many rows, other keys and hostile filters", async () => {
+test("many rows and hostile filters", async () => {
   const { url, api } = await library();
   const provider = reactAdminProvider(url);
   await api(
@@ -186,13 +186,6 @@ test("many rows, other keys and hostile filters", async () => {
   await provider.delete("books", { id: 3, previousData: book });
   await provider.deleteMany("books", { ids: [1, 2] });
   expect((await api("GET", "/books")).total).toBe(1);
-
-  const byName = reactAdminProvider(url, { keys: { genres: "name" } });
-  const page = await byName.getList("genres", {
-    sort: { field: "id", order: "DESC" },
-    pagination: { page: 1, perPage: 1 },
-  });
-  expect(page.data[0].id).toBe("Science fiction");
 });
 
 test("a list that may be cached shows what was just saved", async () => {

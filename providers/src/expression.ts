@@ -1,0 +1,19 @@
+// The parts of a `filter`.
+
+import { Refusal } from "./refusal.js";
+
+const OF_LISTS: Record<string, string> = { eq: "in", ne: "nin" };
+
+/** A value in an expression. The API reads a quoted value by its field's type. */
+function literal(value: unknown): string {
+  if (value === null) return "null";
+  return `'${(value instanceof Date ? value.toISOString() : String(value)).replaceAll("'", "''")}'`;
+}
+
+/** One comparison. The name is checked, since it may come from the page's URL. */
+export function comparison(field: string, operator: string, value: unknown): string {
+  if (!/^[\p{L}\p{N}_.-]+$/u.test(field)) throw new Refusal(400, `cannot filter by “${field}”`);
+  const own = Array.isArray(value) ? (OF_LISTS[operator] ?? operator) : operator;
+  const isList = ["in", "nin", "has_any", "has_all"].includes(own);
+  return `${field} ${own} ${isList || Array.isArray(value) ? `(${[value].flat().map(literal).join(", ")})` : literal(value)}`;
+}

@@ -37,19 +37,19 @@ fn server(program: &Program<'_>) -> String {
     let code = program.code().replace("\"127.0.0.1:8080\"", "crate::address()");
     let has = |function: &str| code.lines().find(|line| line.contains(&format!("fn {function}(")));
     let setup = match has("setup") {
-        Some(signature) if signature.contains("Result") => "setup(api)?".to_owned(),
-        Some(_) => "setup(api)".to_owned(),
+        Some(signature) if signature.contains("Result") => "setup".to_owned(),
+        Some(_) => "|api| Ok(setup(api))".to_owned(),
         None => {
             let names = code
                 .split("#[derive(Resource)]")
                 .skip(1)
                 .filter_map(|rest| rest.split("\nstruct ").nth(1)?.split(' ').next());
-            names.fold("api.allow_anonymous()".to_owned(), |all, name| format!("{all}.resource::<{name}>()"))
+            let resources: String = names.map(|name| format!(".resource::<{name}>()")).collect();
+            format!("|api| Ok(api.allow_anonymous(){resources})")
         }
     };
     let routes = if has("routes").is_some() { "routes" } else { "|app, api| _ = app.service(api.scope(\"/api\"))" };
-    let start =
-        if has("main").is_some() { "main()".to_owned() } else { format!("crate::serve(|api| Ok({setup}), {routes})") };
+    let start = if has("main").is_some() { "main()".to_owned() } else { format!("crate::serve({setup}, {routes})") };
     format!("{code}\npub fn start() -> crate::Outcome {{ {start} }}\n")
 }
 

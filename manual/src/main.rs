@@ -9,8 +9,9 @@ type Start = fn() -> Outcome;
 
 include!(concat!(env!("OUT_DIR"), "/servers.rs"));
 
-fn address() -> String {
-    std::env::var("BIND").unwrap_or_default()
+/// It takes the place of a literal.
+fn address() -> &'static str {
+    std::env::var("BIND").unwrap_or_default().leak()
 }
 
 #[actix_web::main]

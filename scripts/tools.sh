@@ -3,6 +3,11 @@
 
 target=${CARGO_TARGET_DIR:-$PWD/target}
 
+step() {
+    echo "== [$((SECONDS / 60)) min] $*"
+    "$@"
+}
+
 install_packages() {
     local missing=() package
     for package; do

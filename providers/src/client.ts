@@ -1,7 +1,7 @@
 // The API's routes, as both providers need them.
 
 import { comparison } from "./expression.js";
-import { changed, checkForMany, needingStored, patch } from "./patch.js";
+import { changed, checkForMany, needingStored, newRow, patch } from "./patch.js";
 import { type FieldError, Refusal } from "./refusal.js";
 import { type Contract, type Key, type Row, Shape } from "./shape.js";
 
@@ -67,7 +67,7 @@ export class Client {
       ...(await this.options.headers?.()),
       ...init.headers,
     };
-    const body = init.body === undefined ? undefined : JSON.stringify(init.body);
+    const body = init.body === undefined ? undefined : JSON.stringify(init.body, refusingFalseNulls);
     const response = await fetch(`${this.url.replace(/\/$/, "")}/${path}?${query}`, {
       method,
       headers,
@@ -124,7 +124,10 @@ export class Client {
 
   async create(resource: string, row: Row, meta: Meta = {}): Promise<Row> {
     const shape = await this.shape(resource);
-    return withId(shape, await this.send("POST", resource, this.includes(meta), { body: withoutId(shape, row) }));
+    return withId(
+      shape,
+      await this.send("POST", resource, this.includes(meta), { body: newRow(shape, withoutId(shape, row)) }),
+    );
   }
 
   /** `read` is the row that the form was filled from, if that is known. */
@@ -145,7 +148,7 @@ export class Client {
 
   async createMany(resource: string, rows: Row[]): Promise<Row[]> {
     const shape = await this.shape(resource);
-    const body = rows.map((row) => withoutId(shape, row));
+    const body = rows.map((row) => newRow(shape, withoutId(shape, row)));
     return this.bulk("POST", resource, body);
   }
 
@@ -172,6 +175,14 @@ export class Client {
     const names = [include].flat().join();
     return new URLSearchParams(names ? { include: names } : {});
   }
+}
+
+/** JSON would have null for these, which clears a field. */
+function refusingFalseNulls(this: Row, name: string, value: unknown): unknown {
+  const given = this[name];
+  if ((typeof given === "number" || given instanceof Date) && !Number.isFinite(Number(given)))
+    throw new Refusal(400, `“${name}” is ${given}, which cannot be stored`);
+  return value;
 }
 
 function path(resource: string, key: Key): string {

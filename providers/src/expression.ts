@@ -7,7 +7,7 @@ const OF_LISTS: Record<string, string> = { eq: "in", ne: "nin" };
 /** A value in an expression. The API reads a quoted value by its field's type. */
 function literal(value: unknown): string {
   if (value === null) return "null";
-  return `'${(value instanceof Date ? value.toISOString() : String(value)).replaceAll("'", "''")}'`;
+  return `'${String(value instanceof Date ? (value.toJSON() ?? value) : value).replaceAll("'", "''")}'`;
 }
 
 /** One comparison. The name is checked, since it may come from the page's URL. */

@@ -63,6 +63,27 @@ function relationPatch(shape: Shape, relation: Relation, value: unknown, stored:
   return Array.isArray(value) ? value.map((row, at) => child(row, `${pointer}/${at}`)) : child(value, pointer);
 }
 
+/** Whether `name` holds the parent that the row's foreign key names, and so says nothing more. */
+function repeatsKey(shape: Shape, row: Row, name: string): boolean {
+  const [relation, parent] = [shape.relation(name), row[name]];
+  if (relation?.kind !== "belongsTo" || !relation.field || !isObject(parent)) return false;
+  return row[relation.field] != null && String(row[relation.field]) === String(parent[shape.target(relation).key]);
+}
+
+/** A create's body. The values may be those of another row, with its parents and children. */
+export function newRow(shape: Shape, values: Row): Row {
+  const member = (name: string, value: unknown): unknown => {
+    const relation = shape.relation(name);
+    if (repeatsKey(shape, values, name)) return undefined;
+    if (!relation?.field || relation.kind === "belongsTo") return value;
+    const parentless = { [relation.field]: undefined };
+    const child = (row: unknown): unknown =>
+      isObject(row) ? newRow(shape.target(relation), { ...row, ...parentless }) : row;
+    return Array.isArray(value) ? value.map(child) : child(value);
+  };
+  return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, member(name, value)]));
+}
+
 /** The members whose patch depends on what is stored. */
 export function needingStored(shape: Shape, values: Row): string[] {
   return Object.keys(values).filter((name) => {
@@ -76,6 +97,9 @@ export function patch(shape: Shape, values: Row, stored: Row, pointer = ""): Row
   const member = (name: string, value: unknown): unknown => {
     const relation = value !== undefined && shape.relation(name);
     if (!relation) return mergePatch(value, stored[name]);
+    const before = stored[name];
+    const isSameParent = (): boolean => isObject(before) && shape.target(relation).isSameRow(value as Row, before);
+    if (repeatsKey(shape, values, name) && !isSameParent()) return undefined;
     return relationPatch(shape, relation, value, stored[name], `${pointer}/${name}`);
   };
   return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, member(name, value)]));

@@ -3,8 +3,9 @@
 import type { CrudFilter, DataProvider, HttpError, LogicalFilter, MetaQuery } from "@refinedev/core";
 import { Client, type Meta, type Options } from "./client.js";
 import { comparison } from "./expression.js";
+import { isObject } from "./patch.js";
 import { Refusal } from "./refusal.js";
-import type { Row } from "./shape.js";
+import type { Key, Row, Shape } from "./shape.js";
 
 const OPERATORS: Partial<Record<LogicalFilter["operator"], string>> = {
   eq: "eq",
@@ -65,9 +66,32 @@ function asHttpError(error: unknown): never {
   throw Object.assign(new Error(error.message), { statusCode: error.status, errors: error.byPath }) satisfies HttpError;
 }
 
+/** Refine does not tell an update what its form was filled from. Without that, others' changes to included rows would look like the form's. */
+class LastReads {
+  private static readonly MOST = 100;
+  private readonly rows = new Map<string, Row>();
+
+  note(resource: string, key: Key, row: Row): Row {
+    this.forget(resource, key);
+    this.rows.set(`${resource}/${key}`, structuredClone(row));
+    for (const oldest of [...this.rows.keys()].slice(0, -LastReads.MOST)) this.rows.delete(oldest);
+    return row;
+  }
+
+  forget(resource: string, key: Key): void {
+    this.rows.delete(`${resource}/${key}`);
+  }
+
+  /** The relations for which `values` has rows, as they were read. Bare keys need not have come from a read. */
+  included(shape: Shape, resource: string, key: Key, values: Row): Row {
+    const read = Object.entries(this.rows.get(`${resource}/${key}`) ?? {});
+    return Object.fromEntries(read.filter(([name]) => shape.relation(name) && [values[name]].flat().some(isObject)));
+  }
+}
+
 /** `url` is where the API is mounted, such as `/api`. */
 export function refineProvider(url: string, options: Options = {}): Required<Omit<DataProvider, "custom">> {
-  const client = new Client(url, options);
+  const [client, reads] = [new Client(url, options), new LastReads()];
   // Each method is generic in the type of its rows, which only its caller knows.
   const answer = <T>(work: () => Promise<unknown>): Promise<T> => work().catch(asHttpError) as Promise<T>;
   const metaOf = (meta?: MetaQuery): Meta => ({
@@ -92,7 +116,8 @@ export function refineProvider(url: string, options: Options = {}): Required<Omi
         };
         return client.list(resource, listing, metaOf(meta));
       }),
-    getOne: ({ resource, id, meta }) => answer(async () => ({ data: await client.get(resource, id, metaOf(meta)) })),
+    getOne: ({ resource, id, meta }) =>
+      answer(async () => ({ data: reads.note(resource, id, await client.get(resource, id, metaOf(meta))) })),
     getMany: ({ resource, ids, meta }) =>
       answer(async () => ({ data: await client.many(resource, ids, metaOf(meta)) })),
     create: ({ resource, variables, meta }) =>
@@ -100,9 +125,12 @@ export function refineProvider(url: string, options: Options = {}): Required<Omi
     createMany: ({ resource, variables }) =>
       answer(async () => ({ data: await client.createMany(resource, variables as Row[]) })),
     update: ({ resource, id, variables, meta }) =>
-      answer(async () => ({
-        data: await client.update(resource, id, variables as Row, {}, metaOf(meta)),
-      })),
+      answer(async () => {
+        const read = reads.included(await client.shape(resource), resource, id, variables as Row);
+        const data = await client.update(resource, id, variables as Row, read, metaOf(meta));
+        reads.forget(resource, id);
+        return { data };
+      }),
     updateMany: ({ resource, ids, variables, meta }) =>
       answer(async () => ({ data: await client.updateMany(resource, ids, variables as Row, metaOf(meta)) })),
     deleteOne: ({ resource, id, meta }) =>

@@ -9,6 +9,8 @@ export interface Relation {
   name: string;
   kind: "belongsTo" | "hasOne" | "hasMany" | "manyToMany";
   resource: string;
+  /** The foreign key, on whichever side it is. */
+  field: string | null;
   inline: boolean;
 }
 

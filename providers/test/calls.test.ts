@@ -132,3 +132,37 @@ test("the key and the version are those that the document names", async () => {
   await expect(admin.getList("authors", {})).rejects.toThrow(/several fields/);
   await expect(admin.getList("shelves", {})).rejects.toThrow(/no resource/);
 });
+
+test("rows that a form only carries along are left alone, whatever others have done to them", async () => {
+  const { url, api } = await library();
+  const refine = refineProvider(url);
+  const { data: book } = await refine.getOne({ resource: "books", id: 1, meta: { include: "genres,author.country" } });
+  await api("PATCH", "/books/1", { genres: { add: [3] } });
+  await api("PATCH", `/authors/${book.author_id}`, { last_name: "Less" });
+  await refine.update({ resource: "books", id: 1, variables: { ...book, title: "Mine" } });
+  const stored = await api("GET", "/books/1?include=genres");
+  expect([stored.title, ids(stored.genres).sort()]).toEqual(["Mine", [...ids(book.genres), 3]]);
+});
+
+test("a row can be cloned, or given another parent, with the rows that were included", async () => {
+  const { url, api } = await library();
+  const admin = reactAdminProvider(url);
+  const { data: book } = await admin.getOne("books", { id: 1, meta: { include: "author,prices,genres" } });
+  const { data: clone } = await admin.create("books", { data: { ...book, id: undefined, isbn: null } });
+  const stored = await api("GET", `/books/${clone.id}?include=prices,genres`);
+  expect([stored.author_id, stored.prices.length, stored.genres]).toEqual([1, book.prices.length, book.genres]);
+  await expect(admin.create("books", { data: { title: "X", author_id: 1, author: { id: 2 } } })).rejects.toThrow();
+
+  const data = { ...book, author_id: 2, author: await api("GET", "/authors/2") };
+  expect((await admin.update("books", { id: 1, previousData: book, data })).data.author_id).toBe(2);
+});
+
+test("a value that JSON would turn into null is refused", async () => {
+  const { url, api } = await everyType();
+  const admin = reactAdminProvider(url, { headers });
+  const previousData = await api("POST", "/samples", { id: 1, day: "2000-01-01", float: 2 });
+  for (const data of [{ day: new Date("x") }, { float: NaN }, { float: Infinity }, { json: { a: [NaN] } }])
+    await expect(admin.update("samples", { id: 1, previousData, data })).rejects.toMatchObject({ status: 400 });
+  await expect(admin.getList("samples", { filter: { day: new Date("x") } })).rejects.toMatchObject({ status: 400 });
+  expect(await api("GET", "/samples/1")).toEqual(previousData);
+});

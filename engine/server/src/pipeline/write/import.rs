@@ -1,6 +1,5 @@
 //! A write of very many rows, whose answer is only their count.
 
-use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
@@ -182,18 +181,18 @@ impl Transaction<'_> {
     ) -> Result<usize, Error> {
         let (mut created, mut written) = (0, HashMap::<usize, Record>::new());
         for (number, positions) in generations.iter().enumerate() {
-            let completed = |&at: &usize| {
-                let mut item = Cow::Borrowed(&rows.write.items[at]);
-                for follow in rows.follows.get(&at).into_iter().flatten() {
-                    item.to_mut().given.slots[follow.field] =
-                        written.get(&follow.parent).map(|row| row[follow.on].clone());
+            let complete = |&at: &usize| {
+                let (follows, mut item) = (rows.follows.get(&at)?, rows.write.items[at].clone());
+                for follow in follows {
+                    item.given.slots[follow.field] = written.get(&follow.parent).map(|row| row[follow.on].clone());
                 }
-                item
+                Some((at, item))
             };
-            let items: Vec<_> = positions.iter().map(completed).collect();
+            let completed: HashMap<usize, Item> = positions.iter().filter_map(complete).collect();
+            let items: Vec<_> =
+                positions.iter().map(|at| completed.get(at).unwrap_or(&rows.write.items[*at])).collect();
             let keep = if number + 1 < generations.len() { Keep::Rows } else { Keep::Count };
-            let done =
-                self.apply_call(registered, rows.write.action, &Vec::from_iter(items.iter().map(|own| &**own)), keep)?;
+            let done = self.apply_call(registered, rows.write.action, &items, keep)?;
             created += done.created;
             written.extend(positions.iter().copied().zip(done.records));
         }

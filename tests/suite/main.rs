@@ -62,6 +62,7 @@ mod proxies;
 mod races;
 mod ready_queries;
 mod reference_keys;
+mod released;
 mod repeats;
 mod repository;
 mod round_trip;

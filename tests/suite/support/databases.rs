@@ -128,6 +128,10 @@ impl TestDatabase {
         run_sql(&self.url, &sql.replace("SERIAL_KEY", key).replace('"', self.pick("\"", "\"", "`")));
     }
 
+    pub fn exact_sql(&self, sql: &str) {
+        run_sql(&self.url, sql);
+    }
+
     /// The one column, `line`, of a query.
     pub fn lines(&self, sql: &str) -> Vec<String> {
         use resource_runtime::diesel::{self, RunQueryDsl, sql_types::Text};

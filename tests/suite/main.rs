@@ -37,6 +37,7 @@ mod hooks;
 mod idempotency;
 mod includes;
 mod inline;
+mod inline_masks;
 mod json_digits;
 mod json_patch;
 mod keys;

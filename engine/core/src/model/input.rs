@@ -36,6 +36,8 @@ pub struct InputRow {
     pub is_from_client: bool,
     /// A child that exists keeps the fields that are not given.
     pub is_partial: bool,
+    /// The fields whose given values were masks, and have been taken out.
+    pub masked: Vec<usize>,
 }
 
 /// As many as an answer lists.
@@ -63,6 +65,7 @@ impl InputRow {
             passed_over: None,
             is_from_client: false,
             is_partial: false,
+            masked: Vec::new(),
         }
     }
 

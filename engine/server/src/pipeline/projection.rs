@@ -123,7 +123,11 @@ impl NameResolver<'_> {
         level: Level,
     ) -> Result<Projection, Error> {
         let (description, in_list) = (registered.description, level.in_list);
-        let is_typed = level.is_held_above || registered.may_change_views();
+        // What is not asked for can fail too, so it is not worked out on a guess.
+        let is_left_out = |member: &Field| !selection.fields.is_empty() || (in_list && member.not_listed);
+        let is_typed = level.is_held_above
+            || (registered.may_change_views()
+                && (!description.derived.iter().any(is_left_out) || registered.has_view_hook(&self.context.caller)));
         let presence = |(index, member): (usize, &'static Field)| match selection.fields.as_slice() {
             _ if member.relation().is_some() || !self.context.can_read(description, member) => Presence::Absent,
             [] if !(in_list && member.not_listed) => Presence::Shown,
@@ -144,7 +148,7 @@ impl NameResolver<'_> {
         for (index, member) in description.members().filter(|&(index, _)| members[index] != Presence::Absent) {
             let Source::Related(names) = member.source else { continue };
             let end = self.context.registry.registered(description.related_path(names).walk(description).1)?;
-            if end.may_change_views() {
+            if end.needs_whole_views(&self.context.caller) {
                 let level = Level { behind: level.behind + 1, ..Level::default() };
                 let whole = (level.behind <= MOST_VIEWS_BEHIND).then(|| self.project(end, Selection::default(), level));
                 masked.push((index, whole.transpose()?));

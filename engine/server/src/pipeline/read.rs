@@ -178,15 +178,14 @@ impl Transaction<'_> {
         let (joins, fields) = context.join_for(description, &mut order)?;
         let keyset = Keyset { description, order: &order, fields };
         // A cursor with values is a filter on them.
-        let is_guarded = || {
-            let is_unfiltered = |field: &Field| field.no_filter && !field.is_key();
-            !listing.is_export && registered.changes_views() && keyset.fields.iter().any(is_unfiltered)
-        };
+        let is_unfiltered = |field: &Field| field.no_filter && !field.is_key();
+        let is_guarded =
+            !listing.is_export && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&context.caller);
         let matching =
             context.visible(registered, listing.deleted)?.and(context.secured(description, listing.filter.clone())?);
         let after = match &listing.position {
             Position::Cursor(cursor) => {
-                Some(self.resume(registered, listing, (&keyset, &joins), keyset.decode(cursor, is_guarded())?)?)
+                Some(self.resume(registered, listing, (&keyset, &joins), keyset.decode(cursor, is_guarded)?)?)
             }
             _ => None,
         };
@@ -234,7 +233,7 @@ impl Transaction<'_> {
             for path in paths.iter().filter(|_| !listing.is_export) {
                 is_masked = is_masked || self.is_masked(description, path, std::slice::from_ref(&record))?;
             }
-            next = Some(keyset.encode(last, is_masked || is_guarded())?);
+            next = Some(keyset.encode(last, is_masked || is_guarded)?);
         }
         // What the page was sorted by came with it.
         let mut aggregates = AggregateValues::default();

@@ -190,15 +190,18 @@ impl RegisteredResource {
         self.hooks.iter().any(|hooks| hooks.has_committed())
     }
 
+    /// True too until the hooks have been given a view, so it may decide only how an answer is made, and never what it is.
     pub(crate) fn may_change_views(&self) -> bool {
         self.may_have(Method::View)
     }
 
-    pub(super) fn changes_views(&self) -> bool {
-        self.hooks.iter().any(|hooks| hooks.has(Method::View) == Some(true))
+    /// Whether rows must be made whole for a `view` hook. Working a member out can fail, so that is never done on a guess.
+    pub(super) fn needs_whole_views(&self, caller: &Caller) -> bool {
+        let works_out = || self.description.derived.iter().any(|member| member.relation().is_none());
+        self.may_change_views() && (!works_out() || self.has_view_hook(caller))
     }
 
-    /// Finds out now, if need be by a blank view. Such a hook may hide parts of a document, which a filter would then tell.
+    /// Finds out now, if need be by a blank view.
     pub(super) fn has_view_hook(&self, caller: &Caller) -> bool {
         for hooks in self.hooks.iter().filter(|hooks| hooks.has(Method::View).is_none()) {
             let blank = self.description.members().map(|(_, member)| match member.relation() {

@@ -215,7 +215,7 @@ impl Transaction<'_> {
         records: &[Record],
     ) -> Result<bool, Error> {
         let end = self.registered(path.walk(description).1)?;
-        if !end.may_change_views() || end.description.member(path.field).is_key() {
+        if end.description.member(path.field).is_key() || !end.needs_whole_views(self.caller()) {
             return Ok(false);
         }
         let (whole, mut plan) = (self.context.whole(&end)?, LoadPlan::default());

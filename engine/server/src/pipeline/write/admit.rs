@@ -63,6 +63,7 @@ impl Context {
         check_limit(*rows, most, "rows in a bulk call")?;
         let restricted = self.restricted_fields(description);
         for item in &mut write.items {
+            item.kept.append(&mut item.given.masked);
             self.set_aside_restricted(
                 description,
                 if item.is_of_action { &[] } else { &restricted },
@@ -240,7 +241,7 @@ impl Transaction<'_> {
     }
 }
 
-fn has_prepare(registered: &RegisteredResource, write: &Write) -> bool {
+pub(super) fn has_prepare(registered: &RegisteredResource, write: &Write) -> bool {
     let mut children = write.items.iter().flat_map(|item| &item.children);
     registered.has_prepare() || children.any(|nested| has_prepare(&nested.registered, &nested.write))
 }

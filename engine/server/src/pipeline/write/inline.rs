@@ -145,25 +145,25 @@ impl Transaction<'_> {
 
     /// A child that is sent back as it was takes no right to change it, and no hook.
     fn changed_children<'n>(&mut self, nested: &'n Nested) -> Result<Vec<&'n Item>, Error> {
-        let (child, items) = (&*nested.registered, nested.write.items.iter().collect::<Vec<_>>());
+        let (child, items) = (&nested.registered, nested.write.items.iter().collect::<Vec<_>>());
         let on = nested.write.action.matched_on(child.description);
         let select = Select::new(self.context.visible(child, Deleted::Hide)?);
         let stored = self.rows_matching(child, &items, on, select)?;
+        let each = stored.into_iter().enumerate().filter_map(|(at, row)| Some((at, row?)));
+        let (positions, stored): (Vec<usize>, Vec<Record>) =
+            each.filter(|(at, row)| items[*at].children.is_empty() && items[*at].is_under_its_parent(row)).unzip();
+        let found: Vec<&Item> = positions.iter().map(|&at| items[at]).collect();
+        let unmasked = self.unmasked(child, &found, &stored, Mode::Upsert)?;
+        let found = unmasked.as_ref().map_or(found, |own| own.iter().collect());
         let is_same = |item: &Item, old: &Record| {
-            item.children.is_empty()
-                && item.is_under_its_parent(old)
-                && !item.writes_a_secret(child.description)
-                && !child.may_change_views()
+            !item.writes_a_secret(child.description)
                 && self.context.check_version(child.description, item, old).is_ok()
                 && self.context.check_unchanged(child.description, item, |field| Some(old[field].clone())).is_ok()
                 && super::update::apply(child, old, item, Mode::Upsert).is_ok_and(|new| Value::are_same(old, &new))
         };
-        Ok(items
-            .into_iter()
-            .zip(stored)
-            .filter(|(item, old)| !old.as_ref().is_some_and(|old| is_same(item, old)))
-            .map(|(item, _)| item)
-            .collect())
+        let each = positions.into_iter().zip(found).zip(&stored);
+        let same: HashSet<usize> = each.filter(|((_, item), old)| is_same(item, old)).map(|((at, _), _)| at).collect();
+        Ok(items.into_iter().enumerate().filter(|(at, _)| !same.contains(at)).map(|(_, item)| item).collect())
     }
 }
 

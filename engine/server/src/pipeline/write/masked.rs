@@ -3,16 +3,14 @@
 
 use std::sync::Arc;
 
-use resource_core::error::{Error, ErrorKind};
+use resource_core::error::Error;
 use resource_core::model::input::Mode;
 use resource_core::model::{Record, Role, Slots};
 use resource_core::value::Value;
-use resource_sql::store::Select;
 use serde_json::Value as Json;
 
-use super::pages::WHOLE_ROWS_AT_ONCE;
-use super::{Action, Invalid, Item, Write};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction};
+use super::{Invalid, Item};
+use crate::pipeline::{Context, RegisteredResource, Transaction};
 
 impl Transaction<'_> {
     /// The items as they bear on the stored rows, if that may differ from how they were given.
@@ -23,7 +21,7 @@ impl Transaction<'_> {
         old: &[Record],
         mode: Mode,
     ) -> Result<Option<Vec<Item>>, Error> {
-        if !registered.may_change_views() || !items.iter().any(|item| item.given.is_from_client) {
+        if !items.iter().any(|item| item.given.is_from_client) || !registered.needs_whole_views(self.caller()) {
             return Ok(None);
         }
         let rows = old.iter().zip(self.whole_views(registered, old)?);
@@ -32,64 +30,9 @@ impl Transaction<'_> {
         })
         .map(Some)
     }
-
-    fn without_masks(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        action: Action,
-        mut items: Vec<Item>,
-    ) -> Result<Vec<Item>, Error> {
-        let description = registered.description;
-        for few in items.chunks_mut(WHOLE_ROWS_AT_ONCE) {
-            let select = Select::new(self.context.visible(registered, Deleted::Hide)?);
-            let rows = self.rows_matching(
-                registered,
-                &few.iter().collect::<Vec<_>>(),
-                action.matched_on(description),
-                select,
-            )?;
-            let (found, rows): (Vec<&mut Item>, Vec<Record>) =
-                few.iter_mut().zip(rows).filter_map(|(item, row)| Some((item, row?))).unzip();
-            for ((item, row), view) in found.into_iter().zip(&rows).zip(self.whole_views(registered, &rows)?) {
-                for (index, (field, shown)) in description.fields.iter().zip(view).enumerate() {
-                    let is_mask = field.role == Role::Data
-                        && shown.as_ref().is_some_and(|shown| !shown.is_null() && !shown.is_same(&row[index]));
-                    if is_mask && item.given.slots[index] == shown {
-                        item.given.slots[index] = None;
-                        item.kept.push(index);
-                    }
-                }
-            }
-        }
-        Ok(items)
-    }
 }
 
 impl Context {
-    /// Admits a write from which the masks that the client sent back are first taken out, where that matters: a mask may break
-    /// its field's rules, and `prepare` would take it for a new value.
-    pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        mut write: Write,
-        admit: impl Fn(Write) -> F,
-    ) -> Result<Write, Error> {
-        let updates = matches!(write.action, Action::Update(_) | Action::Upsert(_));
-        if !(updates && registered.may_change_views() && write.items.iter().any(|item| item.given.is_from_client)) {
-            return admit(write).await;
-        }
-        match admit(write.clone()).await {
-            Err(error) if error.kind() == ErrorKind::Invalid => {}
-            Ok(_) if registered.has_prepare() => {}
-            outcome => return outcome,
-        }
-        let (own, action, items) = (Arc::clone(registered), write.action, std::mem::take(&mut write.items));
-        let primary = self.on_primary();
-        write.items =
-            primary.read(registered, move |reader, _| reader.without_masks(&own, action, items.clone())).await?;
-        admit(write).await
-    }
-
     fn unmask(
         &self,
         registered: &RegisteredResource,
@@ -103,7 +46,7 @@ impl Context {
             if field.role != Role::Data || shown == old[index] || !self.can_read(description, field) {
                 continue;
             }
-            let cleaned = field.clean(shown.clone()).ok();
+            let cleaned = self.registry.cleaned(registered, index, shown.clone()).ok();
             let is_sent_back = |value: &Value| *value == shown || Some(value) == cleaned.as_ref();
             if let Some(position) = item.unchanged.iter().position(|(own, _)| *own == index)
                 && !is_sent_back(&item.unchanged.swap_remove(position).1)

@@ -33,6 +33,7 @@ mod references;
 mod request;
 mod restore;
 mod run;
+mod sent_back;
 mod settle;
 mod spare;
 mod stamp;

@@ -62,7 +62,8 @@ impl Context {
 
 impl Transaction<'_> {
     /// The whole pipeline, as one part of this transaction.
-    pub(crate) fn write(&mut self, registered: &Arc<RegisteredResource>, mut write: Write) -> Result<Written, Error> {
+    pub(crate) fn write(&mut self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
+        let mut write = self.without_masks(registered, write)?;
         self.context.admit(registered, &mut write)?;
         self.prepare_blocking(registered, &mut write)?;
         self.write_prepared(registered, &write)

@@ -1,0 +1,171 @@
+//! Masks that a client sends back, taken out of a body and of its children before it is admitted.
+//!
+//! A mask may break its field's rules, and `prepare` would take it for a new value. Where neither can happen, the masks wait
+//! for the row's lock, and cost no read.
+
+use std::sync::Arc;
+
+use resource_core::error::{Error, ErrorKind};
+use resource_core::model::child_changes::ChildChange;
+use resource_core::model::input::{InputRow, Mode};
+use resource_core::model::{Filter, Hop, Record, Role, Slots};
+use resource_core::value::Value;
+use resource_sql::store::{Select, identity};
+
+use super::admit::has_prepare;
+use super::pages::WHOLE_ROWS_AT_ONCE;
+use super::{Action, Write};
+use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction};
+
+/// A row of a body, and the values that its stored row is found by.
+type SoughtRow<'g> = (Option<Vec<Value>>, &'g mut InputRow);
+
+impl Context {
+    pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
+        &self,
+        registered: &Arc<RegisteredResource>,
+        write: Write,
+        admit: impl Fn(Write) -> F,
+    ) -> Result<Write, Error> {
+        if !self.may_hold_masks(registered, &write) {
+            return admit(write).await;
+        }
+        match admit(write.clone()).await {
+            Err(error) if error.kind() == ErrorKind::Invalid => {}
+            Ok(admitted) if has_prepare(registered, &admitted) => {}
+            outcome => return outcome,
+        }
+        let own = Arc::clone(registered);
+        let read =
+            move |reader: &mut Transaction<'_>, _: &RegisteredResource| reader.without_masks(&own, write.clone());
+        admit(self.on_primary().read(registered, read).await?).await
+    }
+
+    fn may_hold_masks(&self, registered: &RegisteredResource, write: &Write) -> bool {
+        matches!(write.action, Action::Update(_) | Action::Upsert(_))
+            && write.items.iter().any(|item| self.may_be_masked(registered, &item.given))
+    }
+
+    fn may_be_masked(&self, registered: &RegisteredResource, given: &InputRow) -> bool {
+        let has_masked_child = |(member, rows): (usize, &Vec<InputRow>)| {
+            let relation = registered.description.member(member).relation();
+            let child = relation.and_then(|relation| self.registry.registered((relation.target)()).ok());
+            child.is_some_and(|child| rows.iter().any(|row| self.may_be_masked(child, row)))
+        };
+        let sets = given.nested.iter().map(|(member, rows)| (*member, rows));
+        let mut children = sets.chain(given.changes.iter().map(|(member, _, rows)| (*member, rows)));
+        given.is_from_client && (registered.needs_whole_views(&self.caller) || children.any(has_masked_child))
+    }
+
+    /// What `given` will be matched by once it is admitted, and placed under its `parent`.
+    fn sought_values(
+        &self,
+        registered: &RegisteredResource,
+        (given, action): (&InputRow, Action),
+        parent: Option<(Hop, &Record)>,
+    ) -> Option<Vec<Value>> {
+        let is_upsert = action.mode() == Mode::Upsert;
+        let value = |&index: &usize| {
+            let field = &registered.description.fields[index];
+            let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
+            match (placed, given.slots[index].clone()) {
+                (Some(value), _) => Some(value.clone()),
+                (_, own) if field.is_scope() && (own.is_none() || !self.caller.is_system()) => {
+                    self.scope_value(field).ok()?
+                }
+                (_, Some(own)) if is_upsert && field.is_settable() => {
+                    self.registry.cleaned(registered, index, own).ok()
+                }
+                (_, own) => own,
+            }
+        };
+        action
+            .matched_on(registered.description)
+            .iter()
+            .map(|index| value(index).filter(|own| !own.is_null()))
+            .collect()
+    }
+}
+
+impl Transaction<'_> {
+    pub(super) fn without_masks(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        mut write: Write,
+    ) -> Result<Write, Error> {
+        if self.context.may_hold_masks(registered, &write) {
+            let (action, visible) = (write.action, self.context.visible(registered, Deleted::Hide)?);
+            let rows = write.items.iter_mut().map(|item| &mut item.given);
+            let rows =
+                rows.map(|given| (self.context.sought_values(registered, (given, action), None), given)).collect();
+            self.take_out_masks(registered, (action, visible), rows)?;
+        }
+        Ok(write)
+    }
+
+    fn take_out_masks(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        (action, visible): (Action, Filter),
+        mut rows: Vec<SoughtRow<'_>>,
+    ) -> Result<(), Error> {
+        let (on, select) = (action.matched_on(registered.description), Select::new(visible));
+        rows.retain(|(_, given)| self.context.may_be_masked(registered, given));
+        for few in rows.chunks_mut(WHOLE_ROWS_AT_ONCE) {
+            let sought: Vec<_> = few.iter().filter_map(|(values, _)| values.clone()).collect();
+            let stored = self.match_up(registered, &select, on, &sought)?;
+            let each = few
+                .iter_mut()
+                .filter_map(|(values, given)| Some((&mut **given, stored.get(&identity(values.as_ref()?))?.clone())));
+            let (mut given, stored): (Vec<&mut InputRow>, Vec<Record>) = each.unzip();
+            if registered.needs_whole_views(self.caller()) {
+                for ((given, row), view) in given.iter_mut().zip(&stored).zip(self.whole_views(registered, &stored)?) {
+                    take_out(registered, given, (row, view));
+                }
+            }
+            self.take_out_of_children(registered, &mut given, &stored)?;
+        }
+        Ok(())
+    }
+
+    fn take_out_of_children(
+        &mut self,
+        registered: &RegisteredResource,
+        parents: &mut [&mut InputRow],
+        stored: &[Record],
+    ) -> Result<(), Error> {
+        for (member, _, relation) in registered.description.relations() {
+            let (hop, None) = relation.hops(registered.description) else { continue };
+            let child = self.registered(hop.to)?;
+            let as_set = Action::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
+            let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
+            for (parent, row) in parents.iter_mut().zip(stored) {
+                let sought =
+                    |given: &InputRow, action| self.context.sought_values(&child, (given, action), Some((hop, row)));
+                let sets = parent.nested.iter_mut().filter(|own| own.0 == member).flat_map(|own| &mut own.1);
+                in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
+                let changes = parent.changes.iter_mut().filter(|own| (own.0, own.1) == (member, ChildChange::Update));
+                updated.extend(
+                    changes.flat_map(|own| &mut own.2).map(|given| (sought(given, Action::Update(Mode::Patch)), given)),
+                );
+            }
+            for (action, rows) in [(as_set, in_sets), (Action::Update(Mode::Patch), updated)] {
+                if !rows.is_empty() {
+                    self.take_out_masks(&child, (action, self.context.reachable(hop)?), rows)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn take_out(registered: &RegisteredResource, given: &mut InputRow, (row, view): (&Record, Slots)) {
+    for (index, (field, shown)) in registered.description.fields.iter().zip(view).enumerate() {
+        let is_mask =
+            field.role == Role::Data && shown.as_ref().is_some_and(|own| !own.is_null() && !own.is_same(&row[index]));
+        if is_mask && given.slots[index] == shown {
+            given.slots[index] = None;
+            given.masked.push(index);
+        }
+    }
+}

@@ -19,8 +19,7 @@ use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON, JSON_PATCH, MERGE_PATCH};
 use crate::http::parse::json_patch::JsonPatch;
 use crate::pipeline::{
-    Action, Context, Deleted, Item, JsonWriter, Loaded, Preconditions, Projection, Transaction, Write, Written,
-    not_found,
+    Action, Context, Deleted, Item, JsonWriter, Loaded, Projection, Retry, Transaction, Write, Written, not_found,
 };
 
 /// After this many races lost, a JSON Patch is resolved under the row's lock.
@@ -101,7 +100,7 @@ async fn json_patch(
     for _ in 0..if call.registered.hooks.is_empty() { 0 } else { OPTIMISTIC_ATTEMPTS } {
         let found = read::find(call, (description.key.to_vec(), key.clone()), Deleted::Hide, plan.clone()).await?;
         match call.context.write(call.registered, resolve(&call.context, found)?).await {
-            Err(error) if error.code() == Preconditions::ROW_CHANGED => {}
+            Err(error) if Retry::of(&error) == Some(Retry::RowChanged) => {}
             outcome => return outcome,
         }
     }

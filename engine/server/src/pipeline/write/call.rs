@@ -8,7 +8,7 @@ use std::sync::Arc;
 use resource_core::error::Error;
 
 use super::{Action, Invalid, Item, Written};
-use crate::pipeline::{RegisteredResource, Transaction};
+use crate::pipeline::{RegisteredResource, Retry, Transaction};
 
 /// Where the rows are not kept, those of one step are dropped before the next.
 const ROWS_PER_STEP: usize = 2_000;
@@ -61,7 +61,7 @@ impl Transaction<'_> {
         }
         match self.atomically(attempt) {
             // Even with nothing to park: undoing the first try let go of its locks, and the rows may have changed since.
-            Err(error) if error.code() == "unique" => {
+            Err(error) if Retry::of(&error) == Some(Retry::Taken) => {
                 self.park(registered, action, items, &sets).and_then(|()| attempt(self))
             }
             outcome => outcome,

@@ -8,7 +8,7 @@ use super::nested::not_given;
 use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use super::request::Nested;
 use super::{Action, Item, ParentRow};
-use crate::pipeline::{RegisteredResource, Transaction};
+use crate::pipeline::{RegisteredResource, Retry, Transaction};
 
 impl Transaction<'_> {
     /// `items` are those of the given rows that need writing.
@@ -42,7 +42,7 @@ impl Transaction<'_> {
         if registered.table().is_some() && all.iter().zip(&stored).any(unties) {
             match self.atomically(write) {
                 Ok(mut records) => return self.delete_others_sparing(parent, nested, &mut records).map(|()| records),
-                Err(error) if error.code() == "unique" => {}
+                Err(error) if Retry::of(&error) == Some(Retry::Taken) => {}
                 Err(error) => return Err(error),
             }
         }

@@ -14,7 +14,7 @@ use super::pages::{Pages, without_data};
 use super::reached::Reached;
 use super::request::Nested;
 use super::{Action, Item, Preconditions, Write, Written};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction, not_found};
+use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, not_found};
 
 /// A row, and one of its relations.
 #[derive(Clone)]
@@ -201,7 +201,7 @@ impl Transaction<'_> {
             if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Share } else { Lock::Delete },
         )?;
         if !parent.is_referred_to_by_key() && parent.values_in(&row) != parent.values {
-            return Err(Error::conflict("the row changed meanwhile").with_code(Preconditions::ROW_CHANGED));
+            return Err(Retry::RowChanged.into());
         }
         let mut preconditions = parent.preconditions.clone();
         let must_be_new = edit == Edit::Add && preconditions.take_must_be_new();

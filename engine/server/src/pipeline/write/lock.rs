@@ -7,8 +7,8 @@ use resource_core::model::{Description, Filter, Record, Role};
 use resource_core::value::Value;
 use resource_sql::store::{Lock, Select, identity};
 
-use super::{Invalid, Item, Preconditions};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction, not_found};
+use super::{Invalid, Item};
+use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, not_found};
 
 impl Transaction<'_> {
     /// For each item, the row within the caller's scope that has its values of `fields`.
@@ -95,7 +95,7 @@ impl Context {
             (field.map(|field| &row[field]), field.and_then(|field| item.given.slots[field].as_ref()));
         item.preconditions.check(description, row)?;
         if item.based_on.as_ref().is_some_and(|read| !Value::are_same(read, row)) {
-            return Err(Error::conflict("the row changed meanwhile").with_code(Preconditions::ROW_CHANGED));
+            return Err(Retry::RowChanged.into());
         }
         let is_unstated = item.preconditions.if_match.is_none() && in_body.is_none();
         if is_unstated && description.require_if_match && !self.caller.is_system() {

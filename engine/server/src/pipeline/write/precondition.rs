@@ -37,9 +37,6 @@ impl Preconditions {
     /// `If-Match: *`
     pub(crate) const ANY: Self = Self { if_match: Some(Tags::Any), if_none_match: None, unmodified_since: None };
 
-    /// The code of the error when a row is no longer the one that an item is based on.
-    pub(crate) const ROW_CHANGED: &'static str = "row_changed";
-
     pub(crate) fn check(&self, description: &Description, row: &Record) -> Result<(), Error> {
         if *self == Self::default() {
             return Ok(());

@@ -14,11 +14,10 @@ use resource_sql::store::{Lock, identity};
 use super::cascade_graph::{CascadeGraph, taken_along};
 use super::{Action, Item, Write};
 use crate::pipeline::pending::Prepared;
-use crate::pipeline::{Context, Deleted, RegisteredResource, Registry, Transaction};
+use crate::pipeline::{Context, Deleted, RegisteredResource, Registry, Retry, Transaction};
 
 /// After this many, rows that keep coming are prepared inside the transaction.
 const MOST_LISTINGS: usize = 4;
-const UNPREPARED: &str = "unprepared";
 
 /// The keys of rows that an action will reach, in runs.
 #[derive(Default)]
@@ -96,7 +95,7 @@ impl Context {
                 work(transaction, &own)
             });
             match outcome.await {
-                Err(error) if error.code() == UNPREPARED && !prepared.is_last_try => {}
+                Err(error) if Retry::of(&error) == Some(Retry::Unprepared) && !prepared.is_last_try => {}
                 outcome => return outcome,
             }
         }
@@ -120,7 +119,7 @@ impl Transaction<'_> {
         let mut write = Write::of(action, missed.map(|key| Item::by_key(description, key)).collect());
         match prepared {
             _ if write.items.is_empty() => Ok(()),
-            Some(own) if !own.is_last_try => Err(Error::conflict("a row came after the listing").with_code(UNPREPARED)),
+            Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
             _ => self.prepare_blocking(registered, &mut write),
         }
     }

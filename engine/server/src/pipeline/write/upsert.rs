@@ -11,7 +11,7 @@ use resource_core::model::{Record, Reference, Verb};
 use resource_sql::store::{Lock, identity};
 
 use super::{Invalid, Item};
-use crate::pipeline::{Deleted, RegisteredResource, Transaction, not_found};
+use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction, not_found};
 
 /// Updates come first, since they may free values, unless they refer to a row that is yet to be created.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,7 +36,7 @@ impl Transaction<'_> {
             let verbs = existing.iter().map(|row| if row.is_some() { Verb::Update } else { Verb::Create }).collect();
             let error = match self.atomically(|transaction| transaction.write_both(registered, items, on, existing)) {
                 Ok(records) => return Ok((verbs, records)),
-                Err(error) if error.code() == "unique" && !self.has_failed_write() => error,
+                Err(error) if Retry::of(&error) == Some(Retry::Taken) => error,
                 Err(error) => return Err(error),
             };
             // A missing row cannot be locked, so a rival may have created it first. Each round finds

@@ -54,7 +54,7 @@ impl<T: Resource> Repo<T> {
     ) -> Result<T, Error> {
         let target = Write::one(UPDATE, writes::target::<T>(key));
         let (registered, call) = self.admit(action.declared(), input, target)?;
-        writes::one(self.transaction(move |transaction| transaction.act(&registered, &call)).await?)
+        writes::one(self.write_with(move |transaction| transaction.act(&registered, &call)).await?)
     }
 
     /// Runs an action on each of some rows, all or none.
@@ -66,7 +66,7 @@ impl<T: Resource> Repo<T> {
     ) -> Result<Vec<T>, Error> {
         let targets = Write::many(UPDATE, keys.into_iter().map(writes::target::<T>));
         let (registered, call) = self.admit(action.declared(), input, targets)?;
-        writes::all(self.transaction(move |transaction| transaction.act(&registered, &call)).await?)
+        writes::all(self.write_with(move |transaction| transaction.act(&registered, &call)).await?)
     }
 
     /// Runs an action that belongs to no row.

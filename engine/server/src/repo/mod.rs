@@ -236,7 +236,7 @@ assert_eq!(books.update(1, add_a_page).await?.pages, 475);
         F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
     {
         let key = writes::key::<T>(key);
-        self.transaction(move |transaction| transaction.repo::<T>().update_by(key.clone(), &mut change)).await
+        self.write_with(move |transaction| transaction.repo::<T>().update_by(key.clone(), &mut change)).await
     }
 
     /// Like DELETE, with no version to match.
@@ -323,6 +323,13 @@ assert_eq!(books.get(2).await?.pages, 480);
 
     async fn write(&self, write: Write) -> Result<Written, Error> {
         self.context.write(self.registered()?, write).await
+    }
+
+    async fn write_with<R: Send + 'static>(
+        &self,
+        work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+    ) -> Result<R, Error> {
+        self.context.write_with(self.registered()?, work).await
     }
 }
 

@@ -102,7 +102,7 @@ pub(super) async fn many(
 async fn act(call: &ResourceRequest<'_>, form: AnswerForm, admitted: ActionCall) -> Result<HttpResponse, Error> {
     let registered = call.registered.clone();
     let work = move |transaction: &mut Transaction<'_>| transaction.act(&registered, &admitted);
-    call.answer(form, async |context| context.transact(Some(call.registered), work).await).await
+    call.answer(form, async |context| context.write_with(call.registered, work).await).await
 }
 
 pub(super) async fn allowed(

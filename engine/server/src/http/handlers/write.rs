@@ -110,7 +110,7 @@ async fn json_patch(
             transaction.find_and_load(&registered, (description.key, &key), Deleted::Hide, Lock::Update, &plan)?;
         transaction.write(&registered, resolve(&transaction.context, found.ok_or_else(|| not_found(description))?)?)
     };
-    call.context.transact(Some(call.registered), under_lock).await
+    call.context.write_with(call.registered, under_lock).await
 }
 
 pub(super) async fn delete(

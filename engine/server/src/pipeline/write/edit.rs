@@ -121,7 +121,12 @@ impl Context {
                 .map_err(|error| nested.name_error(error))?;
             context.prepare(&nested.registered, &mut nested.write).await?;
         }
-        let registered = Arc::clone(&parent.registered);
+        let (child, is_delete) = (Arc::clone(&nested.registered), matches!(edit, Edit::Remove | Edit::Clear));
+        self.edit_prepared(parent, edit, nested).await.map_err(|error| self.explained(&child, error, (is_delete, "")))
+    }
+
+    async fn edit_prepared(&self, parent: ParentRow, edit: Edit, nested: Nested) -> Result<Written, Error> {
+        let (registered, hop) = (Arc::clone(&parent.registered), nested.hop);
         let may_drop = edit != Edit::Add || (hop.is_link && hop.to.tombstone().is_some());
         if may_drop && (nested.registered.has_prepare() || self.registry.cascades_to_prepare(&nested.registered)) {
             return Box::pin(self.transact_prepared(

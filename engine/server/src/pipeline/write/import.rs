@@ -168,7 +168,7 @@ impl Context {
             }
             Ok(created)
         };
-        self.transact(Some(registered), work).await.or_else(|error| rehearsed.get().copied().ok_or(error))
+        self.write_with(registered, work).await.or_else(|error| rehearsed.get().copied().ok_or(error))
     }
 }
 

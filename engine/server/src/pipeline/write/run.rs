@@ -14,18 +14,31 @@ use crate::pipeline::{Context, Projection, RegisteredResource, Transaction};
 impl Context {
     /// The whole pipeline, in a transaction of its own.
     pub(crate) async fn write(&self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let (is_delete, is_single) = (write.action == Action::Delete, write.items.len() == 1);
-        let pointer = write.items.first().filter(|_| is_single).map(|item| item.pointer.clone()).unwrap_or_default();
-        self.write_by_any_way(registered, write).await.map_err(|error| match registered.table() {
-            Some(table) => {
-                table.explain_at_commit(error, (is_delete, &pointer), &self.unreadable_fields(registered.description))
-            }
+        let write = self.admit_and_prepare(registered, write).await?;
+        let pointer = if let [only] = &write.items[..] { only.pointer.clone() } else { String::new() };
+        let is_delete = write.action == Action::Delete;
+        let outcome = self.write_by_any_way(registered, write).await;
+        outcome.map_err(|error| self.explained(registered, error, (is_delete, &pointer)))
+    }
+
+    /// Runs the rest of a write of `registered`'s rows that has steps of its own, in one transaction.
+    pub(crate) async fn write_with<R: Send + 'static>(
+        &self,
+        registered: &Arc<RegisteredResource>,
+        work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+    ) -> Result<R, Error> {
+        self.transact(Some(registered), work).await.map_err(|error| self.explained(registered, error, (false, "")))
+    }
+
+    /// Names the field of a constraint that waited for the commit.
+    pub(super) fn explained(&self, registered: &RegisteredResource, error: Error, place: (bool, &str)) -> Error {
+        match registered.table() {
+            Some(table) => table.explain_at_commit(error, place, &self.unreadable_fields(registered.description)),
             None => error,
-        })
+        }
     }
 
     async fn write_by_any_way(&self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let write = self.admit_and_prepare(registered, write).await?;
         let mut write = match self.write_directly(registered, write).await? {
             Ok(written) => return Ok(written),
             Err(write) => write,

@@ -8,7 +8,7 @@ use resource_core::caller::Caller;
 use resource_core::driver::unavailable;
 use resource_core::error::{Error, catch_panic};
 use resource_core::model::dto::placeholder;
-use resource_core::model::{Description, Filter, Hop, Reference, Visibility};
+use resource_core::model::{Description, Filter, Hop, Reference, Role, Visibility};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Value};
 use resource_sql::database::Database;
@@ -233,7 +233,12 @@ impl RegisteredResource {
         self.table().is_some_and(|table| table.is_generated(field))
     }
 
-    pub(super) fn has_prepare(&self) -> bool {
+    /// Whether a row that is as it was has the same `inline` children too.
+    pub(crate) fn shows_every_change(&self) -> bool {
+        !self.has_inline || self.description.with_role(Role::Version).is_some()
+    }
+
+    pub(crate) fn has_prepare(&self) -> bool {
         self.hooks.iter().any(|hooks| hooks.has_prepare())
     }
 

@@ -158,7 +158,8 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         change: impl FnOnce(&mut T) -> Result<(), Error>,
     ) -> Result<T, Error> {
         let description = T::description();
-        let old = self.lock(&key)?.ok_or_else(|| not_found(description))?;
+        let old = self.run(|transaction, registered| transaction.lock_to_update(registered, &key))?;
+        let old = old.ok_or_else(|| not_found(description))?;
         let mut row: T = from_written(old)?;
         let old = to_record(&row);
         change(&mut row).map_err(|error| description.with_wire_names(error))?;

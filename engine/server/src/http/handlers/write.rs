@@ -9,7 +9,6 @@ use resource_core::model::Record;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::value::Value;
 use resource_core::value::json::{self, Digits};
-use resource_sql::store::Lock;
 use serde_json::value::RawValue;
 
 use super::answer::AnswerForm;
@@ -76,8 +75,8 @@ pub(super) async fn update(
     call.write(AnswerForm::Row(projection), write).await
 }
 
-/// A JSON Patch needs the old row, and `prepare` hooks should not run while that is locked. So with
-/// hooks, the row is read first, and the write starts again if it changed meanwhile.
+/// A JSON Patch needs the old row, and `prepare` hooks should not run while that is locked. So with those, the row is read
+/// first where a change of it would show, and the write starts again if it has changed.
 async fn json_patch(
     call: &ResourceRequest<'_>,
     key: Vec<Value>,
@@ -97,7 +96,8 @@ async fn json_patch(
         let item = item.with_key(description, description.key_of(&row)).with_preconditions(preconditions.clone());
         Ok::<_, Error>(Write::one(Action::Update(Mode::Assign), item.based_on(row)).answering(&answer))
     };
-    for _ in 0..if call.registered.hooks.is_empty() { 0 } else { OPTIMISTIC_ATTEMPTS } {
+    let is_optimistic = call.registered.has_prepare() && call.registered.shows_every_change();
+    for _ in 0..if is_optimistic { OPTIMISTIC_ATTEMPTS } else { 0 } {
         let found = read::find(call, (description.key.to_vec(), key.clone()), Deleted::Hide, plan.clone()).await?;
         match call.context.write(call.registered, resolve(&call.context, found)?).await {
             Err(error) if Retry::of(&error) == Some(Retry::RowChanged) => {}
@@ -106,9 +106,9 @@ async fn json_patch(
     }
     let registered = Arc::clone(call.registered);
     let under_lock = move |transaction: &mut Transaction<'_>| {
-        let found =
-            transaction.find_and_load(&registered, (description.key, &key), Deleted::Hide, Lock::Update, &plan)?;
-        transaction.write(&registered, resolve(&transaction.context, found.ok_or_else(|| not_found(description))?)?)
+        let row = transaction.lock_to_update(&registered, &key)?.ok_or_else(|| not_found(description))?;
+        let loaded = transaction.load(description, &plan, std::slice::from_ref(&row))?;
+        transaction.write(&registered, resolve(&transaction.context, (loaded, row))?)
     };
     call.context.write_with(call.registered, under_lock).await
 }

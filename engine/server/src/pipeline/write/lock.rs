@@ -3,14 +3,30 @@
 use std::collections::{HashMap, HashSet};
 
 use resource_core::error::{Error, ErrorKind};
+use resource_core::model::input::Mode;
 use resource_core::model::{Description, Filter, Record, Role};
 use resource_core::value::Value;
 use resource_sql::store::{Lock, Select, identity};
 
-use super::{Invalid, Item};
+use super::{Action, Invalid, Item};
 use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, not_found};
 
 impl Transaction<'_> {
+    /// The row with `key`, for a change that is worked out from it. Its `inline` parents are locked first, as by any write.
+    pub(crate) fn lock_to_update(
+        &mut self,
+        registered: &RegisteredResource,
+        key: &[Value],
+    ) -> Result<Option<Record>, Error> {
+        let description = registered.description;
+        self.lock_inline_parents(
+            registered,
+            Action::Update(Mode::Assign),
+            &[&Item::by_key(description, key.to_vec())],
+        )?;
+        self.find(registered, (description.key, key), Deleted::Hide, Lock::Update)
+    }
+
     /// For each item, the row within the caller's scope that has its values of `fields`.
     pub(super) fn lock_matching(
         &mut self,

@@ -4,6 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use resource_core::value::Value;
 
+use super::touches::RowName;
+
 /// What the stored rows hold only until the call ends.
 #[derive(Default)]
 pub(super) struct Interim {
@@ -25,6 +27,9 @@ pub(super) struct Postponed {
     pub value: Value,
     pub pointer: String,
 }
+
+/// The rows that a request names, which the children that it removes must not take along. `None` where they could not.
+pub(super) type Spared = Option<HashSet<RowName>>;
 
 /// The rows whose `prepare` has run.
 #[derive(Clone, Default)]

@@ -10,7 +10,7 @@ use resource_sql::database::{Connection, Database, Session};
 use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
 
-use super::pending::{Interim, Prepared};
+use super::pending::{Interim, Prepared, Spared};
 use super::settings::AppliedSettings;
 use super::touches::Touches;
 use super::{Backing, Change, Context, RegisteredResource};
@@ -45,6 +45,7 @@ pub struct Transaction<'a> {
     pub(super) touches: Touches,
     /// Without it, `prepare` runs here for the rows that cascades reach.
     pub(super) prepared: Option<Arc<Prepared>>,
+    pub(super) spared: Spared,
     pub(super) before_use: Option<PutOff>,
     /// The action under way, for history.
     pub(super) action: Option<&'static str>,
@@ -80,6 +81,7 @@ impl<'a> Transaction<'a> {
             interim: Interim::default(),
             touches: Touches::default(),
             prepared: None,
+            spared: None,
             before_use: None,
             action: None,
             settings: AppliedSettings::default(),

@@ -9,6 +9,7 @@ use resource_core::model::input::Mode;
 use resource_core::model::{ChildRoute, Edit, Verb, values_at};
 use resource_sql::store::Lock;
 
+use super::answer::AnswerForm;
 use super::{ResourceRequest, nested, write};
 use crate::http::cache::Cache;
 use crate::http::etag;
@@ -37,20 +38,22 @@ pub(super) async fn handle(
     let find = |plan: LoadPlan| {
         let parent = Arc::clone(&parent);
         call.context.read(target.registered, move |reader, registered| {
-            let Some(values) = values_at(&reader.find_parent(&parent, Lock::None)?, hop.from) else { return Ok(None) };
-            reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)
+            let row = reader.find_parent(&parent, Lock::None)?;
+            let Some(values) = values_at(&row, hop.from) else { return Ok(None) };
+            let child = reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)?;
+            Ok(child.map(|(loaded, child)| (owner.key_of(&row), loaded, child)))
         })
     };
     if route == ChildRoute::Get {
         let projection = target.projection(&mut parameters, false)?;
         parameters.finish()?;
         let reply = async {
-            let (loaded, row) = find(projection.plan()).await?.ok_or_else(|| not_found(hop.to))?;
+            let (_, loaded, row) = find(projection.plan()).await?.ok_or_else(|| not_found(hop.to))?;
             target.row_reply(&projection, &loaded, &row)
         };
         return target.cached(cache, reply).await;
     }
-    let Some((_, row)) = find(LoadPlan::default()).await? else {
+    let Some((parent_key, _, row)) = find(LoadPlan::default()).await? else {
         if route != ChildRoute::Put || !owner.accepts(parent.relation) {
             return Err(not_found(hop.to));
         }
@@ -68,7 +71,10 @@ pub(super) async fn handle(
     };
     target.under = values_at(&row, hop.on).map(|values| (hop, values));
     match route {
-        ChildRoute::Delete => write::delete(&target, parameters, hop.to.key_of(&row)).await,
+        ChildRoute::Delete => {
+            let delete = write::deletion(&target, parameters, hop.to.key_of(&row))?;
+            target.write(AnswerForm::Empty, delete.below(owner, parent_key)).await
+        }
         ChildRoute::Put => write::update(&target, parameters, hop.to.key_of(&row), Mode::Replace, payload).await,
         _ => write::update(&target, parameters, hop.to.key_of(&row), Mode::Patch, payload).await,
     }

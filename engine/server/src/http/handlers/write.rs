@@ -118,8 +118,12 @@ pub(super) async fn delete(
     parameters: Parameters,
     key: Vec<Value>,
 ) -> Result<HttpResponse, Error> {
+    call.write(AnswerForm::Empty, deletion(call, parameters, key)?).await
+}
+
+pub(super) fn deletion(call: &ResourceRequest<'_>, parameters: Parameters, key: Vec<Value>) -> Result<Write, Error> {
     parameters.finish()?;
-    call.write(AnswerForm::Empty, write_by_key(call, Action::Delete, Item::empty(call.description()), key)?).await
+    write_by_key(call, Action::Delete, Item::empty(call.description()), key)
 }
 
 pub(super) async fn restore(

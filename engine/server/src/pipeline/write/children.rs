@@ -8,7 +8,7 @@ use super::nested::not_given;
 use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use super::request::Nested;
 use super::{Action, Item, ParentRow};
-use crate::pipeline::{RegisteredResource, Retry, Transaction};
+use crate::pipeline::{Retry, Transaction};
 
 impl Transaction<'_> {
     /// `items` are those of the given rows that need writing.
@@ -41,36 +41,15 @@ impl Transaction<'_> {
         // A child that lets go of one that goes must do so first, or the delete would act on it.
         if registered.table().is_some() && all.iter().zip(&stored).any(unties) {
             match self.atomically(write) {
-                Ok(mut records) => return self.delete_others_sparing(parent, nested, &mut records).map(|()| records),
+                Ok(mut records) => {
+                    self.delete_others(parent, nested)?;
+                    return self.refresh(registered, &mut records).map(|_| records);
+                }
                 Err(error) if Retry::of(&error) == Some(Retry::Taken) => {}
                 Err(error) => return Err(error),
             }
         }
-        self.delete_others_sparing(parent, nested, &mut stored.into_iter().flatten().collect::<Vec<_>>())?;
-        write(self)
-    }
-
-    /// Fails if a cascade takes the parent, or one of `kept`. Those are read again.
-    fn delete_others_sparing(&mut self, parent: &ParentRow, nested: &Nested, kept: &mut [Record]) -> Result<(), Error> {
-        self.delete_others(parent, nested)?;
-        let mut own = [vec![resource_core::value::Value::Null; parent.registered.description.fields.len()]];
-        parent
-            .registered
-            .description
-            .key
-            .iter()
-            .zip(&parent.key)
-            .for_each(|(&field, value)| own[0][field] = value.clone());
-        if self.are_live(&parent.registered, &mut own)? && self.are_live(&nested.registered, kept)? {
-            return Ok(());
-        }
-        let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
-        Err(Error::conflict(detail).with_code("reference"))
-    }
-
-    fn are_live(&mut self, registered: &RegisteredResource, rows: &mut [Record]) -> Result<bool, Error> {
-        Ok(!self.refresh(registered, rows)?.contains(&false)
-            && !rows.iter().any(|row| registered.description.is_deleted(row)))
+        self.delete_others(parent, nested).and_then(|()| write(self))
     }
 
     /// Deletes the children that the request does not name.

@@ -44,6 +44,7 @@ impl Transaction<'_> {
             .rows(registered)?
             .insert(rows, &unreadable)
             .map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        self.spare(description, &records);
         self.record(registered, records.iter().map(|row| (None, Some(row))))?;
         self.touch(
             registered,

@@ -98,6 +98,7 @@ impl Transaction<'_> {
                 transaction.admit_cascade(reference, Action::Delete, found)
             })?;
         deletion.graph = graph;
+        self.refuse_to_delete_spared(&deletion.graph)?;
         self.run_before_hooks(deletion, roots..deletion.graph.members.len())?;
         overflows.into_iter().try_for_each(|overflow| self.delete_overflow(deletion, overflow))?;
         let must_wait = self.must_wait(deletion)?;

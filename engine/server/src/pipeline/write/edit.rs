@@ -211,6 +211,11 @@ impl Transaction<'_> {
         let mut preconditions = parent.preconditions.clone();
         let must_be_new = edit == Edit::Add && preconditions.take_must_be_new();
         preconditions.check(parent.registered.description, &row)?;
+        if edit != Edit::Add {
+            self.start_sparing();
+            self.spare(parent.registered.description, [&row]);
+            self.spare_given(nested);
+        }
         let items: Vec<&Item> = nested.write.items.iter().collect();
         if !items.is_empty() {
             self.check_stamp(hop, &parent.values)?;

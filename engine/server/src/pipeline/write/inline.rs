@@ -135,6 +135,7 @@ impl Transaction<'_> {
         if given.change.is_some() {
             return self.apply_nested(&nested, nested.write.action, &Vec::from_iter(&nested.write.items)).map(drop);
         }
+        self.spare_given(&nested);
         let changed = self.changed_children(&nested)?;
         if relation.is_to_many() || nested.write.items.is_empty() {
             self.replace_children(&parent, &nested, &changed).map(drop)

@@ -36,6 +36,7 @@ mod run;
 mod sent_back;
 mod settle;
 mod spare;
+mod spared;
 mod stamp;
 mod steps;
 mod swap;

@@ -152,6 +152,8 @@ impl Transaction<'_> {
     }
 
     pub(super) fn apply_nested(&mut self, nested: &Nested, action: Action, items: &[&Item]) -> Result<Written, Error> {
+        // By a `set_null`, it may change rows that are in hand.
+        self.effects += u64::from(action == Action::Delete && !nested.registered.dependents.is_empty());
         let outcome = self.across(nested.hop, |transaction, registered| {
             transaction.apply_call(registered, action, items, Keep::Rows)
         });

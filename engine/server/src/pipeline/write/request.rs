@@ -18,6 +18,8 @@ pub(crate) struct Write {
     pub items: Vec<Item>,
     /// How the rows will be shown.
     pub(super) answer: Option<Projection>,
+    /// The row in the request's path, if the write is of its child.
+    pub(super) below: Option<(&'static Description, Vec<Value>)>,
 }
 
 /// What a write does to its rows.
@@ -134,7 +136,11 @@ impl Write {
     }
 
     pub(super) fn of(action: Action, items: Vec<Item>) -> Self {
-        Self { action, items, answer: None }
+        Self { action, items, answer: None, below: None }
+    }
+
+    pub(crate) fn below(self, parent: &'static Description, key: Vec<Value>) -> Self {
+        Self { below: Some((parent, key)), ..self }
     }
 
     pub(crate) fn answering(self, projection: &Projection) -> Self {

@@ -94,15 +94,21 @@ impl Transaction<'_> {
     /// Runs a write that is undone alone if it fails.
     pub(crate) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
         self.effects += 1;
-        // No listing foresaw what this write reaches.
-        let prepared = self.prepared.take();
+        // No listing foresaw what this write reaches, and it may delete what the request names.
+        let outer = (self.prepared.take(), self.spared.take());
         let outcome = self.atomically(write);
-        self.prepared = prepared;
+        (self.prepared, self.spared) = outer;
         outcome
     }
 
     fn apply_and_load(&mut self, registered: &Arc<RegisteredResource>, write: &Write) -> Result<Written, Error> {
         let items: Vec<&Item> = write.items.iter().collect();
+        if write.below.is_some() || (write.action != Action::Create && write.items.iter().any(Item::may_cascade)) {
+            self.start_sparing();
+            write.below.iter().for_each(|(parent, key)| self.spare_keys(parent, [key.clone()]));
+            let named = items.iter().filter(|_| matches!(write.action, Action::Update(_)));
+            self.spare_keys(registered.description, named.filter_map(|item| item.values(registered.description.key)));
+        }
         let written = self
             .settled(registered, |transaction| transaction.apply_call(registered, write.action, &items, Keep::Rows))?;
         self.with_views(written, write.answer.as_ref())

@@ -35,6 +35,7 @@ impl Transaction<'_> {
     ) -> Result<Vec<Record>, Error> {
         self.unpark(registered.description, &mut old);
         self.guard(registered, Verb::Update, items, &old)?;
+        self.spare(registered.description, &old);
         self.touch(registered, old.iter().zip(items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))));
         let unmasked = self.unmasked(registered, items, &old, mode)?;
         let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];

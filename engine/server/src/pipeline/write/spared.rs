@@ -1,0 +1,59 @@
+//! Removing a parent's children can cascade to the parent, or to another row of the same request. The request would then
+//! answer with rows that it has deleted, so it is refused.
+
+use resource_core::error::Error;
+use resource_core::model::{Description, Record};
+use resource_core::value::Value;
+use resource_sql::store::identity;
+
+use super::cascade_graph::CascadeGraph;
+use super::request::Nested;
+use super::{Action, Item};
+use crate::pipeline::Transaction;
+
+impl Nested {
+    /// Whether removing some of these rows, or of their children, can reach others.
+    fn may_cascade(&self) -> bool {
+        !self.registered.dependents.is_empty() || self.write.items.iter().any(Item::may_cascade)
+    }
+}
+
+impl Item {
+    pub(super) fn may_cascade(&self) -> bool {
+        self.children.iter().any(|nested| nested.may_cascade())
+    }
+}
+
+impl Transaction<'_> {
+    /// From here on, the rows that the request writes are remembered.
+    pub(super) fn start_sparing(&mut self) {
+        self.spared.get_or_insert_default();
+    }
+
+    pub(super) fn spare_keys(&mut self, description: &Description, keys: impl IntoIterator<Item = Vec<Value>>) {
+        if let Some(spared) = &mut self.spared {
+            spared.extend(keys.into_iter().map(|key| (description.path, identity(&key))));
+        }
+    }
+
+    pub(super) fn spare<'r>(&mut self, description: &Description, rows: impl IntoIterator<Item = &'r Record>) {
+        self.spare_keys(description, rows.into_iter().map(|row| description.key_of(row)));
+    }
+
+    /// Spares the children that a set keeps, whether or not it changes them.
+    pub(super) fn spare_given(&mut self, nested: &Nested) {
+        let (child, items) = (nested.hop.to, nested.write.items.iter());
+        let kept = items.filter(|_| matches!(nested.write.action, Action::Upsert(_)));
+        self.spare_keys(child, kept.filter_map(|item| item.values(child.key)));
+    }
+
+    pub(super) fn refuse_to_delete_spared(&self, graph: &CascadeGraph) -> Result<(), Error> {
+        let Some(spared) = &self.spared else { return Ok(()) };
+        let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
+        if rows.any(|(description, row)| spared.contains(&(description.path, identity(&description.key_of(row))))) {
+            let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
+            return Err(Error::conflict(detail).with_code("reference"));
+        }
+        Ok(())
+    }
+}

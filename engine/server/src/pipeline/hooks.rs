@@ -100,8 +100,8 @@ pub trait Hooks<T: Resource>: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Runs for a new row, and whenever a write has changed its `inline` children, once they are all written and before the
-    /// rules over them. It may change the row, to keep a total there for example.
+    /// Runs for a new or restored row, and whenever a write has changed its `inline` children, once they are all written and
+    /// before the rules over them. It may change the row, to keep a total there for example.
     fn after_children(&self, row: &mut T, transaction: &mut Transaction<'_>) -> Result<(), Error> {
         note_default::<Self, T>(Method::AfterChildren);
         Ok(())

@@ -14,6 +14,7 @@ use super::pages::without_data;
 use super::references::dangling;
 use super::stamp::Stamps;
 use super::{Action, Item};
+use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
 
 /// A member, its reference to a hidden row, and the moment of that row's delete.
@@ -195,6 +196,8 @@ impl Transaction<'_> {
             Some((&new[at][field], new[at][field] != old[at][field]))
         })?;
         self.note_deletion(registered, &old, None)?;
+        // Its children may have changed or gone while it was hidden.
+        self.touch(registered, old.iter().map(|row| (row, TouchKind::ChildrenChanged)));
         self.store_changes(registered, &items, (old, new), |_, new| Change::Restored(new.clone()))
     }
 }

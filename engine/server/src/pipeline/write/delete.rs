@@ -11,11 +11,12 @@ use resource_core::model::input::Mode;
 use resource_core::model::values_at;
 use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb};
 use resource_core::value::Value;
-use resource_sql::store::{Failed, Lock, RowChange};
+use resource_sql::store::{Failed, Lock};
 
 use super::cascade_graph::{CascadeGraph, CascadeNode, MOST_MEMBERS, restricted, taken_along};
 use super::order::children_first;
 use super::pages::{WHOLE_ROWS_AT_ONCE, batch_size};
+use super::request::Stamping;
 use super::stamp::Stamps;
 use super::{Action, Invalid, Item};
 use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
@@ -177,7 +178,9 @@ impl Transaction<'_> {
                 // Those that an earlier page hid will come back with their parent.
                 self.keep_by_moment(reference, &mut hidden, |moment| moment != Some(stamps.microseconds()))?;
             }
-            self.clear(&child, reference, hidden.iter().map(|(_, row)| row))?;
+            let changes =
+                hidden.into_iter().map(|(_, row)| (cleared(&row, reference), row)).map(|(new, old)| (old, new));
+            self.store_without_hooks(&child, changes.collect(), Stamping::IfChanged)?;
             self.in_batches(&child, (live, (!child.shows_rows()).then_some(read_at)), |transaction, parents, old| {
                 let place =
                     |parent| Item { pointer: deletion.item(parent).pointer.clone(), ..Item::empty(reference.child) };
@@ -203,35 +206,14 @@ impl Transaction<'_> {
                 (deletion.graph.each(&members), Some(deletion.effects)),
                 |transaction, _, rows| {
                     references.clone().try_for_each(|own| {
-                        transaction.clear(
-                            &registered,
-                            own,
-                            rows.iter().filter(|row| values_at(row, own.fields).is_some()),
-                        )
+                        let referring = rows.iter().filter(|row| values_at(row, own.fields).is_some());
+                        let changes = referring.map(|row| (row.clone(), cleared(row, own))).collect();
+                        transaction.store_without_hooks(&registered, changes, Stamping::Never)
                     })
                 },
             )?;
         }
         Ok(())
-    }
-
-    fn clear<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        reference: &Reference,
-        rows: impl Iterator<Item = &'r Record>,
-    ) -> Result<(), Error> {
-        let changes: Vec<(&Record, Record)> = rows.map(|row| (row, cleared(row, reference))).collect();
-        let updates: Vec<_> = changes.iter().map(|(old, new)| RowChange { old, new }).collect();
-        // The rows come back whole.
-        updates.chunks(WHOLE_ROWS_AT_ONCE).try_for_each(|few| {
-            let new = self.rows(registered)?.update(few, &[]).map_err(|Failed(_, error)| error)?;
-            let mut old = new.clone();
-            for (old, change) in old.iter_mut().zip(few) {
-                reference.nullable_fields().for_each(|field| old[field] = change.old[field].clone());
-            }
-            self.record(registered, old.iter().zip(&new).map(|(old, new)| (Some(old), Some(new))))
-        })
     }
 
     fn remove(&mut self, deletion: &Deletion<'_>, layer: Vec<usize>) -> Result<(), Error> {

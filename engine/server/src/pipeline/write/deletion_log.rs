@@ -9,8 +9,9 @@ use resource_core::error::Error;
 use resource_core::model::{Description, Filter, Record, Reference};
 use resource_core::value::Value;
 use resource_sql::schema::LONGEST_PLAIN_KEY;
-use resource_sql::store::{Failed, RowChange, Select, identity};
+use resource_sql::store::{Failed, Select, identity};
 
+use super::request::Stamping;
 use super::stamp::Stamps;
 use crate::pipeline::{RegisteredResource, Transaction};
 
@@ -106,12 +107,6 @@ impl Transaction<'_> {
         };
         let (mut moved, stamps) = (rows.to_vec(), Stamps::at(&self.context, moment));
         moved.iter_mut().for_each(|row| row[index] = stamps.tombstone(&registered.description.fields[index], true));
-        let updates: Vec<_> = rows
-            .iter()
-            .zip(&moved)
-            .filter(|(old, new)| !Value::are_same(old, new))
-            .map(|(old, new)| RowChange { old, new })
-            .collect();
-        self.rows(registered)?.update(&updates, &[]).map(drop).map_err(|Failed(_, error)| error)
+        self.store_without_hooks(registered, rows.iter().cloned().zip(moved).collect(), Stamping::IfChanged)
     }
 }

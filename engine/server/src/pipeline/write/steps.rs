@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Record, Role};
+use resource_core::model::{Record, Role, with_changes};
 use resource_core::value::Value;
 use resource_sql::store::{Failed, RowChange};
 
+use super::pages::WHOLE_ROWS_AT_ONCE;
 use super::request::Stamping;
 use super::stamp::Stamps;
 use super::{Invalid, Item};
@@ -75,6 +76,28 @@ impl Transaction<'_> {
         {
             own.clone_from(row);
         }
+    }
+
+    /// Changes rows that are hidden, or about to go. Each is given before and after, and may lack its data.
+    pub(super) fn store_without_hooks(
+        &mut self,
+        registered: &RegisteredResource,
+        mut changes: Vec<(Record, Record)>,
+        stamping: Stamping,
+    ) -> Result<(), Error> {
+        changes.retain(|(old, new)| !Value::are_same(old, new));
+        let stamps = Stamps::new(&self.context);
+        for (old, new) in changes.iter_mut().filter(|_| stamping != Stamping::Never) {
+            stamps.touch(registered.description, old, new)?;
+        }
+        changes.chunks(WHOLE_ROWS_AT_ONCE).try_for_each(|few| {
+            let updates: Vec<_> = few.iter().map(|(old, new)| RowChange { old, new }).collect();
+            // The rows come back whole.
+            let stored = self.rows(registered)?.update(&updates, &[]).map_err(|Failed(_, error)| error)?;
+            let before = |(row, (old, new)): (&Record, &(Record, Record))| with_changes(row.clone(), new, old.clone());
+            let old: Vec<Record> = stored.iter().zip(few).map(before).collect();
+            self.record(registered, old.iter().zip(&stored).map(|(old, new)| (Some(old), Some(new))))
+        })
     }
 
     /// Stamps and writes the rows that differ from their old selves, and runs their `after` hooks.

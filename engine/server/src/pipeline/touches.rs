@@ -52,6 +52,10 @@ impl Touches {
         self.log.push(Touch { name, description, key, kind });
     }
 
+    pub(super) fn has(&self, description: &Description, key: &[Value]) -> bool {
+        self.first.contains_key(&(description.path, identity(key)))
+    }
+
     pub(super) fn truncate(&mut self, length: usize) {
         for touch in self.log.drain(length.min(self.log.len())..) {
             if self.first.get(&touch.name).is_some_and(|&first| first >= length) {

@@ -48,6 +48,9 @@ impl<T: Resource> Repo<T> {
     }
 
     /// Removes the link between two rows, if there is one.
+    ///
+    /// It gives no version. So for an `inline` relation under `require_if_match` it is a 428, except for the system and within an
+    /// action or a hook of that row: [patch](Self::patch) the row with its version and its links instead.
     pub async fn unlink<U: Resource>(
         &self,
         relation: ToMany<T, U>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
-use resource_core::error::{Error, ErrorKind};
+use resource_core::error::Error;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Edit, Endpoint, Field, Verb};
 use resource_core::value::Value;
@@ -74,9 +74,6 @@ pub(super) async fn edit(
     let is_inline = owner.is_inline(relation);
     let preconditions =
         if edit == Edit::Replace && !is_inline { etag::of_many(call.request)? } else { etag::of_write(call.request)? };
-    if is_inline && owner.require_if_match && edit != Edit::Add && preconditions.if_match.is_none() {
-        return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
-    }
     let parent = ParentRow { preconditions, ..parent };
     if edit == Edit::Clear || other_key.is_some() {
         parameters.finish()?;

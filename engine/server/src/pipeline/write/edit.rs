@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use resource_core::error::Error;
+use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
 use resource_core::model::values_at;
 use resource_core::model::{Description, Edit, Field, Filter, Hop, Record, Relation, Verb};
@@ -212,6 +212,7 @@ impl Transaction<'_> {
         let must_be_new = edit == Edit::Add && preconditions.take_must_be_new();
         preconditions.check(parent.registered.description, &row)?;
         if edit != Edit::Add {
+            self.require_parents_version(parent, &row)?;
             self.start_sparing();
             self.spare(parent.registered.description, [&row]);
             self.spare_given(nested);
@@ -232,6 +233,17 @@ impl Transaction<'_> {
             None => self.replace_children(parent, nested, &items)?,
         };
         Ok(Written { records, ..Written::default() })
+    }
+
+    /// An action or a hook of the parent needs none, since the request that it runs in has given it.
+    fn require_parents_version(&self, parent: &ParentRow, row: &Record) -> Result<(), Error> {
+        let owner = parent.registered.description;
+        let is_unstated =
+            parent.member.inline.is_some() && owner.require_if_match && parent.preconditions.if_match.is_none();
+        if is_unstated && !self.caller().is_system() && !self.touches.has(owner, &owner.key_of(row)) {
+            return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
+        }
+        Ok(())
     }
 
     /// Lists the rows that the edit will delete or restore, if it is allowed.

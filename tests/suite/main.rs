@@ -38,6 +38,7 @@ mod hooks;
 mod idempotency;
 mod includes;
 mod inline;
+mod inline_cascades;
 mod inline_masks;
 mod json_digits;
 mod json_patch;

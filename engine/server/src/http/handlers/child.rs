@@ -1,12 +1,11 @@
 //! The routes to the one child of a `has_one`. Each finds it, and then is that row's own route.
 
-use std::sync::Arc;
-
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
-use resource_core::model::{ChildRoute, Edit, Verb, values_at};
+use resource_core::model::{ChildRoute, Edit, Hop, Record, Verb, values_at};
+use resource_core::value::Value;
 use resource_sql::store::Lock;
 
 use super::answer::AnswerForm;
@@ -14,7 +13,10 @@ use super::{ResourceRequest, nested, write};
 use crate::http::cache::Cache;
 use crate::http::etag;
 use crate::http::parse::Parameters;
-use crate::pipeline::{Deleted, LoadPlan, ParentRow, not_found};
+use crate::http::parse::body::{Body, JSON};
+use crate::pipeline::{Deleted, LoadPlan, Loaded, ParentRow, Projection, RegisteredResource, Transaction, not_found};
+
+const MOST_TRIES: u32 = 8;
 
 pub(super) async fn handle(
     call: &ResourceRequest<'_>,
@@ -24,7 +26,7 @@ pub(super) async fn handle(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let (mut target, owner) = (nested::to_target(call, &parent)?, call.description());
-    let (hop, member) = (parent.relation.hops(owner).0, parent.member);
+    let hop = parent.relation.hops(owner).0;
     call.context.authorize(
         hop.to,
         match route {
@@ -34,48 +36,103 @@ pub(super) async fn handle(
         },
     )?;
     call.context.authorize_relation(owner, parent.relation)?;
-    let parent = Arc::new(parent);
-    let find = |plan: LoadPlan| {
-        let parent = Arc::clone(&parent);
-        call.context.read(target.registered, move |reader, registered| {
-            let row = reader.find_parent(&parent, Lock::None)?;
-            let Some(values) = values_at(&row, hop.from) else { return Ok(None) };
-            let child = reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)?;
-            Ok(child.map(|(loaded, child)| (owner.key_of(&row), loaded, child)))
-        })
-    };
-    if route == ChildRoute::Get {
-        let projection = target.projection(&mut parameters, false)?;
-        parameters.finish()?;
-        let reply = async {
-            let (_, loaded, row) = find(projection.plan()).await?.ok_or_else(|| not_found(hop.to))?;
-            target.row_reply(&projection, &loaded, &row)
-        };
-        return target.cached(cache, reply).await;
-    }
-    let Some((parent_key, _, row)) = find(LoadPlan::default()).await? else {
-        if route != ChildRoute::Put || !owner.accepts(parent.relation) {
-            return Err(not_found(hop.to));
-        }
-        if etag::of_write(call.request)?.if_match.is_some() {
-            return Err(Error::new(ErrorKind::PreconditionFailed, "there is no row here for `If-Match` to match"));
-        }
-        return nested::edit(
-            call,
-            parameters,
-            nested::parent(call, parent.key.clone(), Some(member))?,
-            (Edit::Add, None),
-            payload,
-        )
-        .await;
-    };
-    target.under = values_at(&row, hop.on).map(|values| (hop, values));
     match route {
-        ChildRoute::Delete => {
-            let delete = write::deletion(&target, parameters, hop.to.key_of(&row))?;
-            target.write(AnswerForm::Empty, delete.below(owner, parent_key)).await
+        ChildRoute::Get => {
+            let projection = target.projection(&mut parameters, false)?;
+            parameters.finish()?;
+            let reply = async {
+                let child = find(&target, &parent, projection.plan()).await?.ok_or_else(|| not_found(hop.to))?;
+                target.row_reply(&projection, &child.loaded, &child.row)
+            };
+            target.cached(cache, reply).await
         }
-        ChildRoute::Put => write::update(&target, parameters, hop.to.key_of(&row), Mode::Replace, payload).await,
-        _ => write::update(&target, parameters, hop.to.key_of(&row), Mode::Patch, payload).await,
+        ChildRoute::Put => {
+            let projection = target.answer_projection(parameters)?;
+            let body = Body::read(call.request, payload, &[JSON], call.limits().body_bytes).await?;
+            put(&mut target, parent, projection, &body).await
+        }
+        ChildRoute::Patch | ChildRoute::Delete => {
+            let child = find(&target, &parent, LoadPlan::default()).await?.ok_or_else(|| not_found(hop.to))?;
+            let key = child.aim(&mut target, hop);
+            if route == ChildRoute::Patch {
+                return write::update(&target, parameters, key, Mode::Patch, payload).await;
+            }
+            let delete = write::deletion(&target, parameters, key)?;
+            target.write(AnswerForm::Empty, delete.below(owner, child.parent_key)).await
+        }
     }
+}
+
+/// The one child of a row.
+struct FoundChild {
+    parent_key: Vec<Value>,
+    loaded: Loaded,
+    row: Record,
+}
+
+impl FoundChild {
+    /// Makes `target` a request for this row while it has this parent, and gives its key.
+    fn aim(&self, target: &mut ResourceRequest<'_>, hop: Hop) -> Vec<Value> {
+        target.under = values_at(&self.row, hop.on).map(|values| (hop, values));
+        hop.to.key_of(&self.row)
+    }
+}
+
+async fn find(target: &ResourceRequest<'_>, parent: &ParentRow, plan: LoadPlan) -> Result<Option<FoundChild>, Error> {
+    let (parent, owner) = (parent.clone(), parent.registered.description);
+    let hop = parent.relation.hops(owner).0;
+    let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+        let own = reader.find_parent(&parent, Lock::None)?;
+        let Some(values) = values_at(&own, hop.from) else { return Ok(None) };
+        let found = reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)?;
+        Ok(found.map(|(loaded, row)| FoundChild { parent_key: owner.key_of(&own), loaded, row }))
+    };
+    target.context.read(target.registered, read).await
+}
+
+/// Replaces the child or creates it. If another request creates or deletes it first, this starts again.
+async fn put(
+    target: &mut ResourceRequest<'_>,
+    mut parent: ParentRow,
+    projection: Projection,
+    body: &Body,
+) -> Result<HttpResponse, Error> {
+    let (owner, mut tries) = (parent.registered.description, 0);
+    let hop = parent.relation.hops(owner).0;
+    parent.preconditions = etag::of_write(target.request)?;
+    let mut child = find(target, &parent, LoadPlan::default()).await?;
+    loop {
+        let key = child.as_ref().map(|child| child.aim(target, hop));
+        let outcome = match key.clone() {
+            Some(key) => write::update_from(target, projection.clone(), (key, Mode::Replace), body).await,
+            None => create(target, parent.clone(), projection.clone(), body).await,
+        };
+        tries += 1;
+        let may_have_lost = |error: &Error| matches!(error.kind(), ErrorKind::Conflict | ErrorKind::NotFound);
+        if tries == MOST_TRIES || !outcome.as_ref().is_err_and(may_have_lost) {
+            return outcome;
+        }
+        child = find(target, &parent, LoadPlan::default()).await?;
+        if child.as_ref().map(|child| hop.to.key_of(&child.row)) == key {
+            return outcome;
+        }
+    }
+}
+
+async fn create(
+    target: &ResourceRequest<'_>,
+    parent: ParentRow,
+    projection: Projection,
+    body: &Body,
+) -> Result<HttpResponse, Error> {
+    let owner = parent.registered.description;
+    if !owner.accepts(parent.relation) {
+        return Err(not_found(target.description()));
+    }
+    if parent.preconditions.if_match.is_some() {
+        return Err(Error::new(ErrorKind::PreconditionFailed, "there is no row here for `If-Match` to match"));
+    }
+    target.context.authorize_edit(owner, parent.relation, Edit::Add)?;
+    let write = write::creation(target, body)?.answering(&projection);
+    target.answer(target.as_created(projection), async |context| context.edit(parent, Edit::Add, write).await).await
 }

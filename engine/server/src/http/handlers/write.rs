@@ -30,7 +30,10 @@ fn write_by_key(call: &ResourceRequest<'_>, action: Action, item: Item, key: Vec
 }
 
 pub(super) async fn read_create(call: &ResourceRequest<'_>, payload: Payload) -> Result<Write, Error> {
-    let body = Body::read(call.request, payload, &[JSON], call.limits().body_bytes).await?;
+    creation(call, &Body::read(call.request, payload, &[JSON], call.limits().body_bytes).await?)
+}
+
+pub(super) fn creation(call: &ResourceRequest<'_>, body: &Body) -> Result<Write, Error> {
     let given = InputRow::from_json(
         call.description(),
         Mode::Create,
@@ -61,6 +64,15 @@ pub(super) async fn update(
     let projection = call.answer_projection(parameters)?;
     let accepted: &[_] = if mode == Mode::Patch { &[JSON, MERGE_PATCH, JSON_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, call.limits().body_bytes).await?;
+    update_from(call, projection, (key, mode), &body).await
+}
+
+pub(super) async fn update_from(
+    call: &ResourceRequest<'_>,
+    projection: Projection,
+    (key, mode): (Vec<Value>, Mode),
+    body: &Body,
+) -> Result<HttpResponse, Error> {
     let json = body.json(call.limits().json_depth)?;
     if body.media_type == JSON_PATCH {
         let patch = JsonPatch::parse(call.description(), json, *call.limits())?;

@@ -27,6 +27,7 @@ mod database_limits;
 mod diesel_queries;
 mod dtos;
 mod encodings;
+mod erasure;
 mod error_codes;
 mod existing;
 mod expressions;

@@ -5,9 +5,10 @@ use resource_core::error::Error;
 use resource_core::model::{AccessRule, Comparison, Filter, Order, Record, Slots};
 use resource_core::page::Page;
 use resource_core::value::Value;
-use resource_sql::store::{Lock, Select};
+use resource_sql::store::{Failed, Lock, RowChange, Select};
 
-use super::entry::{Entry, EntryKind, ID, NEW, NewEntry, SCOPE};
+use super::entry::{Entry, EntryKind, ID, NEW, NewEntry, POSITION, SCOPE};
+use super::positions::NEWEST;
 use super::states::PastState;
 use crate::pipeline::{
     Deleted, Listing, Operation, Position, Projection, RegisteredResource, Transaction, cursor, not_found,
@@ -187,14 +188,36 @@ impl Transaction<'_> {
         let (history, description) = (registered.history()?, registered.description);
         let rule = history.declared.erase.unwrap_or(AccessRule::Roles(&[]));
         let reach = self.reach(registered, key, (Some(rule), Lock::Update))?;
-        let Some(last) = self.newest_entries(registered, reach.entries.clone(), (0, 1))?.pop() else {
-            return reach.now.map(drop).ok_or_else(|| not_found(description));
-        };
-        // Not those of a new row that takes the key meanwhile.
-        let erased = reach.entries.and(id_is(Comparison::LessOrEqual, last.id));
-        self.in_table(&history.entries, |table, session| table.delete_where(session, &erased))?;
-        let is_live = reach.now.is_some_and(|now| !description.is_deleted(&now));
-        let kind = if is_live { EntryKind::Erase } else { EntryKind::EraseDeleted };
+        let Some(now) = &reach.now else { return self.erase_history_of_gone_row(registered, &reach) };
+        let Some(last) = self.newest_entries(registered, reach.entries.clone(), (0, 1))?.pop() else { return Ok(()) };
+        self.in_table(&history.entries, |table, session| table.delete_where(session, &reach.entries))?;
+        let kind = if description.is_deleted(now) { EntryKind::EraseDeleted } else { EntryKind::Erase };
         self.append(registered, [NewEntry { kind, scope: last.scope, key: reach.key, old: None, new: None }])
+    }
+
+    /// No row can be locked, so a new one may take the key at any time. The erasure must come before that row's entries: so it
+    /// takes the id of the last entry that it removes, and gets its position while no other entry can.
+    fn erase_history_of_gone_row(&mut self, registered: &RegisteredResource, reach: &KeyHistory) -> Result<(), Error> {
+        let (history, description) = (registered.history()?, registered.description);
+        while self.number(history)? {}
+        self.move_position(history, NEWEST, |own, newest| {
+            let newest_entry = own.newest_entries(registered, reach.entries.clone(), (0, 1))?.pop();
+            let is_taken = own.rows(registered)?.count(&Filter::among(description.key, [reach.key.clone()]))? > 0;
+            let last = if is_taken { reach.ends.first() } else { newest_entry.as_ref() };
+            let last = last.ok_or_else(|| not_found(description))?;
+            let earlier = reach.entries.clone().and(id_is(Comparison::Less, last.id));
+            own.in_table(&history.entries, |table, session| table.delete_where(session, &earlier))?;
+
+            let select = Select { lock: Lock::Update, ..Select::new(Filter::equals(ID, Value::Int(last.id))) };
+            let Some(old) = own.rows(&history.entries)?.select(&select)?.pop() else { return Ok(newest) };
+            let (kind, scope, key) = (EntryKind::EraseDeleted, last.scope.clone(), reach.key.clone());
+            let mut new =
+                history.encode(description, NewEntry { kind, scope, key, old: None, new: None }, &own.occasion())?;
+            new[ID] = old[ID].clone();
+            new[POSITION] = if is_taken { old[POSITION].clone() } else { Value::Int(newest + 1) };
+            let change = [RowChange { old: &old, new: &new }];
+            own.rows(&history.entries)?.update(&change, &[]).map_err(|Failed(_, error)| error)?;
+            Ok(newest + i64::from(!is_taken))
+        })
     }
 }

@@ -94,7 +94,7 @@ impl Transaction<'_> {
     }
 
     /// Gives positions to the oldest committed entries that have none. Says whether there may be more.
-    fn number(&mut self, history: &History) -> Result<bool, Error> {
+    pub(super) fn number(&mut self, history: &History) -> Result<bool, Error> {
         let mut has_more = false;
         self.move_position(history, NEWEST, |own, newest| {
             let rows = own.rows(&history.entries)?.select(&history.unnumbered(ENTRIES_AT_ONCE))?;

@@ -30,7 +30,7 @@ impl Transaction<'_> {
         entries: impl IntoIterator<Item = NewEntry<'r>>,
     ) -> Result<(), Error> {
         let (history, description) = (registered.history()?, registered.description);
-        let occasion = Occasion { at: Utc::now(), by: self.context.caller.id(), action: self.action };
+        let occasion = self.occasion();
         let rows = entries.into_iter().map(|entry| history.encode(description, entry, &occasion));
         let rows = rows.collect::<Result<Vec<_>, _>>()?;
         self.in_table(&history.entries, |table, session| table.append(session, &rows))?;
@@ -38,6 +38,10 @@ impl Transaction<'_> {
             self.context.maintain_in_background(Arc::clone(self.context.registry.registered(description)?));
         }
         Ok(())
+    }
+
+    pub(super) fn occasion(&self) -> Occasion<'_> {
+        Occasion { at: Utc::now(), by: self.context.caller.id(), action: self.action }
     }
 
     /// Runs `work` so that the entries of all that it writes name `action`.

@@ -77,18 +77,7 @@ impl NameResolver<'_> {
             .chain(include.into_iter().map(|name| ("include", name)))
             .peekable();
         if named.peek().is_none() && self.context.authorize(description, Verb::Read).is_err() {
-            let members = description
-                .members()
-                .map(|(_, member)| if member.is_key() { Presence::Shown } else { Presence::Absent });
-            return Ok(Projection {
-                registered: Arc::clone(registered),
-                members: members.collect(),
-                includes: Vec::new(),
-                subset: None,
-                masked: Vec::new(),
-                is_held_above: false,
-                is_key_only: true,
-            });
+            return Ok(Projection::key_only(registered));
         }
         let mut selection = Selection::default();
         for (parameter, name) in named {
@@ -188,6 +177,25 @@ impl Projection {
             .members()
             .skip(description.fields.len())
             .filter(|&(index, _)| self.members[index] != Presence::Absent)
+    }
+
+    /// Whether its views take queries or a user's code. Either can fail, so a write must make them before it commits.
+    pub(super) fn can_fail(&self) -> bool {
+        (self.registered.may_change_views() && !self.is_key_only) || self.derived().next().is_some()
+    }
+
+    /// The same rows, as their keys alone. No hook is asked.
+    pub(super) fn key_only(registered: &Arc<RegisteredResource>) -> Self {
+        let presence = |member: &Field| if member.is_key() { Presence::Shown } else { Presence::Absent };
+        Self {
+            registered: Arc::clone(registered),
+            members: registered.description.members().map(|(_, member)| presence(member)).collect(),
+            includes: Vec::new(),
+            subset: None,
+            masked: Vec::new(),
+            is_held_above: false,
+            is_key_only: true,
+        }
     }
 
     /// The fields and relations that must be loaded.

@@ -32,7 +32,7 @@ fn is_self_contained(registered: &RegisteredResource, write: &Write) -> bool {
     !registered.has_committed()
         && !registered.has_follow_up()
         && registered.history.is_none()
-        && write.answer.as_ref().is_none_or(|answer| answer.plan().is_empty())
+        && write.answer.as_ref().is_none_or(|answer| !answer.can_fail())
         && match (write.action, &write.items[..]) {
             (Action::Create, [_, ..]) => {
                 let can_refer_ahead = write.items.len() > 1 && registered.self_references().next().is_some();

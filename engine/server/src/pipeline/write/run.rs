@@ -44,7 +44,7 @@ impl Context {
             Err(write) => write,
         };
         let is_simple = matches!(write.action, Action::Create | Action::Update(_))
-            && write.answer.as_ref().is_none_or(|answer| answer.plan().is_empty())
+            && write.answer.as_ref().is_none_or(|answer| !answer.can_fail())
             && write.items.len() == 1
             && !self.registry.limits.could_refuse_one_row();
         if let Some(item) = write.items.pop_if(|item| is_simple && item.children.is_empty()) {
@@ -127,13 +127,13 @@ impl Transaction<'_> {
         Ok(written)
     }
 
-    /// Makes the answer now if that takes queries or could pass a limit, so that a refusal stores nothing.
+    /// Makes the answer now if that can fail or pass a limit, so that a refusal stores nothing.
     pub(super) fn with_views(&mut self, written: Written, answer: Option<&Projection>) -> Result<Written, Error> {
         /// The most that JSON makes of one byte.
         const LONGEST_ESCAPE: usize = 6;
         let budget = self.context.registry.limits.answering();
         let is_large = || size::of_rows(&written.records) > budget.left / LONGEST_ESCAPE;
-        let answer = answer.filter(|answer| !answer.plan().is_empty() || is_large());
+        let answer = answer.filter(|answer| answer.can_fail() || is_large());
         Ok(Written { views: answer.map(|answer| self.views(answer, &written.records, budget)).transpose()?, ..written })
     }
 

@@ -31,6 +31,7 @@ mod erasure;
 mod error_codes;
 mod existing;
 mod expressions;
+mod failing_views;
 mod feed;
 mod files;
 mod groups;

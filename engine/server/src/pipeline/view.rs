@@ -199,6 +199,25 @@ impl Transaction<'_> {
         records.iter().map(|record| viewer.view_of(projection, Row::new(record, &loaded))).collect()
     }
 
+    /// Like [`Self::views`], with `None` for a row on which a user's code fails.
+    pub(super) fn possible_views(
+        &mut self,
+        projection: &Projection,
+        records: &[Record],
+    ) -> Result<Vec<Option<Slots>>, Error> {
+        let description = projection.registered.description;
+        let loaded = self.load(description, &projection.plan(), records)?;
+        let mut viewer = Viewer { is_lenient: true, ..self.context.viewer() };
+        let view = |record| match viewer.view_of(projection, Row::new(record, &loaded)) {
+            Err(error) if error.kind() == ErrorKind::Internal => {
+                tracing::error!(target: "resource_runtime::pipeline", resource = description.name, cause = %error.cause_text(), "a state of a row cannot be shown");
+                Ok(None)
+            }
+            view => view.map(Some),
+        };
+        records.iter().map(view).collect()
+    }
+
     pub(super) fn whole_views(
         &mut self,
         registered: &Arc<RegisteredResource>,

@@ -1,6 +1,7 @@
 //! Past states of rows, as the caller may see them. A member that cannot be shown truly and safely is left out.
 
-use resource_core::error::{Error, ErrorKind};
+use resource_core::budget::Budget;
+use resource_core::error::Error;
 use resource_core::model::dto::placeholder;
 use resource_core::model::{Description, Record, Slots, Source};
 use resource_core::value::Value;
@@ -34,7 +35,8 @@ fn shows(view: &Slots, field: usize, stored: &Value) -> bool {
 }
 
 impl Transaction<'_> {
-    /// Views with every member, for typed code. `None` where a computed field would have to be given made-up values.
+    /// Views with every member, for typed code. `None` where a computed field would have to be given made-up values, or
+    /// where a user's code fails: an entry never changes, so to fail on it would stop its readers for good.
     pub(super) fn whole_past_views(
         &mut self,
         projection: &Projection,
@@ -45,8 +47,8 @@ impl Transaction<'_> {
         let records: Vec<_> =
             known.map(|slots| (!computes || !slots.contains(&None)).then(|| completed(description, slots))).collect();
         let usable: Vec<_> = records.iter().flatten().cloned().collect();
-        let mut views = self.views(projection, &usable, self.context.registry.limits.answering())?.into_iter();
-        Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next())).collect())
+        let mut views = self.possible_views(projection, &usable)?.into_iter();
+        Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next()?)).collect())
     }
 
     /// `may_be_present`: a state that is the row's own now may be shown as that.
@@ -74,7 +76,9 @@ impl Transaction<'_> {
         let lost: Vec<_> = lost
             .map(|(state, _)| completed(description, self.context.state(description, state.recorded, None).slots))
             .collect();
-        let mut lesser = self.views(&lesser, &lost, self.context.registry.limits.answering())?.into_iter();
+        let keys = self.views(&Projection::key_only(&projection.registered), &lost, Budget::UNLIMITED)?;
+        let mut lesser =
+            self.possible_views(&lesser, &lost)?.into_iter().zip(keys).map(|(view, key)| view.unwrap_or(key));
         let mut views: Vec<_> = whole.into_iter().filter_map(|view| view.or_else(|| lesser.next())).collect();
 
         if has_hooks {
@@ -124,13 +128,11 @@ impl Transaction<'_> {
             }
         }
         // A trial is no real row, and code may fail on it. Nothing that is in doubt is then shown.
-        let outcomes = match self.views(projection, &trials, self.context.registry.limits.answering()) {
-            Err(error) if error.kind() == ErrorKind::Internal => Vec::new(),
-            outcomes => outcomes?,
-        };
+        let outcomes = self.possible_views(projection, &trials)?;
         for (trial, (at, fields)) in decided.into_iter().enumerate() {
-            let is_hidden =
-                |&(field, then): &(usize, &Value)| !outcomes.get(trial).is_some_and(|view| shows(view, field, then));
+            let is_hidden = |&(field, then): &(usize, &Value)| {
+                !outcomes[trial].as_ref().is_some_and(|view| shows(view, field, then))
+            };
             fields.into_iter().filter(is_hidden).for_each(|(field, _)| views[at][field] = None);
         }
         Ok(())

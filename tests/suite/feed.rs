@@ -301,8 +301,18 @@ async fn events_are_pushed_and_resumed_until_credentials_expire_or_the_server_st
             Some((id.clone(), serde_json::from_str::<Json>(line.strip_prefix("data: ")?).unwrap()))
         })
     };
+    // Firefox and others take an `id` only from an event that has `data`.
+    let request =
+        agent().get(format!("http://{address}/notes:changes?after=now")).header("accept", "text/event-stream");
+    let lines = BufReader::new(request.header("authorization", "Bearer all").call().unwrap().into_body().into_reader());
+    let opening: Vec<_> = lines.lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
+    assert!(opening.iter().any(|line| line.starts_with("data:")), "{opening:?}");
+    assert!(opening.contains(&"event: position".to_owned()), "{opening:?}");
+    let start = opening.iter().find_map(|line| line.strip_prefix("id: ")).unwrap();
+
     let add = async |id: i64| client.post("/notes", json!({"id": id, "folder_id": 1, "rank": id % 2})).await.is(201);
     add(1).await;
+    assert_eq!(open("all", start).next().unwrap().1["key"], 1);
     let [mut all, mut by_rank, mut by_folder] = ["all", "by-rank", "by-folder"].map(|who| open(who, ""));
     let row = add(2).await;
     let (id, event) = all.next().unwrap();

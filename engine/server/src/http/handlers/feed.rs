@@ -23,6 +23,7 @@ use crate::pipeline::{
 };
 
 const EVENT_STREAM: &str = "text/event-stream";
+const ALIVE: &str = ": alive\n\n";
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 /// Events are sent only to credentials that were good so recently.
 const RECHECK: Duration = Duration::from_secs(1);
@@ -100,6 +101,8 @@ struct EventStream {
     context: Context,
     projection: Arc<Projection>,
     subscription: Subscription,
+    /// The last that was sent.
+    position: Option<i64>,
     started: Instant,
     checked: Instant,
     sent: Instant,
@@ -114,11 +117,12 @@ async fn events(
     let mut subscription = Subscription::new(context.clone(), request, position);
     // Read here, so that a refusal has its own status.
     let first = subscription.page().await?;
-    let events = EventStream {
+    let mut events = EventStream {
         request: call.request.clone(),
         context,
         projection,
         subscription,
+        position: None,
         started: now,
         checked: now,
         sent: now,
@@ -144,14 +148,21 @@ async fn events(
 }
 
 impl EventStream {
-    /// It ends with the page's own position, which also serves to keep the connection alive.
-    fn text(&self, page: &FeedPage) -> Result<String, Error> {
+    /// Some clients take an `id` only from an event with `data`. So the page's own position goes with its last change, or else
+    /// in an event of its own.
+    fn text(&mut self, page: &FeedPage) -> Result<String, Error> {
         let (history, mut text) = (self.projection.registered.history()?, String::new());
-        for item in &page.items {
+        for (at, item) in page.items.iter().enumerate() {
             let data = json(&self.context, &self.projection, item)?;
-            write!(text, "id: {}\ndata: {data}\n\n", history.cursor(item.position)).map_err(Error::internal)?;
+            let position = if at + 1 == page.items.len() { page.next } else { item.position };
+            write!(text, "id: {}\ndata: {data}\n\n", history.cursor(position)).map_err(Error::internal)?;
         }
-        Ok(text + &format!(": alive\nid: {}\n\n", history.cursor(page.next)))
+        let is_news = self.position.replace(page.next) != Some(page.next);
+        if text.is_empty() && is_news {
+            write!(text, ": alive\nevent: position\nid: {}\ndata:\n\n", history.cursor(page.next))
+                .map_err(Error::internal)?;
+        }
+        Ok(if text.is_empty() { ALIVE.to_owned() } else { text })
     }
 
     /// `None` ends the stream, and the client connects again.
@@ -178,7 +189,7 @@ impl EventStream {
             return Ok(None);
         }
         self.sent = Instant::now();
-        page.map_or_else(|| Ok(": alive\n\n".to_owned()), |page| self.text(&page)).map(Some)
+        page.map_or_else(|| Ok(ALIVE.to_owned()), |page| self.text(&page)).map(Some)
     }
 
     async fn is_same_caller(&mut self) -> Result<bool, Error> {

@@ -20,11 +20,12 @@ RECURSIVE = [
         for name in ["access_rule", "action", "aggregate", "description", "field", "filter", "history", "relation"]
     },
     # A transaction has the registry, which has the hooks, which take a transaction.
-    # The library's own tables are resources of the registry too.
+    # The library's own tables are resources of the registry too, and a context has its key's receipt.
     {
         f"engine/server/src/pipeline/{name}.rs"
         for name in ["context", "erased_hooks", "hooks", "registry", "transaction"]
-        + ["idempotency", "history/entry", "history/log", "history/stretch"]
+        + ["idempotency/mod", "idempotency/receipt", "idempotency/stored", "idempotency/unconfirmed"]
+        + ["history/entry", "history/log", "history/stretch"]
     },
 ]
 

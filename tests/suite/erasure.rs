@@ -3,11 +3,29 @@
 use crate::support::*;
 
 #[derive(Resource)]
-#[resource(history(erase = anyone))]
+#[resource(history(erase = anyone), action(find, collection, with = Self::find, output = Found, access = anyone))]
 struct Person {
     #[resource(key(client))]
     id: i64,
     name: String,
+}
+
+#[derive(Fields)]
+struct Found {
+    name: String,
+}
+
+impl Person {
+    fn find(transaction: &mut Transaction<'_>) -> Result<Found, Error> {
+        Ok(Found { name: transaction.repo::<Self>().get(1)?.name })
+    }
+}
+
+#[derive(Resource)]
+struct Visit {
+    id: i64,
+    #[resource(belongs_to(person, resource = Person, on_delete = set_null))]
+    person_id: Option<i64>,
 }
 
 #[actix_web::test]
@@ -29,4 +47,36 @@ async fn a_row_that_takes_a_key_during_its_erasure_stays_in_the_feed() {
         names.insert(item["key"].as_i64(), item["row"]["name"].clone());
     }
     assert_eq!(names.into_values().collect::<Vec<_>>(), ["new"; 40]);
+}
+
+/// The keys' table as text, whatever its columns are.
+pub fn stored_answers(client: &Client) -> String {
+    let body = client.database.pick("hex(body)", "encode(body, 'hex')", "HEX(body)");
+    let digits = client.database.lines(&format!("SELECT {body} AS line FROM resource_idempotency_keys")).concat();
+    let bytes = (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap());
+    String::from_utf8_lossy(&bytes.collect::<Vec<_>>()).into_owned()
+}
+
+#[actix_web::test]
+async fn an_erased_row_is_in_no_stored_answer_and_its_writes_are_not_repeated() {
+    let client = serve!(Person, Visit; |builder| builder.idempotency_keys());
+    let calls = [
+        ("/people", json!({"id": 1, "name": "Forget-me"})),
+        ("/people:upsert", json!([{"id": 1, "name": "Forget-me"}])),
+        ("/visits?include=person", json!({"person_id": 1})),
+        ("/people:find", json!({})),
+        ("/people", json!({"id": 2, "name": "Keep-me"})),
+    ];
+    let send = async |at: usize| client.header("idempotency-key", at).post(calls[at].0, &calls[at].1).await;
+    for at in 0..calls.len() {
+        assert!(send(at).await.text.contains("-me"));
+    }
+    client.delete("/people/1").await.is(204);
+    client.delete("/people/1/history").await.is(204);
+    assert!(!stored_answers(&client).contains("Forget-me") && stored_answers(&client).contains("Keep-me"));
+    for at in 0..4 {
+        assert_eq!(send(at).await.is(410)["code"], "answer_not_kept");
+    }
+    assert_eq!(send(4).await.is(201)["name"], "Keep-me");
+    assert_eq!((client.ids("/people").await, client.total("/visits").await), (json!([2]), 1));
 }

@@ -15,6 +15,7 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     for own in resource.fields.iter_mut().filter(|field| field.group.is_none()) {
         field(own, errors);
     }
+    resource::has_no_secret(resource, errors);
     resource::has_a_key(resource, errors);
     resource::names_are_distinct(resource, errors);
     resource::stamps_are_single(resource, errors);

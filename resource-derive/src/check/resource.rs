@@ -275,3 +275,9 @@ pub fn history_is_sound(resource: &Resource, errors: &mut Errors) {
         );
     }
 }
+
+pub fn has_no_secret(resource: &Resource, errors: &mut Errors) {
+    for span in resource.fields.iter().filter_map(|field| field.options.seen.span("secret")) {
+        errors.at(span, "`secret` is for a field of an action's `output`; to keep a stored field out of answers, use `write_only` or `hidden`");
+    }
+}

@@ -10,7 +10,7 @@ use crate::model::{Field, Resource};
 use crate::names;
 use crate::parse::{ROUTES, doc_text};
 
-const FLAGS: [&str; 7] = ["immutable", "not_listed", "no_filter", "no_sort", "search", "lookup", "as_string"];
+const FLAGS: [&str; 8] = ["immutable", "not_listed", "secret", "no_filter", "no_sort", "search", "lookup", "as_string"];
 
 pub fn expand(resource: &Resource) -> TokenStream {
     let ident = &resource.ident;

@@ -17,6 +17,7 @@ pub const OPTIONS: &[Known] = &[
     ("hidden", ""),
     ("immutable", ""),
     ("not_listed", ""),
+    ("secret", ""),
     ("decimal", "decimal(precision = 10, scale = 2)"),
     ("as_string", ""),
     ("default", "default`, `default = value` or `default(database)"),

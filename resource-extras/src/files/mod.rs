@@ -183,6 +183,7 @@ impl Plugin for Files {
             return vec![
                 Route::post("", "upload", Standard::Create)
                     .creating::<File>()
+                    .taking_any_retry()
                     .documented(self.upload_operation("Upload a file")),
                 content,
             ];
@@ -191,6 +192,7 @@ impl Plugin for Files {
             let route = Route::post(format!("/{{key}}/{relation}"), format!("upload_{relation}_of"), Standard::Patch);
             route
                 .creating::<File>()
+                .taking_any_retry()
                 .documented(self.upload_operation(&format!("Upload a file as a row's `{relation}`")))
         });
         each.collect()

@@ -45,16 +45,22 @@ enum Outcome {
 }
 
 pub(super) async fn handle(limits: Sheets, call: &mut Call<'_>) -> Result<HttpResponse, Error> {
+    // Otherwise the file is not waited for until the request is known to be good.
+    let early = if call.is_retry() { Some(receive(limits, call).await?) } else { None };
+    if let Some(report) = early.as_ref().and_then(|(_, bytes)| call.earlier_report(&call.fingerprint(bytes)?)) {
+        return Ok(HttpResponse::Ok().json(report));
+    }
     let (dry_run, inspect, failures) =
         (flag(call, "dry_run")?, flag(call, "inspect")?, FileFormat::take(call, "errors")?);
     let (mut options, mut import) = (ReadOptions::take(call)?, start(limits, call)?);
     let names = Names::new(&import, call.take_parameters("map"))?;
     call.refuse_other_parameters()?;
 
-    let (mut upload, mut bytes) = (Upload::start(call, limits.max_bytes).await?, Vec::new());
-    while let Some(chunk) = upload.next_chunk().await? {
-        bytes.extend_from_slice(&chunk);
-    }
+    let (upload, bytes) = match early {
+        Some(early) => early,
+        None => receive(limits, call).await?,
+    };
+    let fingerprint = call.fingerprint(&bytes);
     // Clients add a `charset` by habit, so it counts only for bytes that are not UTF-8.
     let charset = upload.media_type.as_ref().and_then(|media_type| {
         Encoding::for_label_no_replacement(media_type.get_param(mime::CHARSET)?.as_str().as_bytes())
@@ -84,10 +90,11 @@ pub(super) async fn handle(limits: Sheets, call: &mut Call<'_>) -> Result<HttpRe
         let (places, preview) = fill(&mut import, table, &own.options.spelling);
         Ok(Outcome::Ready(Box::new((import, places, report(&aside, ignored, dry_run.then_some(preview))))))
     });
-    let (import, places, mut answer) = match outcome.await? {
+    let (mut import, places, mut answer) = match outcome.await? {
         Outcome::Inspected(answer) => return Ok(HttpResponse::Ok().json(answer)),
         Outcome::Ready(ready) => *ready,
     };
+    fingerprint.into_iter().for_each(|fingerprint| import.keep_report(fingerprint, answer.clone()));
     let error = match if dry_run { import.rehearse().await } else { import.commit().await } {
         Ok(imported) => {
             (answer["created"], answer["updated"]) = (imported.created.into(), imported.updated.into());
@@ -99,6 +106,14 @@ pub(super) async fn handle(limits: Sheets, call: &mut Call<'_>) -> Result<HttpRe
     let status = StatusCode::from_u16(error.kind().status()).map_err(Error::internal)?;
     let file = unwinding(move || failed::file(&reader.table(bytes)?, &error, format).ok_or(error)).await?;
     Ok(format.response(status, &format!("{}-errors", call.resource().path())).body(file))
+}
+
+async fn receive(limits: Sheets, call: &mut Call<'_>) -> Result<(Upload, Vec<u8>), Error> {
+    let (mut upload, mut bytes) = (Upload::start(call, limits.max_bytes).await?, Vec::new());
+    while let Some(chunk) = upload.next_chunk().await? {
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok((upload, bytes))
 }
 
 /// The readers of workbooks are not ours, and a damaged file might make one panic.

@@ -77,7 +77,7 @@ impl Default for Sheets {
 impl Plugin for Sheets {
     fn routes(&self, resource: &'static Description) -> Vec<Route> {
         let import = [
-            Route::post(":import", IMPORT, Standard::BulkCreate).documented(document::import()),
+            Route::post(":import", IMPORT, Standard::BulkCreate).taking_any_retry().documented(document::import()),
             Route::get(":import-template", TEMPLATE, Standard::BulkCreate).documented(document::template()),
         ];
         let export = Standard::List

@@ -2,8 +2,8 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use super::TestDatabase;
 
@@ -23,6 +23,8 @@ struct State {
     is_waiting: AtomicBool,
     /// The next answer is dropped, with its connection.
     cuts_next_answer: AtomicBool,
+    /// So is the answer to the next request with this text.
+    cuts_answer_to: Mutex<Option<&'static str>>,
 }
 
 impl Relay {
@@ -59,6 +61,10 @@ impl Relay {
         self.state.cuts_next_answer.store(true, SeqCst);
     }
 
+    pub fn cut_answer_to(&self, text: &'static str) {
+        *self.state.cuts_answer_to.lock().unwrap() = Some(text);
+    }
+
     /// No connection carries a byte, new or old, until [`Self::lose_connections`].
     pub fn go_silent(&self) {
         self.state.silent.store(usize::MAX, SeqCst);
@@ -78,6 +84,8 @@ impl State {
         while let Ok(length @ 1..) = from.read(&mut buffer) {
             let was_waiting = self.is_waiting.swap(!is_answer, SeqCst);
             self.round_trips.fetch_add(usize::from(!is_answer && !was_waiting), SeqCst);
+            let is_sent = |text: &mut &str| !is_answer && String::from_utf8_lossy(&buffer[..length]).contains(*text);
+            self.cuts_next_answer.fetch_or(self.cuts_answer_to.lock().unwrap().take_if(is_sent).is_some(), SeqCst);
             if is_answer && self.cuts_next_answer.swap(false, SeqCst) {
                 break;
             }

@@ -36,6 +36,8 @@ pub struct Field {
     #[doc(hidden)]
     pub not_listed: bool,
     #[doc(hidden)]
+    pub secret: bool,
+    #[doc(hidden)]
     pub no_filter: bool,
     #[doc(hidden)]
     pub no_sort: bool,
@@ -164,6 +166,7 @@ impl Field {
             visibility: Visibility::Open,
             immutable: false,
             not_listed: false,
+            secret: false,
             no_filter: false,
             no_sort: false,
             search: false,

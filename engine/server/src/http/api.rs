@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::http::{Method, StatusCode, header};
-use actix_web::{HttpRequest, HttpResponse};
+use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use resource_core::error::Error;
 use resource_core::model::suggest::quoted;
 use tracing::Span;
 
 use super::auth::{self, ErasedAuthenticator};
 use super::cache::Cache;
-use super::handlers;
 use super::openapi::ApiSpec;
 use super::respond::{self, Reply};
 use super::router::{Handler, PathMatch, Router};
+use super::{handlers, idempotency};
 use crate::pipeline::{Context, Registry};
 
 /// The registry, with all that only HTTP has.
@@ -81,13 +81,20 @@ impl HttpApi {
                 tracing::record_all!(span, resource = registered.description.path, route = added.route.name);
             }
         }
-        if self.spec.has_idempotency_keys {
-            super::idempotency::start(request)?;
-        }
+        let keyed =
+            self.spec.has_idempotency_keys.then(|| idempotency::key_of(request, self.vary.as_ref())).transpose()?;
         let base = &*self.spec.public(base);
         let call =
             handlers::ResourceRequest { context: self.context(request).await?, registered, request, base, under: None };
+        // Before all else, since the row and the caller's roles may have changed since the first request.
+        if let Some(mut keyed) = keyed.flatten() {
+            Box::pin(call.context.look_up_key(registered, &mut keyed)).await?;
+            request.extensions_mut().insert(keyed);
+        }
         let answer = match handler {
+            Handler::Generated(..) if self.spec.has_idempotency_keys && idempotency::is_retry(request) => {
+                Box::pin(call.replay(payload)).await
+            }
             &Handler::Generated(endpoint, member) => {
                 handlers::handle(&call, &self.cache, (endpoint, member), keys, payload).await
             }

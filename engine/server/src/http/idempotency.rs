@@ -1,6 +1,7 @@
 //! The `Idempotency-Key` header. A request carries its key in its extensions, where the readers of its body add to the hash.
 
 use actix_web::http::Method;
+use actix_web::http::header::HeaderValue;
 use actix_web::{HttpMessage, HttpRequest};
 use resource_core::error::Error;
 
@@ -9,22 +10,24 @@ use crate::pipeline::KeyedRequest;
 pub(super) const HEADER: &str = "Idempotency-Key";
 pub(super) const LONGEST_KEY: usize = 255;
 
-/// Reads the key of a POST or a PATCH, if it has one.
-pub(super) fn start(request: &HttpRequest) -> Result<(), Error> {
+/// Reads the key of a POST or a PATCH, if it has one. `credentials` is the header that those come in.
+pub(super) fn key_of(request: &HttpRequest, credentials: Option<&HeaderValue>) -> Result<Option<KeyedRequest>, Error> {
     let mut values =
         request.headers().get_all(HEADER).filter(|_| [Method::POST, Method::PATCH].contains(request.method()));
-    let Some(value) = values.next() else { return Ok(()) };
+    let Some(value) = values.next() else { return Ok(None) };
     let key = value.to_str().ok().filter(|_| values.next().is_none()).and_then(|text| unquoted(text.trim()));
     let key = key.filter(|key| (1..=LONGEST_KEY).contains(&key.len())).ok_or_else(|| {
         Error::bad_request(format!("`{HEADER}` must be given once, with 1 to {LONGEST_KEY} characters of ASCII"))
             .with_code("idempotency_key")
     })?;
-    let mut keyed = KeyedRequest::new(key);
+    // Other cookies come and go between a request and its retry.
+    let name = credentials.and_then(|name| name.to_str().ok()).filter(|name| *name != "Cookie");
+    let credentials = name.and_then(|name| request.headers().get(name)).map_or(&[][..], HeaderValue::as_bytes);
+    let mut keyed = KeyedRequest::new(key, credentials);
     [request.method().as_str(), request.uri().path(), request.query_string()]
         .into_iter()
         .for_each(|part| keyed.add(part));
-    request.extensions_mut().insert(keyed);
-    Ok(())
+    Ok(Some(keyed))
 }
 
 /// A string of RFC 8941, or the text as it is.
@@ -47,4 +50,8 @@ pub(super) fn note(request: &HttpRequest, part: impl AsRef<[u8]>) {
 
 pub(super) fn of(request: &HttpRequest) -> Option<KeyedRequest> {
     request.extensions().get().cloned()
+}
+
+pub(super) fn is_retry(request: &HttpRequest) -> bool {
+    request.extensions().get().is_some_and(KeyedRequest::is_retry)
 }

@@ -109,7 +109,9 @@ impl Context {
         work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
         let (context, ticket, span) = (self.clone(), Arc::clone(&self.registry.unfinished), Span::current());
+        let receipt = self.receipt.clone();
         let then = move |(value, finished): (R, Vec<Finished>)| {
+            receipt.iter().for_each(|receipt| receipt.confirm());
             let runtime = (!finished.is_empty()).then(background::runtime);
             (
                 value,
@@ -172,7 +174,7 @@ impl Context {
     }
 }
 
-async fn run_committed_hooks(finished: Vec<Finished>, _ticket: Arc<()>) {
+pub(super) async fn run_committed_hooks(finished: Vec<Finished>, _ticket: Arc<()>) {
     for Finished { registered, change, caller } in finished {
         for hooks in registered.hooks.iter().rev() {
             if let Err(error) = hooks.committed(&change, &caller).await {

@@ -303,6 +303,7 @@ impl Transaction<'_> {
                 check_limit(spent.included_rows, most, "included rows")?;
             }
             spent.bytes += size::of_rows(&rows);
+            self.may_show(target, &rows);
             let below = self.load_level(target, &step.below, (&rows, &row_times), AtHand::default(), spent)?;
             branches.push(Branch {
                 relation: step.relation,

@@ -132,6 +132,7 @@ impl Transaction<'_> {
             .collated(Filter::among(fields, [values.to_vec()]))
             .and(self.context.visible(registered, deleted)?);
         let found = self.rows(registered)?.select(&Select { lock, ..Select::new(filter) })?;
+        self.may_show(registered.description, &found);
         // Deleted rows may share a unique value with the live one.
         Ok(found.into_iter().min_by_key(|record| registered.description.is_deleted(record)))
     }
@@ -243,6 +244,7 @@ impl Transaction<'_> {
             .filter(|(path, term)| path.relations.is_empty() && term.field() >= description.fields.len());
         aggregates.add(description, &items, own.map(|(path, term)| (path.field, term.field())))?;
         items.iter_mut().for_each(|record| record.truncate(description.fields.len()));
+        self.may_show(description, &items);
         let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
         let parents = relations.into_iter().zip(parents).filter_map(|(relation, rows)| Some((relation, rows?)));
         let loaded = self.load_with(description, plan, &items, AtHand { parents: parents.collect(), aggregates })?;

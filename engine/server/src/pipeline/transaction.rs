@@ -10,6 +10,7 @@ use resource_sql::database::{Connection, Database, Session};
 use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
 
+use super::idempotency::ShownRows;
 use super::pending::{Interim, Prepared, Spared};
 use super::settings::AppliedSettings;
 use super::touches::Touches;
@@ -46,6 +47,8 @@ pub struct Transaction<'a> {
     /// Without it, `prepare` runs here for the rows that cascades reach.
     pub(super) prepared: Option<Arc<Prepared>>,
     pub(super) spared: Spared,
+    /// Only where the answer is stored under a key.
+    pub(super) shown: Option<ShownRows>,
     pub(super) before_use: Option<PutOff>,
     /// The action under way, for history.
     pub(super) action: Option<&'static str>,
@@ -63,6 +66,7 @@ pub(super) enum StorageHandle<'a> {
 }
 
 /// A change that `committed` hooks are waiting to hear of.
+#[derive(Clone)]
 pub(super) struct Finished {
     pub registered: Arc<RegisteredResource>,
     pub change: Change<Record>,
@@ -82,6 +86,7 @@ impl<'a> Transaction<'a> {
             touches: Touches::default(),
             prepared: None,
             spared: None,
+            shown: None,
             before_use: None,
             action: None,
             settings: AppliedSettings::default(),

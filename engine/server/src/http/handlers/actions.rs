@@ -53,7 +53,8 @@ pub(super) async fn one(
             (Vec::new(), shown.filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?)))));
         serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members)
             .map_err(Error::internal)?;
-        Ok(Answer { status: 200, body, ..Answer::default() })
+        let is_secret = output.fields.iter().any(|field| field.secret);
+        Ok(Answer { status: 200, body, is_secret, ..Answer::default() })
     };
     let registered = call.registered.clone();
     let work = move |transaction: &mut Transaction<'_>| transaction.call(&registered, &admitted);

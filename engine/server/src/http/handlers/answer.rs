@@ -1,12 +1,14 @@
 //! The answer to a write. It is made from data alone, so that it can be stored with an idempotency key before the commit.
 
 use actix_web::HttpResponse;
+use actix_web::dev::Payload;
 use actix_web::http::{StatusCode, header};
 use resource_core::error::Error;
 use resource_core::model::Role;
 use serde::Serialize;
 
 use super::ResourceRequest;
+use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
 use crate::http::{etag, idempotency, path};
 use crate::pipeline::{Action, Answer, Context, JsonWriter, Projection, Write, Written};
@@ -59,11 +61,12 @@ impl AnswerForm {
             etag: description.with_role(Role::Version).map(|field| etag::of(&record[field], &body)),
             location: base.map(|base| path::location(base, description, record)),
             body,
+            ..Answer::default()
         })
     }
 }
 
-pub(super) fn response(Answer { status, etag, location, body }: Answer) -> Result<HttpResponse, Error> {
+pub(crate) fn response(Answer { status, etag, location, body, .. }: Answer) -> Result<HttpResponse, Error> {
     let status = StatusCode::from_u16(status).map_err(Error::internal)?;
     if status == StatusCode::NO_CONTENT {
         return Ok(HttpResponse::NoContent().finish());
@@ -84,6 +87,16 @@ impl ResourceRequest<'_> {
     ) -> Result<HttpResponse, Error> {
         let render = move |context: &Context, written: &Written| form.render(context, written);
         response(self.context.once((self.registered, idempotency::of(self.request)), render, write).await?)
+    }
+
+    /// Answers a request whose key has been used, without a look at any row or rule.
+    pub(crate) async fn replay(&self, payload: Payload) -> Result<HttpResponse, Error> {
+        // A route that reads no body leaves it out of the hash.
+        if !idempotency::of(self.request).is_some_and(|keyed| keyed.is_same_request()) {
+            Body::read_as(self.request, payload, JSON, self.limits().body_bytes.max(self.limits().bulk_bytes)).await?;
+        }
+        let answer = idempotency::of(self.request).and_then(|keyed| keyed.replay());
+        response(answer.ok_or_else(|| Error::internal("a retry has no earlier answer"))??)
     }
 
     pub(crate) async fn write(&self, form: AnswerForm, write: Write) -> Result<HttpResponse, Error> {

@@ -370,6 +370,9 @@ impl DocumentWriter<'_> {
             );
             super::extend(&mut key["schema"], json!({"minLength": 1, "maxLength": idempotency::LONGEST_KEY}));
             parts.parameters.push(key);
+            let problem = json!({"application/problem+json": {"schema": super::reference("schemas", "Problem")}});
+            let why = "A retry whose write has taken effect, and whose answer is secret or has been erased.";
+            parts.responses.insert("410".to_owned(), json!({"description": why, "content": problem}));
         }
         if !parts.body.is_empty() {
             operation["requestBody"] = json!({"required": true, "content": std::mem::take(&mut parts.body)});

@@ -56,7 +56,7 @@ impl Body {
         Ok(body)
     }
 
-    async fn read_as(
+    pub(crate) async fn read_as(
         request: &HttpRequest,
         mut payload: Payload,
         media_type: &'static str,

@@ -10,9 +10,9 @@ use resource_core::model::{Description, PathShape, Resource, Verb, from_record};
 use resource_core::value::Value;
 
 use super::Route;
-use crate::http::etag;
 use crate::http::handlers::{self, nested, read};
 use crate::http::parse::Parameters;
+use crate::http::{etag, idempotency};
 use crate::pipeline::{Context, Deleted, LoadPlan, ParentRow, Transaction};
 use crate::repo::{Repo, writes};
 
@@ -80,8 +80,17 @@ impl Call<'_> {
         from_record(self.find().await?)
     }
 
+    /// Whether its `Idempotency-Key` has an answer already.
+    #[doc(hidden)]
+    pub fn is_retry(&self) -> bool {
+        idempotency::is_retry(self.request())
+    }
+
     /// Fails now if [`Self::create`] is sure to: a slow upload need not be waited for.
     pub async fn check_create<T: Resource>(&self) -> Result<(), Error> {
+        if self.is_retry() {
+            return Ok(());
+        }
         self.inner.context.authorize(T::description(), Verb::Create)?;
         if self.key.is_empty() { Ok(()) } else { self.find().await.map(drop) }
     }
@@ -108,8 +117,11 @@ impl Call<'_> {
             .zip(resource_core::model::given_slots(&body))
             .filter(|(field, _)| !field.is_key());
         given.for_each(|(_, value)| {
-            crate::http::idempotency::note(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
+            idempotency::note(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
         });
+        if let Some(answer) = idempotency::of(self.request()).and_then(|keyed| keyed.replay()) {
+            return handlers::answer::response(answer?);
+        }
         let PathShape::RowPart(name) = self.route.shape() else {
             preconditions.check_collection()?;
             return target.write(target.as_created(projection), create).await;

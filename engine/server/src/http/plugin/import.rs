@@ -7,14 +7,15 @@ use std::sync::Arc;
 use resource_core::error::Error;
 use resource_core::model::{Edit, Endpoint, Field, Filter, Role, Visibility};
 use resource_core::value::Value;
+use serde_json::Value as Json;
 
 use super::Call;
 use super::export::CHECKSUM;
 use super::import_names::NameColumn;
 use super::naming::{self, NamedRelation};
-use crate::http::etag;
 use crate::http::handlers::bulk;
 use crate::http::parse::bad_query;
+use crate::http::{etag, idempotency};
 use crate::pipeline::{
     Action, Answer, Checksums, Context, ImportedRows, Item, KeyedRequest, NameResolver, Preconditions,
     RegisteredResource, Write,
@@ -28,6 +29,8 @@ pub struct Import {
     preconditions: Preconditions,
     items: Vec<Item>,
     keyed: Option<KeyedRequest>,
+    /// The fingerprint of its file, and what the answer says beside the counts.
+    report: Option<(String, Json)>,
     keys: Option<Keys>,
     /// Where the file's keys will not be the rows', the position of the row that has each. `None` if that is left out.
     file_keys: HashMap<String, Option<usize>>,
@@ -78,8 +81,24 @@ impl Call<'_> {
             action,
             preconditions,
             items: Vec::new(),
-            keyed: crate::http::idempotency::of(self.request()),
+            keyed: idempotency::of(self.request()),
+            report: None,
         })
+    }
+
+    /// What tells the request with this file from any other. `None` if it has no `Idempotency-Key`.
+    #[doc(hidden)]
+    pub fn fingerprint(&self, file: &[u8]) -> Option<String> {
+        let mut keyed = idempotency::of(self.request())?;
+        keyed.add(file);
+        Some(keyed.digest())
+    }
+
+    /// The report of an earlier import of just this file. It can be found with no right to read the file's columns.
+    #[doc(hidden)]
+    pub fn earlier_report(&self, fingerprint: &str) -> Option<Json> {
+        let answer = idempotency::of(self.request())?.earlier_answer()?.ok()?;
+        (answer.etag.as_deref() == Some(fingerprint)).then(|| serde_json::from_slice(&answer.body).ok())?
     }
 }
 
@@ -292,6 +311,12 @@ impl Import {
         says_something.then_some(index)
     }
 
+    /// Has `report` stored with the counts, for [`Call::earlier_report`].
+    #[doc(hidden)]
+    pub fn keep_report(&mut self, fingerprint: String, report: Json) {
+        self.report = Some((fingerprint, report));
+    }
+
     /// Writes the rows in one transaction.
     ///
     /// # Errors
@@ -338,13 +363,20 @@ impl Import {
     async fn run(mut self, is_rehearsal: bool) -> Result<Imported, Error> {
         let (rows, context, registered) = (self.items.len(), self.context.clone(), &Arc::clone(&self.registered));
         let keyed = self.keyed.take().filter(|_| !is_rehearsal);
-        let render = |_: &Context, created: &usize| {
-            Ok(Answer { status: 200, body: created.to_string().into_bytes(), ..Answer::default() })
+        let (etag, report) = self.report.take().unzip();
+        let render = move |_: &Context, &created: &usize| {
+            let body = report.clone().map_or(created.into(), |mut report| {
+                (report["created"], report["updated"]) = (created.into(), (rows - created).into());
+                report
+            });
+            Ok(Answer { status: 200, etag: etag.clone(), body: body.to_string().into_bytes(), ..Answer::default() })
         };
         let import =
             async |context: Context| context.import(registered, self.into_rows(&context).await?, is_rehearsal).await;
         let answer = context.once((registered, keyed), render, import).await?;
-        let created: usize = String::from_utf8_lossy(&answer.body).parse().map_err(Error::internal)?;
+        let body: Json = serde_json::from_slice(&answer.body).map_err(Error::internal)?;
+        let created: usize =
+            serde_json::from_value(body.get("created").unwrap_or(&body).clone()).map_err(Error::internal)?;
         Ok(Imported { created, updated: rows - created })
     }
 }

@@ -46,13 +46,22 @@ pub struct Route {
     pub(crate) like: Standard,
     pub(crate) operation: Json,
     pub(crate) creates: Option<&'static Description>,
+    pub(super) takes_any_retry: bool,
 }
 
 impl Route {
     /// A GET route. `suffix` follows the resource's path, and is `""`, `":action"` or `"/{key}/part"`, with
     /// `{key}` written so. `name` starts its operation id.
     pub fn get(suffix: impl Into<String>, name: impl Into<String>, like: Standard) -> Self {
-        Self { method: "GET", suffix: suffix.into(), name: name.into(), like, operation: Json::Null, creates: None }
+        Self {
+            method: "GET",
+            suffix: suffix.into(),
+            name: name.into(),
+            like,
+            operation: Json::Null,
+            creates: None,
+            takes_any_retry: false,
+        }
     }
 
     /// A POST route. See [`Self::get`].
@@ -68,6 +77,13 @@ impl Route {
     /// Documents that it answers as [`Call::create`](super::Call::create) does.
     pub fn creating<T: Resource>(self) -> Self {
         Self { creates: Some(T::description()), ..self }
+    }
+
+    /// Lets a request whose `Idempotency-Key` has an answer through to the handler, though its caller has lost the right to
+    /// the route. The handler must then do nothing but what checks that right itself.
+    #[doc(hidden)]
+    pub fn taking_any_retry(self) -> Self {
+        Self { takes_any_retry: true, ..self }
     }
 
     pub(crate) fn method(&self) -> &'static str {

@@ -21,7 +21,7 @@ pub(crate) struct History {
     pub(super) declared: DeclaredHistory,
     pub(super) name: String,
     /// The start of the name's hash.
-    pub(super) tag: String,
+    pub(in crate::pipeline) tag: String,
     pub(super) entries: Arc<RegisteredResource>,
     pub(super) positions: Arc<RegisteredResource>,
     /// When a write last started the numbering and pruning.
@@ -63,7 +63,7 @@ impl History {
     }
 
     /// Generated keys ascend, so their names do too, and new entries share the pages of the index.
-    pub(super) fn row_name(&self, key: &[Value]) -> Value {
+    pub(in crate::pipeline) fn row_name(&self, key: &[Value]) -> Value {
         match key {
             [Value::Int(number)] => Value::Text(format!("{}-{number:016x}", self.tag)),
             [Value::Uuid(uuid)] => Value::Text(format!("{}-{}", self.tag, uuid.simple())),
@@ -108,7 +108,7 @@ impl Context {
 }
 
 impl Transaction<'_> {
-    pub(super) fn in_table<R>(
+    pub(in crate::pipeline) fn in_table<R>(
         &mut self,
         registered: &RegisteredResource,
         work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,

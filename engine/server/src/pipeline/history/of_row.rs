@@ -188,6 +188,7 @@ impl Transaction<'_> {
         let (history, description) = (registered.history()?, registered.description);
         let rule = history.declared.erase.unwrap_or(AccessRule::Roles(&[]));
         let reach = self.reach(registered, key, (Some(rule), Lock::Update))?;
+        self.erase_answers(registered, &reach.key)?;
         let Some(now) = &reach.now else { return self.erase_history_of_gone_row(registered, &reach) };
         let Some(last) = self.newest_entries(registered, reach.entries.clone(), (0, 1))?.pop() else { return Ok(()) };
         self.in_table(&history.entries, |table, session| table.delete_where(session, &reach.entries))?;

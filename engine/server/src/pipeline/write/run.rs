@@ -124,6 +124,7 @@ impl Transaction<'_> {
         if self.effects != effects {
             self.refresh(registered, &mut written.records)?;
         }
+        self.may_show(registered.description, &written.records);
         Ok(written)
     }
 
@@ -131,6 +132,7 @@ impl Transaction<'_> {
     pub(super) fn with_views(&mut self, written: Written, answer: Option<&Projection>) -> Result<Written, Error> {
         /// The most that JSON makes of one byte.
         const LONGEST_ESCAPE: usize = 6;
+        answer.iter().for_each(|answer| self.shows_only(answer.registered.description, &written.records));
         let budget = self.context.registry.limits.answering();
         let is_large = || size::of_rows(&written.records) > budget.left / LONGEST_ESCAPE;
         let answer = answer.filter(|answer| answer.can_fail() || is_large());

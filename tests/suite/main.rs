@@ -36,6 +36,7 @@ mod feed;
 mod files;
 mod groups;
 mod history;
+mod hook_references;
 mod hooks;
 mod idempotency;
 mod includes;

@@ -183,6 +183,11 @@ impl<'a> Transaction<'a> {
         self.context.registry.registered(description).cloned()
     }
 
+    /// Lets statements run again after one of a user's has failed. The write must fail all the same.
+    pub(super) fn undo_failed_statement(&mut self) {
+        self.session().into_iter().for_each(Session::undo_if_failed);
+    }
+
     pub(super) fn has_failed_write(&self) -> bool {
         self.has_failed_write
     }

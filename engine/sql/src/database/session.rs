@@ -259,6 +259,13 @@ impl Session {
         Ok(&mut self.connection)
     }
 
+    /// If a user's statement has left the transaction unusable, undoes all since [`Self::lend`].
+    pub fn undo_if_failed(&mut self) {
+        if self.lent && !self.aborted && self.dialect == Dialect::Postgres && self.batch("SELECT 1").is_err() {
+            self.aborted = self.batch("ROLLBACK TO SAVEPOINT resource_lent").is_err();
+        }
+    }
+
     fn take_back(&mut self) -> Result<(), Error> {
         self.is_fresh = false;
         if self.aborted {

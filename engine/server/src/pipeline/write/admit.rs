@@ -179,10 +179,20 @@ impl Context {
         Ok(())
     }
 
-    pub(super) async fn prepare(&self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
+    pub(super) async fn prepare(&self, registered: &Arc<RegisteredResource>, write: &mut Write) -> Result<(), Error> {
         if !has_prepare(registered, write) {
             return Ok(());
         }
+        let Err(refusal) = self.run_prepare(registered, write).await else { return Ok(()) };
+        if !registered.may_refer(write) {
+            return Err(refusal);
+        }
+        let (primary, write) = (self.on_primary(), std::mem::replace(write, Write::of(write.action, Vec::new())));
+        let dangling = primary.read(registered, move |reader, own| Ok(reader.discreet_about_prepare(own, &write)));
+        Err(Box::pin(dangling).await.ok().flatten().unwrap_or(refusal))
+    }
+
+    async fn run_prepare(&self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
         let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(registered, write)]));
         while let Some((registered, write)) = levels.pop_front() {
             for item in &mut write.items {
@@ -231,13 +241,14 @@ impl Transaction<'_> {
         // A hook that waits for a write of its own would wait for this very thread.
         let timeout = self.context.registry.database.pool().statement_timeout();
         let bounded = async {
-            let outcome = tokio::time::timeout(timeout, self.context.prepare(registered, write)).await;
+            let outcome = tokio::time::timeout(timeout, self.context.run_prepare(registered, write)).await;
             outcome.map_err(|_| {
                 unavailable("a step ran past the statement timeout")
                     .with_source("a `prepare` hook, inside a transaction")
             })?
         };
-        background::runtime()?.block_on(bounded)
+        let outcome = background::runtime()?.block_on(bounded);
+        outcome.map_err(|refusal| self.discreet_about_prepare(registered, write).unwrap_or(refusal))
     }
 }
 

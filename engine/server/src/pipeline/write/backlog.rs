@@ -87,7 +87,7 @@ impl Transaction<'_> {
                 backlog.failure.as_ref().map_or(Ok(()), |_| Err(Error::internal("an earlier row of the call failed")))
             }));
             let row = self.context.new_row(registered, item, &Stamps::new(&self.context));
-            let staged = row.and_then(|row| self.stage(registered, row));
+            let staged = row.and_then(|row| self.stage(registered, item, row));
             self.before_use = None;
             let mut backlog = shared.lock().unwrap_or_else(PoisonError::into_inner);
             match staged {

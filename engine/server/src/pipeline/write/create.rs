@@ -23,7 +23,7 @@ impl Transaction<'_> {
     ) -> Result<Vec<Record>, Error> {
         let stamps = Stamps::new(&self.context);
         let rows = Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| {
-            self.context.new_row(registered, item, &stamps).and_then(|row| self.stage(registered, row))
+            self.context.new_row(registered, item, &stamps).and_then(|row| self.stage(registered, item, row))
         })?;
         self.insert_staged(registered, items, rows)
     }
@@ -67,8 +67,9 @@ impl Transaction<'_> {
     }
 
     /// Runs the `before` hooks and the rule across fields.
-    pub(super) fn stage(&mut self, registered: &RegisteredResource, row: Slots) -> Result<Slots, Error> {
-        stage_with(registered, row, |proposed| self.before(registered, proposed, Change::Created))
+    pub(super) fn stage(&mut self, registered: &RegisteredResource, item: &Item, row: Slots) -> Result<Slots, Error> {
+        let staged = stage_with(registered, row, |proposed| self.before(registered, proposed, Change::Created));
+        staged.map_err(|refusal| self.discreet(registered, (item, None), refusal))
     }
 }
 

@@ -119,7 +119,11 @@ impl Context {
                 .admit_unmasked(&nested.registered, write, admit)
                 .await
                 .map_err(|error| nested.name_error(error))?;
-            context.prepare(&nested.registered, &mut nested.write).await?;
+            if let Err(refusal) = context.prepare(&nested.registered, &mut nested.write).await {
+                // A hook must tell nothing of a parent that the caller cannot see.
+                let row = self.on_primary().look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await?;
+                return Err(row.map_or_else(|| not_found(parent.registered.description), |_| refusal));
+            }
         }
         let (child, is_delete) = (Arc::clone(&nested.registered), matches!(edit, Edit::Remove | Edit::Clear));
         self.edit_prepared(parent, edit, nested).await.map_err(|error| self.explained(&child, error, (is_delete, "")))

@@ -16,6 +16,7 @@ mod delete_pages;
 mod deletion_log;
 mod direct;
 mod direct_plan;
+mod discretion;
 mod edit;
 mod guard;
 mod import;

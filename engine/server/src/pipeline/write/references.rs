@@ -98,7 +98,7 @@ impl Transaction<'_> {
     }
 
     /// The items whose values are those of no row. The others' rows cannot be deleted before the commit.
-    fn unmatched(
+    pub(super) fn unmatched(
         &mut self,
         reference: &Reference,
         sought: &[(usize, Vec<Value>)],

@@ -42,8 +42,9 @@ impl Transaction<'_> {
         let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
         let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
             self.context.check_unchanged(registered.description, item, |field| Some(old[field].clone()))?;
-            let new = self.before(registered, apply(registered, old, item, mode)?, |new| updated(old, new))?;
-            registered.description.validate_row(&new).map(|()| new)
+            let new = self.before(registered, apply(registered, old, item, mode)?, |new| updated(old, new));
+            let new = new.and_then(|new| registered.description.validate_row(&new).map(|()| new));
+            new.map_err(|refusal| self.discreet(registered, (item, Some(old)), refusal))
         })?;
         self.check_references(registered, items, |at, field| {
             Some((&new[at][field], new[at][field] != old[at][field]))

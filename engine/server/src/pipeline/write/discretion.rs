@@ -1,0 +1,98 @@
+//! Hooks run before references are checked, since one may create the row referred to. A hook that acts as the system could
+//! so tell a caller about a row that is out of their sight. Its refusal therefore gives way to that of the reference.
+
+use std::collections::HashSet;
+
+use resource_core::driver::Failure;
+use resource_core::error::Error;
+use resource_core::model::{Record, Reference};
+use resource_core::problem::FieldError;
+use resource_core::value::Value;
+use resource_sql::store::identity;
+
+use super::references::dangling;
+use super::{Action, Item, Write};
+use crate::pipeline::{Context, RegisteredResource, Transaction};
+
+/// The values of a reference that the client has given, in whole or in part, unless `old` has them already.
+fn given_values(context: &Context, reference: &Reference, item: &Item, old: Option<&Record>) -> Option<Vec<Value>> {
+    let (fields, given) = (reference.child.fields, &item.given.slots);
+    let is_new = |&field: &usize| {
+        let is_given = !fields[field].is_scope() && !item.postponed.contains(&field);
+        is_given && given[field].as_ref().is_some_and(|value| old.is_none_or(|old| old[field] != *value))
+    };
+    let value = |&field: &usize| {
+        let of_scope = || fields[field].is_scope().then(|| context.scope_value(&fields[field]).ok())??;
+        given[field].clone().or_else(|| Some(old?[field].clone())).or_else(of_scope).filter(|value| !value.is_null())
+    };
+    reference.fields.iter().any(is_new).then(|| reference.fields.iter().map(value).collect())?
+}
+
+/// Every level of a body whose rows may have references.
+fn levels<'w>(registered: &'w RegisteredResource, write: &'w Write) -> Vec<(&'w RegisteredResource, &'w Write)> {
+    let below = write.items.iter().flat_map(|item| &item.children).filter(|nested| !nested.hop.is_link);
+    let own = (!matches!(write.action, Action::Delete | Action::Restore)).then_some((registered, write));
+    own.into_iter().chain(below.flat_map(|nested| levels(&nested.registered, &nested.write))).collect()
+}
+
+impl RegisteredResource {
+    /// Whether [`Transaction::discreet_about_prepare`] has anything to look at.
+    pub(super) fn may_refer(&self, write: &Write) -> bool {
+        levels(self, write).iter().any(|(registered, _)| !registered.references.is_empty())
+    }
+}
+
+impl Transaction<'_> {
+    /// What to answer where a `before` hook, or `validate` on what that has left, refuses a row.
+    pub(super) fn discreet(
+        &mut self,
+        registered: &RegisteredResource,
+        (item, old): (&Item, Option<&Record>),
+        refusal: Error,
+    ) -> Error {
+        if registered.hooks.is_empty() || Failure::behind(&refusal) == Some(Failure::Contention) {
+            return refusal;
+        }
+        let mut errors = Vec::new();
+        for reference in registered.references.iter().filter(|own| own.fields != item.parent_fields) {
+            let Some(values) = given_values(&self.context, reference, item, old) else { continue };
+            if reference.parent == reference.child && item.values(reference.on).as_ref() == Some(&values) {
+                continue;
+            }
+            self.undo_failed_statement();
+            match self.unmatched(reference, &[(0, values)], true) {
+                Ok(unmatched) => errors.extend(unmatched.iter().map(|_| dangling(reference))),
+                Err(_) => return refusal,
+            }
+        }
+        if errors.is_empty() { refusal } else { Error::invalid(errors) }
+    }
+
+    /// The references in a write that `prepare` has refused, if any lead nowhere.
+    pub(super) fn discreet_about_prepare(&mut self, registered: &RegisteredResource, write: &Write) -> Option<Error> {
+        let (levels, mut errors) = (levels(registered, write), Vec::<FieldError>::new());
+        let mut resources: Vec<_> = levels.iter().map(|level| level.0).collect();
+        resources.sort_by_key(|own| own.description.path);
+        resources.dedup_by_key(|own| own.description.path);
+        let items_of = |description| {
+            let own = levels.iter().filter(move |(registered, _)| registered.description == description);
+            own.flat_map(|(_, write)| write.items.iter().map(|item| (write.action, item)))
+        };
+        for reference in resources.into_iter().flat_map(|registered| &registered.references) {
+            // The request itself brings these rows.
+            let coming = items_of(reference.parent).filter(|(action, _)| !matches!(action, Action::Update(_)));
+            let coming: HashSet<_> =
+                coming.filter_map(|(_, item)| Some(identity(&item.values(reference.on)?))).collect();
+            let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
+            let given = |(at, item)| Some((at, given_values(&self.context, reference, item, None)?));
+            let mut sought: Vec<_> = items.iter().copied().enumerate().filter_map(given).collect();
+            sought.retain(|(_, values)| !coming.contains(&identity(values)));
+            for at in self.unmatched(reference, &sought, true).ok()? {
+                let mut error = dangling(reference);
+                error.prefix(&items[at].pointer);
+                errors.push(error);
+            }
+        }
+        (!errors.is_empty()).then(|| Error::invalid(errors))
+    }
+}

@@ -21,6 +21,7 @@ mod cascades;
 mod child_changes;
 mod child_sets;
 mod concurrency;
+mod cousins;
 mod crud;
 mod database;
 mod database_limits;

@@ -9,9 +9,12 @@ use super::touches::RowName;
 /// What the stored rows hold only until the call ends.
 #[derive(Default)]
 pub(super) struct Interim {
-    pub parked: HashMap<(&'static str, Vec<String>), Vec<Parked>>,
+    pub parked: ParkedRows,
     pub postponed: Vec<Postponed>,
 }
+
+/// The fields that are parked, for each row.
+pub(super) type ParkedRows = HashMap<RowName, Vec<Parked>>;
 
 /// A field that holds `spare` in the table, in place of `real`.
 pub(super) struct Parked {

@@ -11,7 +11,7 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
 
 use super::idempotency::ShownRows;
-use super::pending::{Interim, Prepared, Spared};
+use super::pending::{Interim, ParkedRows, Prepared, Spared};
 use super::settings::AppliedSettings;
 use super::touches::Touches;
 use super::{Backing, Change, Context, RegisteredResource};
@@ -43,6 +43,8 @@ pub struct Transaction<'a> {
     /// Grows whenever a user's code may have written, after which rows in hand may be stale.
     pub(super) effects: u64,
     pub(super) interim: Interim,
+    /// Rows that are parked for a whole request, and not only for one call.
+    pub(super) handed_over: ParkedRows,
     pub(super) touches: Touches,
     /// Without it, `prepare` runs here for the rows that cascades reach.
     pub(super) prepared: Option<Arc<Prepared>>,
@@ -83,6 +85,7 @@ impl<'a> Transaction<'a> {
             has_failed_write: false,
             effects: 0,
             interim: Interim::default(),
+            handed_over: ParkedRows::default(),
             touches: Touches::default(),
             prepared: None,
             spared: None,

@@ -234,7 +234,7 @@ impl Transaction<'_> {
                 self.edit_links(parent, (edit, must_be_new), nested, (far, targets))?
             }
             None if edit == Edit::Add => self.apply_nested(nested, Action::Create, &items)?.records,
-            None => self.replace_children(parent, nested, &items)?,
+            None => self.with_handovers(&items, |own| own.replace_children(parent, nested, &items))?,
         };
         Ok(Written { records, ..Written::default() })
     }

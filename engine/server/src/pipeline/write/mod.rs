@@ -19,6 +19,7 @@ mod direct_plan;
 mod discretion;
 mod edit;
 mod guard;
+mod handover;
 mod import;
 mod inline;
 mod invalid;

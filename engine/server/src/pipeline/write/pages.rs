@@ -113,9 +113,11 @@ impl Transaction<'_> {
         read_at: Option<u64>,
     ) -> Result<(Vec<T>, Vec<Record>), Error> {
         if read_at == Some(self.effects) {
+            self.unpark(registered.description, &mut rows);
             return Ok((tags, rows));
         }
         let exists = self.refresh(registered, &mut rows)?;
+        self.unpark(registered.description, &mut rows);
         Ok(tags.into_iter().zip(rows).zip(exists).filter_map(|(row, exists)| exists.then_some(row)).unzip())
     }
 }

@@ -109,8 +109,9 @@ impl Transaction<'_> {
             let named = items.iter().filter(|_| matches!(write.action, Action::Update(_)));
             self.spare_keys(registered.description, named.filter_map(|item| item.values(registered.description.key)));
         }
-        let written = self
-            .settled(registered, |transaction| transaction.apply_call(registered, write.action, &items, Keep::Rows))?;
+        let apply = |transaction: &mut Self| transaction.apply_call(registered, write.action, &items, Keep::Rows);
+        let stored = if write.action == Action::Create { &[] } else { &items[..] };
+        let written = self.settled(registered, |transaction| transaction.with_handovers(stored, apply))?;
         self.with_views(written, write.answer.as_ref())
     }
 

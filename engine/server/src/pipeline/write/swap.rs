@@ -20,6 +20,14 @@ use crate::pipeline::{Deleted, RegisteredResource, Transaction};
 const SLACK: usize = 256;
 const ROWS_PER_UPDATE: usize = 100;
 
+/// What rows may be parked at.
+pub(super) enum SpareValues {
+    /// Null too, and as a last resort these, which the rows are to have anyway.
+    Any(Vec<Value>),
+    /// Only values that no write would leave, since some of the rows may not be written at all.
+    Recognizable,
+}
+
 /// The table's unique sets whose values the items may change.
 pub(super) fn changing_unique_sets(
     registered: &RegisteredResource,
@@ -77,7 +85,10 @@ impl Transaction<'_> {
             for (field, positions) in by_field {
                 let rows: Vec<Record> = positions.iter().filter_map(|&at| old[at].clone()).collect();
                 let own = positions.iter().map(|&at| new[at][field].clone()).collect();
-                let Some(parked) = self.park_rows(registered, (set, field), &rows, (&new, own))? else { continue };
+                let Some(parked) = self.park_rows(registered, (set, field), &rows, (&new, SpareValues::Any(own)))?
+                else {
+                    continue;
+                };
                 for ((at, row), parked) in positions.into_iter().zip(rows).zip(parked) {
                     let entry = self.interim.parked.entry((description.path, identity(&description.key_of(&row))));
                     entry.or_default().push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
@@ -89,7 +100,13 @@ impl Transaction<'_> {
     }
 
     /// The row that an item will leave, unless a hook has other plans.
-    fn predict_row(&self, description: &Description, action: Action, item: &Item, old: &Option<Record>) -> Record {
+    pub(super) fn predict_row(
+        &self,
+        description: &Description,
+        action: Action,
+        item: &Item,
+        old: &Option<Record>,
+    ) -> Record {
         let each = description.fields.iter().enumerate().map(|(index, field)| {
             let stays = matches!(action.mode(), Mode::Patch | Mode::Assign)
                 || survives_replace(field)
@@ -104,14 +121,13 @@ impl Transaction<'_> {
         each.map(|value| value.unwrap_or(Value::Null)).collect()
     }
 
-    /// Tries one run of values after another, since the table's CHECKs may refuse any. The last is `own`, the values
-    /// that the rows are to have anyway. Returns the rows as they are left.
-    fn park_rows(
+    /// Tries one run of values after another, since the table's CHECKs may refuse any. Returns the rows as they are left.
+    pub(super) fn park_rows(
         &mut self,
         registered: &RegisteredResource,
         (set, field): (&[usize], usize),
         rows: &[Record],
-        (coming, own): (&[Record], Vec<Value>),
+        (coming, spare_values): (&[Record], SpareValues),
     ) -> Result<Option<Vec<Record>>, Error> {
         let (description, column) = (registered.description, &registered.description.fields[field]);
         let claimed: HashSet<_> = coming.iter().filter_map(|row| loosely(row, &[field])).collect();
@@ -120,10 +136,11 @@ impl Transaction<'_> {
             // Leaving a long list out only rules out more values.
             if values.len() > SLACK { filter } else { filter.and(Filter::In(other, values.into_values().collect())) }
         });
-        let mut runs = Vec::from_iter(column.nullable.then(|| vec![Value::Null; rows.len()]));
+        let own = if let SpareValues::Any(own) = spare_values { Some(own) } else { None };
+        let mut runs = Vec::from_iter((column.nullable && own.is_some()).then(|| vec![Value::Null; rows.len()]));
         runs.extend(self.candidates(registered, field, (&rivals, rows), rows.len() + claimed.len() + SLACK)?);
         let unclaimed = HashSet::new();
-        for (mut run, claimed) in runs.into_iter().map(|run| (run, &claimed)).chain([(own, &unclaimed)]) {
+        for (mut run, claimed) in runs.into_iter().map(|run| (run, &claimed)).chain(own.map(|own| (own, &unclaimed))) {
             run.retain(|value| spare::suits(column, value) && registered.check_column(field, value).is_ok());
             let sought: Vec<_> = run.iter().filter(|value| !value.is_null()).map(|value| vec![value.clone()]).collect();
             let taken = self.rows(registered)?.select_among(
@@ -185,7 +202,7 @@ impl Transaction<'_> {
     /// Gives parked rows, as they were just read, their real values.
     pub(super) fn unpark(&self, description: &Description, rows: &mut [Record]) {
         for row in rows {
-            for parked in self.parked_fields(description, row).iter().rev() {
+            for parked in self.parked_fields(description, row).rev() {
                 if row[parked.field] == parked.spare {
                     row[parked.field] = parked.real.clone();
                 }
@@ -204,9 +221,16 @@ impl Transaction<'_> {
         stored
     }
 
-    fn parked_fields(&self, description: &Description, row: &Record) -> &[Parked] {
-        let parked = Some(&self.interim.parked).filter(|parked| !parked.is_empty());
-        let found = parked.and_then(|parked| parked.get(&(description.path, identity(&description.key_of(row)))));
-        found.map_or(&[], Vec::as_slice)
+    fn parked_fields(
+        &self,
+        description: &Description,
+        row: &Record,
+    ) -> impl DoubleEndedIterator<Item = &Parked> + use<'_> {
+        let all = [&self.handed_over, &self.interim.parked];
+        let name = all
+            .into_iter()
+            .any(|parked| !parked.is_empty())
+            .then(|| (description.path, identity(&description.key_of(row))));
+        all.map(|parked| parked.get(name.as_ref()?)).into_iter().flatten().flatten()
     }
 }

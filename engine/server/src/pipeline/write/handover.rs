@@ -1,0 +1,115 @@
+//! Unique values that move between the children of different parents.
+//!
+//! Each parent's children are a call of their own, so `swap` sees only siblings. Here the rows that hold a value which any
+//! child of the request wants are parked for the whole request.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use resource_core::error::Error;
+use resource_core::model::{Filter, Record, Role, values_at};
+use resource_sql::store::{Failed, Lock, RowChange, Select, identity};
+
+use super::Item;
+use super::request::Nested;
+use super::swap::SpareValues;
+use crate::pipeline::pending::Parked;
+use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction};
+
+/// The children that different parents give for one resource.
+type Cousins<'a> = Vec<&'a Nested>;
+
+fn gather<'a>(items: impl IntoIterator<Item = &'a Item>, all: &mut Vec<Cousins<'a>>) {
+    for nested in items.into_iter().flat_map(|item| &item.children).filter(|nested| !nested.hop.is_link) {
+        match all.iter_mut().find(|own| own[0].hop.to == nested.hop.to) {
+            Some(cousins) => cousins.push(nested),
+            None => all.push(vec![nested]),
+        }
+        gather(&nested.write.items, all);
+    }
+}
+
+/// The unique sets whose values can pass from one parent's child to another's.
+fn shared_sets(cousins: &Cousins<'_>) -> Vec<Vec<usize>> {
+    let (description, table) = (cousins[0].hop.to, cousins[0].registered.table().filter(|_| cousins.len() > 1));
+    let is_per_parent = |set: &Vec<usize>| cousins.iter().all(|own| own.hop.on.iter().all(|field| set.contains(field)));
+    let has_data = |set: &Vec<usize>| set.iter().any(|&field| description.fields[field].role == Role::Data);
+    table.into_iter().flat_map(|table| table.unique_sets()).filter(|set| has_data(set) && !is_per_parent(set)).collect()
+}
+
+impl Transaction<'_> {
+    /// Runs `write`, which writes `items` with their children.
+    pub(super) fn with_handovers<R>(
+        &mut self,
+        items: &[&Item],
+        write: impl Fn(&mut Self) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let mut all = Vec::new();
+        gather(items.iter().copied(), &mut all);
+        all.retain(|cousins| !shared_sets(cousins).is_empty());
+        if all.is_empty() {
+            return write(self);
+        }
+        let taken = match self.atomically(&write) {
+            Err(error) if Retry::of(&error) == Some(Retry::Taken) => error,
+            outcome => return outcome,
+        };
+        let outer = std::mem::take(&mut self.handed_over);
+        let parked = all.iter().map(|cousins| self.park_holders(cousins)).collect::<Result<Vec<_>, _>>();
+        let outcome = parked.and_then(|parked| {
+            let value = write(self)?;
+            match all.iter().zip(parked).try_for_each(|(cousins, rows)| self.put_back(&cousins[0].registered, rows)) {
+                // The first error has the place of the row that wanted the value.
+                Err(error) if Retry::of(&error) == Some(Retry::Taken) => Err(taken),
+                outcome => outcome.map(|()| value),
+            }
+        });
+        self.handed_over = outer;
+        outcome
+    }
+
+    /// Returns the rows that it has parked.
+    fn park_holders(&mut self, cousins: &Cousins<'_>) -> Result<Vec<Record>, Error> {
+        let (registered, sets) = (Arc::clone(&cousins[0].registered), shared_sets(cousins));
+        let (description, mut all) = (registered.description, HashMap::new());
+        let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
+        let select = Select::new(self.context.visible(&registered, Deleted::Hide)?).only(description, fields);
+        let (actions, items): (Vec<_>, Vec<&Item>) =
+            cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.action, item))).unzip();
+        let old = self.rows_matching(&registered, &items, description.key, select.clone())?;
+        let each = actions.into_iter().zip(&items).zip(&old);
+        let new: Vec<_> = each.map(|((action, item), old)| self.predict_row(description, action, item, old)).collect();
+        for set in &sets {
+            let wanted = |(new, old): (&Record, &Option<Record>)| {
+                values_at(new, set)
+                    .filter(|values| old.as_ref().and_then(|old| values_at(old, set)).as_ref() != Some(values))
+            };
+            let wanted: Vec<_> = new.iter().zip(&old).filter_map(wanted).collect();
+            let holders =
+                self.select_equal(&registered, &Select { lock: Lock::Update, ..select.clone() }, set, &wanted)?;
+            let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
+            let fields = set.iter().copied().filter(|&field| description.fields[field].role == Role::Data);
+            let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };
+            let parked = self.park_rows(&registered, (set, field), &holders, (&new, SpareValues::Recognizable))?;
+            for (row, parked) in holders.into_iter().zip(parked.into_iter().flatten()) {
+                let key = identity(&description.key_of(&row));
+                let entry = self.handed_over.entry((description.path, key.clone())).or_default();
+                entry.push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
+                all.insert(key, row);
+            }
+        }
+        Ok(all.into_values().collect())
+    }
+
+    /// Gives their values back to the parked rows that the request has not written.
+    fn put_back(&mut self, registered: &RegisteredResource, rows: Vec<Record>) -> Result<(), Error> {
+        let description = registered.description;
+        let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
+        let stored = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
+        let mut real = stored.clone();
+        self.unpark(description, &mut real);
+        let changes = stored.iter().zip(&real).filter(|(old, new)| old != new).map(|(old, new)| RowChange { old, new });
+        let changes: Vec<_> = changes.collect();
+        self.rows(registered)?.update(&changes, &[]).map(drop).map_err(|Failed(_, error)| error)
+    }
+}

@@ -16,6 +16,7 @@ mod aggregates;
 mod bodies;
 mod bulk;
 mod bulk_hooks;
+mod by_condition;
 mod cache;
 mod cascades;
 mod child_changes;

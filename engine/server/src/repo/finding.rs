@@ -8,10 +8,10 @@ use resource_core::value::{FieldType, FieldValue, IntoField, Value};
 use super::{Query, Repo, TransactionRepo};
 use crate::pipeline::{Listing, Position, RegisteredResource, Transaction};
 
-const ROWS_PER_BATCH: u32 = 500;
+pub(super) const ROWS_PER_BATCH: u32 = 500;
 
 /// The size is ours, so the resource's `page_size` does not bound it.
-fn uncounted(listing: Listing, size: u32) -> Listing {
+pub(super) fn uncounted(listing: Listing, size: u32) -> Listing {
     Listing { size: Some(size), count: Some(false), is_export: true, ..listing }
 }
 

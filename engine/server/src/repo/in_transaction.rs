@@ -7,16 +7,14 @@ use std::sync::Arc;
 use resource_core::caller::Caller;
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
-use resource_core::model::{Condition, Record, Resource, ToMany, from_record, from_written, to_record};
+use resource_core::model::{Condition, Record, Resource, ToMany, from_record, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 use resource_sql::store::Lock;
 
 use super::{Query, Terms, Upserted, writes};
 use crate::Summary;
-use crate::pipeline::{
-    Action, Deleted, Item, Preconditions, RegisteredResource, Transaction, Write, Written, not_found,
-};
+use crate::pipeline::{Action, Deleted, RegisteredResource, Transaction, Write, Written, not_found};
 
 impl<'a> Transaction<'a> {
     /// The repository of `T` within this transaction, acting as the transaction's caller.
@@ -68,9 +66,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
 
     /// See [`Repo::list`](crate::Repo::list).
     pub fn list(&mut self, query: impl Into<Query<T>>) -> Result<Page<T>, Error> {
-        self.run(|transaction, registered| transaction.list(registered, &query.into().listing))?
-            .map(from_record)
-            .transpose()
+        self.run(|transaction, registered| query.into().page_in(transaction, registered))?.map(from_record).transpose()
     }
 
     /// Every row that `relation` leads to from `row`, as far as the caller can see them, in their own order.
@@ -159,11 +155,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     ) -> Result<T, Error> {
         let description = T::description();
         let old = self.run(|transaction, registered| transaction.lock_to_update(registered, &key))?;
-        let old = old.ok_or_else(|| not_found(description))?;
-        let mut row: T = from_written(old)?;
-        let old = to_record(&row);
-        change(&mut row).map_err(|error| description.with_wire_names(error))?;
-        let item = Item::of_changes(description, &old, to_record(&row)).with_preconditions(Preconditions::ANY);
+        let item = writes::changed(old.ok_or_else(|| not_found(description))?, change)?;
         writes::one(self.write(Write::one(Action::Update(Mode::Assign), item))?)
     }
 

@@ -1,6 +1,7 @@
 //! Typed repositories: the pipeline, for your own handlers and jobs.
 
 mod actions;
+mod by_condition;
 mod finding;
 mod history;
 mod in_transaction;
@@ -124,17 +125,18 @@ assert_eq!(books.get(2).await.unwrap_err().code(), "not_found");
         self.find(key).await?.ok_or_else(|| not_found(T::description()))
     }
 
-    /// One page of the rows that a [`Query`] or a [`Condition`] asks for.
+    /// One page of the rows that a [`Query`] or a [`Condition`] asks for. For every row, see [`Self::all`].
+    ///
+    /// A condition alone gives the first page, and logs a warning if there are more rows.
     ///
     #[doc = example!(r#"
-// A condition alone gives the first page of its rows.
-let page = books.list(Book::fields().pages.gte(400)).await?;
+let page = books.list(Query::new().filter(Book::fields().pages.gte(400)).size(10)).await?;
 assert_eq!((page.items.len(), page.total), (1, Some(1)));
 "#)]
     pub async fn list(&self, query: impl Into<Query<T>>) -> Result<Page<T>, Error> {
-        let listing = query.into().listing;
+        let query = query.into();
         let page =
-            self.context.read(self.registered()?, move |reader, registered| reader.list(registered, &listing)).await?;
+            self.context.read(self.registered()?, move |reader, registered| query.page_in(reader, registered)).await?;
         page.map(from_record).transpose()
     }
 

@@ -3,9 +3,11 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use resource_core::model::{Condition, Sort};
+use resource_core::error::Error;
+use resource_core::model::{Condition, Record, Sort};
+use resource_core::page::Page;
 
-use crate::pipeline::{Deleted, Listing, Position};
+use crate::pipeline::{Deleted, Listing, Position, RegisteredResource, Transaction};
 
 /// What [`Repo::list`](crate::Repo::list) should find. By default: the first page of all rows, in
 /// the resource's own order.
@@ -18,17 +20,32 @@ assert_eq!(books.list(query).await?.items[0].title, "Emma");
 #[must_use]
 pub struct Query<T> {
     pub(super) listing: Listing,
+    /// It is a condition alone, whose author may expect all its rows.
+    is_bare: bool,
     resource: PhantomData<fn() -> T>,
 }
 
 impl<T> Query<T> {
     /// The default query.
     pub fn new() -> Self {
-        Self { listing: Listing::default(), resource: PhantomData }
+        Self::of(Listing::default())
     }
 
     pub(crate) fn of(listing: Listing) -> Self {
-        Self { listing, resource: PhantomData }
+        Self { listing, is_bare: false, resource: PhantomData }
+    }
+
+    pub(super) fn page_in(
+        &self,
+        transaction: &mut Transaction<'_>,
+        registered: &RegisteredResource,
+    ) -> Result<Page<Record>, Error> {
+        let page = transaction.list(registered, &self.listing)?;
+        if self.is_bare && self.listing.size.is_none() && page.next.is_some() {
+            let (resource, rows) = (registered.description.name, page.items.len());
+            tracing::warn!(target: "resource_runtime::repo", resource, rows, "`list` gave only the first page of a condition's rows; use `all` for every row, or a `Query` with a `size`");
+        }
+        Ok(page)
     }
 
     /// Adds a condition. All must hold.
@@ -51,19 +68,19 @@ impl<T> Query<T> {
 
     /// The page, from 1.
     pub fn page(mut self, page: u64) -> Self {
-        self.listing.position = Position::Page(page);
+        (self.listing.position, self.is_bare) = (Position::Page(page), false);
         self
     }
 
     /// Starts after this many rows.
     pub fn offset(mut self, offset: u64) -> Self {
-        self.listing.position = Position::Offset(offset);
+        (self.listing.position, self.is_bare) = (Position::Offset(offset), false);
         self
     }
 
     /// Goes on from the `next` of a page of the same query.
     pub fn cursor(mut self, next: impl Into<String>) -> Self {
-        self.listing.position = Position::Cursor(next.into());
+        (self.listing.position, self.is_bare) = (Position::Cursor(next.into()), false);
         self
     }
 
@@ -94,13 +111,13 @@ impl<T> Default for Query<T> {
 
 impl<T> From<Condition<T>> for Query<T> {
     fn from(condition: Condition<T>) -> Self {
-        Self::new().filter(condition)
+        Self { is_bare: true, ..Self::new().filter(condition) }
     }
 }
 
 impl<T> Clone for Query<T> {
     fn clone(&self) -> Self {
-        Self { listing: self.listing.clone(), resource: PhantomData }
+        Self { listing: self.listing.clone(), ..*self }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use resource_core::error::Error;
 use resource_core::model::input::InputRow;
-use resource_core::model::{Input, Resource, from_written, given_slots};
+use resource_core::model::{Input, Record, Resource, from_written, given_slots, to_record};
 use resource_core::value::{IntoField, Value};
 
 use crate::pipeline::{Action, Item, Preconditions, Write, Written};
@@ -51,6 +51,17 @@ fn keyed<I: Input>(id: impl IntoField<KeyOf<I>>, body: &I) -> Item {
 
 pub(super) fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
     Item::empty(T::description()).with_key(T::description(), key::<T>(id)).with_preconditions(Preconditions::ANY)
+}
+
+/// What `change` makes of a row that is locked.
+pub(super) fn changed<T: Resource>(
+    old: Record,
+    change: impl FnOnce(&mut T) -> Result<(), Error>,
+) -> Result<Item, Error> {
+    let (description, mut row) = (T::description(), from_written::<T>(old)?);
+    let old = to_record(&row);
+    change(&mut row).map_err(|error| description.with_wire_names(error))?;
+    Ok(Item::of_changes(description, &old, to_record(&row)).with_preconditions(Preconditions::ANY))
 }
 
 pub(crate) fn create(body: &impl Input) -> Write {

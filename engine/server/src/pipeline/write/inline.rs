@@ -17,7 +17,7 @@ use super::{Action, Item, ParentRow, Preconditions};
 use crate::pipeline::{Deleted, RegisteredResource, Transaction};
 
 /// How far up a tree the parents are locked first. Those above are locked when they are written.
-const MOST_LEVELS: usize = 8;
+pub(super) const MOST_LEVELS: usize = 8;
 
 impl Transaction<'_> {
     /// Every write locks a parent before its children, so that two do not deadlock.
@@ -43,7 +43,7 @@ impl Transaction<'_> {
         self.lock_parents_of(registered, &rows, MOST_LEVELS)
     }
 
-    fn lock_parents_of(
+    pub(super) fn lock_parents_of(
         &mut self,
         registered: &RegisteredResource,
         rows: &[Record],

@@ -7,6 +7,7 @@
 mod action;
 mod admit;
 mod backlog;
+mod by_condition;
 mod call;
 mod cascade_graph;
 mod children;

@@ -11,7 +11,7 @@ use crate::pipeline::cursor::Keyset;
 use crate::pipeline::{RegisteredResource, Transaction};
 
 /// Each page may cost the database a pass over all the rows that are left, so pages are long.
-const ROWS_PER_PAGE: usize = 10_000;
+pub(super) const ROWS_PER_PAGE: usize = 10_000;
 const PARENTS_PER_PAGE: usize = 500;
 pub(super) const WHOLE_ROWS_AT_ONCE: usize = 100;
 

@@ -31,7 +31,7 @@ impl Context {
     }
 
     /// Names the field of a constraint that waited for the commit.
-    pub(super) fn explained(&self, registered: &RegisteredResource, error: Error, place: (bool, &str)) -> Error {
+    pub(crate) fn explained(&self, registered: &RegisteredResource, error: Error, place: (bool, &str)) -> Error {
         match registered.table() {
             Some(table) => table.explain_at_commit(error, place, &self.unreadable_fields(registered.description)),
             None => error,

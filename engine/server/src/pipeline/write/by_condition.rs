@@ -1,0 +1,121 @@
+//! Writing all the rows that meet a condition, however many: keys a page at a time, and whole rows a few at a time.
+
+use std::sync::Arc;
+
+use resource_core::error::Error;
+use resource_core::model::input::Mode;
+use resource_core::model::{Filter, Order, Record};
+use resource_sql::store::{Lock, Select};
+
+use super::inline::MOST_LEVELS;
+use super::order::children_first;
+use super::pages::{ROWS_PER_PAGE, without_data};
+use super::{Action, Item, Write};
+use crate::pipeline::cursor::Keyset;
+use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction};
+
+impl Transaction<'_> {
+    /// Returns how many rows there were.
+    pub(crate) fn delete_where(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        condition: Filter,
+    ) -> Result<u64, Error> {
+        let description = registered.description;
+        self.write_where(registered, (Action::Delete, condition), |row| {
+            Ok(Item::by_key(description, description.key_of(&row)))
+        })
+    }
+
+    /// `change` gives what to make of a whole row, which is locked. Returns how many rows there were.
+    pub(crate) fn update_where(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        condition: Filter,
+        change: impl FnMut(Record) -> Result<Item, Error>,
+    ) -> Result<u64, Error> {
+        self.write_where(registered, (Action::Update(Mode::Assign), condition), change)
+    }
+
+    fn write_where(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        (action, condition): (Action, Filter),
+        mut item_for: impl FnMut(Record) -> Result<Item, Error>,
+    ) -> Result<u64, Error> {
+        let description = registered.description;
+        action.verbs().iter().try_for_each(|&verb| self.context.authorize(description, verb))?;
+        let matching =
+            self.context.visible(registered, Deleted::Hide)?.and(self.context.secured(description, condition)?);
+        // From the greatest key down, so that the rows which hooks add meanwhile are not reached.
+        let order: Vec<_> = description.key.iter().map(|&field| Order::new(field, true)).collect();
+        let fields = description.key.iter().map(|&field| description.fields[field]).collect();
+        let keyset = Keyset { description, order: &order, fields };
+        let mut work = |own: &mut Self| {
+            let (mut count, mut rest, mut waiting) = (0, Some(Filter::EVERYTHING), Vec::new());
+            while let Some(after) = rest {
+                let select = without_data(registered, matching.clone().and(after), Lock::None);
+                let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
+                let page = own.rows(registered)?.select(&select)?;
+                rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
+                let rows = own.lock_page(registered, action, &matching, page)?;
+                count += rows.len() as u64;
+                own.in_batches(registered, (rows.into_iter().map(|row| ((), row)), None), |own, _, rows| {
+                    let items = rows.into_iter().filter(|row| !description.is_deleted(row)).map(&mut item_for);
+                    own.write_or_wait(registered, Write::of(action, items.collect::<Result<_, _>>()?), &mut waiting)
+                })?;
+            }
+            if !waiting.is_empty() {
+                own.write_prepared(registered, &Write::of(action, waiting))?;
+            }
+            Ok(count)
+        };
+        // A parent's version then moves once, and not for each batch.
+        if registered.inline_parents.is_empty() { work(self) } else { self.settling(work) }
+    }
+
+    /// Those of `page` that still match once they are locked, in the order in which they can be written.
+    fn lock_page(
+        &mut self,
+        registered: &RegisteredResource,
+        action: Action,
+        matching: &Filter,
+        page: Vec<Record>,
+    ) -> Result<Vec<Record>, Error> {
+        let description = registered.description;
+        let keys: Vec<_> = page.iter().rev().map(|row| description.key_of(row)).collect();
+        self.lock_parents_of(registered, &page, MOST_LEVELS)?;
+        let lock = if action == Action::Delete { Lock::Delete } else { Lock::Update };
+        let select = without_data(registered, matching.clone(), lock);
+        let mut rows = self.rows(registered)?.select_among(&select, description.key, &keys)?;
+        // A statement that has waited for a lock still sees other tables as they were before.
+        if !matching.is_local() {
+            let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
+            rows = self.rows(registered)?.select_among(&select, description.key, &keys)?;
+        }
+        if action != Action::Delete {
+            return Ok(rows);
+        }
+        Ok(children_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())
+    }
+
+    /// A batch may want a unique value that a later one gives up. It then waits, to be written with all the others that do.
+    fn write_or_wait(
+        &mut self,
+        registered: &Arc<RegisteredResource>,
+        mut write: Write,
+        waiting: &mut Vec<Item>,
+    ) -> Result<(), Error> {
+        if write.items.is_empty() {
+            return Ok(());
+        }
+        self.context.admit_up_to(registered, &mut write, usize::MAX)?;
+        self.prepare_blocking(registered, &mut write)?;
+        let may_wait = registered.table().is_some() && waiting.len() + write.items.len() <= ROWS_PER_PAGE;
+        match self.write_prepared(registered, &write) {
+            Err(error) if may_wait && Retry::of(&error) == Some(Retry::Taken) => waiting.append(&mut write.items),
+            outcome => drop(outcome?),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,92 @@
+//! All the rows that meet a condition, and not one page of them.
+
+use resource_core::error::Error;
+use resource_core::model::{Condition, Resource, from_record};
+use resource_core::value::size;
+
+use super::finding::{ROWS_PER_BATCH, uncounted};
+use super::{Query, Repo, TransactionRepo, writes};
+use crate::pipeline::{Listing, Position, RegisteredResource, Transaction};
+
+impl Transaction<'_> {
+    fn every_row<T: Resource>(&mut self, registered: &RegisteredResource, listing: Listing) -> Result<Vec<T>, Error> {
+        let (mut listing, mut all) = (uncounted(listing, ROWS_PER_BATCH), Vec::new());
+        let mut budget = self.context.registry.limits.loading();
+        loop {
+            let page = self.list(registered, &listing)?;
+            budget.spend(size::of_rows(&page.items))?;
+            page.items.into_iter().try_for_each(|record| from_record(record).map(|row| all.push(row)))?;
+            let Some(next) = page.next else { return Ok(all) };
+            listing.position = Position::Cursor(next);
+        }
+    }
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> Repo<T> {
+    /// Every row of a [`Query`] or a [`Condition`], in its order. Its `size` is of no account.
+    ///
+    /// More than one request may hold in memory is a 413, and never a part of the rows. [`Self::stream`] has no such limit.
+    ///
+    #[doc = example!(r#"
+assert_eq!(books.all(Book::fields().pages.gte(400)).await?.len(), 1);
+"#)]
+    pub async fn all(&self, query: impl Into<Query<T>>) -> Result<Vec<T>, Error> {
+        let listing = query.into().listing;
+        self.context
+            .read(self.registered()?, move |reader, registered| reader.every_row(registered, listing.clone()))
+            .await
+    }
+
+    /// Like [`Self::update`] for every row that meets `condition`: all or nothing. Returns how many there were.
+    ///
+    #[doc = example!(r#"
+let add_a_page = |book: &mut Book| {
+    book.pages += 1;
+    Ok(())
+};
+assert_eq!(books.update_where(Book::fields().pages.gte(400), add_a_page).await?, 1);
+"#)]
+    pub async fn update_where<F>(&self, condition: Condition<T>, mut change: F) -> Result<u64, Error>
+    where
+        F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
+    {
+        self.write_with(move |transaction| transaction.repo::<T>().update_where(condition.clone(), &mut change)).await
+    }
+
+    /// Like [`Self::delete`] for every row that meets `condition`: all or nothing. Returns how many there were.
+    ///
+    #[doc = example!(r#"
+assert_eq!(books.delete_where(Book::fields().pages.gte(400)).await?, 1);
+"#)]
+    pub async fn delete_where(&self, condition: Condition<T>) -> Result<u64, Error> {
+        let registered = self.registered()?;
+        let work = move |transaction: &mut Transaction<'_>| transaction.repo::<T>().delete_where(condition.clone());
+        let outcome = self.context.transact(Some(registered), work).await;
+        outcome.map_err(|error| self.context.explained(registered, error, (true, "")))
+    }
+}
+
+#[allow(clippy::missing_errors_doc)]
+impl<T: Resource> TransactionRepo<'_, '_, T> {
+    /// See [`Repo::all`]. It does not lock the rows.
+    pub fn all(&mut self, query: impl Into<Query<T>>) -> Result<Vec<T>, Error> {
+        self.run(|transaction, registered| transaction.every_row(registered, query.into().listing))
+    }
+
+    /// See [`Repo::update_where`].
+    pub fn update_where(
+        &mut self,
+        condition: Condition<T>,
+        mut change: impl FnMut(&mut T) -> Result<(), Error>,
+    ) -> Result<u64, Error> {
+        self.in_savepoint(|transaction, registered| {
+            transaction.update_where(registered, condition.filter, |row| writes::changed(row, &mut change))
+        })
+    }
+
+    /// See [`Repo::delete_where`].
+    pub fn delete_where(&mut self, condition: Condition<T>) -> Result<u64, Error> {
+        self.in_savepoint(|transaction, registered| transaction.delete_where(registered, condition.filter))
+    }
+}

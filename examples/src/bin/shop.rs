@@ -32,7 +32,8 @@ impl Customer {
 /// Something for sale.
 #[derive(Resource)]
 #[resource(access(read = anyone, write = role("staff")))]
-#[resource(history, action(restock, with = Self::restock, input = Delivery))]
+// Its history tells who ordered how many, so visitors may not read it.
+#[resource(history(access = role("staff")), action(restock, with = Self::restock, input = Delivery))]
 #[resource(display = "{name}")]
 struct Product {
     id: i64,

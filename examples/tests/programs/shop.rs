@@ -35,6 +35,11 @@ fn an_order_goes_from_a_draft_to_a_parcel() {
     assert_eq!(staff.send("POST", "/api/orders/1/ship", json!({"tracking": " ab12 "})).1["tracking"], "AB12");
     assert_eq!((act(&ann, "cancel"), &ann.get("/api/products/1")["stock"]), (409, &json!(17)));
     assert_eq!(ann.get("/api/customers/1")["turnover"], "10.00");
+    let mut visitor = shop(&folder, "");
+    visitor.token = None;
+    for path in ["/api/products/1/history", "/api/products:changes", "/api/products/1?as_of=1"] {
+        assert_eq!([&visitor, &bob, &staff].map(|who| who.send("GET", path, Value::Null).0), [401, 403, 200], "{path}");
+    }
     let sales = staff.get("/api/orders:aggregate?group=status&measure=count,sum:total");
     assert_eq!(sales["items"], json!([{"status": "shipped", "count": 1, "sum_total": "10.00"}]));
 }

@@ -17,6 +17,7 @@ mod bodies;
 mod bulk;
 mod bulk_hooks;
 mod by_condition;
+mod bypasses;
 mod cache;
 mod cascades;
 mod child_changes;

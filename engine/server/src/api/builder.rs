@@ -299,6 +299,7 @@ impl ApiBuilder {
     pub fn build(mut self) -> Result<Api, SetupError> {
         self = self.run_command_line();
         let spec = self.spec()?;
+        self.warn_of_bypasses();
         let is_postgres = |database: &Database| database.pool().dialect() == Dialect::Postgres;
         let has_postgres =
             self.resources.iter().any(|(_, own)| matches!(own, Location::Database(database) if is_postgres(database)));

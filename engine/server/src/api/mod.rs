@@ -2,6 +2,7 @@
 
 mod assemble;
 mod builder;
+mod bypasses;
 mod check;
 mod command;
 mod extract;

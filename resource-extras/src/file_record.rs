@@ -35,7 +35,7 @@ pub struct File {
 }
 
 impl File {
-    fn own(caller: &Caller) -> Condition<Self> {
+    pub(crate) fn own(caller: &Caller) -> Condition<Self> {
         let file = Self::fields();
         file.owner.eq(caller.id().map(str::to_owned)).and(file.tenant.eq(caller.tenant().map(str::to_owned)))
     }

@@ -36,6 +36,7 @@ mod existing;
 mod expressions;
 mod failing_views;
 mod feed;
+mod file_access;
 mod files;
 mod groups;
 mod history;

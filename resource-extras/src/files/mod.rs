@@ -2,6 +2,8 @@
 //!
 //! Bytes are stored before their record and removed after it, so no record is ever without bytes.
 
+mod access;
+mod cleanup;
 mod download;
 mod upload;
 
@@ -56,6 +58,10 @@ pub struct Files {
     folder: Option<PathBuf>,
     max_bytes: u64,
     accepted: Vec<String>,
+    uploaded_by: Option<fn(&Caller) -> bool>,
+    managed_by: Option<fn(&Caller) -> bool>,
+    quota: Option<access::Quota>,
+    attachments: Vec<cleanup::Attachment>,
 }
 
 fn location(id: Uuid) -> Path {
@@ -69,7 +75,16 @@ fn store_failed(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> E
 impl Files {
     /// Keeps the bytes in `store`, each file under its id. Give it a bucket or a prefix of its own.
     pub fn new(store: impl ObjectStore) -> Self {
-        Self { store: Arc::new(store), folder: None, max_bytes: 100 << 20, accepted: Vec::new() }
+        Self {
+            store: Arc::new(store),
+            folder: None,
+            max_bytes: 100 << 20,
+            accepted: Vec::new(),
+            uploaded_by: None,
+            managed_by: None,
+            quota: None,
+            attachments: Vec::new(),
+        }
     }
 
     /// Keeps the bytes in a folder, which is created if need be.
@@ -174,7 +189,8 @@ fn remove_unfinished(folder: &std::path::Path, min_age: Duration) -> std::io::Re
 
 impl Plugin for Files {
     fn install(&self, builder: ApiBuilder) -> ApiBuilder {
-        builder.resource::<File>().hooks(RemoveBytes(Arc::clone(&self.store)))
+        let builder = self.install_access(builder.resource::<File>().hooks(RemoveBytes(Arc::clone(&self.store))));
+        self.attachments.iter().fold(builder, |builder, attachment| attachment.0(builder))
     }
 
     fn routes(&self, resource: &'static Description) -> Vec<Route> {

@@ -25,7 +25,7 @@ const UNKNOWN_TYPE: &str = "application/octet-stream";
 
 impl Files {
     pub(super) async fn upload(&self, call: &mut Call<'_>) -> Result<HttpResponse, Error> {
-        call.check_create::<File>().await?;
+        self.check_upload(call).await?;
         let mut upload = Upload::start(call, self.max_bytes).await?;
         let name = upload.name.as_deref().map(plain_name).ok_or_else(|| {
             Error::new(

@@ -207,6 +207,12 @@ impl<T> Condition<T> {
         Self::new(Filter::Any(vec![Filter::Referred(true), unused.filter.and(Filter::Referred(false).negated())]))
     }
 
+    /// No row refers to it, not even a deleted one. Only the system learns of rows that are out of its sight.
+    #[doc(hidden)]
+    pub fn unreferred() -> Self {
+        Self::new(Filter::Referred(false).negated())
+    }
+
     /// Both hold.
     pub fn and(self, other: Self) -> Self {
         Self::new(self.filter.and(other.filter))

@@ -19,7 +19,9 @@ use crate::TransactionSettings;
 use crate::http::plugin::{ErasedPlugin, PluginRoute};
 use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi, OpenApi};
 use crate::limits::Limits;
-use crate::pipeline::{ErasedHooks, Hooks, IdempotencyKeys, Registry, SettingsOfCaller, TextCleaner, erase};
+use crate::pipeline::{
+    ErasedHooks, Hooks, IdempotencyKeys, ManagedRows, Registry, SettingsOfCaller, TextCleaner, erase,
+};
 
 /// Collects an API's parts, from [`Api::builder`].
 ///
@@ -44,6 +46,7 @@ pub struct ApiBuilder {
     pub(super) database: Database,
     pub(super) resources: Vec<(&'static Description, Location)>,
     pub(super) hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
+    pub(super) managed: Vec<ManagedRows>,
     pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
@@ -68,6 +71,7 @@ impl ApiBuilder {
             database,
             resources: Vec::new(),
             hooks: Vec::new(),
+            managed: Vec::new(),
             authenticator: None,
             allows_anonymous: false,
             creates_tables: false,
@@ -324,6 +328,7 @@ impl ApiBuilder {
             database,
             limits,
             text_cleaner,
+            managed,
             allows_anonymous,
             authenticator,
             shows_unreadable_as_null,
@@ -336,6 +341,7 @@ impl ApiBuilder {
                 resources,
                 limits,
                 text_cleaner,
+                managed,
                 allows_anonymous,
                 shows_unreadable_as_null,
                 transaction_settings,

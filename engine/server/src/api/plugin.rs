@@ -14,8 +14,9 @@ pub use crate::http::plugin::{Keys, References};
 
 use super::ApiBuilder;
 use crate::http::plugin::ErasedPlugin;
+use resource_core::caller::Caller;
 use resource_core::error::Error;
-use resource_core::model::Description;
+use resource_core::model::{Condition, Description, Resource};
 
 /// Routes for any resource. Give one to [`ApiBuilder::plugin`].
 #[allow(unused_variables)]
@@ -52,6 +53,13 @@ impl ApiBuilder {
         let mut builder = plugin.install(self);
         builder.plugins.push(Arc::new(plugin));
         builder
+    }
+
+    /// Lets a caller read and delete these rows of `T` too, beside those that its own rules allow.
+    #[doc(hidden)]
+    pub fn managing<T: Resource>(mut self, rows: impl Fn(&Caller) -> Condition<T> + Send + Sync + 'static) -> Self {
+        self.managed.push((T::description(), Box::new(move |caller| rows(caller).filter)));
+        self
     }
 }
 

@@ -34,6 +34,11 @@ impl Context {
             None if self.registry.allows_anonymous || self.link == Some(description) => Some(Filter::EVERYTHING),
             None => AccessRule::Authenticated.rows(&self.caller),
         };
+        let mut managed = self.registry.managed.iter().filter(|own| own.0 == description);
+        let rows = match managed.next().filter(|_| matches!(verb, Verb::Read | Verb::Delete)).zip(rows.as_ref()) {
+            Some(((_, more), rows)) => Some(Filter::Any(vec![rows.clone(), catch_panic(|| Ok(more(&self.caller)))?])),
+            None => rows,
+        };
         let verb = ["read", "create", "update", "delete", "restore"][verb as usize];
         self.as_rule(description, rows.ok_or_else(|| self.refusal(format!("{verb} `{}`", description.path)))?)
     }
@@ -132,7 +137,7 @@ impl Context {
         filter.resolve(
             description,
             &|hop| self.reachable(hop),
-            &|rows, _| self.referrers(rows, true),
+            &|rows, visibly| self.referrers(rows, visibly || !self.caller.is_system()),
             &|rows, member| self.rollup(rows, member),
         )
     }

@@ -48,7 +48,7 @@ pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
 pub(crate) use projection::Projection;
 pub(crate) use read::{Listing, Position, not_found};
-pub(crate) use registry::{Backing, RegisteredResource, Registry, TextCleaner};
+pub(crate) use registry::{Backing, ManagedRows, RegisteredResource, Registry, TextCleaner};
 pub(crate) use retry::Retry;
 pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;

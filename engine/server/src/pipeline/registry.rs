@@ -27,6 +27,9 @@ const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 /// What `ApiBuilder::clean_text` was given.
 pub(crate) type TextCleaner = Box<dyn Fn(&str) -> String + Send + Sync>;
 
+/// The rows of a resource that a plugin lets a caller read and delete.
+pub(crate) type ManagedRows = (&'static Description, Box<dyn Fn(&Caller) -> Filter + Send + Sync>);
+
 /// An API without its HTTP parts.
 pub(crate) struct Registry {
     pub database: Database,
@@ -37,6 +40,7 @@ pub(crate) struct Registry {
     pub shows_unreadable_as_null: bool,
     pub transaction_settings: Option<SettingsOfCaller>,
     pub text_cleaner: Option<TextCleaner>,
+    pub managed: Vec<ManagedRows>,
     /// Each write has a clone until its `committed` hooks have run.
     pub unfinished: Arc<()>,
     pub idempotency_keys: Option<IdempotencyKeys>,

@@ -22,7 +22,7 @@ async fn main() -> examples::Outcome {
         .resource::<BookPrice>()
         .resource::<BookGenre>()
         .hooks(rules::KeepHomeCountry { alpha2: sample::HOME_COUNTRY })
-        .plugin(covers.max_bytes(10 << 20).accept(["image/*"]))
+        .plugin(covers.max_bytes(10 << 20).accept(["image/*"]).uploaded_by(|_| true).quota(10_000, 1 << 30))
         .plugin(Sheets::new())
         .plugin(Swagger::new())
         .document(OpenApi::new("Library", "1.0").merge(routes::document()))

@@ -77,6 +77,7 @@ mod repeats;
 mod replays;
 mod repository;
 mod round_trip;
+mod rounding;
 mod routes;
 mod row_order;
 mod rules;

@@ -113,7 +113,7 @@ fn new_constraints(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChan
             .map(|column| {
                 let value = rounded(&column.new.name).map_or_else(
                     || column.value(dialect),
-                    |scale| format!("ROUND({}, {scale})", column.value(dialect)),
+                    |scale| super::conversion::rounded(dialect, &column.value(dialect), scale),
                 );
                 let value = match table.remarked().filter(|(_, new)| *new == column.new) {
                     // Only whether the row is deleted matters here.

@@ -69,9 +69,20 @@ pub(super) fn rounding(from: &Type, to: &Type) -> Option<u32> {
     digits(from).zip(digits(to)).filter(|(old, new)| new.1 < old.1).map(|(_, new)| new.1)
 }
 
+/// Half away from zero. SQLite holds 1.005 as a float that is a little less, so its 15 exact digits are taken first. Any tool may run
+/// a migration, so this uses no function of ours.
+pub(super) fn rounded(dialect: Dialect, value: &str, scale: u32) -> String {
+    match dialect {
+        Dialect::Sqlite => format!(
+            "CASE WHEN typeof({value}) = 'real' THEN ROUND(CAST(printf('%.15g', {value} * 1e{scale}) AS REAL)) / 1e{scale} ELSE {value} END"
+        ),
+        _ => format!("ROUND({value}, {scale})"),
+    }
+}
+
 /// For a narrowing: the test that the value in `column` fits the new type.
 pub(super) fn fits(dialect: Dialect, column: &str, from: &Type, to: &Type) -> String {
-    let rounded = rounding(from, to).map_or_else(|| column.to_owned(), |scale| format!("ROUND({column}, {scale})"));
+    let rounded = rounding(from, to).map_or_else(|| column.to_owned(), |scale| rounded(dialect, column, scale));
     match (to, to.kind().integer_range()) {
         (_, Some((min, max))) if from.kind() == Kind::Text => match dialect {
             Dialect::Sqlite => format!(

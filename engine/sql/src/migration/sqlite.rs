@@ -111,7 +111,7 @@ fn rebuild(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
             return format!("CASE WHEN {} THEN {value} ELSE {mark} END", ddl::is_unmarked(SQLITE, old));
         }
         match column.old.and_then(|old| rounding(&old.ty, &column.new.ty)) {
-            Some(scale) => format!("ROUND({value}, {scale})"),
+            Some(scale) => super::conversion::rounded(SQLITE, &value, scale),
             None => value,
         }
     });

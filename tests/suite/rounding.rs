@@ -49,3 +49,35 @@ async fn a_migration_to_fewer_places_rounds_half_away_from_zero() {
     assert_eq!(stored.iter().map(|rate| rate.value).collect::<Vec<_>>(), expected.collect::<Vec<_>>());
     assert_eq!(Client::start(api, database).await.ids("/rates?value=1.01").await, json!([1]));
 }
+
+#[derive(Resource)]
+#[resource(has_many(quotes, resource = Quote, by = stock_id))]
+#[resource(aggregate(high, ty = Decimal, max = "quotes.price", decimal(scale = 2)))]
+#[resource(aggregate(low, ty = Decimal, min = "quotes.price", decimal(scale = 2)))]
+struct Stock {
+    id: i32,
+}
+
+#[derive(Resource)]
+struct Quote {
+    id: i32,
+    #[resource(belongs_to(stock, resource = Stock))]
+    stock_id: i32,
+    #[resource(decimal(precision = 10, scale = 4))]
+    price: Decimal,
+}
+
+#[actix_web::test]
+async fn an_extreme_is_found_sorted_and_grouped_as_it_is_shown() {
+    let client = serve!(Stock, Quote);
+    let prices = ["1.0140", "1.0050", "1.0049"].map(|price| json!({"quotes": [{"price": price}]}));
+    client.seed("/stocks", prices.into_iter().chain([json!({})]).collect()).await;
+    assert_eq!(client.column("/stocks", "high").await, json!(["1.01", "1.01", "1.00", null]));
+    for name in ["high", "low"] {
+        assert_eq!(client.ids(&format!("/stocks?{name}=1.01")).await, json!([1, 2]));
+        assert_eq!(client.ids(&format!("/stocks?{name}[gt]=1")).await, json!([1, 2]));
+        let sorted = client.walk(&format!("/stocks?size=1&sort={name}")).await;
+        assert_eq!(sorted.iter().map(|row| &row["id"]).collect::<Vec<_>>(), [3, 1, 2, 4]);
+        assert_eq!(client.column(&format!("/stocks:aggregate?group={name}"), "count").await, json!([1, 2, 1]));
+    }
+}

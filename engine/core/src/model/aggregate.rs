@@ -39,7 +39,7 @@ pub struct Calculation {
     pub field: Option<usize>,
     /// Of the result.
     pub kind: Kind,
-    /// The digits after the point that a decimal sum or average is rounded to.
+    /// The digits after the point that a decimal result is rounded to.
     pub scale: Option<u32>,
 }
 

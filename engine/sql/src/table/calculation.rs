@@ -7,7 +7,13 @@ use rust_decimal::Decimal;
 use super::Table;
 use super::column::{Form, TableColumn};
 use crate::database::Dialect;
-use crate::database::statement::{AVERAGE_FUNCTION, DECIMAL_ORDER_WIDTH, SUM_FUNCTION, Statement, respelling_function};
+use crate::database::statement::{
+    AVERAGE_FUNCTION, DECIMAL_ORDER_WIDTH, ROUND_FUNCTION, SUM_FUNCTION, Statement, respelling_function,
+};
+
+fn is_rounded(calculation: &Calculation) -> bool {
+    calculation.kind == Kind::Decimal && calculation.scale.is_some()
+}
 
 impl Table {
     /// The field in the one form in which its values compare.
@@ -33,8 +39,17 @@ impl Table {
             Statistic::CountDistinct => format!("COUNT(DISTINCT {})", self.operand(field)),
             Statistic::Sum => format!("COALESCE({}, {})", self.total(field, calculation), self.zero(calculation)),
             Statistic::Avg => self.total(field, calculation),
-            Statistic::Min => self.extreme(field, "MIN"),
-            Statistic::Max => self.extreme(field, "MAX"),
+            Statistic::Min => self.rounded(self.extreme(field, "MIN"), calculation),
+            Statistic::Max => self.rounded(self.extreme(field, "MAX"), calculation),
+        }
+    }
+
+    /// An extreme must compare as it is shown.
+    fn rounded(&self, extreme: String, calculation: &Calculation) -> String {
+        match (calculation.scale.filter(|_| is_rounded(calculation)), self.dialect) {
+            (None, _) => extreme,
+            (Some(scale), Dialect::Sqlite) => format!("{ROUND_FUNCTION}({extreme}, {scale})"),
+            (Some(scale), _) => format!("ROUND(CAST({extreme} AS DECIMAL(65, 30)), {scale})"),
         }
     }
 
@@ -42,10 +57,10 @@ impl Table {
     pub(super) fn result_column(&self, calculation: &Calculation, name: String) -> TableColumn {
         let plain = TableColumn::calculated(self.dialect, name, calculation.kind, calculation.empty().is_null());
         match (calculation.statistic, calculation.field.map(|field| &self.columns[field])) {
-            (Statistic::Min | Statistic::Max, Some(source)) if !source.declared.is_enum => {
+            (Statistic::Min | Statistic::Max, Some(source)) if !source.declared.is_enum && !is_rounded(calculation) => {
                 TableColumn { nullable: true, ..source.normalized(plain.name) }
             }
-            (Statistic::Sum | Statistic::Avg, _)
+            (Statistic::Sum | Statistic::Avg | Statistic::Min | Statistic::Max, _)
                 if (self.dialect, calculation.kind) == (Dialect::Sqlite, Kind::Decimal) =>
             {
                 TableColumn { form: Form::Digits, ..plain }

@@ -8,7 +8,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::sqlite::Raw;
 use crate::database::coerce::coerce;
-use crate::database::statement::{AVERAGE_FUNCTION, DECIMAL_ORDER_FUNCTION, SUM_FUNCTION};
+use crate::database::statement::{AVERAGE_FUNCTION, DECIMAL_ORDER_FUNCTION, ROUND_FUNCTION, SUM_FUNCTION};
 
 /// No decimal reads as this, so it ends as an error.
 const NO_NUMBER: &str = "NaN";
@@ -19,6 +19,12 @@ pub(super) fn register(connection: &mut SqliteConnection) -> QueryResult<()> {
     connection.register_aggregate_function::<Arguments, Nullable<Text>, _, _, Total<false>>(SUM_FUNCTION, behavior)?;
     connection
         .register_aggregate_function::<Arguments, Nullable<Text>, _, _, Total<true>>(AVERAGE_FUNCTION, behavior)?;
+    let round = |(Raw(stored), scale): (Raw, i32)| {
+        let number = decimal(stored)?
+            .round_dp_with_strategy(scale.unsigned_abs(), rust_decimal::RoundingStrategy::MidpointAwayFromZero);
+        Some(number.normalize().to_string())
+    };
+    connection.register_sql_function::<Arguments, Nullable<Text>, _, _, _>(ROUND_FUNCTION, behavior, round)?;
     connection.register_sql_function::<(Nullable<Text>,), Nullable<Text>, _, _, _>(
         DECIMAL_ORDER_FUNCTION,
         behavior,

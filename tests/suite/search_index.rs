@@ -180,3 +180,24 @@ async fn fifty_words_find_what_each_does() {
     let any = words.iter().map(|word| format!("title ends ' {word}'")).collect::<Vec<_>>().join(" or ");
     assert_eq!(client.column(&format!("/scanneds?filter={}", encode(&any)), "code").await, json!(["last"]));
 }
+
+#[actix_web::test]
+#[cfg_attr(not(feature = "postgres"), ignore = "needs PostgreSQL: scripts/test-databases")]
+async fn the_extension_may_be_in_a_schema_off_the_search_path() {
+    for by_migration in [false, true] {
+        let (database, folder) = (TestDatabase::on(Backend::Postgres), tempfile::tempdir().unwrap());
+        database.sql("CREATE SCHEMA \"Hosted Extensions\"; CREATE EXTENSION pg_trgm SCHEMA \"Hosted Extensions\"");
+        let builder = database.builder().resource::<Indexed>();
+        for words in ["new first", "run"].into_iter().filter(|_| by_migration) {
+            migration(&builder, folder.path(), words).unwrap();
+        }
+        let api = if by_migration { builder } else { builder.create_tables() }.build().unwrap();
+        assert_eq!(
+            database.lines("SELECT indexname::text AS line FROM pg_indexes WHERE indexdef LIKE '%gin_trgm_ops%'").len(),
+            2
+        );
+        let client = Client::start(api, database).await;
+        client.post("/indexeds", json!({"code": "a", "title": "Emma"})).await.is(201);
+        assert_eq!(client.total("/indexeds?q=emm").await, 1);
+    }
+}

@@ -127,10 +127,13 @@ pub(crate) fn create(dialect: Dialect, table: &TableSchema) -> Vec<String> {
         Dialect::Postgres => {
             let each = table.searched.iter().map(|column| {
                 let [index, column] = [&postgres_index(&table.name, column), column].map(|own| dialect.quote(own));
-                format!(
-                    "CREATE INDEX IF NOT EXISTS {index} ON {} USING gin (({column}::text) gin_trgm_ops)",
+                let start = format!(
+                    "CREATE INDEX IF NOT EXISTS {index} ON {} USING gin (({column}::text) ",
                     table.name.quoted(dialect)
-                )
+                );
+                // Hosted servers keep extensions in a schema that is off the search path.
+                let schema = "(SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_trgm')";
+                format!("DO $index$ BEGIN EXECUTE $start${start}$start$ || {schema} || '.gin_trgm_ops)'; END $index$")
             });
             ["CREATE EXTENSION IF NOT EXISTS pg_trgm".to_owned()].into_iter().chain(each).collect()
         }

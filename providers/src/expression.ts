@@ -4,9 +4,10 @@ import { Refusal } from "./refusal.js";
 
 const OF_LISTS: Record<string, string> = { eq: "in", ne: "nin" };
 
-/** A value in an expression. The API reads a quoted value by its field's type. */
-function literal(value: unknown): string {
+/** A value in an expression. The API reads a quoted value by its field's type, but as text at a path into JSON. */
+function literalOf(field: string, value: unknown): string {
   if (value === null) return "null";
+  if (field.includes(".") && (typeof value === "boolean" || Number.isFinite(value))) return JSON.stringify(value);
   return `'${String(value instanceof Date ? (value.toJSON() ?? value) : value).replaceAll("'", "''")}'`;
 }
 
@@ -15,5 +16,6 @@ export function comparison(field: string, operator: string, value: unknown): str
   if (!/^[\p{L}\p{N}_.-]+$/u.test(field)) throw new Refusal(400, `cannot filter by “${field}”`);
   const own = Array.isArray(value) ? (OF_LISTS[operator] ?? operator) : operator;
   const isList = ["in", "nin", "has_any", "has_all"].includes(own);
+  const literal = (one: unknown): string => literalOf(field, one);
   return `${field} ${own} ${isList || Array.isArray(value) ? `(${[value].flat().map(literal).join(", ")})` : literal(value)}`;
 }

@@ -146,6 +146,7 @@ fn of_newtype(field: &syn::Field, member: &Member, errors: &mut Errors) -> (Toke
         const KIND: __rt::Kind = __p::Probe::<#ty>::KIND;
         const REFINED: ::core::primitive::bool = __p::Probe::<#ty>::REFINED;
         const __READ_DOCUMENT: __p::Option<__p::ReadDocument> = __p::Probe::<#ty>::READ_DOCUMENT;
+        const __KIND_AT: fn(&[__p::String]) -> __p::Option<__rt::Kind> = __p::Probe::<#ty>::FIELD.kind_at;
 
         fn to_value(&self) -> __rt::Value {
             __p::Probe::<#ty>::erase(&self.#member)

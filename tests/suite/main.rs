@@ -49,6 +49,7 @@ mod inline_cascades;
 mod inline_masks;
 mod json_digits;
 mod json_patch;
+mod json_paths;
 mod keys;
 mod large;
 mod large_cascades;

@@ -64,6 +64,9 @@ pub struct Field {
     /// For a `Json<T>`: how it is read, and its schema if it has one.
     #[doc(hidden)]
     pub read_document: Option<ReadDocument>,
+    /// What its type has at a path into its JSON, if that is known.
+    #[doc(hidden)]
+    pub kind_at: fn(&[String]) -> Option<Kind>,
     #[doc(hidden)]
     pub schema: Option<fn() -> serde_json::Value>,
     #[doc(hidden)]
@@ -179,6 +182,7 @@ impl Field {
             rules: &[],
             refine: None,
             read_document: None,
+            kind_at: |_| None,
             schema: None,
             source: Source::Stored,
             is_list: false,

@@ -27,6 +27,7 @@ impl<T: FieldValue> Probe<T> {
     pub const FIELD: Field = Field {
         refine: if T::Plain::REFINED { Some(|value| T::restore(value.clone()).map(drop)) } else { None },
         read_document: Self::READ_DOCUMENT,
+        kind_at: T::Plain::__KIND_AT,
         ..Field::new(T::Plain::KIND, T::NULLABLE)
     };
     pub const READ_DOCUMENT: Option<ReadDocument> = T::Plain::__READ_DOCUMENT;

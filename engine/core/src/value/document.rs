@@ -75,6 +75,7 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> FieldType for Json
     const __READ_DOCUMENT: Option<ReadDocument> = Some(|document| {
         serde_json::to_value(read::<T>(document)?).map_err(|error| (String::new(), format!("is no JSON: {error}")))
     });
+    const __KIND_AT: fn(&[String]) -> Option<Kind> = super::document_kind::kind_at::<T>;
 
     /// A `T` that JSON cannot hold, such as a map with tuples for keys, gives a value that no write takes.
     fn to_value(&self) -> Value {

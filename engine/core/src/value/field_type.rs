@@ -53,6 +53,8 @@ pub trait FieldType: Sized + Send + Sync + 'static {
     /// For a `Json<T>`.
     #[doc(hidden)]
     const __READ_DOCUMENT: Option<ReadDocument> = None;
+    #[doc(hidden)]
+    const __KIND_AT: fn(&[String]) -> Option<Kind> = |_| None;
 
     /// The kind of a `Vec` of it. These three are here so that `u8` can have its own.
     #[doc(hidden)]

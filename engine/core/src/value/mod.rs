@@ -1,6 +1,7 @@
 //! Single values: their kinds, their Rust types, and their forms as text and JSON.
 
 mod document;
+mod document_kind;
 pub mod exact;
 mod field_type;
 mod identity;

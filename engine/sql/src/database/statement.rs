@@ -240,6 +240,8 @@ pub(crate) fn respelling_function(kind: Kind) -> Option<&'static str> {
 
 /// The SQLite function that rounds a decimal, half away from zero, and gives its digits.
 pub(crate) const ROUND_FUNCTION: &str = "resource_round";
+/// The SQLite function that gives the JSON at the end of some steps into a document.
+pub(crate) const NODE_FUNCTION: &str = "resource_node";
 /// The SQLite function that says whether two arrays in JSON have an item in common.
 pub(crate) const LIST_FUNCTION: &str = "resource_has_any";
 

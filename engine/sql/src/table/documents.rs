@@ -6,7 +6,7 @@ use resource_core::value::{Kind, Storage, Value, wire};
 use super::Table;
 use super::column::Form;
 use crate::database::Dialect;
-use crate::database::statement::{LIST_FUNCTION, Statement, operator};
+use crate::database::statement::{LIST_FUNCTION, NODE_FUNCTION, Statement, operator};
 
 impl Table {
     pub(super) fn write_has(&self, out: &mut Statement, field: usize, values: &[Value]) {
@@ -97,27 +97,57 @@ impl Table {
         }
     }
 
+    /// On PostgreSQL the value at a path, and elsewhere the arguments that lead `JSON_EXTRACT` to it. Digits name a member of
+    /// an object and an item of an array, whichever is there.
+    fn node_at(&self, field: usize, path: &[String]) -> Statement {
+        let (index, text) = (|step: &str| step.parse::<u16>().ok(), |text: &str| Value::Text(text.to_owned()));
+        let member = |step: &str| format!(".\"{step}\"");
+        let (mut node, has_digits) = (Statement::new(""), path.iter().any(|step| index(step).is_some()));
+        match self.dialect {
+            Dialect::Postgres => {
+                node.sql(if has_digits { "(jsonb_extract_path(" } else { "(" })
+                    .sql(&self.columns[field].name)
+                    .sql("::jsonb");
+                for step in path {
+                    node.sql(if has_digits { ", " } else { " -> " }).bind(Storage::Text, text(step)).sql("::text");
+                }
+                node.sql(if has_digits { "))" } else { ")" });
+            }
+            _ if !has_digits => {
+                let steps: String = path.iter().map(|step| member(step)).collect();
+                node.sql(&self.valid_json(field)).sql(", ").bind(Storage::Text, text(&format!("${steps}")));
+            }
+            Dialect::Sqlite => {
+                let steps = text(&serde_json::json!(path).to_string());
+                node.sql(NODE_FUNCTION)
+                    .sql("(")
+                    .sql(&self.columns[field].name)
+                    .sql(", ")
+                    .bind(Storage::Text, steps)
+                    .sql("), '$'");
+            }
+            Dialect::Mysql | Dialect::Mariadb => {
+                path.iter()
+                    .for_each(|step| _ = node.sql(&"JSON_EXTRACT(".repeat(1 + usize::from(index(step).is_some()))));
+                node.sql(&self.valid_json(field));
+                for step in path {
+                    node.sql(", ").bind(Storage::Text, text(&format!("${}", member(step))));
+                    // Two paths give an array of what they find. `[0]` would find any value that is no array, too.
+                    match index(step) {
+                        None => node.sql(")"),
+                        Some(0) => node.sql(", '$[*]'), '$[0]')"),
+                        Some(index) => node.sql(&format!(", '$[{index}]'), '$[0]')")),
+                    };
+                }
+                node.sql(", '$'");
+            }
+        }
+        node
+    }
+
     /// The value at a path if it is of `kind`, and otherwise null. With no kind, the name of its type.
     fn value_at(&self, (field, path): (usize, &[String]), kind: Option<Kind>) -> Statement {
-        let (index, text) = (|step: &str| step.parse::<u16>().ok(), |text: &str| Value::Text(text.to_owned()));
-        let mut node = Statement::new("");
-        if self.dialect == Dialect::Postgres {
-            node.sql("(").sql(&self.columns[field].name).sql("::jsonb");
-            for step in path {
-                match index(step) {
-                    Some(index) => node.sql(" -> ").bind(Storage::Integer, Value::Int(index.into())).sql("::int"),
-                    None => node.sql(" -> ").bind(Storage::Text, text(step)).sql("::text"),
-                };
-            }
-            node.sql(")");
-        } else {
-            let steps = path
-                .iter()
-                .map(|step| index(step).map_or_else(|| format!(".\"{step}\""), |index| format!("[{index}]")));
-            node.sql(&self.valid_json(field))
-                .sql(", ")
-                .bind(Storage::Text, text(&format!("${}", steps.collect::<String>())));
-        }
+        let node = self.node_at(field, path);
         // A `@` stands for the node.
         let [type_name, number, string, flag] = match self.dialect {
             Dialect::Postgres => ["jsonb_typeof@", "@::numeric", "@ #>> '{}'", "@::text"],

@@ -1,7 +1,7 @@
 //! From an operator and its values, as a client spells them, to a condition on one field.
 
 use resource_core::budget::check_limit;
-use resource_core::error::Error;
+use resource_core::error::{Error, catch_panic};
 use resource_core::model::suggest::{did_you_mean, quoted};
 use resource_core::model::{Description, Field, Filter, Path, Relation};
 use resource_core::value::{Kind, Value, text};
@@ -24,17 +24,23 @@ pub(super) struct ConditionReader<'a> {
 
 impl ConditionReader<'_> {
     /// The conditions on `description` that an operator makes of its values. `inside` are the steps into a JSON field.
+    /// `quoted` says of each value whether it was in quotes, where there can be any.
     pub(super) fn read(
         self,
         description: &'static Description,
         (path, inside): (&Path, &[String]),
         operator: Operator,
-        values: &[String],
+        (values, quoted): (&[String], &[bool]),
     ) -> Result<Vec<Filter>, Error> {
         let (registry, end) = (&self.names.context.registry, path.walk(description).1);
         let all = match inside.is_empty() {
             true => tests(end, path.field, operator, values, (&registry.limits, self.zone))?,
-            false => tests_inside((path.field, inside), operator, values, &registry.limits)?,
+            false => {
+                let kind = catch_panic(|| Ok((end.member(path.field).kind_at)(inside))).ok().flatten();
+                let kind_of = |at: usize| kind.or((quoted.get(at) == Some(&true)).then_some(Kind::Text));
+                let values: Vec<_> = values.iter().enumerate().map(|(at, value)| (value, kind_of(at))).collect();
+                tests_inside((path.field, inside), operator, &values, &registry.limits)?
+            }
         };
         let registered = registry.registered(end)?;
         Ok(all.into_iter().map(|test| along(description, path, registered.collated(test))).collect())
@@ -136,27 +142,30 @@ fn tests(
     }
 }
 
-/// A value in a document has no declared type. So what reads as a number or a flag equals that or its text, and is ordered as a number.
+/// What a value may be equal to. One of no known kind is also the number or flag that it reads as, though
+/// not with a leading zero, as a postcode has.
+fn readings(value: &str, kind: Option<Kind>) -> Vec<Value> {
+    let is_padded = matches!(value.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    let kinds = [Kind::Decimal, Kind::Bool].into_iter().filter(|&own| kind.map_or(!is_padded, |kind| kind == own));
+    kinds.filter_map(|kind| text::parse(kind, value).ok()).chain([Value::Text(value.to_owned())]).collect()
+}
+
+/// Each value comes with its kind, where its field's type or its quotes give one.
 fn tests_inside(
     (index, steps): (usize, &[String]),
     operator: Operator,
-    values: &[String],
+    values: &[(&String, Option<Kind>)],
     limits: &Limits,
 ) -> Result<Vec<Filter>, Error> {
     check_limit(values.len(), limits.filters, "values for a path into JSON")?;
     let within = |test| Filter::Within(index, steps.to_vec(), Box::new(test));
-    let readings = |value: &String| {
-        let typed = [Kind::Decimal, Kind::Bool].map(|kind| text::parse(kind, value).ok());
-        typed.into_iter().flatten().chain([Value::Text(value.clone())])
-    };
-    let among = |values: &[String]| within(Filter::In(0, values.iter().flat_map(readings).collect()));
-    let each = values.iter().map(|value| {
+    let among = || within(Filter::In(0, values.iter().flat_map(|&(value, kind)| readings(value, kind)).collect()));
+    let each = values.iter().map(|&(value, kind)| {
         Ok(match operator {
-            Operator::Compare(comparison) => within(Filter::Compare(
-                0,
-                comparison,
-                text::parse(Kind::Decimal, value).unwrap_or_else(|_| Value::Text(value.clone())),
-            )),
+            Operator::Compare(comparison) => {
+                let number = text::parse(Kind::Decimal, value).ok().filter(|_| kind != Some(Kind::Text));
+                within(Filter::Compare(0, comparison, number.unwrap_or_else(|| Value::Text(value.clone()))))
+            }
             Operator::Text(place) => {
                 check_search_length(value, limits).map(|()| within(Filter::Text(0, place, value.clone())))?
             }
@@ -166,8 +175,8 @@ fn tests_inside(
         })
     });
     match operator {
-        Operator::Equal | Operator::In => Ok(vec![among(values)]),
-        Operator::NotEqual | Operator::NotIn => Ok(vec![among(values).negated()]),
+        Operator::Equal | Operator::In => Ok(vec![among()]),
+        Operator::NotEqual | Operator::NotIn => Ok(vec![among().negated()]),
         _ => each.collect(),
     }
 }

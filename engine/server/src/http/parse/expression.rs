@@ -169,7 +169,7 @@ impl<'a> ExpressionParser<'a> {
         if matches!(name.as_str(), "" | "and" | "or") {
             return match operand.field.kind {
                 Kind::Bool if operand.field.relation().is_none() => {
-                    self.read(subject, &operand, (at, "eq"), &["true".to_owned()])
+                    self.read(subject, &operand, (at, "eq"), vec![("true".to_owned(), false)])
                 }
                 _ => Err(at.expected("an operator, such as `eq`")),
             };
@@ -188,7 +188,9 @@ impl<'a> ExpressionParser<'a> {
         operand: &Operand<'a>,
         (at, name): (Scanner<'a>, &str),
     ) -> Result<Filter, Error> {
-        let null = |parser: &Self, wanted: bool| parser.read(subject, operand, (at, "null"), &[wanted.to_string()]);
+        let null = |parser: &Self, wanted: bool| {
+            parser.read(subject, operand, (at, "null"), vec![(wanted.to_string(), false)])
+        };
         if name == "null" {
             let wanted = self.flag().unwrap_or(true);
             return null(self, wanted);
@@ -217,7 +219,7 @@ impl<'a> ExpressionParser<'a> {
         if operator == Operator::HasAll {
             self.spend(values.len().saturating_sub(1) * (1 + operand.path.relations.len()))?;
         }
-        let test = self.read(subject, operand, (start, name), &values)?;
+        let test = self.read(subject, operand, (start, name), values)?;
         Ok(match operator {
             _ if !has_null => test,
             Operator::In => Filter::Any(vec![test, null(self, true)?]),
@@ -230,11 +232,12 @@ impl<'a> ExpressionParser<'a> {
         subject: Subject<'a>,
         operand: &Operand<'a>,
         (at, name): (Scanner<'a>, &str),
-        values: &[String],
+        values: Vec<(String, bool)>,
     ) -> Result<Filter, Error> {
+        let (values, quoted): (Vec<_>, Vec<_>) = values.into_iter().unzip();
         operator_on(&operand.name, (operand.field, &operand.inside), name)
             .and_then(|operator| {
-                self.reader.read(subject.description, (&operand.path, &operand.inside), operator, values)
+                self.reader.read(subject.description, (&operand.path, &operand.inside), operator, (&values, &quoted))
             })
             .map(|tests| joined(tests, Filter::All))
             .map_err(|error| at.locate(error))
@@ -244,11 +247,13 @@ impl<'a> ExpressionParser<'a> {
         [true, false].into_iter().find(|flag| self.scanner.keyword(&flag.to_string()))
     }
 
+    /// A value, and whether it was in quotes.
+    fn value(&mut self, operand: &Operand<'a>) -> Result<(String, bool), Error> {
+        self.scanner.text()?.map_or_else(|| Ok((self.bare_value(operand)?, false)), |text| Ok((text, true)))
+    }
+
     /// A bare word is no text: it may have been meant for a field, and would then find the wrong rows.
-    fn value(&mut self, operand: &Operand<'a>) -> Result<String, Error> {
-        if let Some(text) = self.scanner.text()? {
-            return Ok(text);
-        }
+    fn bare_value(&mut self, operand: &Operand<'a>) -> Result<String, Error> {
         let (kind, word) = (operand.field.kind.item(), self.scanner.peek());
         if matches!(kind, Kind::Bool | Kind::Json)
             && let Some(flag) = self.flag()

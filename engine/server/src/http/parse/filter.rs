@@ -46,7 +46,7 @@ pub(super) fn filters(
     }
     for ((relations, field, inside, _), (operator, values)) in grouped {
         let path = Path { relations, field };
-        let tests = reader.read(description, (&path, &inside), operator, &values)?;
+        let tests = reader.read(description, (&path, &inside), operator, (&values, &[]))?;
         count += tests.len() * (1 + path.relations.len());
         check_limit(count, limits.filters, "filters")?;
         all.extend(tests);

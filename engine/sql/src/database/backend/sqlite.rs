@@ -19,7 +19,7 @@ use resource_core::value::{Kind, Storage, Value};
 
 use super::{Codec, Opening, Param, coerce, exact_float, integer, mismatch_error, stored_text};
 use crate::calendar::{Period, Shifts, Zone};
-use crate::database::statement::{LIST_FUNCTION, PERIOD_FUNCTION, respelling_function, search_function};
+use crate::database::statement::{LIST_FUNCTION, NODE_FUNCTION, PERIOD_FUNCTION, respelling_function, search_function};
 
 const STEPS_BETWEEN_CLOCK_CHECKS: NonZeroU32 = NonZeroU32::new(20_000).unwrap();
 
@@ -56,6 +56,11 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
         SqliteFunctionBehavior::DETERMINISTIC,
         has_any,
     )?;
+    connection.register_sql_function::<(Nullable<Text>, Text), Nullable<Text>, _, _, _>(
+        NODE_FUNCTION,
+        SqliteFunctionBehavior::DETERMINISTIC,
+        |(document, steps): (Option<String>, String)| node_at(&document?, &steps),
+    )?;
     register_periods(&mut connection)?;
     let stopwatch = Arc::clone(opening.stopwatch);
     connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {
@@ -82,6 +87,14 @@ fn register_respelling(connection: &mut SqliteConnection, kind: Kind) -> QueryRe
     } else {
         connection.register_sql_function::<(Nullable<Text>,), Text, _, _, _>(name, behavior, respell)
     }
+}
+
+fn node_at(document: &str, steps: &str) -> Option<String> {
+    let (document, steps): (serde_json::Value, Vec<String>) =
+        (serde_json::from_str(document).ok()?, serde_json::from_str(steps).ok()?);
+    let node =
+        steps.iter().try_fold(&document, |node, step| node.get(step).or_else(|| node.get(step.parse::<usize>().ok()?)));
+    node.map(ToString::to_string)
 }
 
 fn register_periods(connection: &mut SqliteConnection) -> QueryResult<()> {

@@ -32,6 +32,7 @@ mod dtos;
 mod encodings;
 mod erasure;
 mod error_codes;
+mod every_way;
 mod existing;
 mod expressions;
 mod failing_views;

@@ -6,6 +6,7 @@
 //! `CONCURRENCY_OPERATIONS` sets the length of the run, and `CONCURRENCY_SEED` its calls.
 
 mod model;
+mod orders;
 mod server;
 
 use std::collections::BTreeMap;
@@ -24,10 +25,6 @@ const CLIENTS: usize = 5;
 const ROUNDS_PER_GAME: usize = 20;
 const ROUNDS_BETWEEN_STALLS: usize = 500;
 
-fn setting(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
-
 /// A client of one server. A call that hangs fails the test.
 struct Peer {
     agent: ureq::Agent,
@@ -45,7 +42,8 @@ impl Peer {
     fn send(&self, tenant: i32, (method, path, body): (&str, String, Json)) -> (u16, String) {
         let request = ureq::http::Request::builder().method(method).uri(format!("{}{path}", self.url));
         let token = format!("Bearer {tenant}{}", if self.has_joins { "j" } else { "" });
-        let request = request.header("authorization", token).header("content-type", "application/json");
+        let media_type = if body[0]["op"].is_string() { "application/json-patch+json" } else { "application/json" };
+        let request = request.header("authorization", token).header("content-type", media_type);
         let answer = self.agent.run(request.body(body.to_string()).unwrap());
         let mut answer = answer.unwrap_or_else(|error| panic!("{method} {path} got no answer: {error}"));
         (answer.status().as_u16(), answer.body_mut().read_to_string().unwrap())

@@ -28,6 +28,11 @@ pub fn apply(
     configure(builder)
 }
 
+/// A number from the environment, for a longer or another run.
+pub fn setting(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
 #[track_caller]
 pub fn assert_says(message: impl ToString, expected: &str) {
     let message = message.to_string();

@@ -15,6 +15,7 @@ use crate::support::*;
 #[derive(Resource)]
 #[resource(access(read = authenticated, write = role("admin")), cache(seconds = 600))]
 #[resource(has_many(cards, resource = Card, by = board_id), computed(load, ty = i64, with = Self::load, needs = cards))]
+#[resource(history(erase = role("admin")))]
 #[resource(aggregate(card_count, count = "cards"), aggregate(pinned, count = "cards.memos", all_rows))]
 struct Board {
     id: Uuid,
@@ -38,6 +39,7 @@ impl Board {
 
 #[derive(Resource)]
 #[resource(access(read = authenticated, write = role("member", "admin")), related(board_name, ty = String, from = "board.name"))]
+#[resource(history)]
 #[resource(many_to_many(memos, resource = Memo, through = Pin, inline), action(shelve, with = Self::shelve, input = Shelf))]
 struct Card {
     id: Uuid,
@@ -62,7 +64,7 @@ impl Card {
 }
 
 #[derive(Resource)]
-#[resource(routes(list, get, create, delete))]
+#[resource(routes(list, get, create, delete), history(erase = authenticated))]
 struct Memo {
     id: Uuid,
     #[resource(tenant)]
@@ -80,6 +82,18 @@ struct Pin {
     memo_id: Uuid,
 }
 
+/// It looks at any tenant's board, as a careless hook does.
+struct Capacity;
+
+impl Hooks<Card> for Capacity {
+    fn before_create(&self, card: &mut Card, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        match transaction.repo::<Board>().as_system().get(card.board_id)?.budget {
+            Some(1) => Err(Error::conflict("the board is full")),
+            _ => Ok(()),
+        }
+    }
+}
+
 const TENANTS: [&str; 2] = ["a", "b"];
 const ROLES: [&str; 6] = ["admin", "admin", "admin", "admin", "member", "viewer"];
 
@@ -90,8 +104,12 @@ async fn world() -> Client {
         keys.key(format!("{tenant}-{role}"), Principal::new(role).tenant(tenant).role(role))
     });
     let database = TestDatabase::new();
-    let builder =
-        Api::builder(database.connect()).resource::<Board>().resource::<Card>().resource::<Memo>().resource::<Pin>();
+    let builder = Api::builder(database.connect())
+        .resource::<Board>()
+        .resource::<Card>()
+        .resource::<Memo>()
+        .resource::<Pin>()
+        .hooks(Capacity);
     let api =
         builder.plugin(Sheets::new()).plugin(Files::new(InMemory::new())).authenticate(keys).create_tables().build();
     Client::start(api.unwrap(), database).await
@@ -174,8 +192,9 @@ impl Maker<'_> {
             if name == "filter" && self.random.u8(0..3) == 0 {
                 query.push(format!("filter={}", self.expression(&all, resource, 2).replace(' ', "+")));
             }
-            let is_wanted =
-                name != "filter" && (is_wanted || (["group", "measure"].contains(&name) && self.random.bool()));
+            // The id of an entry, in `as_of` or a `cursor`, is another entry's in the other database.
+            let is_wanted = !["filter", "as_of", "cursor"].contains(&name)
+                && (is_wanted || (["group", "measure"].contains(&name) && self.random.bool()));
             match (parameter["in"].as_str(), is_wanted.then(|| self.value(&parameter["schema"], resource))) {
                 (Some("path"), Some(key)) => path = path.replace(&format!("{{{name}}}"), &text(&key)),
                 (Some("query"), Some(Json::Object(tests))) => query
@@ -232,9 +251,14 @@ fn as_sheet(mut rows: Json) -> Json {
 /// The text without its ids, times and cursors, which differ between databases; and the ids.
 fn apart(text: &str) -> (String, Vec<String>) {
     let words: Vec<&str> = text.split(['"', ',', '\r', '\n', '#']).collect();
+    // The ids of entries and the cursors of feeds count every tenant's changes, as the manual says.
+    let is_count = |at: usize| at > 1 && ["id", "next"].contains(&words[at - 2]) && words[at - 1] == ":";
     let is_id = |word: &str| word.len() == 36 && word.parse::<Uuid>().is_ok();
     let is_incidental = |word: &str| word.parse::<DateTime<Utc>>().is_ok() || word.starts_with("WzEs");
-    let rest = words.iter().map(|&word| if is_id(word) || is_incidental(word) { "…" } else { word });
+    let rest = words
+        .iter()
+        .enumerate()
+        .map(|(at, &word)| if is_id(word) || is_incidental(word) || is_count(at) { "…" } else { word });
     (rest.collect::<Vec<_>>().join(" "), words.into_iter().filter(|word| is_id(word)).map(str::to_owned).collect())
 }
 
@@ -295,9 +319,15 @@ async fn each_tenant_gets_the_answers_that_it_would_get_alone() {
         }
     }
     for (tenant, role) in [0, 1].into_iter().flat_map(|tenant| ROLES[3..].iter().map(move |role| (tenant, role))) {
-        for list in
-            ["/boards?deleted=include&include=logo&", "/cards?deleted=include&include=memos&", "/memos?", "/files?"]
-        {
+        for list in [
+            "/boards?deleted=include&include=logo&",
+            "/cards?deleted=include&include=memos&",
+            "/memos?",
+            "/files?",
+            "/boards:changes?",
+            "/cards:changes?",
+            "/memos:changes?",
+        ] {
             maker.tenant = tenant;
             send(&mut maker, role, "GET", (format!("{list}size=1000"), "text/plain", String::new())).await;
         }

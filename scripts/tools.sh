@@ -3,6 +3,19 @@
 
 target=${CARGO_TARGET_DIR:-$PWD/target}
 
+# Oldest first.
+releases=(3ac93e4 597d03d)
+
+# Puts a release's source into the folder given, with today's versions of the dependencies.
+extract_release() {
+    rm -rf "$2"
+    mkdir -p "$2"
+    git archive "$1" | tar --extract --directory "$2"
+    cp Cargo.lock "$2"
+    # Under today's version number, Cargo would take the release's builds for today's.
+    sed -i -E 's/^version = .*/version = "0.0.0"/; /^resource-/s/, version = "[^"]*"//' "$2/Cargo.toml"
+}
+
 step() {
     echo "== [$((SECONDS / 60)) min] $*"
     "$@"
@@ -20,11 +33,16 @@ install_packages() {
     "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
 }
 
-# Into an environment under the target folder, whose programs are then on PATH.
+# Into an environment under the target folder, whose programs are then on PATH. Stages that run side by side share it.
 install_python_tools() {
-    [[ -d $target/python ]] || python3 -m venv "$target/python"
-    "$target/python/bin/pip" install --quiet --disable-pip-version-check --requirement scripts/requirements.txt
-    PATH=$target/python/bin:$PATH
+    local folder=${PYTHON_TOOLS:-$target/python}
+    mkdir -p "$folder"
+    (
+        flock 9
+        [[ -x $folder/bin/pip ]] || python3 -m venv "$folder"
+        "$folder/bin/pip" install --quiet --disable-pip-version-check --requirement scripts/requirements.txt
+    ) 9>"$folder.lock"
+    PATH=$folder/bin:$PATH
 }
 
 # Installs conda-forge's packages into the folder given, if it is not there yet.
@@ -33,6 +51,7 @@ install_conda_packages() {
     shift
     [[ ! -d $folder/conda-meta ]] || return 0
     command -v micromamba >/dev/null || { echo "micromamba is needed, to install $*" >&2 && exit 1; }
+    rm -rf "$folder"
     micromamba create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge "$@"
 }
 

@@ -46,8 +46,8 @@ struct Settle(Database);
 
 impl Hooks<Payment> for Settle {
     async fn prepare(&self, draft: &mut Draft<'_, Payment>, _: &Caller) -> Result<(), Error> {
-        let (Some("prepare"), Some(id)) =
-            (&draft.get(Payment::fields().way).as_deref(), draft.get(Payment::fields().bill_id))
+        let way = draft.get(Payment::fields().way);
+        let (Some(way @ ("prepare" | "lenient")), Some(id)) = (way.as_deref(), draft.get(Payment::fields().bill_id))
         else {
             return Ok(());
         };
@@ -58,7 +58,11 @@ impl Hooks<Payment> for Settle {
             ))
             .execute(c))?)
         };
-        Err(if self.0.write(has_it).await? > 0 { Error::conflict("it is 4711") } else { Error::not_found("no bill") })
+        match self.0.write(has_it).await? {
+            0 => Err(Error::not_found("no bill")),
+            _ if way == "lenient" => Ok(()),
+            _ => Err(Error::conflict("it is 4711")),
+        }
     }
 
     fn before_create(&self, payment: &mut Payment, transaction: &mut Transaction<'_>) -> Result<(), Error> {
@@ -136,4 +140,17 @@ async fn a_hook_still_speaks_of_the_callers_own_parent_and_may_create_it() {
     pay(7, "open").await.is(201);
     pay(1, "open").await.fails(422, &["/bill_id reference"]);
     assert_eq!(b.ids("/bills").await, json!([2, 7]));
+}
+
+#[actix_web::test]
+async fn no_later_refusal_tells_that_prepare_has_passed() {
+    let [_, b] = tenants().await;
+    for bill in [1, 99] {
+        let body = json!({"bill_id": bill, "amount": 1, "way": "lenient"});
+        b.patch("/payments/77", &body).await.fails(422, &["/bill_id reference"]);
+        let both = json!([{"bill_id": 2, "amount": 99, "way": "update"}, body]);
+        b.post("/payments:bulk", both).await.fails(422, &["/1/bill_id reference"]);
+        b.post(&format!("/bills/{bill}/payments"), &body).await.is(404);
+    }
+    b.patch("/payments/77", json!({"bill_id": 2, "way": "lenient"})).await.is(404);
 }

@@ -184,12 +184,8 @@ impl Context {
             return Ok(());
         }
         let Err(refusal) = self.run_prepare(registered, write).await else { return Ok(()) };
-        if !registered.may_refer(write) {
-            return Err(refusal);
-        }
-        let (primary, write) = (self.on_primary(), std::mem::replace(write, Write::of(write.action, Vec::new())));
-        let dangling = primary.read(registered, move |reader, own| Ok(reader.discreet_about_prepare(own, &write)));
-        Err(Box::pin(dangling).await.ok().flatten().unwrap_or(refusal))
+        let write = std::mem::replace(write, Write::of(write.action, Vec::new()));
+        Err(self.discreet_about_prepare(registered, write, refusal).await)
     }
 
     async fn run_prepare(&self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
@@ -248,7 +244,7 @@ impl Transaction<'_> {
             })?
         };
         let outcome = background::runtime()?.block_on(bounded);
-        outcome.map_err(|refusal| self.discreet_about_prepare(registered, write).unwrap_or(refusal))
+        outcome.map_err(|refusal| self.dangling_in(registered, write).unwrap_or(refusal))
     }
 }
 

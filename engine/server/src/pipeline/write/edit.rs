@@ -9,6 +9,7 @@ use resource_core::model::{Description, Edit, Field, Filter, Hop, Record, Relati
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
+use super::discretion::may_tell;
 use super::nested::{drop_repeated_links, not_given};
 use super::pages::{Pages, without_data};
 use super::reached::Reached;
@@ -120,13 +121,27 @@ impl Context {
                 .await
                 .map_err(|error| nested.name_error(error))?;
             if let Err(refusal) = context.prepare(&nested.registered, &mut nested.write).await {
-                // A hook must tell nothing of a parent that the caller cannot see.
-                let row = self.on_primary().look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await?;
-                return Err(row.map_or_else(|| not_found(parent.registered.description), |_| refusal));
+                return Err(self.unless_parent_is_missing(&parent, refusal).await);
             }
         }
         let (child, is_delete) = (Arc::clone(&nested.registered), matches!(edit, Edit::Remove | Edit::Clear));
-        self.edit_prepared(parent, edit, nested).await.map_err(|error| self.explained(&child, error, (is_delete, "")))
+        let copy = (!hop.is_link && may_tell(&child, &nested.write)).then(|| nested.write.clone());
+        let is_copied = copy.is_some();
+        match self.discreetly(&child, copy, self.edit_prepared(parent.clone(), edit, nested)).await {
+            Ok(written) => Ok(written),
+            Err(error) => {
+                let error = self.explained(&child, error, (is_delete, ""));
+                Err(if is_copied { self.unless_parent_is_missing(&parent, error).await } else { error })
+            }
+        }
+    }
+
+    /// A hook must tell nothing of a parent that the caller cannot see.
+    async fn unless_parent_is_missing(&self, parent: &ParentRow, refusal: Error) -> Error {
+        match self.on_primary().look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await {
+            Ok(row) => row.map_or_else(|| not_found(parent.registered.description), |_| refusal),
+            Err(error) => error,
+        }
     }
 
     async fn edit_prepared(&self, parent: ParentRow, edit: Edit, nested: Nested) -> Result<Written, Error> {

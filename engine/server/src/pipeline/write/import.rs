@@ -11,6 +11,7 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::Lock;
 
 use super::call::Keep;
+use super::discretion::may_tell;
 use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use super::{Action, Item, Write};
 use crate::pipeline::context::blocking;
@@ -152,7 +153,13 @@ impl Context {
             return Err(self.unwritable(field));
         }
         let generations = rows.generations(registered)?;
+        // A reference that follows a row of the file has no value yet that could be looked for.
+        for (&at, follows) in &rows.follows {
+            rows.write.items[at].postponed = follows.iter().map(|follow| follow.field).collect();
+        }
         self.prepare(registered, &mut rows.write).await?;
+        let copy = may_tell(registered, &rows.write).then(|| rows.write.clone());
+        rows.follows.keys().for_each(|&at| rows.write.items[at].postponed.clear());
         let rehearsed = Arc::new(OnceLock::new());
         let (own, outcome) = (Arc::clone(registered), Arc::clone(&rehearsed));
         let work = move |transaction: &mut Transaction<'_>| {
@@ -168,7 +175,9 @@ impl Context {
             }
             Ok(created)
         };
-        self.write_with(registered, work).await.or_else(|error| rehearsed.get().copied().ok_or(error))
+        let write =
+            async { self.write_with(registered, work).await.or_else(|error| rehearsed.get().copied().ok_or(error)) };
+        self.discreetly(registered, copy, write).await
     }
 }
 

@@ -7,6 +7,7 @@ use resource_core::model::{Record, Verb};
 use resource_core::value::size;
 
 use super::call::Keep;
+use super::discretion::may_tell;
 use super::pages::batch_size;
 use super::{Action, Invalid, Item, Write, Written, backlog};
 use crate::pipeline::{Context, Projection, RegisteredResource, Transaction};
@@ -17,7 +18,8 @@ impl Context {
         let write = self.admit_and_prepare(registered, write).await?;
         let pointer = if let [only] = &write.items[..] { only.pointer.clone() } else { String::new() };
         let is_delete = write.action == Action::Delete;
-        let outcome = self.write_by_any_way(registered, write).await;
+        let copy = may_tell(registered, &write).then(|| write.clone());
+        let outcome = self.discreetly(registered, copy, self.write_by_any_way(registered, write)).await;
         outcome.map_err(|error| self.explained(registered, error, (is_delete, &pointer)))
     }
 
@@ -79,7 +81,7 @@ impl Transaction<'_> {
         let mut write = self.without_masks(registered, write)?;
         self.context.admit(registered, &mut write)?;
         self.prepare_blocking(registered, &mut write)?;
-        self.write_prepared(registered, &write)
+        self.write_prepared(registered, &write).map_err(|error| self.discreet_after_prepare(registered, &write, error))
     }
 
     /// The rest of the pipeline, for a write that has been through [`Context::admit_and_prepare`].

@@ -221,3 +221,40 @@ async fn hooks_with_no_view_give_the_same_answers_cold_and_warm() {
         client.patch("/binders/1", json!({"size": 2})).await.is(200);
     }
 }
+
+#[derive(Resource)]
+#[resource(has_many(tills, resource = Till, by = shop_id, inline))]
+struct Shop {
+    id: i64,
+}
+
+#[derive(Resource)]
+struct Till {
+    id: i64,
+    #[resource(belongs_to(shop, resource = Shop))]
+    shop_id: i64,
+    code: Option<String>,
+}
+
+impl Hooks<Till> for Secrets {
+    fn view(&self, till: &mut TillView, _: &Caller) {
+        till.code = till.code.take().map(|_| "***".into());
+    }
+}
+
+#[actix_web::test]
+async fn a_json_patch_that_removes_a_childs_member_clears_it_or_is_refused() {
+    let remove = async |client: &Client, row: &str, path: &str| {
+        let patch = json!([{"op": "remove", "path": path}]);
+        client.header("content-type", "application/json-patch+json").patch(row, patch).await
+    };
+    let client = serve!(Shop, Till; |builder| builder.hooks::<Till>(Secrets::default()));
+    client.post("/shops", json!({"tills": [{"code": "a"}, {"code": "b"}]})).await.is(201);
+    remove(&client, "/shops/1", "/tills/1/code").await.is(200);
+    assert_eq!(client.column("/tills", "code").await, json!(["***", null]));
+
+    let client = club(&Secrets::default()).await;
+    for path in ["/members/0/pin", "/members/0/badges", "/members/0/badges/0/address", "/locker/pin"] {
+        remove(&client, "/teams/1", path).await.is(422);
+    }
+}

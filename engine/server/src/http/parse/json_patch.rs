@@ -85,6 +85,7 @@ impl JsonPatch {
                         .into(),
                 }
             })?;
+            self.clear_in_child(operation, &mut document);
             check_limit(levels, self.limits.json_depth, "levels of nesting in JSON")?;
         }
         check_limit(document.to_string().len(), allowed_size, "bytes in a patched row")?;
@@ -113,6 +114,29 @@ impl JsonPatch {
             }
         }
         Ok(given)
+    }
+
+    /// What a child leaves out may be kept, as a mask and its own children are. So a member that is removed becomes null, as
+    /// one of the row itself does.
+    fn clear_in_child(&self, operation: &PatchOperation, document: &mut Json) -> Option<()> {
+        let (child, name) = match operation {
+            PatchOperation::Remove(own) => own.path.split_back()?,
+            PatchOperation::Move(own) => own.from.split_back()?,
+            _ => return None,
+        };
+        let (mut description, mut tokens) = (self.description, child.tokens());
+        while let Some(token) = tokens.next() {
+            let relation = description.member(description.position_of(&token.decoded())?).relation()?;
+            if relation.is_to_many() {
+                tokens.next()?;
+            }
+            description = (relation.target)();
+        }
+        let member = description.member(description.position_of(&name.decoded()).filter(|_| !child.is_root())?);
+        if (member.is_settable() && !member.is_key()) || member.inline.is_some() {
+            document.pointer_mut(child.as_str())?.as_object_mut()?.entry(member.wire).or_insert(Json::Null);
+        }
+        Some(())
     }
 }
 

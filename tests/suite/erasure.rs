@@ -80,3 +80,40 @@ async fn an_erased_row_is_in_no_stored_answer_and_its_writes_are_not_repeated() 
     assert_eq!(send(4).await.is(201)["name"], "Keep-me");
     assert_eq!((client.ids("/people").await, client.total("/visits").await), (json!([2]), 1));
 }
+
+#[derive(Resource)]
+#[resource(has_many(slugs, resource = Slug, by = site_id), aggregate(last, ty = String, max = "slugs.text"))]
+struct Site {
+    id: i64,
+}
+
+#[derive(Resource)]
+#[resource(history(erase = anyone))]
+struct Slug {
+    #[resource(key(client))]
+    id: i64,
+    #[resource(tenant)]
+    tenant: String,
+    #[resource(belongs_to(site, resource = Site))]
+    site_id: i64,
+    text: String,
+}
+
+#[actix_web::test]
+async fn an_erasure_reaches_an_extreme_and_spares_another_tenants_answers() {
+    let keys = ["a", "b"].into_iter().fold(ApiKeys::new(), |keys, id| keys.key(id, Principal::new(id).tenant(id)));
+    let client = serve!(Site, Slug; |builder| builder.idempotency_keys().authenticate(keys));
+    let [a, b] = ["a", "b"].map(|token| client.bearer(token));
+    a.post("/sites", "{}").await.is(201);
+    let both = async |who: &Client, text: &str| {
+        let slug = json!({"id": 1, "site_id": 1, "text": text});
+        let created = who.header("idempotency-key", "slug").post("/slugs", slug).await;
+        [created.status, who.header("idempotency-key", "site").patch("/sites/1", "{}").await.status]
+    };
+    assert_eq!(both(&a, "Forget-me").await, [201, 200]);
+    a.delete("/slugs/1").await.is(204);
+    assert_eq!(both(&b, "Keep-me").await, [201, 200]);
+    a.delete("/slugs/1/history").await.is(204);
+    assert_eq!([both(&a, "Forget-me").await, both(&b, "Keep-me").await], [[410, 410], [201, 200]]);
+    assert!(!stored_answers(&client).contains("Forget-me"));
+}

@@ -314,6 +314,7 @@ impl Transaction<'_> {
                 below,
             });
         }
+        self.may_show_extremes(description, &plan.aggregates);
         self.load_aggregates(description, &plan.aggregates, records, &mut at_hand.aggregates)?;
         Ok(Loaded { branches, aggregates: at_hand.aggregates, ..Loaded::default() })
     }

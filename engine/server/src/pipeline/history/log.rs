@@ -84,7 +84,7 @@ impl History {
     }
 
     /// Of the row's tenant and owner.
-    pub(super) fn scope_of(&self, description: &Description, row: &Record) -> Value {
+    pub(in crate::pipeline) fn scope_of(&self, description: &Description, row: &Record) -> Value {
         self.digest(description.fields.iter().zip(row).filter(|(field, _)| field.is_scope()).map(|(_, value)| value))
     }
 }
@@ -100,10 +100,15 @@ impl RegisteredResource {
 impl Context {
     /// The entries of the caller's tenant and own rows. `None` if no such field limits the caller.
     pub(super) fn own_entries(&self, registered: &RegisteredResource) -> Result<Option<Filter>, Error> {
+        Ok(self.own_scope(registered)?.map(|scope| Filter::equals(SCOPE, scope)))
+    }
+
+    /// What [`History::scope_of`] gives for those rows.
+    pub(in crate::pipeline) fn own_scope(&self, registered: &RegisteredResource) -> Result<Option<Value>, Error> {
         let fields = registered.description.fields.iter().filter(|field| field.is_scope() && !self.caller.is_system());
         let values = fields.map(|field| Ok(self.scope_value(field)?.unwrap_or(Value::Null)));
         let (values, history) = (values.collect::<Result<Vec<_>, Error>>()?, registered.history()?);
-        Ok((!values.is_empty()).then(|| Filter::equals(SCOPE, history.digest(&values))))
+        Ok((!values.is_empty()).then(|| history.digest(&values)))
     }
 }
 

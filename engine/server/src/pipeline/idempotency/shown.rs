@@ -6,36 +6,34 @@ use std::collections::{BTreeMap, BTreeSet};
 const MOST_NAMED: usize = 1_000;
 const ALL: &str = "*";
 
-/// The names of rows, by the tag of their history.
+/// The names of rows, by the tag of their history and their scope. A scope that is not known is empty.
 #[derive(Default)]
-pub(in crate::pipeline) struct ShownRows(BTreeMap<String, BTreeSet<String>>);
-
-fn mark(tag: &str, name: &str) -> String {
-    format!(" {tag}:{name};")
-}
+pub(in crate::pipeline) struct ShownRows(BTreeMap<(String, String), BTreeSet<String>>);
 
 impl ShownRows {
-    pub(super) fn add(&mut self, tag: &str, names: impl Iterator<Item = String>) {
-        let known = self.0.entry(tag.to_owned()).or_default();
-        for name in names {
-            if known.len() > MOST_NAMED {
-                break;
-            }
-            known.insert(name);
+    /// With no name, it may be any row.
+    pub(super) fn add(&mut self, tag: &str, scope: Option<String>, name: Option<String>) {
+        let known = self.0.entry((tag.to_owned(), scope.unwrap_or_default())).or_default();
+        if known.contains(ALL) {
+            return;
+        }
+        match name.filter(|_| known.len() < MOST_NAMED) {
+            Some(name) => _ = known.insert(name),
+            None => *known = BTreeSet::from([ALL.to_owned()]),
         }
     }
 
     /// As they are stored.
     pub(super) fn marks(&self) -> String {
-        let of_resource = |(tag, names): (&String, &BTreeSet<String>)| match names.len() > MOST_NAMED {
-            true => mark(tag, ALL),
-            false => names.iter().map(|name| mark(tag, name)).collect(),
-        };
-        self.0.iter().map(of_resource).collect()
+        self.0
+            .iter()
+            .flat_map(|((tag, scope), names)| names.iter().map(move |name| format!(" {tag}:{name}@{scope};")))
+            .collect()
     }
 
-    /// An answer that shows this row has one of these among its marks.
-    pub(super) fn marks_of(tag: &str, name: &str) -> [String; 2] {
-        [name, ALL].map(|name| mark(tag, name))
+    /// An answer that shows this row has one of these in its marks. With no scope, the row may be of any.
+    pub(super) fn marks_of(tag: &str, scope: Option<&str>, name: &str) -> Vec<String> {
+        let ends = scope.map_or(vec![String::new()], |scope| vec![format!("{scope};"), ";".to_owned()]);
+        ends.iter().flat_map(|end| [name, ALL].map(|name| format!(" {tag}:{name}@{end}"))).collect()
     }
 }

@@ -113,3 +113,19 @@ async fn a_file_goes_with_the_last_row_that_refers_to_it() {
     ann.delete(&format!("/files/{}", shared.as_str().unwrap())).await.is(204);
     assert_eq!((stored().await, ann.column("/memos", "cover_id").await), (vec!["sketch".to_owned()], json!([null])));
 }
+
+#[actix_web::test]
+async fn a_file_can_change_rows_in_one_call_and_goes_with_two_that_are_deleted_at_once() {
+    let [ann, ..] = office(&Files::new(InMemory::new()).goes_with(|memo: &Memo| memo.cover_id)).await;
+    for first in (1..20).step_by(2) {
+        ann.seed("/memos", json!([{}, {}])).await;
+        let [one, other] = [first, first + 1].map(|id| format!("/memos/{id}"));
+        let a = upload(&ann, &format!("{one}/cover"), "a").await.is(201)["id"].clone();
+        let b = upload(&ann, &format!("{other}/cover"), "b").await.is(201)["id"].clone();
+        ann.patch("/memos:bulk", json!([{"id": first, "cover_id": b}, {"id": first + 1, "cover_id": a}])).await.is(200);
+        assert_eq!(names(&ann).await, json!(["a", "b"]));
+        ann.patch(&one, json!({"cover_id": a})).await.is(200);
+        let answers = futures_util::join!(ann.delete(&one), ann.delete(&other));
+        assert_eq!((answers.0.status, answers.1.status, names(&ann).await), (204, 204, json!([])));
+    }
+}

@@ -56,9 +56,16 @@ impl Files {
 /// Deletes the file that a row lets go of.
 struct GoesWith<T>(fn(&T) -> Option<Uuid>);
 
+/// At the end, since another row of the same request may yet take the file.
 fn release(file: Option<Uuid>, transaction: &mut Transaction<'_>) -> Result<(), Error> {
     let Some(id) = file else { return Ok(()) };
-    transaction.repo::<File>().as_system().delete_where(File::fields().id.eq(id).and(Condition::unreferred())).map(drop)
+    transaction.before_commit(move |transaction| {
+        let mut files = transaction.repo::<File>().as_system();
+        // Two rows that let go at once take turns at its lock, so the second sees that none is left.
+        files.find(id)?;
+        files.delete_where(File::fields().id.eq(id).and(Condition::unreferred())).map(drop)
+    });
+    Ok(())
 }
 
 impl<T: Resource> Hooks<T> for GoesWith<T> {

@@ -148,7 +148,7 @@ impl Context {
         let target = database.clone();
         let job = move |session: &mut _| {
             let mut transaction = Transaction::new(&self, StorageHandle::Database(&target, session));
-            Ok((transaction.with_receipt(&mut work)?, transaction.finished))
+            Ok((transaction.with_receipt(|transaction| transaction.run_whole(&mut work))?, transaction.finished))
         };
         database.pool().write_as(kind, job, then).await
     }
@@ -163,7 +163,7 @@ impl Context {
         };
         let mut open = store.begin()?;
         let mut transaction = Transaction::new(self, StorageHandle::Store(registered, Some(&mut *open)));
-        let value = work(&mut transaction)?;
+        let value = transaction.run_whole(work)?;
         if transaction.has_failed_write() {
             return Err(Error::internal("a failed write was ignored, but a custom store cannot undo it alone"));
         }

@@ -52,12 +52,13 @@ pub struct Transaction<'a> {
     /// Only where the answer is stored under a key.
     pub(super) shown: Option<ShownRows>,
     pub(super) before_use: Option<PutOff>,
+    before_commit: Vec<PutOff>,
     /// The action under way, for history.
     pub(super) action: Option<&'static str>,
     settings: AppliedSettings,
 }
 
-/// Writes that were put off until the transaction is next used.
+/// Writes that were put off until the transaction is next used, or until its end.
 type PutOff = Box<dyn FnOnce(&mut Transaction<'_>) -> Result<(), Error> + Send + Sync>;
 
 /// The connection or store that a transaction is on.
@@ -91,6 +92,7 @@ impl<'a> Transaction<'a> {
             spared: None,
             shown: None,
             before_use: None,
+            before_commit: Vec::new(),
             action: None,
             settings: AppliedSettings::default(),
         }
@@ -116,6 +118,24 @@ impl<'a> Transaction<'a> {
                 registered.description.name
             ))),
         }
+    }
+
+    /// Has `work` run when all else is written. It runs even if the write that asked for it has been undone.
+    #[doc(hidden)]
+    pub fn before_commit(
+        &mut self,
+        work: impl FnOnce(&mut Transaction<'_>) -> Result<(), Error> + Send + Sync + 'static,
+    ) {
+        self.before_commit.push(Box::new(work));
+    }
+
+    /// Runs `work` as the whole of the transaction.
+    pub(super) fn run_whole<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        let value = work(self)?;
+        while !self.before_commit.is_empty() {
+            std::mem::take(&mut self.before_commit).into_iter().try_for_each(|work| work(self))?;
+        }
+        Ok(value)
     }
 
     pub(super) fn rows<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<RowAccess<'s>, Error> {

@@ -21,6 +21,7 @@ struct Address {
     by_year: BTreeMap<u16, String>,
     #[serde(default)]
     extra: Json,
+    rent: Option<Decimal>,
 }
 
 #[derive(Resource)]
@@ -58,8 +59,8 @@ async fn a_quoted_value_is_text_and_a_bare_one_is_not() {
 async fn a_typed_document_knows_its_types() {
     let client = serve!(Typed);
     let rows = json!([
-        {"data": {"zip": "10115", "floorNumber": 10, "phones": ["030"], "byYear": {"2024": "9"}, "extra": {"n": 10}}},
-        {"data": {"zip": "01234", "floorNumber": 9, "phones": ["4"], "byYear": {"2024": "10"}, "extra": {"n": 9}}},
+        {"data": {"zip": "10115", "rent": "10.50", "floorNumber": 10, "phones": ["030"], "byYear": {"2024": "9"}, "extra": {"n": 10}}},
+        {"data": {"zip": "01234", "rent": 9.5, "floorNumber": 9, "phones": ["4"], "byYear": {"2024": "10"}, "extra": {"n": 9}}},
     ]);
     client.seed("/typeds", rows).await;
     let cases: &[(&str, &[i64])] = &[
@@ -70,6 +71,10 @@ async fn a_typed_document_knows_its_types() {
         ("data.phones.0[gt]=1", &[2]),
         ("data.byYear.2024[gt]=5", &[1]),
         ("data.extra.n[gt]=9", &[1]),
+        ("data.rent[gt]=9.6", &[1]),
+        ("filter=data.rent lt '10'", &[2]),
+        ("data.rent=10.5", &[1]),
+        ("data.zip=", &[]),
     ];
     assert_finds(&client, "/typeds", cases).await;
 }
@@ -85,6 +90,7 @@ async fn digits_name_a_member_of_an_object_and_an_item_of_an_array() {
         ("data.0=5", &[2, 3]),
         ("data.0[null]=true", &[1, 4]),
         ("data.1.1.0=5", &[2, 3]),
+        ("data.-1.1.0=5", &[]),
         ("data.01=6", &[3]),
         ("data.2024.0=5", &[]),
     ];

@@ -64,7 +64,6 @@ pub struct Field {
     /// For a `Json<T>`: how it is read, and its schema if it has one.
     #[doc(hidden)]
     pub read_document: Option<ReadDocument>,
-    /// What its type has at a path into its JSON, if that is known.
     #[doc(hidden)]
     pub kind_at: fn(&[String]) -> Option<Kind>,
     #[doc(hidden)]
@@ -154,6 +153,12 @@ pub enum DefaultValue {
 }
 
 impl Field {
+    /// What its type has at a path into its JSON, if that is known.
+    #[doc(hidden)]
+    pub fn kind_inside(&self, steps: &[String]) -> Option<Kind> {
+        crate::error::catch_panic(|| Ok((self.kind_at)(steps))).ok().flatten()
+    }
+
     #[doc(hidden)]
     pub const fn new(kind: Kind, nullable: bool) -> Self {
         Self {

@@ -3,8 +3,10 @@
 //! serde has no reflection, but a type says what it expects when it is deserialized. So it is given a document that has only
 //! that path, and stopped when it asks for the value at the end.
 
+use std::any::type_name;
 use std::fmt;
 
+use rust_decimal::Decimal;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
@@ -13,7 +15,7 @@ use super::Kind;
 /// A type can wrap itself without end.
 const MOST_WRAPPERS: u8 = 64;
 
-/// Text, a number (`Decimal`) or a flag. `None` where the type would take any, or has no such path.
+/// Text, a number (`F64`), a flag, or a `Decimal`, which is a number or its digits in a text. `None` where the type would take any, or has no such path.
 pub(super) fn kind_at<T: DeserializeOwned>(steps: &[String]) -> Option<Kind> {
     T::deserialize(Tracer { steps, wrappers: 0 }).err()?.0
 }
@@ -56,7 +58,8 @@ impl Tracer<'_> {
 macro_rules! ends {
     ($kind:expr => $($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Stop> {
-            Err(Stop($kind.filter(|_| self.steps.is_empty())))
+            let is_decimal = type_name::<V::Value>() == type_name::<Decimal>();
+            Err(Stop(if is_decimal { Some(Kind::Decimal) } else { $kind }.filter(|_| self.steps.is_empty())))
         }
     )*};
 }
@@ -67,9 +70,9 @@ impl<'de> Deserializer<'de> for Tracer<'_> {
     ends!(None::<Kind> => deserialize_any);
     ends!(Some(Kind::Bool) => deserialize_bool);
     ends!(Some(Kind::Text) => deserialize_str deserialize_string deserialize_char);
-    ends!(Some(Kind::Decimal) => deserialize_f32 deserialize_f64);
-    ends!(Some(Kind::Decimal) => deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128);
-    ends!(Some(Kind::Decimal) => deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128);
+    ends!(Some(Kind::F64) => deserialize_f32 deserialize_f64);
+    ends!(Some(Kind::F64) => deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128);
+    ends!(Some(Kind::F64) => deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128);
     serde::forward_to_deserialize_any!(bytes byte_buf unit unit_struct tuple_struct identifier ignored_any);
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Stop> {

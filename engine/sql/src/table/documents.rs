@@ -8,6 +8,10 @@ use super::column::Form;
 use crate::database::Dialect;
 use crate::database::statement::{LIST_FUNCTION, NODE_FUNCTION, Statement, operator};
 
+/// What the backends call these types of JSON.
+const NUMBERS: &str = "'number', 'integer', 'unsigned integer', 'real', 'double', 'decimal'";
+const TEXTS: &str = "'string', 'text'";
+
 impl Table {
     pub(super) fn write_has(&self, out: &mut Statement, field: usize, values: &[Value]) {
         let column = &self.columns[field];
@@ -105,13 +109,15 @@ impl Table {
         let (mut node, has_digits) = (Statement::new(""), path.iter().any(|step| index(step).is_some()));
         match self.dialect {
             Dialect::Postgres => {
-                node.sql(if has_digits { "(jsonb_extract_path(" } else { "(" })
-                    .sql(&self.columns[field].name)
-                    .sql("::jsonb");
+                path.iter()
+                    .rev()
+                    .for_each(|step| _ = node.sql(if index(step).is_some() { "(jsonb_extract_path(" } else { "((" }));
+                node.sql(&self.columns[field].name).sql("::jsonb");
                 for step in path {
-                    node.sql(if has_digits { ", " } else { " -> " }).bind(Storage::Text, text(step)).sql("::text");
+                    node.sql(if index(step).is_some() { ", " } else { " -> " })
+                        .bind(Storage::Text, text(step))
+                        .sql("::text))");
                 }
-                node.sql(if has_digits { "))" } else { ")" });
             }
             _ if !has_digits => {
                 let steps: String = path.iter().map(|step| member(step)).collect();
@@ -162,9 +168,19 @@ impl Table {
         let when = |types: &str, value: &str| format!("(CASE WHEN {type_name} IN ({types}) THEN {value} END)");
         let template = match kind {
             None => type_name.to_owned(),
-            Some(Kind::Decimal) => when("'number', 'integer', 'unsigned integer', 'real', 'double', 'decimal'", number),
+            Some(Kind::Decimal) if self.description.fields[field].kind_inside(path) == kind => {
+                let digits = match self.dialect {
+                    Dialect::Postgres => {
+                        format!("CASE WHEN {string} ~ '^-?[0-9]+([.][0-9]+)?$' THEN ({string})::numeric END")
+                    }
+                    Dialect::Sqlite => format!("CAST({string} AS NUMERIC)"),
+                    Dialect::Mysql | Dialect::Mariadb => number.to_owned(),
+                };
+                format!("COALESCE({}, {})", when(NUMBERS, number), when(TEXTS, &digits))
+            }
+            Some(Kind::Decimal) => when(NUMBERS, number),
             Some(Kind::Bool) => when("'boolean', 'true', 'false'", flag),
-            Some(_) => when("'string', 'text'", string),
+            Some(_) => when(TEXTS, string),
         };
         let mut out = Statement::new("");
         for (position, piece) in template.split('@').enumerate() {

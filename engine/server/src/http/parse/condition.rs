@@ -1,7 +1,7 @@
 //! From an operator and its values, as a client spells them, to a condition on one field.
 
 use resource_core::budget::check_limit;
-use resource_core::error::{Error, catch_panic};
+use resource_core::error::Error;
 use resource_core::model::suggest::{did_you_mean, quoted};
 use resource_core::model::{Description, Field, Filter, Path, Relation};
 use resource_core::value::{Kind, Value, text};
@@ -36,7 +36,10 @@ impl ConditionReader<'_> {
         let all = match inside.is_empty() {
             true => tests(end, path.field, operator, values, (&registry.limits, self.zone))?,
             false => {
-                let kind = catch_panic(|| Ok((end.member(path.field).kind_at)(inside))).ok().flatten();
+                let kind = end
+                    .member(path.field)
+                    .kind_inside(inside)
+                    .map(|kind| if kind == Kind::F64 { Kind::Decimal } else { kind });
                 let kind_of = |at: usize| kind.or((quoted.get(at) == Some(&true)).then_some(Kind::Text));
                 let values: Vec<_> = values.iter().enumerate().map(|(at, value)| (value, kind_of(at))).collect();
                 tests_inside((path.field, inside), operator, &values, &registry.limits)?

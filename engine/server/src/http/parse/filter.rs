@@ -35,7 +35,7 @@ pub(super) fn filters(
         let field = path.walk(description).1.member(path.field);
         let values = match operator {
             _ if operator.takes_many() && item_of.is_none() => split_list(field, &value)?,
-            _ if value.is_empty() && !takes_blank(field, operator) => continue,
+            _ if value.is_empty() && !takes_blank(field, &steps, operator) => continue,
             _ => vec![value],
         };
         grouped
@@ -55,8 +55,8 @@ pub(super) fn filters(
 }
 
 /// Whether a blank is read as a value. A blank key is then refused: a client that has lost one must not get every row.
-fn takes_blank(field: &Field, operator: Operator) -> bool {
-    (field.kind.item() == Kind::Text && operator != Operator::Null)
+fn takes_blank(field: &Field, steps: &[String], operator: Operator) -> bool {
+    (field.kind_inside(steps).unwrap_or(field.kind.item()) == Kind::Text && operator != Operator::Null)
         || (field.is_key() && matches!(operator, Operator::Equal | Operator::In))
 }
 

@@ -128,3 +128,22 @@ async fn a_bare_condition_whose_page_is_cut_is_warned_of() {
         assert_eq!(lines.iter().filter(|line| line.contains("WARN") && line.contains("`all`")).count(), expected);
     }
 }
+
+#[derive(Resource)]
+struct Twig {
+    #[resource(key(client))]
+    id: i64,
+    #[resource(belongs_to(parent, resource = Twig, on_delete = cascade))]
+    parent_id: Option<i64>,
+    #[resource(deleted_at)]
+    deleted_at: Option<DateTime<Utc>>,
+}
+
+#[actix_web::test]
+async fn a_restored_root_brings_back_the_children_that_matched_too() {
+    let client = serve!(Twig; |builder| builder.hooks::<Twig>(Idle));
+    client.seed("/twigs", json!([{"id": 3}, {"id": 2, "parent_id": 3}, {"id": 1, "parent_id": 2}])).await;
+    assert_eq!(client.api.repo::<Twig>().delete_where(Condition::all()).await.unwrap(), 3);
+    client.post("/twigs/3/restore", "").await.is(200);
+    assert_eq!(client.ids("/twigs").await, json!([1, 2, 3]));
+}

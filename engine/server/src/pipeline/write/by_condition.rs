@@ -8,7 +8,7 @@ use resource_core::model::{Filter, Order, Record};
 use resource_sql::store::{Lock, Select};
 
 use super::inline::MOST_LEVELS;
-use super::order::children_first;
+use super::order::cascades_first;
 use super::pages::{ROWS_PER_PAGE, without_data};
 use super::{Action, Item, Write};
 use crate::pipeline::cursor::Keyset;
@@ -96,7 +96,7 @@ impl Transaction<'_> {
         if action != Action::Delete {
             return Ok(rows);
         }
-        Ok(children_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())
+        Ok(cascades_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())
     }
 
     /// A batch may want a unique value that a later one gives up. It then waits, to be written with all the others that do.

@@ -61,14 +61,30 @@ fn sorted(parents: &Parents) -> Vec<(usize, Vec<usize>)> {
 
 /// The positions of rows that are deleted one by one, with each after those that would keep it from going.
 pub(super) fn children_first(registered: &RegisteredResource, rows: &[Record]) -> Vec<usize> {
-    let restricting = registered.self_references().filter(|own| own.on_delete == OnDelete::Restrict);
-    let references: Vec<_> = restricting.collect();
+    sorted(&restricting_children(registered, rows)).into_iter().map(|(at, _)| at).collect()
+}
+
+/// Like [`children_first`], and each after those whose cascade takes it along, so that a restore of those brings it back.
+pub(super) fn cascades_first(registered: &RegisteredResource, rows: &[Record]) -> Vec<usize> {
+    let mut earlier = restricting_children(registered, rows);
+    earlier
+        .iter_mut()
+        .zip(parents_by(registered, OnDelete::Cascade, rows))
+        .for_each(|(earlier, more)| earlier.extend(more));
+    sorted(&earlier).into_iter().map(|(at, _)| at).collect()
+}
+
+fn parents_by(registered: &RegisteredResource, on_delete: OnDelete, rows: &[Record]) -> Parents {
+    let references: Vec<_> = registered.self_references().filter(|own| own.on_delete == on_delete).collect();
+    parents(&references, rows.len(), |at, field| Some(&rows[at][field]))
+}
+
+fn restricting_children(registered: &RegisteredResource, rows: &[Record]) -> Parents {
     let mut children = vec![Vec::new(); rows.len()];
-    for (child, own) in parents(&references, rows.len(), |at, field| Some(&rows[at][field])).into_iter().enumerate() {
+    for (child, own) in parents_by(registered, OnDelete::Restrict, rows).into_iter().enumerate() {
         own.into_iter().for_each(|(field, parent)| children[parent].push((field, child)));
     }
-
-    sorted(&children).into_iter().map(|(at, _)| at).collect()
+    children
 }
 
 impl Transaction<'_> {

@@ -78,3 +78,78 @@ async fn start_up_names_each_way_round_a_parents_rule() {
     ];
     assert_eq!(silent, [""; 5]);
 }
+
+#[derive(Resource)]
+#[resource(access(write = role("clerk")), has_many(far_kids, resource = FarKid, by = dad_id, inline))]
+struct FarDad {
+    id: i64,
+    #[resource(tenant)]
+    tenant: String,
+}
+
+#[derive(Resource)]
+#[resource(routes(), has_many(far_toys, resource = FarToy, by = kid_id, inline))]
+struct FarKid {
+    id: i64,
+    #[resource(belongs_to(dad, resource = FarDad))]
+    dad_id: i64,
+    #[resource(belongs_to(club, resource = FarClub))]
+    club_id: i64,
+    #[resource(belongs_to(school, resource = FarSchool, on_delete = cascade))]
+    school_id: i64,
+    #[resource(belongs_to(bus, resource = FarBus, on_delete = set_null))]
+    bus_id: Option<i64>,
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct FarBus {
+    id: i64,
+    #[resource(belongs_to(club, resource = FarClub))]
+    club_id: i64,
+}
+
+#[derive(Resource)]
+struct FarToy {
+    id: i64,
+    #[resource(belongs_to(kid, resource = FarKid))]
+    kid_id: i64,
+}
+
+#[derive(Resource)]
+#[resource(has_many(far_kids, resource = FarKid, by = club_id, inline))]
+#[resource(has_many(far_buses, resource = FarBus, by = club_id, inline))]
+struct FarClub {
+    id: i64,
+}
+
+#[derive(Resource)]
+#[resource(routes(list))]
+struct FarSchool {
+    id: i64,
+    #[resource(belongs_to(town, resource = FarTown, on_delete = cascade))]
+    town_id: i64,
+}
+
+/// A clerk of any tenant may delete it.
+#[derive(Resource)]
+#[resource(access(write = role("clerk")))]
+struct FarTown {
+    id: i64,
+}
+
+#[actix_web::test]
+async fn start_up_looks_at_grandchildren_other_parents_and_cascades_from_afar() {
+    let database = TestDatabase::new();
+    let builder = database.builder().resource::<FarDad>().resource::<FarKid>().resource::<FarToy>();
+    let builder = builder.resource::<FarClub>().resource::<FarSchool>().resource::<FarTown>().resource::<FarBus>();
+    let said = log::during("the rules of `FarDad`", async { builder.create_tables().build().unwrap() }).await.concat();
+    for way in [
+        "the routes of `FarToy`",
+        "`inline` in `FarClub` too",
+        "deleting a row of `FarTown`",
+        "deleting a row of `FarBus`",
+    ] {
+        assert_says(&said, way);
+    }
+}

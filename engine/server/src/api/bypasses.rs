@@ -32,16 +32,58 @@ impl Gate {
     }
 }
 
+/// A resource, and then its `inline` children and links at any depth.
+fn parts_of(parent: &'static Description) -> Vec<&'static Description> {
+    reached_from(parent, |owner| {
+        let inline = owner.relations().filter(|(_, member, _)| member.inline.is_some());
+        inline.map(|(.., relation)| relation.hops(owner).0.to).collect()
+    })
+}
+
+/// A resource, and then those whose deletes cascade to it.
+fn deleters_of(resource: &'static Description) -> Vec<&'static Description> {
+    reached_from(resource, |child| {
+        child.parents().filter(|own| own.on_delete == OnDelete::Cascade).map(|own| own.parent).collect()
+    })
+}
+
+fn reached_from(
+    start: &'static Description,
+    next: impl Fn(&'static Description) -> Vec<&'static Description>,
+) -> Vec<&'static Description> {
+    let (mut all, mut done) = (vec![start], 0);
+    while let Some(&resource) = all.get(done) {
+        for found in next(resource) {
+            if !all.contains(&found) {
+                all.push(found);
+            }
+        }
+        done += 1;
+    }
+    all
+}
+
+/// Whether `parent` keeps its rows to a tenant or an owner, and none of `others` does.
+fn loses_scope(parent: &Description, others: &[&Description]) -> bool {
+    let is_lost = |role| parent.with_role(role).is_some() && others.iter().all(|other| other.with_role(role).is_none());
+    is_lost(Role::Tenant) || is_lost(Role::Owner)
+}
+
 impl ApiBuilder {
     pub(super) fn warn_of_bypasses(&self) {
         for &(parent, _) in &self.resources {
-            for (.., relation) in parent.relations() {
-                let (hop, is_inline) = (relation.hops(parent).0, parent.is_inline(relation));
-                let by_routes = (is_inline || hop.is_link).then(|| self.bypass_by_routes(parent, hop.to)).flatten();
-                let by_cascades = is_inline.then(|| self.bypasses_by_cascade(parent, hop.to)).unwrap_or_default();
-                for way in by_routes.into_iter().chain(by_cascades) {
-                    tracing::warn!(target: "resource_runtime::api", "the rules of `{}` can be got round: {way}", parent.name);
-                }
+            let (parts, mut ways) = (parts_of(parent), Vec::new());
+            let links = parent.relations().map(|(.., relation)| relation.hops(parent).0).filter(|hop| hop.is_link);
+            let links = links.map(|hop| hop.to).filter(|link| !parts.contains(link));
+            ways.extend(
+                parts[1..].iter().copied().chain(links).filter_map(|child| self.bypass_by_routes(parent, child)),
+            );
+            for &part in parts.iter().filter(|_| parts.len() > 1) {
+                ways.extend(self.bypasses_by_cascade(&parts, part));
+                ways.extend(self.bypasses_by_other_parents(&parts, part));
+            }
+            for way in ways {
+                tracing::warn!(target: "resource_runtime::api", "the rules of `{}` can be got round: {way}", parent.name);
             }
         }
     }
@@ -74,14 +116,14 @@ impl ApiBuilder {
         ];
         let served = served.into_iter().filter(|own| own.2).map(|(name, verb, _)| (name, verb, None));
         let actions = child.actions.iter().filter(|action| action.is_for_rows());
-        let lacks_owner = parent.with_role(Role::Owner).is_some() && child.with_role(Role::Owner).is_none();
+        let lacks_scope = loses_scope(parent, &[child]);
         let is_open = |&(_, verb, rule): &(&str, Verb, Option<AccessRule>)| {
             let own = self.gate(rule.or(child.access[verb as usize]));
             let due = self.gate(parent.access[if verb == Verb::Read { Verb::Read } else { Verb::Update } as usize]);
             let is_passed = |due: Gate| {
                 own.implies(due) || self.gates(child, verb, rule).iter().any(|own| own.outright().implies(due))
             };
-            !is_passed(due) || (lacks_owner && !is_passed(Gate::ByRow))
+            !is_passed(due) || (lacks_scope && !is_passed(Gate::ByRow))
         };
         let all = served.chain(actions.map(|action| (action.name, Verb::Update, action.access)));
         let open: Vec<_> = all.filter(is_open).map(|(name, ..)| format!("`{name}`")).collect();
@@ -93,29 +135,64 @@ impl ApiBuilder {
         })
     }
 
-    fn bypasses_by_cascade(&self, parent: &'static Description, child: &'static Description) -> Vec<String> {
-        let mut ways = Vec::new();
-        for (resource, verb) in [(child, Verb::Update), (parent, Verb::Delete)] {
-            let due = self.gate(parent.access[verb as usize]);
-            for reference in resource.parents().filter(|own| own.parent != parent && own.parent != child) {
-                let mut gates = self.gates(reference.parent, Verb::Delete, None);
-                match reference.on_delete {
-                    // A cascade asks the rule that its rows declare, but not for which rows it holds.
-                    OnDelete::Cascade => {
-                        gates.extend(resource.access[Verb::Delete as usize].map(|rule| self.gate(Some(rule))))
-                    }
-                    OnDelete::SetNull if resource == child => {}
-                    _ => continue,
-                }
-                if reference.parent.routes.delete && !gates.iter().any(|own| own.outright().implies(due)) {
-                    let (third, field) = (reference.parent.name, reference.main_field().name);
-                    let name = resource.name;
-                    ways.push(format!(
-                        "deleting a row of `{third}` reaches `{name}`; give `{name}.{field}` `on_delete = restrict`"
-                    ));
-                }
+    /// `parts` start with the parent, and `part` is one of them.
+    fn bypasses_by_cascade(&self, parts: &[&'static Description], part: &'static Description) -> Vec<String> {
+        let (parent, mut ways) = (parts[0], Vec::new());
+        let due = self.gate(parent.access[if part == parent { Verb::Delete } else { Verb::Update } as usize]);
+        // A cascade asks the rule that its rows declare, but not for which rows it holds.
+        let declared =
+            |resource: &Description| resource.access[Verb::Delete as usize].map(|rule| self.gate(Some(rule)));
+        for reference in part.parents().filter(|own| !parts.contains(&own.parent)) {
+            let own_gate = match reference.on_delete {
+                OnDelete::Cascade => declared(part),
+                OnDelete::SetNull if part != parent => None,
+                _ => continue,
+            };
+            let is_open = |third: &&'static Description| {
+                let on_the_way: Vec<_> =
+                    own_gate.into_iter().chain(declared(reference.parent)).chain(declared(third)).collect();
+                // Its rows go by its own route, or by being left out of an `inline` parent.
+                let own_route = third.routes.delete.then_some((*third, Verb::Delete));
+                let mut entries =
+                    own_route.into_iter().chain(self.writable_holders(third).map(|own| (own, Verb::Update)));
+                !parts.contains(third)
+                    && entries.any(|(entry, verb)| {
+                        let mut gates = self.gates(entry, verb, None).into_iter().chain(on_the_way.iter().copied());
+                        let crosses_scopes =
+                            part != parent && loses_scope(parent, &[part, third, reference.parent, entry]);
+                        !parts.contains(&entry) && (crosses_scopes || !gates.any(|own| own.outright().implies(due)))
+                    })
+            };
+            if let Some(third) = deleters_of(reference.parent).into_iter().find(is_open) {
+                let (third, name, field) = (third.name, part.name, reference.main_field().name);
+                ways.push(format!(
+                    "deleting a row of `{third}` reaches `{name}`; give `{name}.{field}` `on_delete = restrict`"
+                ));
             }
         }
         ways
+    }
+
+    /// The resources with routes that write, of which `child` is an `inline` part.
+    fn writable_holders(&self, child: &'static Description) -> impl Iterator<Item = &'static Description> {
+        let all = self.resources.iter().map(|&(resource, _)| resource);
+        all.filter(move |resource| resource.routes.writes() && parts_of(resource)[1..].contains(&child))
+    }
+
+    fn bypasses_by_other_parents(&self, parts: &[&'static Description], part: &'static Description) -> Vec<String> {
+        let (parent, due) = (parts[0], self.gate(parts[0].access[Verb::Update as usize]));
+        let is_open = |other: &'static Description| {
+            let declared = part.access[Verb::Update as usize].map(|rule| self.gate(Some(rule)));
+            let is_guarded = declared.is_some_and(|own| own.implies(due))
+                || self.gates(other, Verb::Update, None).iter().any(|own| own.outright().implies(due));
+            !is_guarded || loses_scope(parent, &[part, other])
+        };
+        let others = self
+            .writable_holders(part)
+            .filter(|other| part != parent && !parts.contains(other) && !parts_of(other).contains(&parent));
+        let way = |other: &Description| {
+            format!("`{}` is `inline` in `{}` too, whose rules are not as strict", part.name, other.name)
+        };
+        others.filter(|other| is_open(other)).map(way).collect()
     }
 }

@@ -226,6 +226,7 @@ async fn hooks_with_no_view_give_the_same_answers_cold_and_warm() {
 #[resource(has_many(tills, resource = Till, by = shop_id, inline))]
 struct Shop {
     id: i64,
+    archive: Option<Json>,
 }
 
 #[derive(Resource)]
@@ -252,6 +253,15 @@ async fn a_json_patch_that_removes_a_childs_member_clears_it_or_is_refused() {
     client.post("/shops", json!({"tills": [{"code": "a"}, {"code": "b"}]})).await.is(201);
     remove(&client, "/shops/1", "/tills/1/code").await.is(200);
     assert_eq!(client.column("/tills", "code").await, json!(["***", null]));
+
+    // A child can be moved with its mask, but a mask cannot be moved alone.
+    for (from, to, status) in
+        [("/tills/0/code", "/tills/1/code", 403), ("/tills/0", "/archive", 403), ("/tills/0", "/tills/1", 200)]
+    {
+        let patch = json!([{"op": "move", "from": from, "path": to}]);
+        client.header("content-type", "application/json-patch+json").patch("/shops/1", patch).await.is(status);
+        assert_eq!(client.database.lines("SELECT code AS line FROM tills WHERE code IS NOT NULL"), ["a"]);
+    }
 
     let client = club(&Secrets::default()).await;
     for path in ["/members/0/pin", "/members/0/badges", "/members/0/badges/0/address", "/locker/pin"] {

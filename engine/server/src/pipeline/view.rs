@@ -19,6 +19,7 @@ pub(crate) struct Viewer<'a> {
     budget: Budget,
     /// A value that cannot be read is null, rather than an error.
     is_lenient: bool,
+    asks_hooks: bool,
 }
 
 impl Context {
@@ -27,12 +28,18 @@ impl Context {
             context: self,
             budget: self.registry.limits.answering(),
             is_lenient: self.registry.shows_unreadable_as_null,
+            asks_hooks: true,
         }
     }
 
     /// For views that are no answer, or whose write has been committed and can no longer be refused.
     pub(crate) fn unlimited_viewer(&self) -> Viewer<'_> {
-        Viewer { context: self, budget: Budget::UNLIMITED, is_lenient: true }
+        Viewer { context: self, budget: Budget::UNLIMITED, is_lenient: true, asks_hooks: true }
+    }
+
+    /// For views that are only compared with what the `view` hooks make of them, and never shown.
+    pub(crate) fn unmasked_viewer(&self) -> Viewer<'_> {
+        Viewer { asks_hooks: false, ..self.unlimited_viewer() }
     }
 }
 
@@ -108,7 +115,9 @@ impl Viewer<'_> {
         view.resize(description.width(), None);
         derived.into_iter().for_each(|(index, value)| view[index] = Some(value));
         let hooks = projection.registered.hooks.iter().rev();
-        for hooks in hooks.filter(|hooks| !projection.is_key_only && hooks.has(Method::View) != Some(false)) {
+        for hooks in
+            hooks.filter(|hooks| self.asks_hooks && !projection.is_key_only && hooks.has(Method::View) != Some(false))
+        {
             view = hooks.view(view, &self.context.caller)?;
         }
         let mut bytes = 2;
@@ -195,7 +204,7 @@ impl Transaction<'_> {
         budget: Budget,
     ) -> Result<Vec<Slots>, Error> {
         let loaded = self.load(projection.registered.description, &projection.plan(), records)?;
-        let mut viewer = Viewer { context: &self.context, budget, is_lenient: true };
+        let mut viewer = Viewer { budget, ..self.context.unlimited_viewer() };
         records.iter().map(|record| viewer.view_of(projection, Row::new(record, &loaded))).collect()
     }
 

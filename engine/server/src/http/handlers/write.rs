@@ -100,10 +100,14 @@ async fn json_patch(
     let (plan, under) = (whole.plan(), call.under.clone());
     let resolve = move |context: &Context, (loaded, row): (Loaded, Record)| {
         preconditions.check(description, &row)?;
-        let mut writer = JsonWriter::new(context.unlimited_viewer());
-        writer.record(&whole, &loaded, &row)?;
-        let view: Box<RawValue> = serde_json::from_slice(&writer.finish()).map_err(Error::internal)?;
-        let item = Item::new(patch.resolve(&json::tree(&view, Digits::Round).map_err(Error::internal)?)?);
+        let document = |viewer| {
+            let mut writer = JsonWriter::new(viewer);
+            writer.record(&whole, &loaded, &row)?;
+            let view: Box<RawValue> = serde_json::from_slice(&writer.finish()).map_err(Error::internal)?;
+            json::tree(&view, Digits::Round).map_err(Error::internal)
+        };
+        let unmasked = patch.has_moves().then(|| document(context.unmasked_viewer())).transpose()?;
+        let item = Item::new(patch.resolve(&document(context.unlimited_viewer())?, unmasked)?);
         let item = under.iter().fold(item, |item, (hop, values)| item.under(*hop, values));
         let item = item.with_key(description, description.key_of(&row)).with_preconditions(preconditions.clone());
         Ok::<_, Error>(Write::one(Action::Update(Mode::Assign), item.based_on(row)).answering(&answer))

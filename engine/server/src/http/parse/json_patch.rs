@@ -3,7 +3,7 @@
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::input::{Allowance, InputRow, Mode};
-use resource_core::model::{Description, Role};
+use resource_core::model::{Description, Field, Role};
 use resource_core::problem::FieldError;
 use resource_core::value::json::{self, Digits, Members};
 use resource_core::value::{Kind, size, wire};
@@ -64,8 +64,13 @@ impl JsonPatch {
         each.collect()
     }
 
-    /// The fields that the patch changes in `view`, which is all that it can read.
-    pub(crate) fn resolve(&self, view: &Json) -> Result<InputRow, Error> {
+    pub(crate) fn has_moves(&self) -> bool {
+        self.operations.iter().any(|operation| matches!(operation, PatchOperation::Move(_)))
+    }
+
+    /// The fields that the patch changes in `view`, which is all that it can read. If it [moves](Self::has_moves) anything,
+    /// `unmasked` is that view with no `view` hook.
+    pub(crate) fn resolve(&self, view: &Json, mut unmasked: Option<Json>) -> Result<InputRow, Error> {
         let mut document = view.clone();
         let (allowed_size, mut work) = (view.to_string().len() + self.limits.body_bytes, 0);
         for (index, operation) in self.operations.iter().enumerate() {
@@ -75,6 +80,11 @@ impl JsonPatch {
             work += copied.map_or(0, size::document_as_json) + shifted_by(operation, &document) / SHIFTS_PER_BYTE;
             check_limit(work, allowed_size.saturating_mul(MOST_COPIES), "bytes that a JSON Patch copies or moves")?;
             let levels = placed.map_or(0, |value| operation.path().count() + depth(value));
+            if let Some(unmasked) = &mut unmasked {
+                self.refuse_to_move_mask(operation, &document, unmasked)?;
+                // A `test` of a mask fails there, and so may a path that only a hook has made.
+                drop(json_patch::patch_unsafe(unmasked, std::slice::from_ref(operation)));
+            }
             json_patch::patch_unsafe(&mut document, std::slice::from_ref(operation)).map_err(|error| {
                 match error.kind {
                     PatchErrorKind::TestFailed => {
@@ -116,25 +126,48 @@ impl JsonPatch {
         Ok(given)
     }
 
-    /// What a child leaves out may be kept, as a mask and its own children are. So a member that is removed becomes null, as
-    /// one of the row itself does.
-    fn clear_in_child(&self, operation: &PatchOperation, document: &mut Json) -> Option<()> {
-        let (child, name) = match operation {
-            PatchOperation::Remove(own) => own.path.split_back()?,
-            PatchOperation::Move(own) => own.from.split_back()?,
-            _ => return None,
-        };
-        let (mut description, mut tokens) = (self.description, child.tokens());
-        while let Some(token) = tokens.next() {
-            let relation = description.member(description.position_of(&token.decoded())?).relation()?;
+    /// The member of the row or of a child that `path` leads to or into, and how many of its steps lead to that.
+    fn member_at(&self, path: &Pointer) -> Option<(&'static Field, usize)> {
+        let (mut description, mut tokens) = (self.description, path.tokens().zip(1..));
+        loop {
+            let (name, steps) = tokens.next()?;
+            let member = description.member(description.position_of(&name.decoded())?);
+            let Some(relation) = member.relation().filter(|_| steps < path.count()) else {
+                return Some((member, steps));
+            };
             if relation.is_to_many() {
                 tokens.next()?;
             }
             description = (relation.target)();
         }
-        let member = description.member(description.position_of(&name.decoded()).filter(|_| !child.is_root())?);
+    }
+
+    /// Only the mask would arrive, and the value behind it would be gone.
+    fn refuse_to_move_mask(&self, operation: &PatchOperation, shown: &Json, unmasked: &Json) -> Result<(), Error> {
+        let PatchOperation::Move(own) = operation else { return Ok(()) };
+        let stored = unmasked.pointer(own.from.as_str()).filter(|_| own.from != own.path);
+        let is_masked = stored.zip(shown.pointer(own.from.as_str())).is_some_and(|(stored, shown)| stored != shown);
+        // A child that stays a child is found by its key, and keeps what is stored.
+        let is_in_field = |path| self.member_at(path).is_some_and(|(member, _)| member.is_settable());
+        if !(is_masked && (is_in_field(&own.from) || is_in_field(&own.path))) {
+            return Ok(());
+        }
+        let error = FieldError::of_row("holds parts that you are not shown, and a move would lose them");
+        Err(Error::forbidden("a value that is masked cannot be moved")
+            .with_errors([error.with_code("forbidden").inside(own.from.as_str())]))
+    }
+
+    /// What a child leaves out may be kept, as a mask and its own children are. So a member that is removed becomes null, as
+    /// one of the row itself does.
+    fn clear_in_child(&self, operation: &PatchOperation, document: &mut Json) -> Option<()> {
+        let path = match operation {
+            PatchOperation::Remove(own) => &own.path,
+            PatchOperation::Move(own) => &own.from,
+            _ => return None,
+        };
+        let (member, _) = self.member_at(path).filter(|&(_, steps)| steps > 1 && steps == path.count())?;
         if (member.is_settable() && !member.is_key()) || member.inline.is_some() {
-            document.pointer_mut(child.as_str())?.as_object_mut()?.entry(member.wire).or_insert(Json::Null);
+            document.pointer_mut(path.parent()?.as_str())?.as_object_mut()?.entry(member.wire).or_insert(Json::Null);
         }
         Some(())
     }

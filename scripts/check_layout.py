@@ -9,20 +9,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-ENGINE = sorted(Path("engine").glob("*/src"))
+ENGINE = sorted(Path("resource-runtime/engine").glob("*/src"))
 RUNTIME = Path("resource-runtime/src")
 MOST_RUNTIME_LINES = 3_000
 # Types that hold each other, so that their files must name each other too.
 RECURSIVE = [
     # A description has fields, actions and rules, and those lead to descriptions.
     {
-        f"engine/core/src/model/{name}.rs"
+        f"resource-runtime/engine/core/src/model/{name}.rs"
         for name in ["access_rule", "action", "aggregate", "description", "field", "filter", "history", "relation"]
     },
     # A transaction has the registry, which has the hooks, which take a transaction.
     # The library's own tables are resources of the registry too, and a context has its key's receipt.
     {
-        f"engine/server/src/pipeline/{name}.rs"
+        f"resource-runtime/engine/server/src/pipeline/{name}.rs"
         for name in ["context", "erased_hooks", "hooks", "registry", "transaction"]
         + ["idempotency/mod", "idempotency/receipt", "idempotency/stored", "idempotency/unconfirmed"]
         + ["history/entry", "history/log", "history/stretch"]

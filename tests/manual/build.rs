@@ -9,7 +9,7 @@ use std::{env, fs};
 use pages::{Page, Program};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=../docs\ncargo::rerun-if-changed=../README.md");
+    println!("cargo::rerun-if-changed=../../docs\ncargo::rerun-if-changed=../../README.md");
     let (mut servers, mut names, mut tests, mut doctests) =
         (String::new(), String::new(), String::new(), String::new());
     for page in pages::pages() {

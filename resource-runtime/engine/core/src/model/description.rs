@@ -2,7 +2,7 @@
 
 use super::{AccessRule, DeclaredAction, DeclaredHistory, Field, Order, Role, RouteEntry};
 use crate::error::Error;
-use crate::value::Value;
+use crate::value::{RowKey, Value};
 
 /// A resource as the derive describes it. Routes, statements and tables are all made from this.
 #[derive(Debug)]
@@ -287,6 +287,11 @@ impl Description {
     #[doc(hidden)]
     pub fn key_of(&self, record: &[Value]) -> Vec<Value> {
         self.key.iter().map(|&index| record[index].clone()).collect()
+    }
+
+    #[doc(hidden)]
+    pub fn row_key(&self, record: &[Value]) -> RowKey {
+        RowKey::of_fields(record, self.key)
     }
 
     /// `order`, made total by the key.

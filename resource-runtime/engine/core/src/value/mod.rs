@@ -4,11 +4,11 @@ mod document;
 mod document_kind;
 pub mod exact;
 mod field_type;
-mod identity;
 pub mod json;
 pub mod json_schema;
 mod kind;
 mod number;
+mod row_key;
 pub mod size;
 mod timestamp;
 
@@ -26,8 +26,8 @@ use uuid::Uuid;
 
 pub use document::{Json, with_defaults};
 pub use field_type::{FieldType, FieldValue, IntoField, ReadDocument};
-pub use identity::Identity;
 pub use kind::{Category, Kind};
+pub use row_key::RowKey;
 pub use storage::Storage;
 
 /// The value of one field, whatever its Rust type.

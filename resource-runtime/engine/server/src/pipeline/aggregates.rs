@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use resource_core::error::{Error, ErrorKind, catch_panic};
 use resource_core::model::{Aggregate, Description, Field, Filter, Hop, Path, Record, Role, Rollup, Statistic};
-use resource_core::value::{Identity, Value};
+use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Join, Joined, Select};
 
 use super::access::unless_refused;
@@ -73,7 +73,7 @@ impl Context {
 pub(super) struct AggregateValues {
     key: &'static [usize],
     /// By member: each row's value, and that of a row which has gone since it was read.
-    members: Vec<(usize, HashMap<Identity, Value>, Value)>,
+    members: Vec<(usize, HashMap<RowKey, Value>, Value)>,
 }
 
 impl AggregateValues {
@@ -94,7 +94,8 @@ impl AggregateValues {
                 return Err(Error::new(ErrorKind::TooLarge, detail));
             }
             let empty = field.aggregate().map_or(Value::Null, |own| own.calculation(description, field).empty());
-            let values = rows.iter().filter_map(|row| Some((Identity::at(row, description.key)?, row[column].clone())));
+            let values =
+                rows.iter().filter_map(|row| Some((RowKey::unless_null(row, description.key)?, row[column].clone())));
             self.members.push((member, values.collect(), empty));
         }
         Ok(())
@@ -102,7 +103,7 @@ impl AggregateValues {
 
     pub(super) fn get(&self, record: &Record, member: usize) -> Option<&Value> {
         let (_, values, empty) = self.members.iter().find(|(own, ..)| *own == member)?;
-        Some(Identity::at(record, self.key).and_then(|key| values.get(&key)).unwrap_or(empty))
+        Some(RowKey::unless_null(record, self.key).and_then(|key| values.get(&key)).unwrap_or(empty))
     }
 }
 

@@ -1,14 +1,13 @@
 //! Loading related rows: one query for each relation, however many rows it starts from.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::{Mutex, PoisonError};
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::{Description, Filter, Hop, Record, Relation};
-use resource_core::model::{Order, values_at};
-use resource_core::value::{Identity, Value, size};
-use resource_sql::store::{Join, Joined, Select, identity};
+use resource_core::model::{Description, Filter, Hop, Order, Record, Relation, values_at};
+use resource_core::value::{RowKey, Value, size};
+use resource_sql::store::{Join, Joined, Select};
 use resource_sql::table::WantedParents;
 
 use super::aggregates::AggregateValues;
@@ -106,7 +105,7 @@ struct Branch {
     /// The parent's fields that `by_parent` is keyed by.
     from: &'static [usize],
     rows: Vec<Record>,
-    by_parent: HashMap<Identity, Vec<usize>>,
+    by_parent: HashMap<RowKey, Vec<usize>>,
     below: Loaded,
 }
 
@@ -136,8 +135,10 @@ impl<'a> Row<'a> {
 
     fn rows_of(self, branch: Option<&'a Branch>) -> impl Iterator<Item = Self> {
         branch.into_iter().flat_map(|branch| {
-            let positions =
-                Identity::at(self.record, branch.from).and_then(|key| branch.by_parent.get(&key)).into_iter().flatten();
+            let positions = RowKey::unless_null(self.record, branch.from)
+                .and_then(|key| branch.by_parent.get(&key))
+                .into_iter()
+                .flatten();
             positions.map(|&at| Self { record: &branch.rows[at], loaded: &branch.below, position: Some(at) })
         })
     }
@@ -254,9 +255,9 @@ impl Transaction<'_> {
                 continue;
             };
             let Hop { from, on, .. } = relation.hops(description).0;
-            let (mut keys, mut times_by_key) = (Vec::new(), HashMap::<Identity, usize>::new());
+            let (mut keys, mut times_by_key) = (Vec::new(), HashMap::<RowKey, usize>::new());
             for (record, &times) in records.iter().zip(times) {
-                let Some(key) = Identity::at(record, from) else { continue };
+                let Some(key) = RowKey::unless_null(record, from) else { continue };
                 *times_by_key.entry(key).or_insert_with(|| {
                     keys.push(record);
                     0
@@ -272,7 +273,7 @@ impl Transaction<'_> {
             let found = match at_hand.parents.extract_if(.., |(own, _)| *own == step.relation).next() {
                 // The row after the page came with its parent too.
                 Some((_, rows)) => {
-                    let rows = rows.into_iter().filter_map(|row| Some((Identity::at(&row, on)?, row)));
+                    let rows = rows.into_iter().filter_map(|row| Some((RowKey::unless_null(&row, on)?, row)));
                     rows.filter(|(key, _)| times_by_key.contains_key(key)).collect()
                 }
                 None => self.related(
@@ -286,7 +287,7 @@ impl Transaction<'_> {
                 check_limit(spent.included_rows + found.len(), most, "included rows")?;
             }
             let (mut rows, mut row_times) = (Vec::<Record>::new(), Vec::new());
-            let mut by_parent = HashMap::<Identity, Vec<usize>>::new();
+            let mut by_parent = HashMap::<RowKey, Vec<usize>>::new();
             for (parent, row) in found {
                 let times = times_by_key.get(&parent).copied().unwrap_or(0);
                 let siblings = by_parent.entry(parent).or_default();
@@ -326,7 +327,7 @@ impl Transaction<'_> {
         relation: &'static Relation,
         keys: Vec<Vec<Value>>,
         (select, subset): (Select, Subset),
-    ) -> Result<Vec<(Identity, Record)>, Error> {
+    ) -> Result<Vec<(RowKey, Record)>, Error> {
         let keys = padded(keys);
         let (first, second) = relation.hops(owner);
         let (last, context) = (second.unwrap_or(first), &self.context);
@@ -353,7 +354,7 @@ impl Transaction<'_> {
         }
         let rows = self.rows(&target)?.select_among(&select, parent_fields, &keys)?;
         let each = rows.into_iter().filter_map(|mut row| {
-            let parent = Identity::at(&row, parent_fields)?;
+            let parent = RowKey::unless_null(&row, parent_fields)?;
             row.truncate(width);
             Some((parent, row))
         });
@@ -367,29 +368,35 @@ impl Transaction<'_> {
         relation: &'static Relation,
         (target, select): (&RegisteredResource, &Select),
         keys: &[Vec<Value>],
-    ) -> Result<Vec<(Identity, Record)>, Error> {
+    ) -> Result<Vec<(RowKey, Record)>, Error> {
         let hop = relation.hops(owner).0;
         if !relation.leads_to_children() {
             let mut matched = self.match_up(target, select, hop.on, keys)?;
             return Ok(keys
                 .iter()
-                .filter_map(|key| Some((Identity::of_all(key), matched.remove(&identity(key))?)))
+                .filter_map(|key| Some((RowKey::of(key), matched.remove(&RowKey::of(key))?)))
                 .collect());
         }
         let (rows, known) =
-            (self.select_equal(target, select, hop.on, keys)?, keys.iter().map(identity).collect::<BTreeSet<_>>());
+            (self.select_equal(target, select, hop.on, keys)?, keys.iter().map(RowKey::of).collect::<HashSet<_>>());
         let strays: Vec<_> = rows
             .iter()
             .filter_map(|row| values_at(row, hop.on))
-            .filter(|own| !known.contains(&identity(own)))
+            .filter(|own| !known.contains(&RowKey::of(own)))
             .collect();
         let (parent, of_parents) =
             (self.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));
         let parents = self.match_up(&parent, &of_parents, hop.from, &strays)?;
         let each = rows.into_iter().filter_map(|mut row| {
             row.truncate(hop.to.fields.len());
-            let parent = parents.get(&identity(&values_at(&row, hop.on)?));
-            Some((parent.map_or_else(|| Identity::at(&row, hop.on), |parent| Identity::at(parent, hop.from))?, row))
+            let parent = parents.get(&RowKey::of(&values_at(&row, hop.on)?));
+            Some((
+                parent.map_or_else(
+                    || RowKey::unless_null(&row, hop.on),
+                    |parent| RowKey::unless_null(parent, hop.from),
+                )?,
+                row,
+            ))
         });
         Ok(each.collect())
     }

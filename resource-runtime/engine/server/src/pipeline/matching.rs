@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use resource_core::error::Error;
 use resource_core::model::Record;
-use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Select;
 
 use super::{RegisteredResource, Transaction};
 
@@ -29,20 +29,20 @@ impl Transaction<'_> {
         select: &Select,
         fields: &[usize],
         tuples: &[Vec<Value>],
-    ) -> Result<HashMap<Vec<String>, Record>, Error> {
+    ) -> Result<HashMap<RowKey, Record>, Error> {
         let found = self.rows(registered)?.select_among(select, fields, tuples)?;
-        let mut matched: HashMap<_, _> =
-            found.into_iter().map(|row| (identity(fields.iter().map(|&field| &row[field])), row)).collect();
+        let mut matched: HashMap<_, _> = found.into_iter().map(|row| (RowKey::of_fields(&row, fields), row)).collect();
         if !registered.compares_loosely(fields) {
             return Ok(matched);
         }
-        let others: Vec<_> = tuples.iter().filter(|&tuple| !matched.contains_key(&identity(tuple))).cloned().collect();
+        let others: Vec<_> =
+            tuples.iter().filter(|&tuple| !matched.contains_key(&RowKey::of(tuple))).cloned().collect();
         // Only the database knows which is which. Few find anything, so it is asked about halves.
         let mut pending = vec![&others[..]];
         while let Some(part) = pending.pop() {
             match (self.select_equal(registered, select, fields, part)?.pop(), part) {
                 (None, _) => {}
-                (Some(row), [only]) => _ = matched.insert(identity(only), row),
+                (Some(row), [only]) => _ = matched.insert(RowKey::of(only), row),
                 _ => pending.extend(<[_; 2]>::from(part.split_at(part.len() / 2))),
             }
         }

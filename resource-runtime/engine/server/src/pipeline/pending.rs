@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use resource_core::value::Value;
 
-use super::touches::RowName;
+use super::RowId;
 
 /// What the stored rows hold only until the call ends.
 #[derive(Default)]
@@ -14,7 +14,7 @@ pub(super) struct Interim {
 }
 
 /// The fields that are parked, for each row.
-pub(super) type ParkedRows = HashMap<RowName, Vec<Parked>>;
+pub(super) type ParkedRows = HashMap<RowId, Vec<Parked>>;
 
 /// A field that holds `spare` in the table, in place of `real`.
 pub(super) struct Parked {
@@ -32,11 +32,11 @@ pub(super) struct Postponed {
 }
 
 /// The rows that a request names, which the children that it removes must not take along. `None` where they could not.
-pub(super) type Spared = Option<HashSet<RowName>>;
+pub(super) type Spared = Option<HashSet<RowId>>;
 
 /// The rows whose `prepare` has run.
 #[derive(Clone, Default)]
 pub(super) struct Prepared {
-    pub done: HashSet<(&'static str, u8, Vec<String>)>,
+    pub done: HashSet<(RowId, u8)>,
     pub is_last_try: bool,
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::Record;
+use resource_core::value::RowKey;
 use resource_sql::database::coalescer::{BatchOperation, BatchOutcome};
 use resource_sql::database::{Database, JobKind, Session, may_have_committed};
-use resource_sql::store::identity;
 use resource_sql::table::{DirectWrite, Table};
 
 use super::transaction::StorageHandle;
@@ -40,7 +40,7 @@ impl BatchOperation for SingleWrite {
             // A second change to a row must see the first.
             let mut seen = HashSet::new();
             let is_first = |item: &&Item| {
-                item.values(self.registered.description.key).is_none_or(|key| seen.insert(identity(&key)))
+                item.values(self.registered.description.key).is_none_or(|key| seen.insert(RowKey::of(&key)))
             };
             let run: Vec<&Item> = items.iter().take_while(is_first).collect();
             records.extend(transaction.apply(&self.registered, self.action, &run)?.records);

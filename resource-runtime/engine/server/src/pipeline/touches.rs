@@ -4,10 +4,8 @@ use std::collections::HashMap;
 
 use resource_core::model::Description;
 use resource_core::value::Value;
-use resource_sql::store::identity;
 
-/// A resource's path, and a row's key.
-pub(super) type RowName = (&'static str, Vec<String>);
+use super::RowId;
 
 /// What has happened to a parent. A text is its place in the request's body.
 #[derive(Clone)]
@@ -25,7 +23,7 @@ pub(super) enum TouchKind {
 /// One entry of the log.
 #[derive(Clone)]
 pub(super) struct Touch {
-    pub name: RowName,
+    pub name: RowId,
     pub description: &'static Description,
     pub key: Vec<Value>,
     pub kind: TouchKind,
@@ -36,7 +34,7 @@ pub(super) struct Touch {
 pub(super) struct Touches {
     log: Vec<Touch>,
     /// Where each row first is in the log.
-    first: HashMap<RowName, usize>,
+    first: HashMap<RowId, usize>,
     /// How many writes are open, one within another.
     pub depth: usize,
 }
@@ -47,13 +45,13 @@ impl Touches {
     }
 
     pub(super) fn push(&mut self, description: &'static Description, key: Vec<Value>, kind: TouchKind) {
-        let name = (description.path, identity(&key));
+        let name = RowId::new(description, &key);
         self.first.entry(name.clone()).or_insert(self.log.len());
         self.log.push(Touch { name, description, key, kind });
     }
 
     pub(super) fn has(&self, description: &Description, key: &[Value]) -> bool {
-        self.first.contains_key(&(description.path, identity(key)))
+        self.first.contains_key(&RowId::new(description, key))
     }
 
     pub(super) fn truncate(&mut self, length: usize) {

@@ -5,7 +5,7 @@ mod custom;
 mod select;
 mod summary;
 
-pub use change::{Failed, RowChange, Unreadable, identity, loose_identity};
+pub use change::{Failed, RowChange, Unreadable};
 pub use custom::{Capabilities, Store, StoreTransaction};
 pub use select::{Join, Joined, Lock, Select};
 pub use summary::{Grouping, SummarySelect, too_large};

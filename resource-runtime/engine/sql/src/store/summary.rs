@@ -5,10 +5,10 @@ use std::collections::{HashMap, HashSet};
 
 use resource_core::error::Error;
 use resource_core::model::{Calculation, Record, Statistic};
-use resource_core::value::{Kind, Value, text};
+use resource_core::value::{Kind, RowKey, Value, text};
 use rust_decimal::{Decimal, RoundingStrategy};
 
-use super::{Select, identity};
+use super::Select;
 use crate::calendar::{Period, Zone};
 
 /// A field whose values tell groups apart.
@@ -44,7 +44,7 @@ impl SummarySelect {
             });
             let values: Record = values.collect();
             // The text `null` is no null.
-            let key = identity(&values).into_iter().zip(values.iter().map(Value::is_null)).collect();
+            let key = values.iter().map(|value| (!value.is_null()).then(|| RowKey::of([value]))).collect();
             groups.entry(key).or_insert((values, Vec::new())).1.push(row);
         }
         let each = groups.into_values().map(|(values, rows)| {

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use resource_core::model::{Filter, Record};
-use resource_core::value::{Kind, Value, exact};
+use resource_core::value::{Kind, RowKey, Value, exact};
 
 use super::Table;
 use crate::database::Session;
-use crate::store::{Failed, RowChange, Select, identity};
+use crate::store::{Failed, RowChange, Select};
 
 impl Table {
     /// By position, the new rows whose JSON must be written from the stored text. They hold it as text.
@@ -30,10 +30,9 @@ impl Table {
             let select = Select::new(Filter::EVERYTHING).only(description, [field]);
             let found = as_text.select_keys(session, &select, &keys);
             let found = found.map_err(|error| Failed(first, error))?;
-            let stored: HashMap<_, _> =
-                found.iter().map(|row| (identity(&description.key_of(row)), &row[field])).collect();
+            let stored: HashMap<_, _> = found.iter().map(|row| (description.row_key(&row), &row[field])).collect();
             for ((at, new), key) in at_risk.into_iter().zip(&keys) {
-                let Some(Value::Text(stored)) = stored.get(&identity(key)) else { continue };
+                let Some(Value::Text(stored)) = stored.get(&RowKey::of(key)) else { continue };
                 let text = exact::rewrite(stored, new).ok_or_else(|| {
                     let why = "holds numbers too long to tell apart, which this change would move; clear it first";
                     Failed(at, description.fields[field].error("precision", why).into())

@@ -8,7 +8,7 @@ use resource_core::model::Record;
 
 use super::Table;
 use crate::database::Session;
-use crate::store::{Lock, Select, identity};
+use crate::store::{Lock, Select};
 
 impl Table {
     /// A statement that has waited for a row's lock sees that row as it is now, but other tables as they were. So a
@@ -36,7 +36,7 @@ impl Table {
 
     /// PostgreSQL locks only the rows that the role may update, and leaves the others out. Those come unlocked, and a write to one says why it fails.
     pub(super) fn lock_where_allowed(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
-        let (key, mut earlier) = (|row: &Record| identity(&self.description.key_of(row)), None);
+        let (key, mut earlier) = (|row: &Record| self.description.row_key(&row), None);
         loop {
             let locked: HashSet<_> = match session.atomically(|session| self.select_as_asked(session, select)) {
                 Err(error) if Failure::behind(&error) == Some(Failure::Denied) => HashSet::new(),

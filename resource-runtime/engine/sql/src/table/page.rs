@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use resource_core::budget::Budget;
 use resource_core::error::Error;
 use resource_core::model::{Filter, Hop, Record};
-use resource_core::value::{Identity, Kind, Value, size};
+use resource_core::value::{Kind, RowKey, Value, size};
 
 use super::Table;
 use super::query::Share;
@@ -126,7 +126,7 @@ impl<'a> Part<'a> {
         for row in rows {
             fits &= last_number(row) <= self.share.bytes;
             let start = row.len() - self.table.kinds.len();
-            if !row[start + key].is_null() && seen.insert(Identity::of(&row[start + key])) {
+            if !row[start + key].is_null() && seen.insert(RowKey::of([&row[start + key]])) {
                 parents.push(row.split_off(start));
             }
             row.truncate(start);

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::missing;
 use resource_core::model::{Filter, Record, Role, Slots};
-use resource_core::value::{Kind, Value};
+use resource_core::value::{Kind, RowKey, Value};
 
 use super::Table;
 use super::violation::AttemptedWrite;
 use crate::database::statement::Statement;
 use crate::database::{Dialect, Session};
-use crate::store::{Failed, RowChange, Select, Unreadable, identity, loose_identity};
+use crate::store::{Failed, RowChange, Select, Unreadable};
 
 pub(super) const MAX_STATEMENT_BYTES: usize = 4 << 20;
 pub(super) const MAX_INSERTS: usize = 1_000;
@@ -279,14 +279,14 @@ impl Table {
         if records.len() == 1 && keys.len() == 1 {
             return Ok(records);
         }
-        let keyed = records.into_iter().map(|record| (identity(&self.description.key_of(&record)), record));
+        let keyed = records.into_iter().map(|record| (self.description.row_key(&record), record));
         let mut by_key: HashMap<_, _> = keyed.collect();
         // A key may come back padded, or otherwise spelled as its column has it.
         let mut take = |key: &Vec<Value>| {
-            by_key.remove(&identity(key)).or_else(|| {
+            by_key.remove(&RowKey::of(key)).or_else(|| {
                 let own = by_key
                     .iter()
-                    .find(|(_, row)| loose_identity(&self.description.key_of(row)) == loose_identity(key))?
+                    .find(|(_, row)| RowKey::loose(&self.description.key_of(row)) == RowKey::loose(key))?
                     .0
                     .clone();
                 by_key.remove(&own)

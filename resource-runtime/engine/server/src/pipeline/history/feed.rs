@@ -6,8 +6,8 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Comparison, Filter, Order, Slots};
-use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Select;
 
 use super::History;
 use super::entry::{Entry, EntryKind, ID, NEW, POSITION, ROW};
@@ -118,7 +118,7 @@ impl Transaction<'_> {
         let until = if has_more { last } else { last.max(newest).max(if position.is_none() { pruned } else { 0 }) };
         let keys = distinct(entries.iter().map(|entry| &entry.key));
         let rows = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
-        let rows = rows.into_iter().map(|row| (identity(&description.key_of(&row)), row)).collect();
+        let rows = rows.into_iter().map(|row| (description.row_key(&row), row)).collect();
         let names: Vec<_> = keys.iter().map(|key| vec![history.row_name(key)]).collect();
         let since = Value::Int(entries.iter().map(|entry| entry.id).min().unwrap_or(0));
         let select = Select::new(Filter::Null(NEW).and(Filter::Compare(ID, Comparison::GreaterOrEqual, since)));
@@ -129,7 +129,7 @@ impl Transaction<'_> {
             &names,
         )? {
             let end = history.decode(description, &row)?;
-            ends.entry(identity(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));
+            ends.entry(RowKey::of(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));
         }
         Ok(Stretch { after: position.unwrap_or(0), until, has_more, entries, rows, ends })
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use resource_core::model::{Record, Slots};
-use resource_sql::store::identity;
+use resource_core::value::RowKey;
 use tokio::sync::{Semaphore, watch};
 
 use super::entry::Entry;
@@ -19,20 +19,20 @@ pub(super) struct Stretch {
     pub until: i64,
     pub has_more: bool,
     pub entries: Vec<Entry>,
-    pub rows: HashMap<Vec<String>, Record>,
+    pub rows: HashMap<RowKey, Record>,
     /// By key, the entries that deleted a row for good, oldest first.
-    pub ends: HashMap<Vec<String>, Vec<Entry>>,
+    pub ends: HashMap<RowKey, Vec<Entry>>,
 }
 
 impl Stretch {
     /// The last state of the entry's row, if that has been deleted for good.
     pub(super) fn end_of(&self, entry: &Entry) -> Option<&Slots> {
-        self.ends.get(&identity(&entry.key))?.iter().find(|end| end.id >= entry.id)?.old.as_ref()
+        self.ends.get(&RowKey::of(&entry.key))?.iter().find(|end| end.id >= entry.id)?.old.as_ref()
     }
 
     /// After a delete for good, a row with that key is another row.
     pub(super) fn row_of(&self, entry: &Entry) -> Option<&Record> {
-        self.rows.get(&identity(&entry.key)).filter(|_| self.end_of(entry).is_none())
+        self.rows.get(&RowKey::of(&entry.key)).filter(|_| self.end_of(entry).is_none())
     }
 
     pub(super) fn empty_at(position: i64) -> Self {

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use resource_core::error::{Error, catch_panic};
 use resource_core::model::{AccessRule, Description, Filter, Hop, Record, Slots};
-use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Select;
 
 use crate::pipeline::{Context, RegisteredResource, Transaction};
 
@@ -123,7 +123,7 @@ impl Transaction<'_> {
             rows.iter().map(|row| row.unchanged(description, test).map(|now| description.key_of(now))).collect();
         let passing = self.those_among(registered, test, description.key, &keys)?;
         let mut answers: Vec<_> =
-            keys.iter().map(|key| key.as_ref().map(|key| passing.contains(&identity(key)))).collect();
+            keys.iter().map(|key| key.as_ref().map(|key| passing.contains(&RowKey::of(key)))).collect();
         if let Filter::Through(hop, inner) = test {
             self.follow(*hop, inner, rows, &mut answers)?;
         }
@@ -149,7 +149,7 @@ impl Transaction<'_> {
         let existing = self.those_among(&target, &Filter::live(hop.to), hop.on, &starts)?;
         for (answer, start) in answers.iter_mut().zip(&starts) {
             let Some(start) = start else { continue };
-            let name = identity(start);
+            let name = RowKey::of(start);
             *answer = (existing.contains(&name) || start.iter().any(Value::is_null)).then(|| passing.contains(&name));
         }
         Ok(())
@@ -162,15 +162,15 @@ impl Transaction<'_> {
         filter: &Filter,
         fields: &[usize],
         tuples: &[Option<Vec<Value>>],
-    ) -> Result<HashSet<Vec<String>>, Error> {
+    ) -> Result<HashSet<RowKey>, Error> {
         let select = Select::new(filter.clone()).only(registered.description, fields.iter().copied());
         let found = self.rows(registered)?.select_among(&select, fields, &distinct(tuples.iter().flatten()))?;
-        Ok(found.iter().map(|row| identity(fields.iter().map(|&field| &row[field]))).collect())
+        Ok(found.iter().map(|row| RowKey::of_fields(&row, fields)).collect())
     }
 }
 
 /// Each once, and without those that no row can hold.
 pub(super) fn distinct<'v>(tuples: impl IntoIterator<Item = &'v Vec<Value>>) -> Vec<Vec<Value>> {
     let (mut seen, is_odd) = (HashSet::new(), |value: &Value| matches!(value, Value::Null | Value::Unfit(_)));
-    tuples.into_iter().filter(|tuple| !tuple.iter().any(is_odd) && seen.insert(identity(*tuple))).cloned().collect()
+    tuples.into_iter().filter(|tuple| !tuple.iter().any(is_odd) && seen.insert(RowKey::of(*tuple))).cloned().collect()
 }

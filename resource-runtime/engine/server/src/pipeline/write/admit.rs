@@ -9,7 +9,7 @@ use resource_core::error::{Error, catch_panic};
 use resource_core::model::Verb;
 use resource_core::model::input::{is_merged, missing};
 use resource_core::problem::FieldError;
-use resource_sql::store::identity;
+use resource_core::value::RowKey;
 
 use super::{Action, Invalid, Item, Write};
 use crate::pipeline::{Context, RegisteredResource, Transaction, background};
@@ -260,7 +260,7 @@ pub(super) fn refuse_repeats(registered: &RegisteredResource, write: &mut Write)
         return Ok(());
     }
     let mut seen = HashSet::new();
-    let mut is_new = |item: &Item| item.values(fields).is_none_or(|values| seen.insert(identity(&values)));
+    let mut is_new = |item: &Item| item.values(fields).is_none_or(|values| seen.insert(RowKey::of(&values)));
     if write.action == Action::Delete {
         write.items.retain(is_new);
         return Ok(());

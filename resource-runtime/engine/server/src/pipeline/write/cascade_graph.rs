@@ -4,14 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::values_at;
-use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb};
-use resource_core::value::Value;
-use resource_sql::store::{Lock, Select, identity, loose_identity};
+use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::{Lock, Select};
 
 use super::Action;
 use super::pages::{Pages, without_data};
-use crate::pipeline::{Context, RegisteredResource, Registry, Transaction};
+use crate::pipeline::{Context, RegisteredResource, Registry, RowId, Transaction};
 
 /// Past this many rows, a graph's children are taken a page at a time, each page as a graph of its own.
 pub(super) const MOST_MEMBERS: usize = 20_000;
@@ -29,9 +28,9 @@ pub(super) struct CascadeNode {
 #[derive(Default)]
 pub(super) struct CascadeGraph {
     pub members: Vec<CascadeNode>,
-    by_key: HashMap<(&'static str, Vec<String>), usize>,
+    by_key: HashMap<RowId, usize>,
     /// By what references lead to, where that is not just the key.
-    by_target: HashMap<(&'static str, &'static [usize], Vec<String>), usize>,
+    by_target: HashMap<(&'static str, &'static [usize], RowKey), usize>,
 }
 
 /// Children that a graph had no room for.
@@ -69,13 +68,13 @@ impl Registry {
 impl CascadeGraph {
     /// Does nothing for a row that is here already, which is what ends a cycle.
     pub(super) fn add(&mut self, registered: &Arc<RegisteredResource>, record: Record, root: usize) {
-        let key = (registered.description.path, identity(&registered.description.key_of(&record)));
+        let key = RowId::of(registered.description, &record);
         self.by_key.entry(key).or_insert_with(|| {
             for on in registered.dependents.iter().map(|own| own.on) {
                 let (values, is_loose) = (|| on.iter().map(|&field| &record[field]), registered.compares_loosely(on));
                 let spellings = [
-                    (on != registered.description.key).then(|| identity(values())),
-                    is_loose.then(|| loose_identity(values())),
+                    (on != registered.description.key).then(|| RowKey::of(values())),
+                    is_loose.then(|| RowKey::loose(values())),
                 ];
                 for spelling in spellings.into_iter().flatten() {
                     self.by_target.entry((registered.description.path, on, spelling)).or_insert(self.members.len());
@@ -87,7 +86,7 @@ impl CascadeGraph {
     }
 
     pub(super) fn position(&self, description: &Description, key: &[Value]) -> Option<usize> {
-        self.by_key.get(&(description.path, identity(key))).copied()
+        self.by_key.get(&RowId::new(description, key)).copied()
     }
 
     /// The member that `row` refers to.
@@ -97,11 +96,10 @@ impl CascadeGraph {
         let exact = if reference.on == reference.parent.key {
             self.position(reference.parent, &values)
         } else {
-            by_target(identity(&values))
+            by_target(RowKey::of(&values))
         };
         exact.or_else(|| {
-            by_target(loose_identity(&values))
-                .filter(|&own| self.members[own].registered.compares_loosely(reference.on))
+            by_target(RowKey::loose(&values)).filter(|&own| self.members[own].registered.compares_loosely(reference.on))
         })
     }
 

@@ -9,7 +9,7 @@ use resource_core::error::Error;
 use resource_core::model::{Description, Filter, Record, Reference};
 use resource_core::value::Value;
 use resource_sql::schema::LONGEST_PLAIN_KEY;
-use resource_sql::store::{Failed, Select, identity};
+use resource_sql::store::{Failed, Select};
 
 use super::request::Stamping;
 use super::stamp::Stamps;
@@ -17,7 +17,7 @@ use crate::pipeline::{RegisteredResource, Transaction};
 
 /// The key as a JSON array of texts. One too long for the column ends in its hash.
 fn row_key(description: &Description, row: &Record) -> Value {
-    let key = serde_json::Value::from(identity(&description.key_of(row))).to_string();
+    let key = serde_json::Value::from(Vec::from_iter(description.key_of(row).iter().map(Value::to_string))).to_string();
     Value::Text(match key.char_indices().nth(LONGEST_PLAIN_KEY) {
         Some((end, _)) => {
             let mut hash = fnv::FnvHasher::default();

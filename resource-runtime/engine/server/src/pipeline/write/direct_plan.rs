@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use resource_core::model::input::Mode;
 use resource_core::model::{Comparison, Description, Filter, Role, Slots, Verb};
-use resource_core::value::{Kind, Value, text};
+use resource_core::value::{Kind, RowKey, Value, text};
 use resource_sql::table::{DirectWrite, Parent, SetTo, Table};
 
 use super::references::reference_lock;
@@ -149,7 +149,7 @@ impl Context {
                 let Some(value) = new_value(at, field).filter(|value| !value.is_null()) else { continue };
                 let as_caller = item.seeks(reference, std::slice::from_ref(value))?;
                 let keys = &mut sought[usize::from(as_caller)];
-                if keys.last() != Some(value) && (items.len() == 1 || seen.insert((as_caller, value.to_string()))) {
+                if keys.last() != Some(value) && (items.len() == 1 || seen.insert((as_caller, RowKey::of([value])))) {
                     keys.push(value.clone());
                 }
             }

@@ -8,8 +8,8 @@ use resource_core::driver::Failure;
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Reference};
 use resource_core::problem::FieldError;
-use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Select;
 
 use super::admit::has_prepare;
 use super::references::dangling;
@@ -132,7 +132,7 @@ impl Transaction<'_> {
             // The request itself brings these rows.
             let coming = items_of(reference.parent).filter(|(action, _)| !matches!(action, Action::Update(_)));
             let coming: HashSet<_> =
-                coming.filter_map(|(_, item)| Some(identity(&item.values(reference.on)?))).collect();
+                coming.filter_map(|(_, item)| Some(RowKey::of(&item.values(reference.on)?))).collect();
             let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
             // A row that is sent back may refer to one that its caller cannot see.
             let visible = self.context.visible(registered, Deleted::Hide).unwrap_or(Filter::NOTHING);
@@ -141,7 +141,7 @@ impl Transaction<'_> {
             let given =
                 |(at, item): (usize, _)| Some((at, given_values(&self.context, reference, item, old[at].as_ref())?));
             let mut sought: Vec<_> = items.iter().copied().enumerate().filter_map(given).collect();
-            sought.retain(|(_, values)| !coming.contains(&identity(values)));
+            sought.retain(|(_, values)| !coming.contains(&RowKey::of(values)));
             for at in self.unmatched(reference, &sought, true).ok()? {
                 let mut error = dangling(reference);
                 error.prefix(&items[at].pointer);

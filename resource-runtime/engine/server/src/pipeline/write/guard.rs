@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use resource_core::error::Error;
 use resource_core::model::{Description, Field, Filter, Record, Verb};
 use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_sql::store::Select;
 
 use super::{Action, Item};
 use crate::pipeline::access::unless_refused;
@@ -140,7 +140,7 @@ impl Transaction<'_> {
         let description = registered.description;
         let keys: Vec<_> = rows.clone().map(|(_, row)| description.key_of(row)).collect();
         let inside = self.rows(registered)?.select_among(&Select::new(filter), description.key, &keys)?;
-        let inside: HashSet<_> = inside.iter().map(|row| identity(&description.key_of(row))).collect();
-        Ok(rows.find(|(_, row)| !inside.contains(&identity(&description.key_of(row)))).map(|(at, _)| at))
+        let inside: HashSet<_> = inside.iter().map(|row| description.row_key(&row)).collect();
+        Ok(rows.find(|(_, row)| !inside.contains(&description.row_key(&row))).map(|(at, _)| at))
     }
 }

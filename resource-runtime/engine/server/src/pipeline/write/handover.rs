@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Role, values_at};
-use resource_sql::store::{Failed, Lock, RowChange, Select, identity};
+use resource_sql::store::{Failed, Lock, RowChange, Select};
 
 use super::Item;
 use super::request::Nested;
 use super::swap::SpareValues;
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction};
+use crate::pipeline::{Deleted, RegisteredResource, Retry, RowId, Transaction};
 
 /// The children that different parents give for one resource.
 type Cousins<'a> = Vec<&'a Nested>;
@@ -92,8 +92,8 @@ impl Transaction<'_> {
             let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };
             let parked = self.park_rows(&registered, (set, field), &holders, (&new, SpareValues::Recognizable))?;
             for (row, parked) in holders.into_iter().zip(parked.into_iter().flatten()) {
-                let key = identity(&description.key_of(&row));
-                let entry = self.handed_over.entry((description.path, key.clone())).or_default();
+                let key = RowId::of(description, &row);
+                let entry = self.handed_over.entry(key.clone()).or_default();
                 entry.push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
                 all.insert(key, row);
             }

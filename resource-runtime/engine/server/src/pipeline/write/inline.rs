@@ -8,7 +8,7 @@ use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::Mode;
 use resource_core::model::{Edit, Filter, Record, values_at};
 use resource_core::problem::FieldError;
-use resource_core::value::Value;
+use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::invalid::Invalid;
@@ -107,8 +107,8 @@ impl Transaction<'_> {
         if let Some(far) = relation.hops(description).1 {
             let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far.from)).collect();
             let targets = self.lock_targets(far, &keys)?;
-            let found: HashSet<String> = targets.iter().map(|row| row[far.on[0]].to_string()).collect();
-            let is_found = |item: &Item| item.values(far.from).is_some_and(|key| found.contains(&key[0].to_string()));
+            let found: HashSet<RowKey> = targets.iter().map(|row| RowKey::of_fields(row, far.on)).collect();
+            let is_found = |item: &Item| item.values(far.from).is_some_and(|key| found.contains(&RowKey::of(&key)));
             let edit = match given.change {
                 None => Edit::Replace,
                 Some(ChildChange::Remove) => {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use resource_core::error::Error;
 use resource_core::model::{Edit, Filter, Hop, Record};
-use resource_core::value::Value;
+use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::references::reference_lock;
@@ -18,7 +18,7 @@ pub(super) struct Links {
     /// Soft-deleted, and holding the key that a new link would take.
     pub revived: Vec<Record>,
     /// The targets that need no new link.
-    linked: HashSet<String>,
+    linked: HashSet<RowKey>,
     has_kept: bool,
 }
 
@@ -42,12 +42,11 @@ impl Transaction<'_> {
         while let Some(page) = self.next_page(&mut pages)? {
             rows.extend(page);
         }
-        let target = |row: &Record| row[far.from[0]].to_string();
-        let wanted: HashSet<String> =
-            keys.iter().filter(|_| edit != Edit::Remove).map(|key| key[0].to_string()).collect();
+        let target = |row: &Record| RowKey::of_fields(row, far.from);
+        let wanted: HashSet<RowKey> = keys.iter().filter(|_| edit != Edit::Remove).map(RowKey::of).collect();
         let (mut revived, live): (Vec<Record>, _) = rows.into_iter().partition(|row| link.is_deleted(row));
         let (kept, dropped): (Vec<Record>, _) = live.into_iter().partition(|row| wanted.contains(&target(row)));
-        let mut linked: HashSet<String> = kept.iter().map(target).collect();
+        let mut linked: HashSet<RowKey> = kept.iter().map(target).collect();
         revived.retain(|row| {
             link.key.contains(&far.from[0]) && wanted.contains(&target(row)) && linked.insert(target(row))
         });
@@ -73,11 +72,11 @@ impl Transaction<'_> {
         self.write_by_key(nested, Action::Delete, &dropped)?;
         self.write_by_key(nested, Action::Restore, &revived)?;
         let is_new = |item: &&Item| {
-            edit != Edit::Remove && item.values(far.from).is_none_or(|key| !linked.contains(&key[0].to_string()))
+            edit != Edit::Remove && item.values(far.from).is_none_or(|key| !linked.contains(&RowKey::of(&key)))
         };
         self.apply_nested(nested, Action::Create, &items.iter().filter(is_new).collect::<Vec<_>>())?;
-        let places: HashMap<String, usize> = keys.iter().map(|key| key[0].to_string()).zip(0..).collect();
-        targets.sort_by_cached_key(|row| places.get(&row[far.on[0]].to_string()).copied());
+        let places: HashMap<RowKey, usize> = keys.iter().map(RowKey::of).zip(0..).collect();
+        targets.sort_by_cached_key(|row| places.get(&RowKey::of_fields(row, far.on)).copied());
         Ok(targets)
     }
 

@@ -5,8 +5,8 @@ use std::collections::{HashMap, HashSet};
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
 use resource_core::model::{Description, Filter, Record, Role};
-use resource_core::value::Value;
-use resource_sql::store::{Lock, Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::{Lock, Select};
 
 use super::{Action, Invalid, Item};
 use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, not_found};
@@ -63,9 +63,9 @@ impl Transaction<'_> {
                 .collect();
         }
         let mut matched = self.match_up(registered, &select, fields, &tuples)?;
-        let rows: Vec<_> = sought.into_iter().map(|values| matched.remove(&identity(&values?))).collect();
+        let rows: Vec<_> = sought.into_iter().map(|values| matched.remove(&RowKey::of(&values?))).collect();
         let mut seen = HashSet::new();
-        let is_repeat = |row: &Record| !seen.insert(identity(&registered.description.key_of(row)));
+        let is_repeat = |row: &Record| !seen.insert(registered.description.row_key(&row));
         if registered.compares_loosely(fields) && rows.iter().flatten().any(is_repeat) {
             return Err(Error::conflict("the call names one row twice").with_code("duplicate"));
         }
@@ -98,9 +98,9 @@ impl Transaction<'_> {
         let keys: Vec<_> = records.iter().map(|record| description.key_of(record)).collect();
         let found = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
         let mut by_key: HashMap<_, _> =
-            found.into_iter().map(|record| (identity(&description.key_of(&record)), record)).collect();
+            found.into_iter().map(|record| (description.row_key(&record), record)).collect();
         let each = records.iter_mut().zip(keys);
-        Ok(each.map(|(record, key)| by_key.remove(&identity(&key)).map(|now| *record = now).is_some()).collect())
+        Ok(each.map(|(record, key)| by_key.remove(&RowKey::of(&key)).map(|now| *record = now).is_some()).collect())
     }
 }
 

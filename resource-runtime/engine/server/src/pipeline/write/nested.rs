@@ -8,8 +8,7 @@ use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Description, Hop, Record, Role};
 use resource_core::problem::FieldError;
-use resource_core::value::Value;
-use resource_sql::store::identity;
+use resource_core::value::{RowKey, Value};
 
 use super::call::Keep;
 use super::request::Nested;
@@ -53,7 +52,7 @@ impl Item {
 /// Links are a set, so one that is given twice counts once.
 pub(super) fn drop_repeated_links(items: &mut Vec<Item>, far: Option<Hop>) {
     let mut seen = HashSet::new();
-    items.retain(|item| far.and_then(|far| item.values(far.from)).is_none_or(|key| seen.insert(identity(&key))));
+    items.retain(|item| far.and_then(|far| item.values(far.from)).is_none_or(|key| seen.insert(RowKey::of(&key))));
 }
 
 impl Context {
@@ -175,7 +174,7 @@ impl Transaction<'_> {
 pub(super) fn not_given(nested: &Nested, mut children: Vec<Record>) -> Vec<Record> {
     let child = nested.hop.to;
     let given: HashSet<_> =
-        nested.write.items.iter().filter_map(|item| item.values(child.key)).map(|key| identity(&key)).collect();
-    children.retain(|row| !given.contains(&identity(&child.key_of(row))));
+        nested.write.items.iter().filter_map(|item| item.values(child.key)).map(|key| RowKey::of(&key)).collect();
+    children.retain(|row| !given.contains(&child.row_key(&row)));
     children
 }

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 
 use resource_core::error::Error;
 use resource_core::model::{Filter, OnDelete, Record, Reference, Slots, Verb};
-use resource_core::value::Value;
-use resource_sql::store::{Failed, RowChange, Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::{Failed, RowChange, Select};
 
 use super::{Action, Item};
 use crate::pipeline::pending::Postponed;
@@ -19,18 +19,16 @@ type Parents = Vec<Vec<(usize, usize)>>;
 type Reordered<'a> = Vec<(usize, Cow<'a, Item>)>;
 
 fn parents<'v>(references: &[&Reference], count: usize, value: impl Fn(usize, usize) -> Option<&'v Value>) -> Parents {
-    let texts = |at: usize, fields: &[usize]| {
-        fields
-            .iter()
-            .map(|&field| value(at, field).filter(|value| !value.is_null()).map(Value::to_string))
-            .collect::<Option<Vec<_>>>()
+    let key = |at: usize, fields: &[usize]| {
+        let values = fields.iter().map(|&field| value(at, field).filter(|value| !value.is_null()));
+        values.collect::<Option<Vec<_>>>().map(RowKey::of)
     };
     let mut parents = vec![Vec::new(); count];
     for reference in references {
-        let by_value: HashMap<_, _> = (0..count).filter_map(|at| Some((texts(at, reference.on)?, at))).collect();
+        let by_value: HashMap<_, _> = (0..count).filter_map(|at| Some((key(at, reference.on)?, at))).collect();
         let field = reference.nullable_fields().last().unwrap_or(reference.fields[0]);
         for (at, own) in parents.iter_mut().enumerate() {
-            let parent = texts(at, reference.fields).and_then(|values| by_value.get(&values).copied());
+            let parent = key(at, reference.fields).and_then(|values| by_value.get(&values).copied());
             own.extend(parent.filter(|&parent| parent != at).map(|parent| (field, parent)));
         }
     }
@@ -161,12 +159,11 @@ impl Transaction<'_> {
             let stored = stored.map_err(|Failed(_, error)| error.within(&item.pointer))?;
             self.record(registered, [(Some(&old), stored.first())])?;
             self.check_written_rows(registered, &[&item], &[Verb::Create], &stored)?;
-            written.extend(stored.into_iter().map(|row| (identity(&description.key_of(&row)), row)));
+            written.extend(stored.into_iter().map(|row| (description.row_key(&row), row)));
         }
         if !written.is_empty() {
             for record in records {
-                *record =
-                    written.remove(&identity(&description.key_of(record))).unwrap_or_else(|| std::mem::take(record));
+                *record = written.remove(&description.row_key(&record)).unwrap_or_else(|| std::mem::take(record));
             }
         }
         Ok(())

@@ -9,12 +9,12 @@ use resource_core::error::Error;
 use resource_core::model::input::Mode;
 use resource_core::model::{Filter, OnDelete, Record, Reference, Verb};
 use resource_core::value::Value;
-use resource_sql::store::{Lock, identity};
+use resource_sql::store::Lock;
 
 use super::cascade_graph::{CascadeGraph, taken_along};
 use super::{Action, Item, Write};
 use crate::pipeline::pending::Prepared;
-use crate::pipeline::{Context, Deleted, RegisteredResource, Registry, Retry, Transaction};
+use crate::pipeline::{Context, Deleted, RegisteredResource, Registry, Retry, RowId, Transaction};
 
 /// After this many, rows that keep coming are prepared inside the transaction.
 const MOST_LISTINGS: usize = 4;
@@ -23,8 +23,8 @@ const MOST_LISTINGS: usize = 4;
 #[derive(Default)]
 pub(super) struct Reached(Vec<(Arc<RegisteredResource>, Action, Vec<Vec<Value>>)>);
 
-fn entry(registered: &RegisteredResource, action: Action, key: &[Value]) -> (&'static str, u8, Vec<String>) {
-    (registered.description.path, action.verbs()[0] as u8, identity(key))
+fn entry(registered: &RegisteredResource, action: Action, key: &[Value]) -> (RowId, u8) {
+    (RowId::new(registered.description, key), action.verbs()[0] as u8)
 }
 
 impl Reached {

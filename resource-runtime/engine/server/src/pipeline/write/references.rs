@@ -3,11 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use resource_core::error::Error;
-use resource_core::model::values_at;
-use resource_core::model::{Description, Filter, Record, Reference};
+use resource_core::model::{Description, Filter, Record, Reference, values_at};
 use resource_core::problem::FieldError;
-use resource_core::value::{Identity, Value};
-use resource_sql::store::{Lock, Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::{Lock, Select};
 
 use super::{Invalid, Item};
 use crate::pipeline::{Context, RegisteredResource, Transaction};
@@ -76,12 +75,12 @@ impl Transaction<'_> {
             let (mut earlier, mut sought) = (HashSet::new(), [Vec::new(), Vec::new()]);
             for (at, item) in items.iter().enumerate() {
                 if reference.parent == reference.child {
-                    earlier.extend(new_values(at, reference.on).map(|own| Identity::of_all(&own)));
+                    earlier.extend(new_values(at, reference.on).map(|own| RowKey::of(&own)));
                 }
                 let Some(values) = new_values(at, reference.fields) else { continue };
                 if let Some(as_caller) = item
                     .seeks(reference, &values)
-                    .filter(|_| earlier.is_empty() || !earlier.contains(&Identity::of_all(&values)))
+                    .filter(|_| earlier.is_empty() || !earlier.contains(&RowKey::of(&values)))
                 {
                     sought[usize::from(as_caller)].push((at, values));
                 }
@@ -110,12 +109,12 @@ impl Transaction<'_> {
         let (parent, filter) = (reference.parent, self.context.possible_parents(reference, as_caller)?);
         let select =
             Select { lock: reference_lock(parent), ..Select::new(filter).only(parent, reference.on.iter().copied()) };
-        let distinct: HashMap<_, _> = sought.iter().map(|(_, values)| (Identity::of_all(values), values)).collect();
+        let distinct: HashMap<_, _> = sought.iter().map(|(_, values)| (RowKey::of(values), values)).collect();
         let keys: Vec<_> = distinct.into_values().cloned().collect();
         let found = self.across(reference.hop(), |transaction, parent| {
             transaction.match_up(parent, &select, reference.on, &keys)
         })?;
-        Ok(sought.iter().filter(|(_, values)| !found.contains_key(&identity(values))).map(|&(at, _)| at).collect())
+        Ok(sought.iter().filter(|(_, values)| !found.contains_key(&RowKey::of(values))).map(|&(at, _)| at).collect())
     }
 
     /// Refuses a change of a value that other rows refer to, unless the database has carried it over to them.

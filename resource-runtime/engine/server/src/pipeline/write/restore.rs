@@ -4,10 +4,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::values_at;
-use resource_core::model::{Filter, Record, Reference, Verb};
-use resource_core::value::Value;
-use resource_sql::store::{Lock, identity};
+use resource_core::model::{Filter, Record, Reference, Verb, values_at};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Lock;
 
 use super::cascade_graph::{CascadeGraph, MOST_MEMBERS, Overflow, taken_along};
 use super::pages::without_data;
@@ -15,7 +14,7 @@ use super::references::dangling;
 use super::stamp::Stamps;
 use super::{Action, Item};
 use crate::pipeline::touches::TouchKind;
-use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
+use crate::pipeline::{Change, Deleted, RegisteredResource, RowId, Transaction};
 
 /// A member, its reference to a hidden row, and the moment of that row's delete.
 type HiddenParent = (usize, Reference, Option<i64>);
@@ -25,7 +24,7 @@ struct Restoration {
     /// Of the delete that is undone.
     moment: Option<i64>,
     /// Hidden rows that others now refer to, and that a later page must bring back.
-    awaited: HashMap<(&'static str, Vec<String>), AwaitedRow>,
+    awaited: HashMap<RowId, AwaitedRow>,
 }
 
 /// The reference that leads to it, the values there, and whether the request's own row holds them.
@@ -81,7 +80,7 @@ impl Transaction<'_> {
             if parents_moment != moment || (has_root && overflows.is_empty()) {
                 return Err(stuck_on(&reference, is_root));
             }
-            restoration.awaited.entry((reference.parent.path, identity(&key))).or_insert((reference, key, is_root));
+            restoration.awaited.entry(RowId::new(reference.parent, &key)).or_insert((reference, key, is_root));
         }
         let mut by_moment = BTreeMap::<i64, Vec<usize>>::new();
         held.iter().for_each(|(&member, &moment)| by_moment.entry(moment).or_default().push(member));
@@ -118,10 +117,8 @@ impl Transaction<'_> {
         &mut self,
         reference: &Reference,
         keys: &[Vec<Value>],
-    ) -> Result<HashMap<Vec<String>, Option<i64>>, Error> {
-        let (parent, on) = (self.registered(reference.parent)?, |row: &Record| {
-            identity(reference.on.iter().map(|&field| &row[field]))
-        });
+    ) -> Result<HashMap<RowKey, Option<i64>>, Error> {
+        let (parent, on) = (self.registered(reference.parent)?, |row: &Record| RowKey::of_fields(&row, reference.on));
         let rows = self.rows(&parent)?.select_among(
             &without_data(&parent, Filter::EVERYTHING, Lock::Share),
             reference.on,
@@ -154,7 +151,7 @@ impl Transaction<'_> {
                 pending.extend(
                     members
                         .iter()
-                        .filter_map(|&member| Some((member, reference, *hidden.get(&identity(&key(member)?))?))),
+                        .filter_map(|&member| Some((member, reference, *hidden.get(&RowKey::of(&key(member)?))?))),
                 );
             }
         }

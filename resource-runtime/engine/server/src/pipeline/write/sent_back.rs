@@ -9,8 +9,8 @@ use resource_core::error::{Error, ErrorKind};
 use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Filter, Hop, Record, Role, Slots};
-use resource_core::value::Value;
-use resource_sql::store::{Select, identity};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::Select;
 
 use super::admit::has_prepare;
 use super::pages::WHOLE_ROWS_AT_ONCE;
@@ -116,7 +116,7 @@ impl Transaction<'_> {
             let stored = self.match_up(registered, &select, on, &sought)?;
             let each = few
                 .iter_mut()
-                .filter_map(|(values, given)| Some((&mut **given, stored.get(&identity(values.as_ref()?))?.clone())));
+                .filter_map(|(values, given)| Some((&mut **given, stored.get(&RowKey::of(values.as_ref()?))?.clone())));
             let (mut given, stored): (Vec<&mut InputRow>, Vec<Record>) = each.unzip();
             if registered.needs_whole_views(self.caller()) {
                 for ((given, row), view) in given.iter_mut().zip(&stored).zip(self.whole_views(registered, &stored)?) {

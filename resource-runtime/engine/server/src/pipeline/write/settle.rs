@@ -8,15 +8,15 @@ use std::sync::Arc;
 use resource_core::error::{Error, catch_panic};
 use resource_core::model::{Filter, Record, values_at};
 use resource_core::value::Value;
-use resource_sql::store::{Lock, Select, identity};
+use resource_sql::store::{Lock, Select};
 
 use super::Item;
 use super::pages::WHOLE_ROWS_AT_ONCE;
 use super::request::Stamping;
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::include::Row;
-use crate::pipeline::touches::{RowName, Touch, TouchKind};
-use crate::pipeline::{Change, LoadPlan, RegisteredResource, Transaction};
+use crate::pipeline::touches::{Touch, TouchKind};
+use crate::pipeline::{Change, LoadPlan, RegisteredResource, RowId, Transaction};
 
 /// Hooks that keep changing each other's children would never end.
 const MOST_ROUNDS: u32 = 100;
@@ -93,7 +93,7 @@ impl Transaction<'_> {
     }
 
     fn settle(&mut self, start: usize) -> Result<(), Error> {
-        let (mut states, mut due, mut read) = (HashMap::<RowName, ParentState>::new(), Vec::<Touch>::new(), start);
+        let (mut states, mut due, mut read) = (HashMap::<RowId, ParentState>::new(), Vec::<Touch>::new(), start);
         loop {
             for touch in self.touches.since(start, read) {
                 let state = states.entry(touch.name.clone()).or_default();
@@ -127,10 +127,10 @@ impl Transaction<'_> {
         &mut self,
         registered: &Arc<RegisteredResource>,
         keys: &[Vec<Value>],
-        states: &HashMap<RowName, ParentState>,
+        states: &HashMap<RowId, ParentState>,
     ) -> Result<(), Error> {
         let description = registered.description;
-        let state_of = |key: &[Value]| states.get(&(description.path, identity(key))).cloned().unwrap_or_default();
+        let state_of = |key: &[Value]| states.get(&RowId::new(description, key)).cloned().unwrap_or_default();
         let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
         let is_idle = |state: ParentState| {
             !has_rule && state.has_moved && !(state.has_new_children && registered.may_have(Method::AfterChildren))

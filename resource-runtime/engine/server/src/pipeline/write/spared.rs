@@ -4,12 +4,11 @@
 use resource_core::error::Error;
 use resource_core::model::{Description, Record};
 use resource_core::value::Value;
-use resource_sql::store::identity;
 
 use super::cascade_graph::CascadeGraph;
 use super::request::Nested;
 use super::{Action, Item};
-use crate::pipeline::Transaction;
+use crate::pipeline::{RowId, Transaction};
 
 impl Nested {
     /// Whether removing some of these rows, or of their children, can reach others.
@@ -32,7 +31,7 @@ impl Transaction<'_> {
 
     pub(super) fn spare_keys(&mut self, description: &Description, keys: impl IntoIterator<Item = Vec<Value>>) {
         if let Some(spared) = &mut self.spared {
-            spared.extend(keys.into_iter().map(|key| (description.path, identity(&key))));
+            spared.extend(keys.into_iter().map(|key| RowId::new(description, &key)));
         }
     }
 
@@ -50,7 +49,7 @@ impl Transaction<'_> {
     pub(super) fn refuse_to_delete_spared(&self, graph: &CascadeGraph) -> Result<(), Error> {
         let Some(spared) = &self.spared else { return Ok(()) };
         let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
-        if rows.any(|(description, row)| spared.contains(&(description.path, identity(&description.key_of(row))))) {
+        if rows.any(|(description, row)| spared.contains(&RowId::of(description, &row))) {
             let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
             return Err(Error::conflict(detail).with_code("reference"));
         }

@@ -8,13 +8,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::{Mode, survives_replace};
-use resource_core::model::{Description, Filter, Order, Record, Role};
-use resource_core::value::Value;
-use resource_sql::store::{Failed, Lock, RowChange, Select, identity};
+use resource_core::model::{Description, Filter, Order, Record, Role, values_at};
+use resource_core::value::{RowKey, Value};
+use resource_sql::store::{Failed, Lock, RowChange, Select};
 
 use super::{Action, Item, spare};
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, RegisteredResource, Transaction};
+use crate::pipeline::{Deleted, RegisteredResource, RowId, Transaction};
 
 /// How many of the values that are tried may turn out to be taken.
 const SLACK: usize = 256;
@@ -44,8 +44,8 @@ pub(super) fn changing_unique_sets(
 }
 
 /// Some collations ignore case, and a row that is parked without need loses nothing.
-fn loosely(row: &Record, set: &[usize]) -> Option<Vec<String>> {
-    set.iter().map(|&field| (!row[field].is_null()).then(|| row[field].to_string().to_lowercase())).collect()
+fn loosely(row: &Record, set: &[usize]) -> Option<RowKey> {
+    values_at(row, set).map(|values| RowKey::loose(&values))
 }
 
 impl Transaction<'_> {
@@ -90,7 +90,7 @@ impl Transaction<'_> {
                     continue;
                 };
                 for ((at, row), parked) in positions.into_iter().zip(rows).zip(parked) {
-                    let entry = self.interim.parked.entry((description.path, identity(&description.key_of(&row))));
+                    let entry = self.interim.parked.entry(RowId::of(description, &row));
                     entry.or_default().push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
                     old[at] = Some(parked);
                 }
@@ -227,10 +227,7 @@ impl Transaction<'_> {
         row: &Record,
     ) -> impl DoubleEndedIterator<Item = &Parked> + use<'_> {
         let all = [&self.handed_over, &self.interim.parked];
-        let name = all
-            .into_iter()
-            .any(|parked| !parked.is_empty())
-            .then(|| (description.path, identity(&description.key_of(row))));
+        let name = all.into_iter().any(|parked| !parked.is_empty()).then(|| RowId::of(description, &row));
         all.map(|parked| parked.get(name.as_ref()?)).into_iter().flatten().flatten()
     }
 }

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
 use resource_core::model::{Record, Reference, Verb};
-use resource_sql::store::{Lock, identity};
+use resource_core::value::RowKey;
+use resource_sql::store::Lock;
 
 use super::{Invalid, Item};
 use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction, not_found};
@@ -81,11 +82,13 @@ impl Transaction<'_> {
         })?;
         let new = || items.iter().zip(&existing).filter(|(_, row)| row.is_none());
         let targets = |own: &Reference| {
-            new().filter_map(|(item, _)| Some(identity(&item.values(own.on)?))).collect::<HashSet<_>>()
+            new().filter_map(|(item, _)| Some(RowKey::of(&item.values(own.on)?))).collect::<HashSet<_>>()
         };
         let references: Vec<_> = registered.self_references().map(|own| (own.fields, targets(own))).collect();
         let waits = |item: &Item| {
-            references.iter().any(|(fields, new)| item.values(fields).is_some_and(|key| new.contains(&identity(&key))))
+            references
+                .iter()
+                .any(|(fields, new)| item.values(fields).is_some_and(|key| new.contains(&RowKey::of(&key))))
         };
         let turns = items.iter().zip(&existing).map(|(item, row)| match row {
             Some(_) if waits(item) => Turn::Last,

@@ -12,6 +12,7 @@ pub mod caller;
 #[cfg(feature = "diesel")]
 pub mod driver;
 pub mod error;
+pub mod graph;
 #[cfg(feature = "logging")]
 pub mod logging;
 pub mod model;

@@ -2,6 +2,7 @@
 //!
 //! A program may mean them, so they are warned of. What a function allows cannot be known here, so a child's function is trusted.
 
+use resource_core::graph;
 use resource_core::model::{AccessRule, Description, OnDelete, Role, Verb};
 
 use super::ApiBuilder;
@@ -34,7 +35,7 @@ impl Gate {
 
 /// A resource, and then its `inline` children and links at any depth.
 fn parts_of(parent: &'static Description) -> Vec<&'static Description> {
-    reached_from(parent, |owner| {
+    graph::reachable(parent, |owner| {
         let inline = owner.relations().filter(|(_, member, _)| member.inline.is_some());
         inline.map(|(.., relation)| relation.hops(owner).0.to).collect()
     })
@@ -42,25 +43,9 @@ fn parts_of(parent: &'static Description) -> Vec<&'static Description> {
 
 /// A resource, and then those whose deletes cascade to it.
 fn deleters_of(resource: &'static Description) -> Vec<&'static Description> {
-    reached_from(resource, |child| {
+    graph::reachable(resource, |child| {
         child.parents().filter(|own| own.on_delete == OnDelete::Cascade).map(|own| own.parent).collect()
     })
-}
-
-fn reached_from(
-    start: &'static Description,
-    next: impl Fn(&'static Description) -> Vec<&'static Description>,
-) -> Vec<&'static Description> {
-    let (mut all, mut done) = (vec![start], 0);
-    while let Some(&resource) = all.get(done) {
-        for found in next(resource) {
-            if !all.contains(&found) {
-                all.push(found);
-            }
-        }
-        done += 1;
-    }
-    all
 }
 
 /// Whether `parent` keeps its rows to a tenant or an owner, and none of `others` does.

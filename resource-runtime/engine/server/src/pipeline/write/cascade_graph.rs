@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use resource_core::error::Error;
+use resource_core::graph;
 use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
@@ -52,16 +53,12 @@ pub(super) fn taken_along(action: Action, is_soft: bool, reference: &Reference) 
 impl Registry {
     /// `root`, and the resources that cascades can reach from it.
     pub(super) fn in_reach<'a>(&'a self, root: &'a RegisteredResource) -> Vec<&'a RegisteredResource> {
-        let (mut all, mut done) = (vec![root], 0);
-        while let Some(&registered) = all.get(done) {
-            for reference in registered.dependents.iter().filter(|own| own.on_delete == OnDelete::Cascade) {
-                if !all.iter().any(|known| known.description == reference.child) {
-                    all.extend(self.registered(reference.child).ok().map(|child| &**child));
-                }
-            }
-            done += 1;
-        }
-        all
+        let children = |parent: &'static Description| {
+            let references = self.registered(parent).into_iter().flat_map(|parent| &parent.dependents);
+            references.filter(|by| by.on_delete == OnDelete::Cascade).map(|by| by.child).collect()
+        };
+        let all = graph::reachable(root.description, children).into_iter();
+        all.filter_map(|description| self.registered(description).ok().map(|registered| &**registered)).collect()
     }
 }
 
@@ -161,26 +158,15 @@ impl CascadeGraph {
         positions: &[usize],
         counts: impl Fn(&Reference) -> bool,
     ) -> (Vec<Vec<usize>>, Vec<usize>) {
-        let mut is_sorted = vec![false; self.members.len()];
-        positions.iter().for_each(|&position| is_sorted[position] = true);
-        let parents = |position: usize| {
-            self.parents(position)
-                .filter(|&(reference, parent)| is_sorted[parent] && counts(reference))
-                .map(|(_, parent)| parent)
-        };
-        let mut referrers = vec![0_usize; self.members.len()];
-        positions.iter().flat_map(|&position| parents(position)).for_each(|parent| referrers[parent] += 1);
-        let mut layers = Vec::new();
-        let mut layer: Vec<usize> = positions.iter().copied().filter(|&position| referrers[position] == 0).collect();
-        while !layer.is_empty() {
-            let freed = layer.iter().flat_map(|&position| parents(position)).filter(|&parent| {
-                referrers[parent] -= 1;
-                referrers[parent] == 0
-            });
-            let next = freed.collect();
-            layers.push(std::mem::replace(&mut layer, next));
+        let places: HashMap<usize, usize> = positions.iter().copied().zip(0..).collect();
+        let mut referrers = vec![Vec::new(); positions.len()];
+        for (place, &position) in positions.iter().enumerate() {
+            let parents = self.parents(position).filter(|(reference, _)| counts(reference));
+            parents.filter_map(|(_, parent)| places.get(&parent)).for_each(|&parent| referrers[parent].push(place));
         }
-        (layers, positions.iter().copied().filter(|&position| referrers[position] > 0).collect())
+        let (layers, circular) = graph::layers(&referrers);
+        let members = |places: Vec<usize>| places.into_iter().map(|place| positions[place]).collect();
+        (layers.into_iter().map(members).collect(), members(circular))
     }
 }
 

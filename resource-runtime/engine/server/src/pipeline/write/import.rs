@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use resource_core::budget::Budget;
 use resource_core::error::Error;
+use resource_core::graph;
 use resource_core::model::{Record, Role};
 use resource_core::problem::FieldError;
 use resource_sql::rows::RowAccess;
@@ -73,24 +74,13 @@ impl ImportedRows {
     /// The positions of the rows, in groups that each follow only earlier ones.
     fn generations(&self, registered: &RegisteredResource) -> Result<Vec<Vec<usize>>, Error> {
         let (items, key) = (&self.write.items, registered.description.key);
-        let mut children: HashMap<usize, Vec<usize>> = HashMap::new();
-        let mut waiting: HashMap<usize, usize> = self.follows.iter().map(|(&row, own)| (row, own.len())).collect();
-        for (&row, follows) in &self.follows {
-            follows.iter().for_each(|follow| children.entry(follow.parent).or_default().push(row));
-        }
-        let (mut all, mut next) = (Vec::new(), Vec::from_iter((0..items.len()).filter(|at| !waiting.contains_key(at))));
-        while !next.is_empty() {
+        let parents = |at| self.follows.get(&at).into_iter().flatten().map(|follow| follow.parent).collect();
+        let (mut all, circular) = graph::layers(&Vec::from_iter((0..items.len()).map(parents)));
+        for generation in &mut all {
             // Kept keys go first, or a generated one could take their place.
-            next.sort_by_key(|&at| (items[at].keeps_key && items[at].values(key).is_none(), at));
-            let mut is_ready = |row: &usize| {
-                waiting.entry(*row).and_modify(|count| *count -= 1);
-                waiting.get(row) == Some(&0) && waiting.remove(row).is_some()
-            };
-            let ready =
-                next.iter().filter_map(|at| children.get(at)).flatten().copied().filter(&mut is_ready).collect();
-            all.push(std::mem::replace(&mut next, ready));
+            generation.sort_by_key(|&at| items[at].keeps_key && items[at].values(key).is_none());
         }
-        let Some(&row) = waiting.keys().min() else { return Ok(all) };
+        let Some(&row) = circular.first() else { return Ok(all) };
         let why = "leads into a circle of new rows; leave one of them blank, and set it afterwards";
         let error = registered.description.fields[self.follows[&row][0].field].error("reference", why);
         Err(Error::from(error).within(&items[row].pointer))

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use resource_core::error::Error;
+use resource_core::graph;
 use resource_core::model::{Filter, OnDelete, Record, Reference, Slots, Verb};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Failed, RowChange, Select};
@@ -35,31 +36,13 @@ fn parents<'v>(references: &[&Reference], count: usize, value: impl Fn(usize, us
     parents
 }
 
-/// Each position after its parents, and otherwise as given; with the fields that lead back into a circle.
-fn sorted(parents: &Parents) -> Vec<(usize, Vec<usize>)> {
-    let (mut order, mut is_seen, mut is_placed) = (Vec::new(), vec![false; parents.len()], vec![false; parents.len()]);
-    // Each with the parents that are yet to be looked at.
-    let mut path = Vec::new();
-    for start in 0..parents.len() {
-        path.extend((!is_seen[start]).then(|| (start, parents[start].iter())));
-        while let Some(&mut (at, ref mut rest)) = path.last_mut() {
-            is_seen[at] = true;
-            if let Some(&(_, parent)) = rest.find(|&&(_, parent)| !is_seen[parent]) {
-                path.push((parent, parents[parent].iter()));
-                continue;
-            }
-            let later = parents[at].iter().filter(|&&(_, parent)| !is_placed[parent]);
-            order.push((at, later.map(|&(field, _)| field).collect()));
-            is_placed[at] = true;
-            path.pop();
-        }
-    }
-    order
+fn sorted(parents: &Parents) -> Vec<usize> {
+    graph::topological_order(&Vec::from_iter(parents.iter().map(|all| all.iter().map(|&(_, parent)| parent).collect())))
 }
 
 /// The positions of rows that are deleted one by one, with each after those that would keep it from going.
 pub(super) fn children_first(registered: &RegisteredResource, rows: &[Record]) -> Vec<usize> {
-    sorted(&restricting_children(registered, rows)).into_iter().map(|(at, _)| at).collect()
+    sorted(&restricting_children(registered, rows))
 }
 
 /// Like [`children_first`], and each after those whose cascade takes it along, so that a restore of those brings it back.
@@ -69,7 +52,7 @@ pub(super) fn cascades_first(registered: &RegisteredResource, rows: &[Record]) -
         .iter_mut()
         .zip(parents_by(registered, OnDelete::Cascade, rows))
         .for_each(|(earlier, more)| earlier.extend(more));
-    sorted(&earlier).into_iter().map(|(at, _)| at).collect()
+    sorted(&earlier)
 }
 
 fn parents_by(registered: &RegisteredResource, on_delete: OnDelete, rows: &[Record]) -> Parents {
@@ -107,7 +90,12 @@ impl Transaction<'_> {
             let existing = self.rows_matching(registered, items, on, select)?;
             parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));
         }
-        let placed = sorted(&parents).into_iter().map(|(at, mut postponed)| {
+        let mut is_placed = vec![false; items.len()];
+        let placed = sorted(&parents).into_iter().map(|at| {
+            // These lead back into a circle.
+            let later = parents[at].iter().filter(|&&(_, parent)| !is_placed[parent]);
+            let mut postponed: Vec<usize> = later.map(|&(field, _)| field).collect();
+            is_placed[at] = true;
             postponed.retain(|&field| {
                 registered.description.fields[field].nullable && registered.description.key.len() == 1
             });

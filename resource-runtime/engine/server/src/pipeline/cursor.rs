@@ -7,12 +7,13 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use resource_core::error::Error;
 use resource_core::model::{Comparison, Description, Field, Filter, Order};
 use resource_core::value::{Value, text};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const VERSION: u8 = 1;
 /// Longer values would make a URL that proxies refuse.
-const MAX_VALUE_BYTES: usize = 1_024;
-pub(super) const MAX_CURSOR_BYTES: usize = 16_384;
+const MAX_BY_VALUES_BYTES: usize = 1_366;
+const MAX_CURSOR_BYTES: usize = 16_384;
 
 /// The version, a hash of the order, whether the values are the row's key, and the values.
 #[derive(Serialize, Deserialize)]
@@ -59,31 +60,26 @@ impl Keyset<'_> {
         self.order.iter().map(|term| record[term.field()].clone()).collect()
     }
 
+    /// Other programs can store what no client could send, such as an infinite float.
+    pub(super) fn can_carry(&self, values: &[Value]) -> bool {
+        self.fields().zip(values).all(|(field, value)| text::check_portable(field.kind, value).is_ok())
+    }
+
     /// `is_masked`: a `view` hook keeps some of the values from the client.
     pub(super) fn encode(&self, last: &[Value], is_masked: bool) -> Result<String, Error> {
-        let token = |by_key: bool, values: Vec<Value>| {
-            let texts = values.iter().map(|value| (!value.is_null()).then(|| value.to_string()));
-            serde_json::to_vec(&Token(VERSION, self.fingerprint(), by_key, texts.collect())).map_err(Error::internal)
-        };
+        let token =
+            |by_key: bool, values: &[Value]| to_text(&Token(VERSION, self.fingerprint(), by_key, texts_of(values)));
         let values = self.values(last);
-        // Other programs can store what no client could send, such as an infinite float.
-        let readable = self.fields().zip(&values).all(|(field, value)| text::check_portable(field.kind, value).is_ok());
-        let mut json = token(false, values)?;
-        if json.len() > MAX_VALUE_BYTES || self.is_secret() || is_masked || !readable {
-            json = token(true, self.description.key_of(last))?;
+        let by_values = token(false, &values)?;
+        if by_values.len() > MAX_BY_VALUES_BYTES || self.is_secret() || is_masked || !self.can_carry(&values) {
+            return token(true, &self.description.key_of(last));
         }
-        Ok(BASE64.encode(json))
+        Ok(by_values)
     }
 
     pub(super) fn decode(&self, cursor: &str, is_masked: bool) -> Result<CursorPosition, Error> {
         let malformed = || invalid("`cursor` is not the `next` of a page");
-        let json = Some(cursor)
-            .filter(|cursor| cursor.len() <= MAX_CURSOR_BYTES)
-            .and_then(|cursor| BASE64.decode(cursor).ok());
-        let Some(Token(VERSION, fingerprint, by_key, texts)) = json.and_then(|json| serde_json::from_slice(&json).ok())
-        else {
-            return Err(malformed());
-        };
+        let Some(Token(VERSION, fingerprint, by_key, texts)) = from_text(cursor) else { return Err(malformed()) };
         if fingerprint != self.fingerprint() {
             return Err(invalid("`cursor` is from another list or sort; send it with the query that gave it"));
         }
@@ -91,14 +87,8 @@ impl Keyset<'_> {
             true => self.description.key.iter().map(|&field| &self.description.fields[field]).collect(),
             false => self.fields().collect(),
         };
-        if fields.len() != texts.len() || ((self.is_secret() || is_masked) && !by_key) {
-            return Err(malformed());
-        }
-        let values = fields.into_iter().zip(texts).map(|(field, written)| match written {
-            Some(written) => text::parse(field.kind, &written).ok(),
-            None => field.nullable.then_some(Value::Null),
-        });
-        let values = values.collect::<Option<_>>().ok_or_else(malformed)?;
+        let is_allowed = by_key || !(self.is_secret() || is_masked);
+        let values = values_of(&fields, texts).filter(|_| is_allowed).ok_or_else(malformed)?;
         Ok(if by_key { CursorPosition::AfterRow(values) } else { CursorPosition::After(values) })
     }
 
@@ -129,4 +119,25 @@ impl Keyset<'_> {
 
 pub(super) fn invalid(detail: &str) -> Error {
     Error::bad_request(detail).with_code("cursor")
+}
+
+pub(super) fn to_text(token: &impl Serialize) -> Result<String, Error> {
+    serde_json::to_vec(token).map(|json| BASE64.encode(json)).map_err(Error::internal)
+}
+
+pub(super) fn from_text<T: DeserializeOwned>(cursor: &str) -> Option<T> {
+    serde_json::from_slice(&BASE64.decode((cursor.len() <= MAX_CURSOR_BYTES).then_some(cursor)?).ok()?).ok()
+}
+
+pub(super) fn texts_of(values: &[Value]) -> Vec<Option<String>> {
+    values.iter().map(|value| (!value.is_null()).then(|| value.to_string())).collect()
+}
+
+/// `None` unless each text is a value of its field.
+pub(super) fn values_of(fields: &[&Field], texts: Vec<Option<String>>) -> Option<Vec<Value>> {
+    let value = |(field, written): (&&Field, Option<String>)| match written {
+        Some(written) => text::parse(field.kind, &written).ok(),
+        None => field.nullable.then_some(Value::Null),
+    };
+    (fields.len() == texts.len()).then(|| fields.iter().zip(texts).map(value).collect())?
 }

@@ -94,17 +94,22 @@ impl Context {
 
     /// Runs `work` in one transaction where `registered` lives, or else on the main database, and then
     /// the `committed` hooks.
-    pub(crate) async fn transact<R, F>(&self, registered: Option<&Arc<RegisteredResource>>, work: F) -> Result<R, Error>
+    pub(crate) async fn transact<R, F>(
+        &self,
+        registered: Option<&Arc<RegisteredResource>>,
+        mut work: F,
+    ) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
     {
-        self.transact_as(JobKind::Write, registered, work).await
+        self.transact_lazily(registered, move |transaction| transaction.catch_up().and_then(|()| work(transaction)))
+            .await
     }
 
-    pub(super) async fn transact_as<R: Send + 'static>(
+    pub(super) async fn transact_lazily<R: Send + 'static>(
         &self,
-        kind: JobKind,
+
         registered: Option<&Arc<RegisteredResource>>,
         work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
@@ -121,8 +126,8 @@ impl Context {
             )
         };
         let (value, hooks_task) = match registered.map(|registered| (registered, &registered.backing)) {
-            None => context.in_database(kind, &self.registry.database, work, then).await?,
-            Some((_, Backing::Table(database, _))) => context.in_database(kind, database, work, then).await?,
+            None => context.in_database(&self.registry.database, work, then).await?,
+            Some((_, Backing::Table(database, _))) => context.in_database(database, work, then).await?,
             Some((registered, Backing::Store(..))) => {
                 let registered = Arc::clone(registered);
                 blocking(move || context.in_store(&registered, work).map(then)).await?
@@ -140,7 +145,7 @@ impl Context {
 
     async fn in_database<R: Send + 'static, T: Send + 'static>(
         self,
-        kind: JobKind,
+
         database: &Database,
         mut work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
         then: impl FnOnce((R, Vec<Finished>)) -> T + Send + 'static,
@@ -150,7 +155,7 @@ impl Context {
             let mut transaction = Transaction::new(&self, StorageHandle::Database(&target, session));
             Ok((transaction.with_receipt(|transaction| transaction.run_whole(&mut work))?, transaction.finished))
         };
-        database.pool().write_as(kind, job, then).await
+        database.pool().write_as(JobKind::Write, job, then).await
     }
 
     fn in_store<R>(

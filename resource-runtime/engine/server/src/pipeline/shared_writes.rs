@@ -1,54 +1,14 @@
 //! Single writes that arrive together, run as one. Each gets what it would have got by itself.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::Record;
-use resource_core::value::RowKey;
 use resource_sql::database::coalescer::{BatchOperation, BatchOutcome};
 use resource_sql::database::{Database, JobKind, Session, may_have_committed};
 use resource_sql::table::{DirectWrite, Table};
 
-use super::transaction::StorageHandle;
-use super::{Action, Backing, Context, Item, RegisteredResource, Transaction};
-
-/// Only one caller's writes share a transaction.
-#[derive(Clone)]
-struct SingleWrite {
-    context: Context,
-    registered: Arc<RegisteredResource>,
-    action: Action,
-}
-
-impl PartialEq for SingleWrite {
-    fn eq(&self, other: &Self) -> bool {
-        self.action == other.action && self.context.caller == other.context.caller
-    }
-}
-
-impl BatchOperation for SingleWrite {
-    type Request = Item;
-    type Answer = Record;
-    const KIND: JobKind = JobKind::SharedWrite;
-
-    fn run(&self, session: &mut Session, mut items: &[Item]) -> Result<Vec<Record>, Error> {
-        let Backing::Table(database, _) = &self.registered.backing else { return Err(Error::internal("not a table")) };
-        let mut transaction = Transaction::new(&self.context, StorageHandle::Database(database, session));
-        let mut records = Vec::with_capacity(items.len());
-        while !items.is_empty() {
-            // A second change to a row must see the first.
-            let mut seen = HashSet::new();
-            let is_first = |item: &&Item| {
-                item.values(self.registered.description.key).is_none_or(|key| seen.insert(RowKey::of(&key)))
-            };
-            let run: Vec<&Item> = items.iter().take_while(is_first).collect();
-            records.extend(transaction.apply(&self.registered, self.action, &run)?.records);
-            items = &items[run.len()..];
-        }
-        Ok(records)
-    }
-}
+use super::RegisteredResource;
 
 /// Writes of one statement each, which differ in their values alone. They may be any callers', since each has its own scope.
 #[derive(Clone)]
@@ -97,35 +57,6 @@ impl RegisteredResource {
             Ok(mut answers) => Ok(answers.pop().flatten()),
             Err(error) if may_have_committed(&error) => Err(error),
             Err(_) => Ok(None),
-        }
-    }
-}
-
-impl Context {
-    /// Writes an admitted item with others like it. Gives the item back, unwritten, if it must go by itself.
-    pub(super) async fn write_in_batch(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        action: Action,
-        item: Item,
-    ) -> Result<Result<Record, Item>, Error> {
-        // Hooks and triggers may count on a transaction of their own, and MySQL waits at least a second for a lock.
-        let database = match &registered.backing {
-            Backing::Table(database, table)
-                if registered.hooks.is_empty()
-                    && !registered.has_follow_up()
-                    && self.receipt.is_none()
-                    && table.can_share_writes()
-                    && !database.pool().dialect().is_mysql_like() =>
-            {
-                database
-            }
-            _ => return Ok(Err(item)),
-        };
-        let operation = SingleWrite { context: self.clone(), registered: Arc::clone(registered), action };
-        match registered.coalescer.submit(database.pool(), operation, item).await {
-            BatchOutcome::Answered(outcome) => outcome.map(Ok),
-            BatchOutcome::Alone(item) => Ok(Err(item)),
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Where a page of groups ended: at a group's values where those can say, and otherwise at an offset.
 
-use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use resource_core::error::Error;
 use resource_core::model::{Field, Filter};
 use resource_core::value::Value;

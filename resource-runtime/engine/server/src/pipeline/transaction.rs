@@ -221,7 +221,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// Every way to the connection or store comes by here.
-    fn catch_up(&mut self) -> Result<(), Error> {
+    pub(super) fn catch_up(&mut self) -> Result<(), Error> {
         self.session().map_or(Ok(()), Session::begin_if_due)?;
         self.before_use.take().map_or(Ok(()), |writes| writes(self))?;
         match (&self.context.registry.transaction_settings, &mut self.storage) {

@@ -17,13 +17,11 @@ pub enum JobKind {
     Read,
     /// By a user's own Diesel queries.
     UsersRead,
+    /// Its transaction begins when it calls [`Session::begin_if_due`], if ever.
     Write,
-    /// For several requests, none of which should wait for another's lock.
-    SharedWrite,
+
     /// A write that is one statement, and so its own transaction.
     Statement,
-    /// A write whose transaction begins when it says so, if ever.
-    LazyWrite,
 }
 
 impl JobKind {

@@ -153,12 +153,13 @@ impl Pool {
         submit(&self.reads, JobKind::UsersRead, work, identity).await
     }
 
-    pub async fn write<R, F>(&self, work: F) -> Result<R, Error>
+    pub async fn write<R, F>(&self, mut work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        self.write_as(JobKind::Write, work, identity).await
+        self.write_as(JobKind::Write, move |session| session.begin_if_due().and_then(|()| work(session)), identity)
+            .await
     }
 
     /// `then` runs after the commit, on the connection's thread, even if this future has been dropped.

@@ -27,7 +27,6 @@ use super::{Connection, Dialect, pooler};
 use crate::with_connection;
 
 const WAL_TIMEOUT: Duration = Duration::from_secs(10);
-const BRIEF_LOCK_WAIT: &str = "; SET LOCAL lock_timeout = 50";
 
 /// Makes a call to the driver, under the watchdog.
 macro_rules! driver {
@@ -59,8 +58,7 @@ pub struct Session {
     ready_to_write: bool,
     /// Each transaction may be on another connection of the server.
     pub(super) is_pooled: bool,
-    /// On PostgreSQL, a transaction gives up a lock that is not soon free.
-    pub(super) has_short_lock_timeout: bool,
+
     /// The job's transaction has yet to begin.
     pub(super) is_begin_due: bool,
     /// A user's code has had the connection at some time.
@@ -92,7 +90,7 @@ impl Session {
             is_fresh: false,
             ready_to_write: dialect != Dialect::Sqlite,
             is_pooled: settings.is_pooled,
-            has_short_lock_timeout: false,
+
             is_begin_due: false,
             was_lent: false,
         };
@@ -297,11 +295,7 @@ impl Session {
         let opening = match self.dialect {
             _ if depth > 0 => None,
             Dialect::Sqlite => Some("BEGIN IMMEDIATE".to_owned()),
-            _ => Some(format!(
-                "BEGIN{}{}",
-                self.local_timeout(),
-                if self.has_short_lock_timeout { BRIEF_LOCK_WAIT } else { "" }
-            )),
+            _ => Some(format!("BEGIN{}", self.local_timeout())),
         };
         convert_error::<()>(driver!(self, |c| match &opening {
             Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
@@ -311,7 +305,7 @@ impl Session {
         Ok(depth)
     }
 
-    /// For a [`JobKind::LazyWrite`](super::JobKind::LazyWrite), before each use of the connection.
+    /// A write calls this before each use of the connection.
     pub fn begin_if_due(&mut self) -> Result<(), Error> {
         if self.is_begin_due {
             self.begin().inspect_err(|_| self.aborted = true)?;
@@ -320,7 +314,7 @@ impl Session {
         Ok(())
     }
 
-    /// Whether a lazy write has not so much as tried to use the connection.
+    /// Whether a write has not so much as tried to use the connection.
     pub fn is_untouched(&self) -> bool {
         self.is_begin_due && !self.aborted
     }

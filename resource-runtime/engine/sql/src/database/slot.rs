@@ -124,8 +124,7 @@ impl ConnectionSlot {
         let mut attempt = 1;
         loop {
             let session = self.session()?;
-            let (outcome, started) =
-                if job.kind == JobKind::LazyWrite { lazily(session, job) } else { at_once(session, job) };
+            let (outcome, started) = in_transaction(session, job);
             let Err(error) = outcome else { return Ok(()) };
             let was_dead = self.drop_if_dead(&error);
             let contended = Failure::behind(&error) == Some(Failure::Contention);
@@ -138,28 +137,18 @@ impl ConnectionSlot {
     }
 }
 
-/// Also says whether the transaction began.
-fn at_once(session: &mut Session, job: &mut Job) -> (Result<(), Error>, bool) {
-    let mut started = false;
-    session.has_short_lock_timeout = job.kind == JobKind::SharedWrite;
-    let outcome = session.atomically(|session| {
-        started = true;
-        job.run(session)
-    });
-    session.has_short_lock_timeout = false;
-    (outcome, started)
-}
-
 /// Also says whether the transaction began, or was never needed.
-fn lazily(session: &mut Session, job: &mut Job) -> (Result<(), Error>, bool) {
+fn in_transaction(session: &mut Session, job: &mut Job) -> (Result<(), Error>, bool) {
     session.is_begin_due = true;
-    let outcome = job.run(session);
+    // Behind a pooler, only a transaction can have a timeout.
+    let begun = if job.kind == JobKind::Statement { session.begin_if_due() } else { Ok(()) };
+    let outcome = begun.and_then(|()| job.run(session));
     let is_untouched = session.is_untouched();
     let has_begun = !std::mem::take(&mut session.is_begin_due);
     let outcome = match outcome {
         _ if is_untouched => return (outcome, true),
         Ok(()) if has_begun => session.commit(),
-        Err(error) if has_begun => Err(error),
+        Err(error) if has_begun || driver_error(&error).is_some() => Err(error),
         // Whatever the job made of it.
         _ => Err(unavailable("the database is away").with_source("a transaction could not begin")),
     };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use resource_core::error::{Error, catch_panic};
 use resource_core::model::{Record, Slots, Verb};
-use resource_sql::database::{Database, JobKind};
+use resource_sql::database::Database;
 use resource_sql::table::{DirectWrite, Table};
 
 use super::create::{awaits_defaults, stage_with};
@@ -107,9 +107,7 @@ impl Context {
         let items: Arc<[Item]> = items.into();
         let (own, all) = (Arc::clone(registered), Arc::clone(&items));
         let rows = match self
-            .transact_as(JobKind::LazyWrite, Some(registered), move |transaction| {
-                transaction.stage_or_create(&own, &all)
-            })
+            .transact_lazily(Some(registered), move |transaction| transaction.stage_or_create(&own, &all))
             .await?
         {
             Staged::Written(written) => return Ok(written),

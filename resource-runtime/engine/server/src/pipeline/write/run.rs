@@ -41,26 +41,11 @@ impl Context {
     }
 
     async fn write_by_any_way(&self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let mut write = match self.write_directly(registered, write).await? {
+        let write = match self.write_directly(registered, write).await? {
             Ok(written) => return Ok(written),
             Err(write) => write,
         };
-        let is_simple = matches!(write.action, Action::Create | Action::Update(_))
-            && write.answer.as_ref().is_none_or(|answer| !answer.can_fail())
-            && write.items.len() == 1
-            && !self.registry.limits.could_refuse_one_row();
-        if let Some(item) = write.items.pop_if(|item| is_simple && item.children.is_empty()) {
-            match self.write_in_batch(registered, write.action, item).await? {
-                Ok(record) => {
-                    return Ok(Written {
-                        records: vec![record],
-                        created: usize::from(write.action == Action::Create),
-                        ..Written::default()
-                    });
-                }
-                Err(item) => write.items.push(item),
-            }
-        }
+
         let own = Arc::clone(registered);
         if matches!(write.action, Action::Delete | Action::Restore) && self.registry.cascades_to_prepare(registered) {
             return Box::pin(self.transact_prepared(

@@ -1,5 +1,6 @@
 //! The tables that the structs describe, as data that holds for every backend. Snapshots store it.
 
+use resource_core::graph;
 use resource_core::model::rules::Test;
 use resource_core::model::{Description, Field, Reference, Role};
 use resource_core::value::{Kind, Value};
@@ -333,17 +334,15 @@ impl TableSchema {
 
     /// Each table after those that it refers to, as far as cycles allow.
     pub fn parents_first<'a>(tables: impl IntoIterator<Item = &'a Self>) -> Vec<&'a Self> {
-        let (mut ordered, mut rest) = (Vec::new(), tables.into_iter().collect::<Vec<_>>());
-        while !rest.is_empty() {
-            let waits = |child: &Self| {
-                child
-                    .foreign_keys
-                    .iter()
-                    .any(|key| key.parent != child.name && rest.iter().any(|own| own.name == key.parent))
-            };
-            ordered.push(rest.remove(rest.iter().position(|child| !waits(child)).unwrap_or(0)));
-        }
-        ordered
+        let tables = Vec::from_iter(tables);
+        let parents = |child: &&Self| {
+            child
+                .foreign_keys
+                .iter()
+                .filter_map(|key| tables.iter().position(|table| table.name == key.parent))
+                .collect()
+        };
+        graph::topological_order(&Vec::from_iter(tables.iter().map(parents))).into_iter().map(|at| tables[at]).collect()
     }
 }
 

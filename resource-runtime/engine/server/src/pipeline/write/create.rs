@@ -7,12 +7,11 @@ use resource_core::model::dto::placeholder;
 use resource_core::model::input::missing;
 use resource_core::model::{DefaultValue, Record, Role, Slots};
 use resource_core::value::Value;
-use resource_sql::store::Failed;
 
 use super::stamp::Stamps;
+use super::store::Changes;
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
-use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Change, Context, RegisteredResource, Transaction};
 
 impl Transaction<'_> {
@@ -39,18 +38,9 @@ impl Transaction<'_> {
         let postponed = self.postpone(registered, items, &mut rows);
         self.check_references(registered, items, |at, field| Some((rows[at][field].as_ref()?, true)))?;
         let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(registered, row)).collect();
-        let unreadable = self.context.unreadable_fields(description);
-        let mut records = self
-            .rows(registered)?
-            .insert(rows, &unreadable)
-            .map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
+        let mut records: Vec<Record> =
+            self.store(registered, Changes::Insert(rows), items)?.into_iter().flatten().collect();
         self.spare(description, &records);
-        self.record(registered, records.iter().map(|row| (None, Some(row))))?;
-        self.touch(
-            registered,
-            records.iter().zip(items).map(|(row, item)| (row, TouchKind::Created(item.pointer.clone()))),
-        );
-        self.touch_parents(registered, records.iter())?;
         let effects = self.effects;
         self.create_children(items, &records)?;
         if self.effects != effects {

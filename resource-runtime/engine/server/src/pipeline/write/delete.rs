@@ -8,16 +8,15 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
-use resource_core::model::values_at;
-use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb};
+use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
 use resource_core::value::Value;
-use resource_sql::store::{Failed, Lock};
+use resource_sql::store::Lock;
 
 use super::cascade_graph::{CascadeGraph, CascadeNode, MOST_MEMBERS, restricted, taken_along};
 use super::order::children_first;
 use super::pages::{WHOLE_ROWS_AT_ONCE, batch_size};
-use super::request::Stamping;
 use super::stamp::Stamps;
+use super::store::{Changes, Stamping};
 use super::{Action, Invalid, Item};
 use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
 
@@ -178,9 +177,8 @@ impl Transaction<'_> {
                 // Those that an earlier page hid will come back with their parent.
                 self.keep_by_moment(reference, &mut hidden, |moment| moment != Some(stamps.microseconds()))?;
             }
-            let changes =
-                hidden.into_iter().map(|(_, row)| (cleared(&row, reference), row)).map(|(new, old)| (old, new));
-            self.store_without_hooks(&child, changes.collect(), Stamping::IfChanged)?;
+            let hidden = hidden.into_iter().map(|(_, row)| row).collect();
+            self.revise_without_hooks(&child, hidden, Stamping::IfChanged, |row| cleared(row, reference))?;
             self.in_batches(&child, (live, (!child.shows_rows()).then_some(read_at)), |transaction, parents, old| {
                 let place =
                     |parent| Item { pointer: deletion.item(parent).pointer.clone(), ..Item::empty(reference.child) };
@@ -191,7 +189,7 @@ impl Transaction<'_> {
                     let new = transaction.before(&child, cleared(old, reference), |new| updated(old, new))?;
                     reference.child.validate_row(&new).map(|()| new)
                 })?;
-                transaction.store_changes(&child, &items, (old, new), |old, new| updated(old, new.clone())).map(drop)
+                transaction.revise(&child, &items, (old, new), |old, new| updated(old, new.clone())).map(drop)
             })?;
         }
         Ok(())
@@ -200,18 +198,11 @@ impl Transaction<'_> {
     /// In a cycle no row can go first, until the references that can be null are.
     fn break_cycles(&mut self, deletion: &Deletion<'_>, cyclic: &[usize]) -> Result<(), Error> {
         for (registered, members) in deletion.graph.groups(cyclic.iter().copied()) {
-            let references = registered.references.iter().filter(|own| own.nullable_fields().next().is_some());
-            self.in_batches(
-                &registered,
-                (deletion.graph.each(&members), Some(deletion.effects)),
-                |transaction, _, rows| {
-                    references.clone().try_for_each(|own| {
-                        let referring = rows.iter().filter(|row| values_at(row, own.fields).is_some());
-                        let changes = referring.map(|row| (row.clone(), cleared(row, own))).collect();
-                        transaction.store_without_hooks(&registered, changes, Stamping::Never)
-                    })
-                },
-            )?;
+            for reference in registered.references.iter().filter(|by| by.nullable_fields().next().is_some()) {
+                let mut rows = deletion.graph.records(&members);
+                rows.retain(|row| values_at(row, reference.fields).is_some());
+                self.revise_without_hooks(&registered, rows, Stamping::Never, |row| cleared(row, reference))?;
+            }
         }
         Ok(())
     }
@@ -240,13 +231,10 @@ impl Transaction<'_> {
         if let Some((stamps, index)) = soft.zip(description.tombstone()) {
             let mut new = old.clone();
             new.iter_mut().for_each(|row| row[index] = stamps.tombstone(&description.fields[index], true));
-            return self.store_changes(registered, &items, (old, new), |_, new| Change::Deleted(new.clone())).map(drop);
+            return self.revise(registered, &items, (old, new), |_, new| Change::Deleted(new.clone())).map(drop);
         }
-        let rows: Vec<&Record> = old.iter().collect();
-        self.rows(registered)?.delete(&rows).map_err(|Failed(at, error)| error.within(&items[at].pointer))?;
-        self.record(registered, old.iter().map(|row| (Some(row), None)))?;
-        self.touch_parents(registered, old.iter().filter(|row| !description.is_deleted(row)))?;
-        let live = items.into_iter().zip(rows).filter(|(_, row)| !description.is_deleted(row));
+        self.store(registered, Changes::Delete(&old), &items)?;
+        let live = items.into_iter().zip(&old).filter(|(_, row)| !description.is_deleted(row));
         Invalid::each(live, |_, row| self.after(registered, || Change::Deleted(row.clone()))).map(drop)
     }
 }

@@ -11,8 +11,8 @@ use resource_core::value::Value;
 use resource_sql::schema::LONGEST_PLAIN_KEY;
 use resource_sql::store::{Failed, Select};
 
-use super::request::Stamping;
 use super::stamp::Stamps;
+use super::store::Stamping;
 use crate::pipeline::{RegisteredResource, Transaction};
 
 /// The key as a JSON array of texts. One too long for the column ends in its hash.
@@ -105,8 +105,11 @@ impl Transaction<'_> {
         let Some(index) = registered.description.tombstone().filter(|_| registered.deletion_log.is_none()) else {
             return self.note_deletion(registered, rows, Some(moment));
         };
-        let (mut moved, stamps) = (rows.to_vec(), Stamps::at(&self.context, moment));
-        moved.iter_mut().for_each(|row| row[index] = stamps.tombstone(&registered.description.fields[index], true));
-        self.store_without_hooks(registered, rows.iter().cloned().zip(moved).collect(), Stamping::IfChanged)
+        let tombstone = Stamps::at(&self.context, moment).tombstone(&registered.description.fields[index], true);
+        self.revise_without_hooks(registered, rows.to_vec(), Stamping::IfChanged, |row| {
+            let mut moved = row.clone();
+            moved[index] = tombstone.clone();
+            moved
+        })
     }
 }

@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Role, values_at};
-use resource_sql::store::{Failed, Lock, RowChange, Select};
+use resource_sql::store::{Lock, RowChange, Select};
 
 use super::Item;
 use super::request::Nested;
+use super::store::Changes;
 use super::swap::SpareValues;
 use crate::pipeline::pending::Parked;
 use crate::pipeline::{Deleted, RegisteredResource, Retry, RowId, Transaction};
@@ -110,6 +111,6 @@ impl Transaction<'_> {
         self.unpark(description, &mut real);
         let changes = stored.iter().zip(&real).filter(|(old, new)| old != new).map(|(old, new)| RowChange { old, new });
         let changes: Vec<_> = changes.collect();
-        self.rows(registered)?.update(&changes, &[]).map(drop).map_err(|Failed(_, error)| error)
+        self.store(registered, Changes::Park(&changes), &[]).map(drop)
     }
 }

@@ -42,6 +42,7 @@ mod spare;
 mod spared;
 mod stamp;
 mod steps;
+mod store;
 mod swap;
 mod update;
 mod upsert;
@@ -49,6 +50,7 @@ mod upsert;
 pub(crate) use action::ActionCall;
 pub(crate) use edit::ParentRow;
 pub(crate) use import::{Follow, ImportedRows};
+
 use invalid::Invalid;
 
 pub(crate) use precondition::{Preconditions, Tags};

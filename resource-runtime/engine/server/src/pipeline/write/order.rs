@@ -7,8 +7,9 @@ use resource_core::error::Error;
 use resource_core::graph;
 use resource_core::model::{Filter, OnDelete, Record, Reference, Slots, Verb};
 use resource_core::value::{RowKey, Value};
-use resource_sql::store::{Failed, RowChange, Select};
+use resource_sql::store::Select;
 
+use super::store::{Changes, Revision, Stamping};
 use super::{Action, Item};
 use crate::pipeline::pending::Postponed;
 use crate::pipeline::{Deleted, RegisteredResource, Transaction};
@@ -142,10 +143,9 @@ impl Transaction<'_> {
             let (item, mut new) = (Item { pointer, ..Item::empty(description) }, old.clone());
             new[field] = value;
             self.check_references(registered, &[&item], |_, own| Some((&new[own], own == field)))?;
-            let unreadable = self.context.unreadable_fields(description);
-            let stored = self.rows(registered)?.update(&[RowChange { old: &old, new: &new }], &unreadable);
-            let stored = stored.map_err(|Failed(_, error)| error.within(&item.pointer))?;
-            self.record(registered, [(Some(&old), stored.first())])?;
+            let revision = Revision { old: &old, new, stamping: Stamping::Never };
+            let stored = self.store(registered, Changes::Update(vec![revision]), &[&item])?;
+            let stored: Vec<Record> = stored.into_iter().flatten().collect();
             self.check_written_rows(registered, &[&item], &[Verb::Create], &stored)?;
             written.extend(stored.into_iter().map(|row| (description.row_key(&row), row)));
         }

@@ -9,6 +9,7 @@ use resource_core::model::{Description, Field, Hop, Record, Role, Slots, Verb, V
 use resource_core::value::Value;
 
 use super::Preconditions;
+use super::store::Stamping;
 use crate::pipeline::{JsonWriter, Loaded, Operation, Projection, RegisteredResource};
 
 /// One action on any number of rows of one resource: all or nothing.
@@ -57,16 +58,6 @@ pub(crate) struct Item {
     pub(super) is_of_action: bool,
     /// A new row gets the key that is given, though keys are generated.
     pub keeps_key: bool,
-}
-
-/// When an update moves the row's version and its other stamps.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stamping {
-    IfChanged,
-    /// Its children have changed.
-    Always,
-    /// This write has moved them already, and has run its `after` hooks.
-    Never,
 }
 
 /// The rows that a body holds under one relation.

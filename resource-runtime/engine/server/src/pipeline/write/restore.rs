@@ -195,7 +195,7 @@ impl Transaction<'_> {
         self.note_deletion(registered, &old, None)?;
         // Its children may have changed or gone while it was hidden.
         self.touch(registered, old.iter().map(|row| (row, TouchKind::ChildrenChanged)));
-        self.store_changes(registered, &items, (old, new), |_, new| Change::Restored(new.clone()))
+        self.revise(registered, &items, (old, new), |_, new| Change::Restored(new.clone()))
     }
 }
 

@@ -12,7 +12,7 @@ use resource_sql::store::{Lock, Select};
 
 use super::Item;
 use super::pages::WHOLE_ROWS_AT_ONCE;
-use super::request::Stamping;
+use super::store::Stamping;
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::include::Row;
 use crate::pipeline::touches::{Touch, TouchKind};
@@ -197,9 +197,7 @@ impl Transaction<'_> {
             self.check_references(registered, &[&item], |_, field| Some((&new[field], new[field] != old[field])))?;
         }
         self.effects += 1;
-        Ok(self
-            .store_changes(registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?
-            .remove(0))
+        Ok(self.revise(registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?.remove(0))
     }
 
     /// A rule is about all the children, whichever of them the caller can see.

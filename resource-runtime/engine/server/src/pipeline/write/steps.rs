@@ -3,16 +3,12 @@
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Record, Role, with_changes};
-use resource_core::value::Value;
-use resource_sql::store::{Failed, RowChange};
+use resource_core::model::{Record, Role};
 
 use super::pages::WHOLE_ROWS_AT_ONCE;
-use super::request::Stamping;
-use super::stamp::Stamps;
+use super::store::{Changes, Revision, Stamping};
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
-use crate::pipeline::touches::TouchKind;
 use crate::pipeline::transaction::Finished;
 use crate::pipeline::{Change, RegisteredResource, Transaction};
 
@@ -78,75 +74,47 @@ impl Transaction<'_> {
         }
     }
 
-    /// Changes rows that are hidden, or about to go. Each is given before and after, and may lack its data.
-    pub(super) fn store_without_hooks(
+    /// Changes rows that are hidden, or about to go. They need hold no more than their keys.
+    pub(super) fn revise_without_hooks(
         &mut self,
         registered: &RegisteredResource,
-        mut changes: Vec<(Record, Record)>,
+        rows: Vec<Record>,
         stamping: Stamping,
+        revise: impl Fn(&Record) -> Record,
     ) -> Result<(), Error> {
-        changes.retain(|(old, new)| !Value::are_same(old, new));
-        let stamps = Stamps::new(&self.context);
-        for (old, new) in changes.iter_mut().filter(|_| stamping != Stamping::Never) {
-            stamps.touch(registered.description, old, new)?;
+        for few in rows.chunks(WHOLE_ROWS_AT_ONCE) {
+            let (_, whole) = self.current(registered, (vec![(); few.len()], few.to_vec()), None)?;
+            let revisions = whole.iter().map(|old| Revision { old, new: revise(old), stamping });
+            self.store(registered, Changes::Update(revisions.collect()), &[])?;
         }
-        changes.chunks(WHOLE_ROWS_AT_ONCE).try_for_each(|few| {
-            let updates: Vec<_> = few.iter().map(|(old, new)| RowChange { old, new }).collect();
-            // The rows come back whole.
-            let stored = self.rows(registered)?.update(&updates, &[]).map_err(|Failed(_, error)| error)?;
-            let before = |(row, (old, new)): (&Record, &(Record, Record))| with_changes(row.clone(), new, old.clone());
-            let old: Vec<Record> = stored.iter().zip(few).map(before).collect();
-            self.record(registered, old.iter().zip(&stored).map(|(old, new)| (Some(old), Some(new))))
-        })
+        Ok(())
     }
 
-    /// Stamps and writes the rows that differ from their old selves, and runs their `after` hooks.
+    /// Stores the rows that differ from their old selves, writes their children, and runs their `after` hooks.
     /// Returns every row as it now stands.
-    pub(super) fn store_changes(
+    pub(super) fn revise(
         &mut self,
         registered: &Arc<RegisteredResource>,
         items: &[&Item],
-        (old, mut new): (Vec<Record>, Vec<Record>),
+        (old, new): (Vec<Record>, Vec<Record>),
         as_change: impl Fn(&Record, &Record) -> Change<Record>,
     ) -> Result<Vec<Record>, Error> {
-        let as_stored: Vec<_> = old.iter().map(|row| self.as_stored(registered.description, row)).collect();
-        let differs = |at: usize, new: &[Record]| {
-            !(Value::are_same(&old[at], &new[at]) && Value::are_same(&as_stored[at], &new[at]))
+        let stamping = |item: &Item| match item.stamping {
+            Stamping::IfChanged if item.writes_a_secret(registered.description) => Stamping::Always,
+            stamping => stamping,
         };
-        let mut changed: Vec<usize> = (0..items.len())
-            .filter(|&at| {
-                differs(at, &new)
-                    || items[at].stamping == Stamping::Always
-                    || items[at].writes_a_secret(registered.description)
-            })
-            .collect();
-        let stamps = Stamps::new(&self.context);
-        let is_stamped = |at: &usize| items[*at].stamping != Stamping::Never;
-        // Before a row with no stamps drops out, since its own parent must still hear.
-        self.touch_parents(registered, changed.iter().flat_map(|&at| [&old[at], &new[at]]))?;
-        self.touch(registered, changed.iter().map(|&at| (&new[at], TouchKind::Moved)));
-        changed
-            .iter()
-            .copied()
-            .filter(is_stamped)
-            .try_for_each(|at| stamps.touch(registered.description, &old[at], &mut new[at]))?;
-        changed.retain(|&at| differs(at, &new));
-        // A row may have been parked at its new value.
-        let written: Vec<usize> =
-            changed.iter().copied().filter(|&at| !Value::are_same(&as_stored[at], &new[at])).collect();
-        let updates: Vec<_> = written.iter().map(|&at| RowChange { old: &as_stored[at], new: &new[at] }).collect();
-        let unreadable = self.context.unreadable_fields(registered.description);
-        let stored = self
-            .rows(registered)?
-            .update(&updates, &unreadable)
-            .map_err(|Failed(at, error)| error.within(&items[written[at]].pointer))?;
-        written.into_iter().zip(stored).for_each(|(at, record)| new[at] = record);
-        self.record(registered, changed.iter().map(|&at| (Some(&old[at]), Some(&new[at]))))?;
+        let each = old.iter().zip(new).zip(items);
+        let revisions = each.map(|((old, new), item)| Revision { old, new, stamping: stamping(item) });
+        let stored = self.store(registered, Changes::Update(revisions.collect()), items)?;
+        let mut changed: Vec<usize> = (0..stored.len()).filter(|&at| stored[at].is_some()).collect();
+        let new: Vec<Record> =
+            stored.into_iter().zip(&old).map(|(new, old)| new.unwrap_or_else(|| old.clone())).collect();
         self.check_still_referred(registered, items, (&old, &new))?;
         if items.iter().any(|item| !item.children.is_empty()) {
             self.write_inline_children(registered, items, &new)?;
         }
-        for at in changed.extract_if(.., |at| !is_stamped(at)) {
+        // These have had their `after` hooks in this write.
+        for at in changed.extract_if(.., |at| items[*at].stamping == Stamping::Never) {
             self.amend_finished(registered, &new[at]);
         }
         Invalid::each(changed.into_iter().map(|at| (items[at], at)), |_, at| {

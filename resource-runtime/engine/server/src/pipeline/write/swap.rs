@@ -10,8 +10,9 @@ use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::{Mode, survives_replace};
 use resource_core::model::{Description, Filter, Order, Record, Role, values_at};
 use resource_core::value::{RowKey, Value};
-use resource_sql::store::{Failed, Lock, RowChange, Select};
+use resource_sql::store::{Lock, RowChange, Select};
 
+use super::store::Changes;
 use super::{Action, Item, spare};
 use crate::pipeline::pending::Parked;
 use crate::pipeline::{Deleted, RegisteredResource, RowId, Transaction};
@@ -161,9 +162,7 @@ impl Transaction<'_> {
             let updates: Vec<_> = rows.iter().zip(&parked).map(|(old, new)| RowChange { old, new }).collect();
             let outcome = self.atomically(|transaction| {
                 let mut chunks = updates.chunks(ROWS_PER_UPDATE);
-                chunks.try_for_each(|rows| {
-                    transaction.rows(registered)?.update(rows, &[]).map(drop).map_err(|Failed(_, error)| error)
-                })
+                chunks.try_for_each(|rows| transaction.store(registered, Changes::Park(rows), &[]).map(drop))
             });
             match outcome {
                 Ok(()) => return Ok(Some(parked)),

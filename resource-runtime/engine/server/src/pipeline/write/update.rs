@@ -49,7 +49,7 @@ impl Transaction<'_> {
         self.check_references(registered, items, |at, field| {
             Some((&new[at][field], new[at][field] != old[at][field]))
         })?;
-        self.store_changes(registered, items, (old, new), |old, new| updated(old, new.clone()))
+        self.revise(registered, items, (old, new), |old, new| updated(old, new.clone()))
     }
 }
 

@@ -292,7 +292,7 @@ impl Transaction<'_> {
                 let times = times_by_key.get(&parent).copied().unwrap_or(0);
                 let siblings = by_parent.entry(parent).or_default();
                 // A link with a key of its own can join the same two rows twice.
-                if siblings.last().is_none_or(|&last| rows[last] != row) {
+                if siblings.last().is_none_or(|&last| !Value::are_same(&rows[last], &row)) {
                     siblings.push(rows.len());
                     rows.push(row);
                     row_times.push(times);

@@ -92,7 +92,7 @@ pub(super) fn stage_with(
             row.iter().zip(description.fields).map(|(slot, field)| slot.clone().unwrap_or_else(|| placeholder(field)));
         let record = before(filled.collect())?;
         for ((slot, value), field) in row.iter_mut().zip(&record).zip(description.fields) {
-            if slot.as_ref().map_or_else(|| placeholder(field) != *value, |proposed| proposed != value) {
+            if slot.as_ref().map_or_else(|| !placeholder(field).is_same(value), |proposed| !proposed.is_same(value)) {
                 *slot = Some(value.clone());
             }
         }

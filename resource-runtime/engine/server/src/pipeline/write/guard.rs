@@ -66,7 +66,7 @@ impl Context {
     ) -> Result<(), Error> {
         let changed = item.unchanged.iter().find(|(field, given)| {
             let own = own(*field).unwrap_or(Value::Null);
-            own != *given && !description.fields[*field].reads_as(&own, given)
+            !own.is_same(given) && !description.fields[*field].reads_as(&own, given)
         });
         match changed.map(|(field, _)| &description.fields[*field]) {
             None => Ok(()),

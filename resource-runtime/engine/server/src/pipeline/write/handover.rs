@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Role, values_at};
+use resource_core::value::Value;
 use resource_sql::store::{Lock, RowChange, Select};
 
 use super::Item;
@@ -109,7 +110,11 @@ impl Transaction<'_> {
         let stored = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
         let mut real = stored.clone();
         self.unpark(description, &mut real);
-        let changes = stored.iter().zip(&real).filter(|(old, new)| old != new).map(|(old, new)| RowChange { old, new });
+        let changes = stored
+            .iter()
+            .zip(&real)
+            .filter(|(old, new)| !Value::are_same(old, new))
+            .map(|(old, new)| RowChange { old, new });
         let changes: Vec<_> = changes.collect();
         self.store(registered, Changes::Park(&changes), &[]).map(drop)
     }

@@ -43,7 +43,7 @@ impl Context {
         let (description, mut item) = (registered.description, item.clone());
         for (index, (field, shown)) in description.fields.iter().zip(view).enumerate() {
             let shown = shown.unwrap_or(Value::Null);
-            if field.role != Role::Data || shown == old[index] || !self.can_read(description, field) {
+            if field.role != Role::Data || shown.is_same(&old[index]) || !self.can_read(description, field) {
                 continue;
             }
             let cleaned = self.registry.cleaned(registered, index, shown.clone()).ok();

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
+use std::slice;
 
 use resource_core::error::Error;
 use resource_core::graph;
@@ -142,7 +143,7 @@ impl Transaction<'_> {
             let Some(old) = self.rows(registered)?.select(&select)?.pop() else { continue };
             let (item, mut new) = (Item { pointer, ..Item::empty(description) }, old.clone());
             new[field] = value;
-            self.check_references(registered, &[&item], |_, own| Some((&new[own], own == field)))?;
+            self.check_changed_references(registered, &[&item], (slice::from_ref(&old), slice::from_ref(&new)))?;
             let revision = Revision { old: &old, new, stamping: Stamping::Never };
             let stored = self.store(registered, Changes::Update(vec![revision]), &[&item])?;
             let stored: Vec<Record> = stored.into_iter().flatten().collect();

@@ -50,6 +50,18 @@ impl Context {
 }
 
 impl Transaction<'_> {
+    /// Checks the references that differ between each row of `old` and of `new`.
+    pub(super) fn check_changed_references(
+        &mut self,
+        registered: &RegisteredResource,
+        items: &[&Item],
+        (old, new): (&[Record], &[Record]),
+    ) -> Result<(), Error> {
+        self.check_references(registered, items, |at, field| {
+            Some((&new[at][field], !new[at][field].is_same(&old[at][field])))
+        })
+    }
+
     /// `value` gives what the row of an item is about to hold in a field, and whether that is new.
     pub(super) fn check_references<'v>(
         &mut self,

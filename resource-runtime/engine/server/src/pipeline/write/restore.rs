@@ -189,9 +189,7 @@ impl Transaction<'_> {
             description.validate_row(&row)?;
             new.push(row);
         }
-        self.check_references(registered, &items, |at, field| {
-            Some((&new[at][field], new[at][field] != old[at][field]))
-        })?;
+        self.check_changed_references(registered, &items, (&old, &new))?;
         self.note_deletion(registered, &old, None)?;
         // Its children may have changed or gone while it was hidden.
         self.touch(registered, old.iter().map(|row| (row, TouchKind::ChildrenChanged)));

@@ -3,6 +3,7 @@
 //! Every write of a child is noted where it is stored, so no route can pass this by.
 
 use std::collections::HashMap;
+use std::slice;
 use std::sync::Arc;
 
 use resource_core::error::{Error, catch_panic};
@@ -148,7 +149,7 @@ impl Transaction<'_> {
                 return Err(Error::internal("`after_children` hooks keep changing each other's children"));
             }
             if state.has_new_children
-                && (self.effects == read_at || self.refresh(registered, std::slice::from_mut(row))? == [true])
+                && (self.effects == read_at || self.refresh(registered, slice::from_mut(row))? == [true])
             {
                 *row = self
                     .catch_up_with_children(registered, row.clone(), &state)
@@ -177,7 +178,7 @@ impl Transaction<'_> {
         }
         if self.effects != effects {
             let before = old.clone();
-            if self.refresh(registered, std::slice::from_mut(&mut old))? == [false] {
+            if self.refresh(registered, slice::from_mut(&mut old))? == [false] {
                 return Ok(new);
             }
             new = resource_core::model::with_changes(old.clone(), &before, new);
@@ -194,7 +195,7 @@ impl Transaction<'_> {
         };
         if !Value::are_same(&old, &new) {
             description.validate_row(&new)?;
-            self.check_references(registered, &[&item], |_, field| Some((&new[field], new[field] != old[field])))?;
+            self.check_changed_references(registered, &[&item], (slice::from_ref(&old), slice::from_ref(&new)))?;
         }
         self.effects += 1;
         Ok(self.revise(registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?.remove(0))

@@ -46,9 +46,7 @@ impl Transaction<'_> {
             let new = new.and_then(|new| registered.description.validate_row(&new).map(|()| new));
             new.map_err(|refusal| self.discreet(registered, (item, Some(old)), refusal))
         })?;
-        self.check_references(registered, items, |at, field| {
-            Some((&new[at][field], new[at][field] != old[at][field]))
-        })?;
+        self.check_changed_references(registered, items, (&old, &new))?;
         self.revise(registered, items, (old, new), |old, new| updated(old, new.clone()))
     }
 }

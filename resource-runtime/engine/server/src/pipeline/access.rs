@@ -113,6 +113,10 @@ impl Context {
         if hop.is_link { Cow::Owned(Self { link: Some(hop.to), ..self.clone() }) } else { Cow::Borrowed(self) }
     }
 
+    pub(super) fn along(&self, hop: Option<Hop>) -> Cow<'_, Self> {
+        hop.map_or(Cow::Borrowed(self), |hop| self.across(hop))
+    }
+
     /// The live rows across a join that exist for the caller: none, if the caller may not read there.
     pub(super) fn reachable(&self, hop: Hop) -> Result<Filter, Error> {
         unless_refused(self.across(hop).visible(self.registry.registered(hop.to)?, Deleted::Hide))

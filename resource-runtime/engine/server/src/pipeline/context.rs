@@ -59,6 +59,12 @@ impl Context {
         self.registry.transaction_settings.is_some() && database.pool().dialect() == Dialect::Postgres
     }
 
+    /// Whether a write has more to store or to set than its rows.
+    pub(super) fn needs_transaction(&self, registered: &RegisteredResource) -> bool {
+        self.receipt.is_some()
+            || matches!(&registered.backing, Backing::Table(database, _) if self.has_settings(database))
+    }
+
     /// Runs `work` where `registered` can be read.
     pub(crate) async fn read<R, F>(&self, registered: &Arc<RegisteredResource>, mut work: F) -> Result<R, Error>
     where

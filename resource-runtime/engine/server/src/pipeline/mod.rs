@@ -57,5 +57,6 @@ pub use settings::TransactionSettings;
 pub(crate) use summary::{SummaryRequest, SummaryTerm};
 pub use transaction::Transaction;
 pub(crate) use write::{
-    Action, ActionCall, Follow, ImportedRows, Item, ParentRow, Preconditions, Tags, Write, Written,
+    Action, Editor, Follow, ImportedRows, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, Written,
+    write, write_within,
 };

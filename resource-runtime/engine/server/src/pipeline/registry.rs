@@ -163,11 +163,6 @@ impl RegisteredResource {
         }
     }
 
-    /// Whether a write of its rows may have more to do once they are stored, and so needs a transaction of its own.
-    pub(super) fn has_follow_up(&self) -> bool {
-        self.has_inline || !self.inline_parents.is_empty()
-    }
-
     /// The key, if it is one field that holds another row's key. Such a key is never generated.
     pub(crate) fn reference_key(&self) -> Option<usize> {
         self.references

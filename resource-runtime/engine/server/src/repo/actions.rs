@@ -9,22 +9,22 @@ use resource_core::model::{CollectionAction, DeclaredAction, Resource, RowAction
 use resource_core::value::IntoField;
 
 use super::{Repo, TransactionRepo, writes};
-use crate::pipeline::{Action, ActionCall, Context, RegisteredResource, Write};
+use crate::pipeline::{Action, Plan, RegisteredResource, Write};
 
 const UPDATE: Action = Action::Update(Mode::Patch);
 
-fn admit<I: Dto>(
-    (context, registered): (&Context, &RegisteredResource),
+fn plan<I: Dto, E>(
+    registered: &Arc<RegisteredResource>,
     action: &'static DeclaredAction,
     input: I,
     targets: Write,
-) -> Result<ActionCall, Error> {
+) -> Plan<E> {
     let mut slots = to_slots(&input, I::description().width());
     slots
         .iter_mut()
         .zip(I::description().fields)
         .for_each(|(slot, field)| drop(slot.take_if(|own| is_not_given(field, own, Mode::Create))));
-    context.admit_action(registered, action, (InputRow::new(slots), ""), targets)
+    Plan::action(registered, action, (InputRow::new(slots), ""), targets)
 }
 
 #[allow(clippy::missing_errors_doc)]
@@ -53,8 +53,7 @@ impl<T: Resource> Repo<T> {
         input: I,
     ) -> Result<T, Error> {
         let target = Write::one(UPDATE, writes::target::<T>(key));
-        let (registered, call) = self.admit(action.declared(), input, target)?;
-        writes::one(self.write_with(move |transaction| transaction.act(&registered, &call)).await?)
+        writes::one(self.run(plan(self.registered()?, action.declared(), input, target)).await?)
     }
 
     /// Runs an action on each of some rows, all or none.
@@ -65,14 +64,15 @@ impl<T: Resource> Repo<T> {
         input: I,
     ) -> Result<Vec<T>, Error> {
         let targets = Write::many(UPDATE, keys.into_iter().map(writes::target::<T>));
-        let (registered, call) = self.admit(action.declared(), input, targets)?;
-        writes::all(self.write_with(move |transaction| transaction.act(&registered, &call)).await?)
+        writes::all(self.run(plan(self.registered()?, action.declared(), input, targets)).await?)
     }
 
     /// Runs an action that belongs to no row.
     pub async fn call<I: Dto, O: Dto>(&self, action: CollectionAction<T, I, O>, input: I) -> Result<O, Error> {
-        let (registered, call) = self.admit(action.declared(), input, Write::many(UPDATE, []))?;
-        from_slots(O::description(), self.transaction(move |transaction| transaction.call(&registered, &call)).await?)
+        from_slots(
+            O::description(),
+            self.run(plan(self.registered()?, action.declared(), input, Write::many(UPDATE, []))).await?.output,
+        )
     }
 
     /// The names of the actions that the caller could use on the row now.
@@ -80,35 +80,20 @@ impl<T: Resource> Repo<T> {
         let key = writes::key::<T>(key);
         self.context.read(self.registered()?, move |reader, registered| reader.allowed_actions(registered, &key)).await
     }
-
-    fn admit<I: Dto>(
-        &self,
-        action: &'static DeclaredAction,
-        input: I,
-        targets: Write,
-    ) -> Result<(Arc<RegisteredResource>, ActionCall), Error> {
-        let registered = self.registered()?;
-        Ok((Arc::clone(registered), admit((&self.context, registered), action, input, targets)?))
-    }
 }
 
 #[allow(clippy::missing_errors_doc)]
 impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::act`].
     pub fn act<I: Dto>(&mut self, action: RowAction<T, I>, key: impl IntoField<T::Key>, input: I) -> Result<T, Error> {
-        writes::one(self.in_savepoint(|transaction, registered| {
-            let target = Write::one(UPDATE, writes::target::<T>(key));
-            let call = admit((&transaction.context, registered), action.declared(), input, target)?;
-            transaction.act(registered, &call)
-        })?)
+        let target = Write::one(UPDATE, writes::target::<T>(key));
+        writes::one(self.execute(|registered| Ok(plan(registered, action.declared(), input, target)))?)
     }
 
     /// See [`Repo::call`].
     pub fn call<I: Dto, O: Dto>(&mut self, action: CollectionAction<T, I, O>, input: I) -> Result<O, Error> {
-        let output = self.in_savepoint(|transaction, registered| {
-            let call = admit((&transaction.context, registered), action.declared(), input, Write::many(UPDATE, []))?;
-            transaction.call(registered, &call)
-        });
-        from_slots(O::description(), output?)
+        let written =
+            self.execute(|registered| Ok(plan(registered, action.declared(), input, Write::many(UPDATE, []))))?;
+        from_slots(O::description(), written.output)
     }
 }

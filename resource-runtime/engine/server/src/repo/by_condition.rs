@@ -1,12 +1,14 @@
 //! All the rows that meet a condition, and not one page of them.
 
+use std::sync::Arc;
+
 use resource_core::error::Error;
 use resource_core::model::{Condition, Resource, from_record};
 use resource_core::value::size;
 
 use super::finding::{ROWS_PER_BATCH, uncounted};
 use super::{Query, Repo, TransactionRepo, writes};
-use crate::pipeline::{Listing, Position, RegisteredResource, Transaction};
+use crate::pipeline::{Editor, Listing, Plan, Position, RegisteredResource, SharedEditor, Transaction};
 
 impl Transaction<'_> {
     fn every_row<T: Resource>(&mut self, registered: &RegisteredResource, listing: Listing) -> Result<Vec<T>, Error> {
@@ -47,11 +49,16 @@ let add_a_page = |book: &mut Book| {
 };
 assert_eq!(books.update_where(Book::fields().pages.gte(400), add_a_page).await?, 1);
 "#)]
-    pub async fn update_where<F>(&self, condition: Condition<T>, mut change: F) -> Result<u64, Error>
+    pub async fn update_where<F>(&self, condition: Condition<T>, change: F) -> Result<u64, Error>
     where
         F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
     {
-        self.write_with(move |transaction| transaction.repo::<T>().update_where(condition.clone(), &mut change)).await
+        let plan = Plan::<SharedEditor>::matching(
+            self.registered()?,
+            condition.filter,
+            Some(Arc::new(writes::editor(change))),
+        );
+        Ok(self.run(plan).await?.matched)
     }
 
     /// Like [`Self::delete`] for every row that meets `condition`: all or nothing. Returns how many there were.
@@ -60,10 +67,7 @@ assert_eq!(books.update_where(Book::fields().pages.gte(400), add_a_page).await?,
 assert_eq!(books.delete_where(Book::fields().pages.gte(400)).await?, 1);
 "#)]
     pub async fn delete_where(&self, condition: Condition<T>) -> Result<u64, Error> {
-        let registered = self.registered()?;
-        let work = move |transaction: &mut Transaction<'_>| transaction.repo::<T>().delete_where(condition.clone());
-        let outcome = self.context.transact(Some(registered), work).await;
-        outcome.map_err(|error| self.context.explained(registered, error, (true, "")))
+        Ok(self.run(Plan::matching(self.registered()?, condition.filter, None)).await?.matched)
     }
 }
 
@@ -78,15 +82,14 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     pub fn update_where(
         &mut self,
         condition: Condition<T>,
-        mut change: impl FnMut(&mut T) -> Result<(), Error>,
+        change: impl FnMut(&mut T) -> Result<(), Error>,
     ) -> Result<u64, Error> {
-        self.in_savepoint(|transaction, registered| {
-            transaction.update_where(registered, condition.filter, |row| writes::changed(row, &mut change))
-        })
+        let editor: &Editor<'_> = &writes::editor(change);
+        Ok(self.execute(|registered| Ok(Plan::matching(registered, condition.filter, Some(editor))))?.matched)
     }
 
     /// See [`Repo::delete_where`].
     pub fn delete_where(&mut self, condition: Condition<T>) -> Result<u64, Error> {
-        self.in_savepoint(|transaction, registered| transaction.delete_where(registered, condition.filter))
+        Ok(self.execute(|registered| Ok(Plan::matching(registered, condition.filter, None)))?.matched)
     }
 }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use resource_core::caller::Caller;
 use resource_core::error::Error;
-use resource_core::model::input::Mode;
 use resource_core::model::{Condition, Record, Resource, ToMany, from_record, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
@@ -14,7 +13,9 @@ use resource_sql::store::Lock;
 
 use super::{Query, Terms, Upserted, writes};
 use crate::Summary;
-use crate::pipeline::{Action, Deleted, RegisteredResource, Transaction, Write, Written, not_found};
+use crate::pipeline::{
+    self, Deleted, Editor, Plan, RegisteredResource, Registry, Transaction, Write, Written, not_found,
+};
 
 impl<'a> Transaction<'a> {
     /// The repository of `T` within this transaction, acting as the transaction's caller.
@@ -110,7 +111,9 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         key: impl IntoField<T::Key>,
         change: impl FnOnce(&mut T) -> Result<(), Error>,
     ) -> Result<T, Error> {
-        self.update_by(writes::key::<T>(key), change)
+        let mut change = Some(change);
+        let editor = writes::editor(|row| change.take().map_or(Ok(()), |change| change(row)));
+        writes::one(self.execute(|registered| Ok(Plan::edited(registered, writes::key::<T>(key), &editor, false)))?)
     }
 
     /// See [`Repo::delete`](crate::Repo::delete).
@@ -148,17 +151,6 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         Upserted::new(self.write(writes::upsert(on, bodies)?)?)
     }
 
-    pub(super) fn update_by(
-        &mut self,
-        key: Vec<Value>,
-        change: impl FnOnce(&mut T) -> Result<(), Error>,
-    ) -> Result<T, Error> {
-        let description = T::description();
-        let old = self.run(|transaction, registered| transaction.lock_to_update(registered, &key))?;
-        let item = writes::changed(old.ok_or_else(|| not_found(description))?, change)?;
-        writes::one(self.write(Write::one(Action::Update(Mode::Assign), item))?)
-    }
-
     fn lock(&mut self, key: &[Value]) -> Result<Option<Record>, Error> {
         self.run(|transaction, registered| {
             transaction.find(registered, (registered.description.key, key), Deleted::Hide, Lock::Update)
@@ -166,18 +158,18 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     }
 
     fn write(&mut self, write: Write) -> Result<Written, Error> {
-        self.run(|transaction, registered| transaction.write(registered, write))
-            .map_err(|error| error.raised_by(T::description().path))
+        self.execute(|registered| Ok(Plan::rows(registered, write)))
     }
 
-    /// For a write that does not see to its own undoing.
-    pub(super) fn in_savepoint<R>(
+    pub(super) fn execute<'e>(
         &mut self,
-        work: impl FnOnce(&mut Transaction<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let outcome =
-            self.run(|transaction, registered| transaction.as_inner_write(|transaction| work(transaction, registered)));
-        outcome.map_err(|error| error.raised_by(T::description().path))
+        plan: impl FnOnce(&Arc<RegisteredResource>) -> Result<Plan<&'e Editor<'e>>, Error>,
+    ) -> Result<Written, Error> {
+        self.run(|transaction, registered| pipeline::write_within(transaction, plan(registered)?))
+    }
+
+    pub(super) fn registry(&self) -> Arc<Registry> {
+        Arc::clone(&self.transaction.context.registry)
     }
 
     pub(super) fn run<R>(

@@ -1,37 +1,25 @@
 //! The links of a `many_to_many`, from both kinds of repository.
 
-use std::sync::Arc;
-
 use resource_core::error::Error;
 use resource_core::model::{Edit, Resource, ToMany};
 use resource_core::value::IntoField;
 
 use super::{Repo, TransactionRepo, writes};
-use crate::pipeline::{Action, Item, ParentRow, Preconditions, RegisteredResource, Write};
+use crate::pipeline::{ParentRow, Plan, Registry, Write};
 
-/// The row at one end, and the link to the other.
-fn ends<T: Resource, U: Resource>(
-    registered: &Arc<RegisteredResource>,
-    relation: ToMany<T, U>,
+fn plan<T: Resource, U: Resource, E>(
+    registry: &Registry,
+    (relation, edit): (ToMany<T, U>, Edit),
     key: impl IntoField<T::Key>,
     other: impl IntoField<U::Key>,
-) -> Result<(ParentRow, Write), Error> {
-    let (member, key) = (T::description().member(relation.member_position()), writes::key::<T>(key));
-    let hops = member.relation().map(|relation| (relation, relation.hops(T::description())));
-    let Some((relation, (hop, Some(far)))) = hops else {
-        return Err(Error::internal(format!(
-            "`{}.{}` is no `many_to_many`: set the child's own field",
-            T::description().name,
-            member.name
-        )));
+) -> Result<Plan<E>, Error> {
+    let member = T::description().member(relation.member_position());
+    let parent = ParentRow::new(registry.registered(T::description())?, writes::key::<T>(key), member)?;
+    let ((hop, Some(far)), Some(other)) = (parent.hops(), writes::key::<U>(other).pop()) else {
+        let (owner, member) = (T::description().name, member.name);
+        return Err(Error::internal(format!("`{owner}.{member}` is no `many_to_many`: set the child's own field")));
     };
-    let mut link = Item::empty(hop.to);
-    link.given.slots[far.from[0]] = writes::key::<U>(other).pop();
-    let (registered, preconditions) = (Arc::clone(registered), Preconditions::default());
-    Ok((
-        ParentRow { registered, values: key.clone(), key, member, relation, preconditions },
-        Write::one(Action::Create, link),
-    ))
+    Plan::related(registry, parent, edit, Write::link((hop, far), other))
 }
 
 #[allow(clippy::missing_errors_doc)]
@@ -43,8 +31,7 @@ impl<T: Resource> Repo<T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        let (parent, link) = ends(self.registered()?, relation, key, other)?;
-        self.context.edit(parent, Edit::Add, link).await.map(drop)
+        self.run(plan(&self.context.registry, (relation, Edit::Add), key, other)?).await.map(drop)
     }
 
     /// Removes the link between two rows, if there is one.
@@ -57,8 +44,7 @@ impl<T: Resource> Repo<T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        let (parent, link) = ends(self.registered()?, relation, key, other)?;
-        self.context.edit(parent, Edit::Remove, link).await.map(drop)
+        self.run(plan(&self.context.registry, (relation, Edit::Remove), key, other)?).await.map(drop)
     }
 }
 
@@ -71,9 +57,8 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        self.in_savepoint(|transaction, registered| {
-            transaction.edit_link(ends(registered, relation, key, other)?, Edit::Add)
-        })
+        let plan = plan(&self.registry(), (relation, Edit::Add), key, other);
+        self.execute(|_| plan).map(drop)
     }
 
     /// See [`Repo::unlink`].
@@ -83,8 +68,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        self.in_savepoint(|transaction, registered| {
-            transaction.edit_link(ends(registered, relation, key, other)?, Edit::Remove)
-        })
+        let plan = plan(&self.registry(), (relation, Edit::Remove), key, other);
+        self.execute(|_| plan).map(drop)
     }
 }

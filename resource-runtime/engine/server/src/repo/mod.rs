@@ -15,20 +15,22 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use resource_core::caller::Caller;
+use resource_core::error::Error;
+use resource_core::model::{Condition, Record, Resource, from_record, from_slots, to_record};
+use resource_core::page::Page;
+use resource_core::value::IntoField;
+
+use crate::pipeline::{
+    self, Context, Deleted, NameResolver, Plan, RegisteredResource, Transaction, Write, Written, not_found,
+};
+
 pub use history::{Consumer, FeedEvent};
 pub use in_transaction::TransactionRepo;
 pub use query::Query;
 pub use summary::Summary;
 pub use term::{Dated, Summable, Term, Terms};
 pub use writes::Upserted;
-
-use crate::pipeline::{Context, Deleted, NameResolver, RegisteredResource, Transaction, Write, Written, not_found};
-use resource_core::caller::Caller;
-use resource_core::error::Error;
-use resource_core::model::{Condition, Record, Resource, from_record, from_slots, to_record};
-use resource_core::page::Page;
-
-use resource_core::value::IntoField;
 
 /// Reads and writes rows of `T` under the same access, cleaning, rules, hooks, versions and soft delete as
 /// its routes. Each write is one transaction.
@@ -233,12 +235,12 @@ let add_a_page = |book: &mut Book| {
 };
 assert_eq!(books.update(1, add_a_page).await?.pages, 475);
 "#)]
-    pub async fn update<F>(&self, key: impl IntoField<T::Key>, mut change: F) -> Result<T, Error>
+    pub async fn update<F>(&self, key: impl IntoField<T::Key>, change: F) -> Result<T, Error>
     where
         F: FnMut(&mut T) -> Result<(), Error> + Send + 'static,
     {
-        let key = writes::key::<T>(key);
-        self.write_with(move |transaction| transaction.repo::<T>().update_by(key.clone(), &mut change)).await
+        let editor = Arc::new(writes::editor(change));
+        writes::one(self.run(Plan::edited(self.registered()?, writes::key::<T>(key), editor, false)).await?)
     }
 
     /// Like DELETE, with no version to match.
@@ -324,14 +326,11 @@ assert_eq!(books.get(2).await?.pages, 480);
     }
 
     async fn write(&self, write: Write) -> Result<Written, Error> {
-        self.context.write(self.registered()?, write).await
+        self.run(Plan::rows(self.registered()?, write)).await
     }
 
-    async fn write_with<R: Send + 'static>(
-        &self,
-        work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
-    ) -> Result<R, Error> {
-        self.context.write_with(self.registered()?, work).await
+    async fn run(&self, plan: Plan) -> Result<Written, Error> {
+        pipeline::write(&self.context, plan).await
     }
 }
 

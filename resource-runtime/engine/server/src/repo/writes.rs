@@ -1,11 +1,13 @@
 //! From typed arguments to the pipeline's writes, and back. Both kinds of repository share these.
 
+use std::sync::{Mutex, PoisonError};
+
 use resource_core::error::Error;
 use resource_core::model::input::InputRow;
 use resource_core::model::{Input, Record, Resource, from_written, given_slots, to_record};
 use resource_core::value::{IntoField, Value};
 
-use crate::pipeline::{Action, Item, Preconditions, Write, Written};
+use crate::pipeline::{Action, Item, Preconditions, Transaction, Write, Written};
 
 /// The key of the resource that a body is for.
 type KeyOf<I> = <<I as Input>::Resource as Resource>::Key;
@@ -53,15 +55,18 @@ pub(super) fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
     Item::empty(T::description()).with_key(T::description(), key::<T>(id)).with_preconditions(Preconditions::ANY)
 }
 
-/// What `change` makes of a row that is locked.
-pub(super) fn changed<T: Resource>(
-    old: Record,
-    change: impl FnOnce(&mut T) -> Result<(), Error>,
-) -> Result<Item, Error> {
-    let (description, mut row) = (T::description(), from_written::<T>(old)?);
-    let old = to_record(&row);
-    change(&mut row).map_err(|error| description.with_wire_names(error))?;
-    Ok(Item::of_changes(description, &old, to_record(&row)).with_preconditions(Preconditions::ANY))
+/// Gives `change` each row that is locked, and makes an item of what it leaves.
+pub(super) fn editor<T: Resource>(
+    change: impl FnMut(&mut T) -> Result<(), Error>,
+) -> impl Fn(&mut Transaction<'_>, Record) -> Result<Item, Error> {
+    let change = Mutex::new(change);
+    move |_, stored| {
+        let (description, mut row) = (T::description(), from_written::<T>(stored)?);
+        let old = to_record(&row);
+        change.lock().unwrap_or_else(PoisonError::into_inner)(&mut row)
+            .map_err(|error| description.with_wire_names(error))?;
+        Ok(Item::of_changes(description, &old, to_record(&row)).with_preconditions(Preconditions::ANY))
+    }
 }
 
 pub(crate) fn create(body: &impl Input) -> Write {

@@ -4,19 +4,19 @@ use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
+use resource_core::model::DeclaredAction;
 use resource_core::model::input::{InputRow, Mode};
-use resource_core::model::{DeclaredAction, Slots};
 use resource_core::problem::FieldError;
 use resource_core::value::{Value, json};
 use serde_json::value::RawValue;
 
 use super::ResourceRequest;
-use super::answer::{AnswerForm, response};
+use super::answer::AnswerForm;
+use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
-use crate::http::{etag, idempotency};
-use crate::pipeline::{Action, ActionCall, Answer, Context, Item, Transaction, Write};
+use crate::pipeline::{Action, Item, Plan, Write};
 
 const UPDATE: Action = Action::Update(Mode::Patch);
 
@@ -38,28 +38,11 @@ pub(super) async fn one(
         let projection = call.answer_projection(parameters)?;
         let target =
             Write::one(UPDATE, Item::empty(description).with_key(description, key).with_preconditions(preconditions));
-        let admitted = call.context.admit_action(call.registered, action, input, target.answering(&projection))?;
-        return act(call, AnswerForm::Row(projection), admitted).await;
+        return call.write(AnswerForm::Row(projection), Plan::action(call.registered, action, input, target)).await;
     };
     parameters.finish().and_then(|()| preconditions.check_collection())?;
-    let admitted = call.context.admit_action(call.registered, action, input, Write::many(UPDATE, []))?;
-    let render = move |context: &Context, slots: &Slots| {
-        if output.name.is_empty() {
-            return Ok(Answer { status: 204, ..Answer::default() });
-        }
-        let shown =
-            output.fields.iter().zip(slots).filter(|(field, _)| field.is_readable() && context.passes(field.read));
-        let (mut body, members) =
-            (Vec::new(), shown.filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?)))));
-        serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members)
-            .map_err(Error::internal)?;
-        let is_secret = output.fields.iter().any(|field| field.secret);
-        Ok(Answer { status: 200, body, is_secret, ..Answer::default() })
-    };
-    let registered = call.registered.clone();
-    let work = move |transaction: &mut Transaction<'_>| transaction.call(&registered, &admitted);
-    let write = async |context: Context| context.transact(Some(call.registered), work).await;
-    response(call.context.once((call.registered, idempotency::of(call.request)), render, write).await?)
+    let form = if output.name.is_empty() { AnswerForm::Empty } else { AnswerForm::Output(output) };
+    call.write(form, Plan::action(call.registered, action, input, Write::many(UPDATE, []))).await
 }
 
 /// The body is `{"keys": […], "input": {…}}`.
@@ -92,18 +75,11 @@ pub(super) async fn many(
     let items = keys
         .into_iter()
         .map(|key| Item::new(InputRow::identity_from_json(description, key)).with_preconditions(preconditions.clone()));
-    let mut targets = Write::many(UPDATE, items).answering(&projection);
+    let mut targets = Write::many(UPDATE, items);
     targets.items.iter_mut().for_each(|item| item.pointer.insert_str(0, "/keys"));
     let given = given.map_or_else(|| serde_json::from_str("{}").map_err(Error::internal), Ok)?;
-    let admitted =
-        call.context.admit_action(call.registered, action, (input(call, action, given), "/input"), targets)?;
-    act(call, AnswerForm::Rows(projection, UPDATE), admitted).await
-}
-
-async fn act(call: &ResourceRequest<'_>, form: AnswerForm, admitted: ActionCall) -> Result<HttpResponse, Error> {
-    let registered = call.registered.clone();
-    let work = move |transaction: &mut Transaction<'_>| transaction.act(&registered, &admitted);
-    call.answer(form, async |context| context.write_with(call.registered, work).await).await
+    let plan = Plan::action(call.registered, action, (input(call, action, given), "/input"), targets);
+    call.write(AnswerForm::Rows(projection, UPDATE), plan).await
 }
 
 pub(super) async fn allowed(

@@ -4,14 +4,14 @@ use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use actix_web::http::{StatusCode, header};
 use resource_core::error::Error;
-use resource_core::model::Role;
+use resource_core::model::{Description, Role, Slots};
 use serde::Serialize;
 
 use super::ResourceRequest;
 use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
 use crate::http::{etag, idempotency, path};
-use crate::pipeline::{Action, Answer, Context, JsonWriter, Projection, Write, Written};
+use crate::pipeline::{self, Action, Answer, Context, JsonWriter, Plan, Projection, Write, Written};
 
 /// What is said of the rows that were written.
 pub(crate) enum AnswerForm {
@@ -20,6 +20,8 @@ pub(crate) enum AnswerForm {
     /// With the path of the scope.
     Created(Projection, String),
     Rows(Projection, Action),
+    /// The output of an action that belongs to no row.
+    Output(&'static Description),
 }
 
 /// The body of a bulk call's answer.
@@ -33,10 +35,18 @@ struct Envelope {
 }
 
 impl AnswerForm {
+    fn projection(&self) -> Option<&Projection> {
+        match self {
+            Self::Row(projection) | Self::Created(projection, _) | Self::Rows(projection, _) => Some(projection),
+            Self::Empty | Self::Output(_) => None,
+        }
+    }
+
     fn render(&self, context: &Context, written: &Written) -> Result<Answer, Error> {
         let mut writer = JsonWriter::new(context.unlimited_viewer());
         let (projection, base) = match self {
             Self::Empty => return Ok(Answer { status: 204, ..Answer::default() }),
+            Self::Output(output) => return render_output(context, output, &written.output),
             Self::Row(projection) => (projection, None),
             Self::Created(projection, base) => (projection, Some(base)),
             Self::Rows(projection, action) => {
@@ -66,6 +76,14 @@ impl AnswerForm {
     }
 }
 
+fn render_output(context: &Context, output: &Description, slots: &Slots) -> Result<Answer, Error> {
+    let shown = output.fields.iter().zip(slots).filter(|(field, _)| field.is_readable() && context.passes(field.read));
+    let members = shown.filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?))));
+    let mut body = Vec::new();
+    serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members).map_err(Error::internal)?;
+    Ok(Answer { status: 200, body, is_secret: output.fields.iter().any(|field| field.secret), ..Answer::default() })
+}
+
 pub(crate) fn response(Answer { status, etag, location, body, .. }: Answer) -> Result<HttpResponse, Error> {
     let status = StatusCode::from_u16(status).map_err(Error::internal)?;
     if status == StatusCode::NO_CONTENT {
@@ -79,13 +97,11 @@ pub(crate) fn response(Answer { status, etag, location, body, .. }: Answer) -> R
 }
 
 impl ResourceRequest<'_> {
-    /// Answers with what `write` does, which is done once for each idempotency key.
-    pub(crate) async fn answer<F: Future<Output = Result<Written, Error>>>(
-        &self,
-        form: AnswerForm,
-        write: impl FnOnce(Context) -> F,
-    ) -> Result<HttpResponse, Error> {
+    /// Answers with what the plan writes, which is done once for each idempotency key.
+    pub(crate) async fn write(&self, form: AnswerForm, plan: Plan) -> Result<HttpResponse, Error> {
+        let plan = plan.answering(form.projection().cloned());
         let render = move |context: &Context, written: &Written| form.render(context, written);
+        let write = async |context: Context| pipeline::write(&context, plan).await;
         response(self.context.once((self.registered, idempotency::of(self.request)), render, write).await?)
     }
 
@@ -99,8 +115,8 @@ impl ResourceRequest<'_> {
         response(answer.ok_or_else(|| Error::internal("a retry has no earlier answer"))??)
     }
 
-    pub(crate) async fn write(&self, form: AnswerForm, write: Write) -> Result<HttpResponse, Error> {
-        self.answer(form, async |context| context.write(self.registered, write).await).await
+    pub(crate) async fn write_rows(&self, form: AnswerForm, write: Write) -> Result<HttpResponse, Error> {
+        self.write(form, Plan::rows(self.registered, write)).await
     }
 
     pub(crate) fn as_created(&self, projection: Projection) -> AnswerForm {

@@ -29,8 +29,7 @@ pub(super) async fn write(
         InputRow::from_json(call.description(), action.mode(), row, &mut allowance)
     })
     .await?;
-    let write = write.answering(&projection);
-    call.write(AnswerForm::Rows(projection, action), write).await
+    call.write_rows(AnswerForm::Rows(projection, action), write).await
 }
 
 pub(super) async fn upsert(
@@ -66,7 +65,7 @@ pub(super) async fn delete(
         InputRow::identity_from_json(call.description(), row)
     })
     .await?;
-    call.write(AnswerForm::Empty, write).await
+    call.write_rows(AnswerForm::Empty, write).await
 }
 
 pub(super) async fn read_rows(

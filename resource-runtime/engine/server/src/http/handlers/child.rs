@@ -14,7 +14,9 @@ use crate::http::cache::Cache;
 use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON};
-use crate::pipeline::{Deleted, LoadPlan, Loaded, ParentRow, Projection, RegisteredResource, Transaction, not_found};
+use crate::pipeline::{
+    Deleted, LoadPlan, Loaded, ParentRow, Plan, Projection, RegisteredResource, Transaction, not_found,
+};
 
 const MOST_TRIES: u32 = 8;
 
@@ -58,7 +60,7 @@ pub(super) async fn handle(
                 return write::update(&target, parameters, key, Mode::Patch, payload).await;
             }
             let delete = write::deletion(&target, parameters, key)?;
-            target.write(AnswerForm::Empty, delete.below(owner, child.parent_key)).await
+            target.write_rows(AnswerForm::Empty, delete.below(owner, child.parent_key)).await
         }
     }
 }
@@ -129,10 +131,7 @@ async fn create(
     if !owner.accepts(parent.relation) {
         return Err(not_found(target.description()));
     }
-    if parent.preconditions.if_match.is_some() {
-        return Err(Error::new(ErrorKind::PreconditionFailed, "there is no row here for `If-Match` to match"));
-    }
-    target.context.authorize_edit(owner, parent.relation, Edit::Add)?;
-    let write = write::creation(target, body)?.answering(&projection);
-    target.answer(target.as_created(projection), async |context| context.edit(parent, Edit::Add, write).await).await
+    let parent = ParentRow { lacks_child: true, ..parent };
+    let plan = Plan::related(&target.context.registry, parent, Edit::Add, write::creation(target, body)?)?;
+    target.write(target.as_created(projection), plan).await
 }

@@ -1,7 +1,5 @@
 //! The routes below a row: its children, and its links.
 
-use std::sync::Arc;
-
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use resource_core::error::Error;
@@ -14,23 +12,14 @@ use super::{ResourceRequest, bulk, read, write};
 use crate::http::cache::Cache;
 use crate::http::etag;
 use crate::http::parse::Parameters;
-use crate::pipeline::{Action, Item, ParentRow, Preconditions, Write};
+use crate::pipeline::{Action, ParentRow, Plan, Write};
 
 pub(crate) fn parent(
     call: &ResourceRequest<'_>,
     key: Vec<Value>,
     member: Option<&'static Field>,
 ) -> Result<ParentRow, Error> {
-    let (member, relation) =
-        member.zip(member.and_then(Field::relation)).ok_or_else(|| Error::internal("a nested route has no parent"))?;
-    Ok(ParentRow {
-        registered: Arc::clone(call.registered),
-        values: key.clone(),
-        key,
-        member,
-        relation,
-        preconditions: Preconditions::default(),
-    })
+    ParentRow::new(call.registered, key, member.ok_or_else(|| Error::internal("a nested route has no parent"))?)
 }
 
 /// The same request, as one to the relation's target.
@@ -77,14 +66,10 @@ pub(super) async fn edit(
     let parent = ParentRow { preconditions, ..parent };
     if edit == Edit::Clear || other_key.is_some() {
         parameters.finish()?;
-        let link = far.zip(other_key).map(|(far, key)| {
-            let mut link = Item::empty(hop.to);
-            link.given.slots[far.from[0]] = Some(key);
-            link
-        });
-        let write = link.map_or_else(|| Write::many(Action::Create, []), |link| Write::one(Action::Create, link));
-        call.context.edit(parent, edit, write).await?;
-        return Ok(HttpResponse::NoContent().finish());
+        let write = far
+            .zip(other_key)
+            .map_or_else(|| Write::many(Action::Create, []), |(far, key)| Write::link((hop, far), key));
+        return call.write(AnswerForm::Empty, Plan::related(&call.context.registry, parent, edit, write)?).await;
     }
     let projection = target.answer_projection(parameters)?;
     let mut allowance = call.allowance();
@@ -103,10 +88,9 @@ pub(super) async fn edit(
                 .await?
         }
     };
-    let write = write.answering(&projection);
     let form = match edit {
         Edit::Add => target.as_created(projection),
         _ => AnswerForm::Rows(projection, Action::Update(Mode::Replace)),
     };
-    call.answer(form, async |context| context.edit(parent, edit, write).await).await
+    call.write(form, Plan::related(&call.context.registry, parent, edit, write)?).await
 }

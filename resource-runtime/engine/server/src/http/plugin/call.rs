@@ -13,7 +13,7 @@ use super::Route;
 use crate::http::handlers::{self, nested, read};
 use crate::http::parse::Parameters;
 use crate::http::{etag, idempotency};
-use crate::pipeline::{Context, Deleted, LoadPlan, ParentRow, Transaction};
+use crate::pipeline::{Deleted, LoadPlan, ParentRow, Plan};
 use crate::repo::{Repo, writes};
 
 /// A request for one of a [`Plugin`](crate::plugin::Plugin)'s routes.
@@ -108,7 +108,7 @@ impl Call<'_> {
             ..self.inner
         };
         let projection = target.projection(&mut Parameters::default(), false)?;
-        let create = writes::create(&body).answering(&projection);
+        let create = writes::create(&body);
         let preconditions = etag::of_write(self.request())?;
         // Not its key, which a plugin makes anew for each request.
         let given = T::description()
@@ -124,23 +124,13 @@ impl Call<'_> {
         }
         let PathShape::RowPart(name) = self.route.shape() else {
             preconditions.check_collection()?;
-            return target.write(target.as_created(projection), create).await;
+            return target.write_rows(target.as_created(projection), create).await;
         };
         let leads_here = self.resource().references_to::<T>().contains(&name);
         let member =
             self.resource().position_of(name).filter(|_| leads_here).map(|index| self.resource().member(index));
         let parent = ParentRow { preconditions, ..nested::parent(&self.inner, self.key.clone(), member)? };
-        let write = async |context: Context| {
-            let (create, registered) =
-                (context.admit_and_prepare(target.registered, create).await?, target.registered.clone());
-            let both = move |transaction: &mut Transaction<'_>| {
-                let written = transaction.write_prepared(&registered, &create)?;
-                let key = written.records.iter().flat_map(|record| registered.description.key_of(record)).next();
-                transaction.refer(&parent, key.unwrap_or(Value::Null)).map(|()| written)
-            };
-            context.transact(Some(target.registered), both).await
-        };
-        target.answer(target.as_created(projection), write).await
+        target.write(target.as_created(projection), Plan::referred(target.registered, create, parent)).await
     }
 
     async fn find(&self) -> Result<resource_core::model::Record, Error> {

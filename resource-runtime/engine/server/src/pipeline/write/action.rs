@@ -9,15 +9,17 @@ use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Value};
 use resource_sql::store::Lock;
 
-use super::{Action, Item, Preconditions, Write, Written};
+use super::{Action, Item, Preconditions, Write, Written, prepare};
 use crate::pipeline::access::unless_refused;
 use crate::pipeline::action_functions::ActionFunction;
 use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction, not_found};
 
 /// An action with its input, and the rows that it is for.
-pub(crate) struct ActionCall {
+pub(super) struct ActionCall {
     action: &'static DeclaredAction,
+    /// As it was given, until it is admitted.
+    given: InputRow,
     input: Slots,
     /// Where the input is in the request's body.
     input_pointer: &'static str,
@@ -72,25 +74,26 @@ impl Context {
             Ok(slots)
         })
     }
-
-    /// All that comes before the transaction. `targets` name rows by their keys.
-    pub(crate) fn admit_action(
-        &self,
-        registered: &RegisteredResource,
-        action: &'static DeclaredAction,
-        (input, input_pointer): (InputRow, &'static str),
-        mut targets: Write,
-    ) -> Result<ActionCall, Error> {
-        self.authorize_action(registered.description, action)?;
-        let input =
-            self.admit_input((action.input)(), input, Mode::Create).map_err(|error| error.within(input_pointer))?;
-        targets.items.iter_mut().for_each(|item| item.is_of_action = true);
-        self.admit_authorized(registered, &mut targets, self.registry.limits.bulk_rows)?;
-        Ok(ActionCall { action, input, input_pointer, targets })
-    }
 }
 
 impl ActionCall {
+    pub(super) fn new(
+        action: &'static DeclaredAction,
+        (given, input_pointer): (InputRow, &'static str),
+        mut targets: Write,
+    ) -> Self {
+        targets.items.iter_mut().for_each(|item| item.is_of_action = true);
+        Self { action, given, input: Slots::new(), input_pointer, targets }
+    }
+
+    pub(super) fn admit(&mut self, context: &Context, registered: &RegisteredResource) -> Result<(), Error> {
+        context.authorize_action(registered.description, self.action)?;
+        let given = std::mem::replace(&mut self.given, InputRow::new(Slots::new()));
+        let input = context.admit_input((self.action.input)(), given, Mode::Create);
+        self.input = input.map_err(|error| error.within(self.input_pointer))?;
+        context.admit(registered, &mut self.targets, false)
+    }
+
     fn run(&self, row: &mut Record, transaction: &mut Transaction<'_>) -> Result<Slots, Error> {
         let function = (self.action.function)()
             .downcast::<ActionFunction>()
@@ -116,17 +119,17 @@ impl ActionCall {
 }
 
 impl Transaction<'_> {
-    /// An action that belongs to no row. Gives its output.
-    pub(crate) fn call(&mut self, registered: &RegisteredResource, call: &ActionCall) -> Result<Slots, Error> {
-        self.as_action(call.action.wire, |own| call.run(&mut Vec::new(), own))
-            .map_err(|error| call.placed(error, registered.description, ""))
-    }
-
-    /// Gives the rows as it leaves them.
-    pub(crate) fn act(&mut self, registered: &Arc<RegisteredResource>, call: &ActionCall) -> Result<Written, Error> {
-        let act = |own: &mut Self| own.settled(registered, |own| own.act_on_each(registered, call));
-        let written = self.as_action(call.action.wire, act)?;
-        self.with_views(written, call.targets.answer.as_ref())
+    /// Gives the rows as it leaves them, or its output if it belongs to no row.
+    pub(super) fn act(&mut self, registered: &Arc<RegisteredResource>, call: &ActionCall) -> Result<Written, Error> {
+        self.as_action(call.action.wire, |transaction| {
+            if call.action.is_for_rows() {
+                return transaction.settled(registered, |transaction| transaction.act_on_each(registered, call));
+            }
+            let output = call
+                .run(&mut Vec::new(), transaction)
+                .map_err(|error| call.placed(error, registered.description, ""))?;
+            Ok(Written { output, ..Written::default() })
+        })
     }
 
     /// The actions on rows that the caller could use on this one now.
@@ -225,8 +228,8 @@ impl Transaction<'_> {
             )));
         }
         let mut write = Write::one(Action::Update(Mode::Assign), item);
-        self.context.admit_authorized(registered, &mut write, 1)?;
-        self.prepare_blocking(registered, &mut write)?;
+        self.context.admit(registered, &mut write, false)?;
+        prepare::run_blocking(self, registered, &mut write)?;
         Ok(self.update_locked(registered, &[&write.items[0]], vec![old], Mode::Assign)?.remove(0))
     }
 }

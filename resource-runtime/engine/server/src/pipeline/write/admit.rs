@@ -1,51 +1,48 @@
-//! Before the transaction: authorizing, cleaning and validating what was given, and the `prepare` hooks.
+//! Before the transaction: authorizing, and cleaning and validating what was given.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use resource_core::budget::check_limit;
-use resource_core::driver::unavailable;
 use resource_core::error::{Error, catch_panic};
 use resource_core::model::Verb;
 use resource_core::model::input::{is_merged, missing};
 use resource_core::problem::FieldError;
 use resource_core::value::RowKey;
 
-use super::{Action, Invalid, Item, Write};
-use crate::pipeline::{Context, RegisteredResource, Transaction, background};
+use super::plan::Work;
+use super::{Action, Item, Write};
+use crate::pipeline::{Context, Plan, RegisteredResource};
+
+/// Refuses a caller who could run the plan on no row at all. It comes before any read, and any look at the body.
+pub(super) fn authorize<E>(context: &Context, plan: &mut Plan<E>) -> Result<(), Error> {
+    let description = plan.registered.description;
+    match &mut plan.work {
+        Work::Rows(write) | Work::Referred(write, _) | Work::Custom(write, _) => {
+            write.action.verbs().iter().try_for_each(|&verb| context.authorize(description, verb))
+        }
+        Work::Related(parent, edit, _) => {
+            parent.check_one_child()?;
+            context.authorize_edit(description, parent.relation, *edit)
+        }
+        Work::Action(call) => call.admit(context, &plan.registered),
+        // The plan that it makes is authorized in its turn.
+        Work::Edited { .. } => Ok(()),
+        Work::Matching(_, editor) => {
+            context.authorize(description, if editor.is_some() { Verb::Update } else { Verb::Delete })
+        }
+    }
+}
 
 impl Context {
-    pub(crate) async fn admit_and_prepare(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        write: Write,
-    ) -> Result<Write, Error> {
-        let admit = |mut write| std::future::ready(self.admit(registered, &mut write).map(|()| write));
-        let mut write = self.admit_unmasked(registered, write, admit).await?;
-        self.prepare(registered, &mut write).await.map(|()| write)
-    }
-
-    pub(super) fn admit(&self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
-        self.admit_up_to(registered, write, self.registry.limits.bulk_rows)
-    }
-
-    pub(super) fn admit_up_to(
+    pub(super) fn admit(
         &self,
         registered: &RegisteredResource,
         write: &mut Write,
-        most_rows: usize,
+        is_unlimited: bool,
     ) -> Result<(), Error> {
-        write.action.verbs().iter().try_for_each(|&verb| self.authorize(registered.description, verb))?;
-        self.admit_authorized(registered, write, most_rows)
-    }
-
-    pub(super) fn admit_authorized(
-        &self,
-        registered: &RegisteredResource,
-        write: &mut Write,
-        most_rows: usize,
-    ) -> Result<(), Error> {
-        let mut errors = Vec::new();
+        let (mut errors, most_rows) =
+            (Vec::new(), if is_unlimited { usize::MAX } else { self.registry.limits.bulk_rows });
         self.admit_level(registered, write, (&mut 0, most_rows), &mut errors)?;
         if errors.is_empty() { refuse_repeats(registered, write) } else { Err(Error::invalid(errors)) }
     }
@@ -178,79 +175,6 @@ impl Context {
         }
         Ok(())
     }
-
-    pub(super) async fn prepare(&self, registered: &Arc<RegisteredResource>, write: &mut Write) -> Result<(), Error> {
-        if !has_prepare(registered, write) {
-            return Ok(());
-        }
-        let Err(refusal) = self.run_prepare(registered, write).await else { return Ok(()) };
-        let write = std::mem::replace(write, Write::of(write.action, Vec::new()));
-        Err(self.discreet_about_prepare(registered, write, refusal).await)
-    }
-
-    async fn run_prepare(&self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
-        let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(registered, write)]));
-        while let Some((registered, write)) = levels.pop_front() {
-            for item in &mut write.items {
-                let outcome = self.prepare_item(registered, write.action, item).await;
-                invalid.collect(
-                    outcome.map_err(|error| registered.description.with_wire_names(error).within(&item.pointer)),
-                )?;
-                levels.extend(
-                    item.children
-                        .iter_mut()
-                        .filter(|nested| !(nested.hop.is_link && nested.write.action == Action::Delete))
-                        .map(Arc::make_mut)
-                        .map(|nested| (&*nested.registered, &mut nested.write)),
-                );
-            }
-        }
-        invalid.into_result()
-    }
-
-    async fn prepare_item(
-        &self,
-        registered: &RegisteredResource,
-        action: Action,
-        item: &mut Item,
-    ) -> Result<(), Error> {
-        let before = item.given.slots.clone();
-        for hooks in &registered.hooks {
-            hooks.prepare(action.operation(), &mut item.given.slots, &self.caller).await?;
-        }
-        for (index, field) in registered.description.fields.iter().enumerate() {
-            if let Some(value) = item.given.slots[index].as_ref().filter(|&value| Some(value) != before[index].as_ref())
-            {
-                field.check_storable(value).and_then(|()| registered.check_column(index, value))?;
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Transaction<'_> {
-    /// A write inside an open transaction cannot run `prepare` before it, and must not skip it.
-    pub(super) fn prepare_blocking(&mut self, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
-        if !has_prepare(registered, write) {
-            return Ok(());
-        }
-        // A hook that waits for a write of its own would wait for this very thread.
-        let timeout = self.context.registry.database.pool().statement_timeout();
-        let bounded = async {
-            let outcome = tokio::time::timeout(timeout, self.context.run_prepare(registered, write)).await;
-            outcome.map_err(|_| {
-                unavailable("a step ran past the statement timeout")
-                    .with_source("a `prepare` hook, inside a transaction")
-            })?
-        };
-        let outcome = background::runtime()?.block_on(bounded);
-        outcome.map_err(|refusal| self.dangling_in(registered, write).unwrap_or(refusal))
-    }
-}
-
-pub(super) fn has_prepare(registered: &RegisteredResource, write: &Write) -> bool {
-    let mut children = write.items.iter().flat_map(|item| &item.children);
-    registered.has_prepare() || children.any(|nested| has_prepare(&nested.registered, &nested.write))
 }
 
 /// Two items for one stored row would each be worked out from its old state.

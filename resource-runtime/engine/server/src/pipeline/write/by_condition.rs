@@ -10,65 +10,71 @@ use resource_sql::store::{Lock, Select};
 use super::inline::MOST_LEVELS;
 use super::order::cascades_first;
 use super::pages::{ROWS_PER_PAGE, without_data};
-use super::{Action, Item, Write};
+use super::{Action, Item, Write, execute};
 use crate::pipeline::cursor::Keyset;
-use crate::pipeline::{Deleted, RegisteredResource, Retry, Transaction};
+use crate::pipeline::{Deleted, Editor, Plan, RegisteredResource, Retry, Transaction, Written};
+
+pub(super) fn delete(
+    writer: &mut Transaction<'_>,
+    registered: &Arc<RegisteredResource>,
+    condition: &Filter,
+) -> Result<Written, Error> {
+    let description = registered.description;
+    writer.write_where(registered, (Action::Delete, condition), &|_, row| {
+        Ok(Item::by_key(description, description.key_of(&row)))
+    })
+}
+
+pub(super) fn update(
+    writer: &mut Transaction<'_>,
+    registered: &Arc<RegisteredResource>,
+    condition: &Filter,
+    editor: &Editor<'_>,
+) -> Result<Written, Error> {
+    writer.write_where(registered, (Action::Update(Mode::Assign), condition), editor)
+}
 
 impl Transaction<'_> {
-    /// Returns how many rows there were.
-    pub(crate) fn delete_where(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        condition: Filter,
-    ) -> Result<u64, Error> {
-        let description = registered.description;
-        self.write_where(registered, (Action::Delete, condition), |row| {
-            Ok(Item::by_key(description, description.key_of(&row)))
-        })
-    }
-
-    /// `change` gives what to make of a whole row, which is locked. Returns how many rows there were.
-    pub(crate) fn update_where(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        condition: Filter,
-        change: impl FnMut(Record) -> Result<Item, Error>,
-    ) -> Result<u64, Error> {
-        self.write_where(registered, (Action::Update(Mode::Assign), condition), change)
-    }
-
     fn write_where(
         &mut self,
         registered: &Arc<RegisteredResource>,
-        (action, condition): (Action, Filter),
-        mut item_for: impl FnMut(Record) -> Result<Item, Error>,
-    ) -> Result<u64, Error> {
+        (action, condition): (Action, &Filter),
+        editor: &Editor<'_>,
+    ) -> Result<Written, Error> {
         let description = registered.description;
-        action.verbs().iter().try_for_each(|&verb| self.context.authorize(description, verb))?;
+
         let matching =
-            self.context.visible(registered, Deleted::Hide)?.and(self.context.secured(description, condition)?);
+            self.context.visible(registered, Deleted::Hide)?.and(self.context.secured(description, condition.clone())?);
         // From the greatest key down, so that the rows which hooks add meanwhile are not reached.
         let order: Vec<_> = description.key.iter().map(|&field| Order::new(field, true)).collect();
         let fields = description.key.iter().map(|&field| description.fields[field]).collect();
         let keyset = Keyset { description, order: &order, fields };
-        let mut work = |own: &mut Self| {
+        let work = |transaction: &mut Self| {
             let (mut count, mut rest, mut waiting) = (0, Some(Filter::EVERYTHING), Vec::new());
             while let Some(after) = rest {
                 let select = without_data(registered, matching.clone().and(after), Lock::None);
                 let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
-                let page = own.rows(registered)?.select(&select)?;
+                let page = transaction.rows(registered)?.select(&select)?;
                 rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
-                let rows = own.lock_page(registered, action, &matching, page)?;
+                let rows = transaction.lock_page(registered, action, &matching, page)?;
                 count += rows.len() as u64;
-                own.in_batches(registered, (rows.into_iter().map(|row| ((), row)), None), |own, _, rows| {
-                    let items = rows.into_iter().filter(|row| !description.is_deleted(row)).map(&mut item_for);
-                    own.write_or_wait(registered, Write::of(action, items.collect::<Result<_, _>>()?), &mut waiting)
-                })?;
+                transaction.in_batches(
+                    registered,
+                    (rows.into_iter().map(|row| ((), row)), None),
+                    |transaction, _, rows| {
+                        let items = rows
+                            .into_iter()
+                            .filter(|row| !description.is_deleted(row))
+                            .map(|row| editor(transaction, row));
+                        let write = Write::of(action, items.collect::<Result<_, _>>()?);
+                        transaction.write_or_wait(registered, write, &mut waiting)
+                    },
+                )?;
             }
             if !waiting.is_empty() {
-                own.write_prepared(registered, &Write::of(action, waiting))?;
+                execute::execute_within(transaction, &Plan::rows(registered, Write::of(action, waiting)))?;
             }
-            Ok(count)
+            Ok(Written { matched: count, ..Written::default() })
         };
         // A parent's version then moves once, and not for each batch.
         if registered.inline_parents.is_empty() { work(self) } else { self.settling(work) }
@@ -103,17 +109,19 @@ impl Transaction<'_> {
     fn write_or_wait(
         &mut self,
         registered: &Arc<RegisteredResource>,
-        mut write: Write,
+        write: Write,
         waiting: &mut Vec<Item>,
     ) -> Result<(), Error> {
         if write.items.is_empty() {
             return Ok(());
         }
-        self.context.admit_up_to(registered, &mut write, usize::MAX)?;
-        self.prepare_blocking(registered, &mut write)?;
         let may_wait = registered.table().is_some() && waiting.len() + write.items.len() <= ROWS_PER_PAGE;
-        match self.write_prepared(registered, &write) {
-            Err(error) if may_wait && Retry::of(&error) == Some(Retry::Taken) => waiting.append(&mut write.items),
+        let mut plan = Plan::rows(registered, write).unlimited();
+        execute::admit_within(self, &mut plan)?;
+        match execute::execute_within(self, &plan) {
+            Err(error) if may_wait && Retry::of(&error) == Some(Retry::Taken) => {
+                waiting.extend(plan.body_mut().into_iter().flat_map(|(_, write)| write.items.drain(..)));
+            }
             outcome => drop(outcome?),
         }
         Ok(())

@@ -9,6 +9,7 @@ use resource_core::model::{Comparison, Description, Filter, Role, Slots, Verb};
 use resource_core::value::{Kind, RowKey, Value, text};
 use resource_sql::table::{DirectWrite, Parent, SetTo, Table};
 
+use super::create::awaits_defaults;
 use super::references::reference_lock;
 use super::stamp::Stamps;
 use super::update::proposed;
@@ -22,6 +23,10 @@ impl Context {
         items: &[Item],
         rows: &[Slots],
     ) -> Option<DirectWrite> {
+        // The rule across fields must see what the database fills in.
+        if registered.description.validate.is_some() && rows.iter().any(|row| awaits_defaults(registered, row)) {
+            return None;
+        }
         let allowed = self.writable_rows(registered, Verb::Create).ok().filter(Filter::is_local)?;
         let read: Vec<usize> = (0..registered.description.fields.len()).filter(|&field| allowed.reads(field)).collect();
         let mut record = vec![Value::Null; registered.description.fields.len()];
@@ -122,11 +127,8 @@ impl Context {
             filter = filter.and(Filter::equals(field, value));
         }
         // A statement that has waited for the row's lock sees other tables as they were.
-        let is_plain = filter.joins() == 0
-            && item.based_on.is_none()
-            && item.unchanged.is_empty()
-            && item.parent_fields.is_empty();
-        (is_plain && (!is_unstated || self.caller.is_system())).then(|| in_body.into_iter().fold(filter, Filter::and))
+        (filter.joins() == 0 && (!is_unstated || self.caller.is_system()))
+            .then(|| in_body.into_iter().fold(filter, Filter::and))
     }
 
     fn parents<'v>(

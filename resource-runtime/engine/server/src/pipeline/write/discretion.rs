@@ -11,10 +11,11 @@ use resource_core::problem::FieldError;
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
-use super::admit::has_prepare;
+use super::plan::Work;
+use super::prepare::has_prepare;
 use super::references::dangling;
 use super::{Action, Item, Write};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction};
+use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Retry, Transaction, not_found};
 
 /// The values of a reference that the client has given, in whole or in part, unless `old` has them already.
 fn given_values(context: &Context, reference: &Reference, item: &Item, old: Option<&Record>) -> Option<Vec<Value>> {
@@ -38,45 +39,37 @@ fn levels<'w>(registered: &'w RegisteredResource, write: &'w Write) -> Vec<(&'w 
 }
 
 /// Whether a `prepare` hook could look at a row that the write refers to.
-pub(super) fn may_tell(registered: &RegisteredResource, write: &Write) -> bool {
+fn may_tell(registered: &RegisteredResource, write: &Write) -> bool {
     has_prepare(registered, write) && levels(registered, write).iter().any(|(own, _)| !own.references.is_empty())
 }
 
-/// A failure of the server's, or one that another try may not meet, is no answer to the request.
-fn is_final(error: &Error) -> bool {
-    error.kind().status() < 500 && !matches!(Retry::of(error), Some(Retry::RowChanged | Retry::Unprepared))
+/// Whether `error` ended a write that `prepare` has let pass. Any other refusal than the reference's would tell that it did.
+pub(super) fn is_due<E>(plan: &Plan<E>, error: &Error) -> bool {
+    // A failure of the server's, or one that another try may not meet, is no answer to the request.
+    let is_final =
+        error.kind().status() < 500 && !matches!(Retry::of(error), Some(Retry::RowChanged | Retry::Unprepared));
+    let body = plan.body().filter(|_| plan.hop().is_none_or(|hop| !hop.is_link));
+    is_final && body.is_some_and(|(registered, write)| may_tell(registered, write))
 }
 
-impl Context {
-    /// What to answer where `prepare` refuses a write.
-    pub(super) async fn discreet_about_prepare(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        write: Write,
-        error: Error,
-    ) -> Error {
-        if !may_tell(registered, &write) {
-            return error;
-        }
-        let primary = self.on_primary();
-        let dangling = primary.read(registered, move |reader, own| Ok(reader.dangling_in(own, &write)));
-        Box::pin(dangling).await.ok().flatten().unwrap_or(error)
-    }
-
-    /// Runs the rest of a write that `prepare` has let pass. Any other refusal than the reference's would tell that it did.
-    pub(super) async fn discreetly<R>(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        copy: Option<Write>,
-        rest: impl Future<Output = Result<R, Error>>,
-    ) -> Result<R, Error> {
-        match (rest.await, copy) {
-            (Err(error), Some(write)) if is_final(&error) => {
-                Err(self.discreet_about_prepare(registered, write, error).await)
-            }
-            (outcome, _) => outcome,
+/// What to answer in place of `error`: that the parent in the path is missing, or that a reference leads nowhere, if either is so.
+pub(super) async fn in_place_of(context: &Context, plan: Arc<Plan>, error: Error) -> Error {
+    let primary = context.on_primary();
+    if let Work::Related(parent, ..) = &plan.work {
+        match primary.look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await {
+            Ok(Some(_)) => {}
+            Ok(None) => return not_found(parent.registered.description),
+            Err(error) => return error,
         }
     }
+    let Some((registered, _)) = plan.body().filter(|(registered, write)| may_tell(registered, write)) else {
+        return error;
+    };
+    let shared = Arc::clone(&plan);
+    let dangling = move |reader: &mut Transaction<'_>, _: &RegisteredResource| {
+        Ok(shared.body().and_then(|(registered, write)| reader.dangling_in(registered, write)))
+    };
+    primary.along(plan.hop()).read(registered, dangling).await.ok().flatten().unwrap_or(error)
 }
 
 impl Transaction<'_> {
@@ -103,17 +96,6 @@ impl Transaction<'_> {
             }
         }
         if errors.is_empty() { refusal } else { Error::invalid(errors) }
-    }
-
-    /// Like [`Context::discreetly`], once the write has been undone.
-    pub(super) fn discreet_after_prepare(
-        &mut self,
-        registered: &RegisteredResource,
-        write: &Write,
-        error: Error,
-    ) -> Error {
-        let is_due = is_final(&error) && may_tell(registered, write);
-        is_due.then(|| self.dangling_in(registered, write)).flatten().unwrap_or(error)
     }
 
     /// The refusal of a write's references, if any lead nowhere.

@@ -4,45 +4,73 @@ use std::sync::Arc;
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
-use resource_core::model::values_at;
-use resource_core::model::{Description, Edit, Field, Filter, Hop, Record, Relation, Verb};
+use resource_core::model::{Description, Edit, Field, Filter, Hop, Record, Relation, Verb, values_at};
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
-use super::discretion::may_tell;
-use super::nested::{drop_repeated_links, not_given};
+use super::nested::not_given;
 use super::pages::{Pages, without_data};
 use super::reached::Reached;
 use super::request::Nested;
 use super::{Action, Item, Preconditions, Write, Written};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, not_found};
+use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Registry, Retry, Transaction, not_found};
 
 /// A row, and one of its relations.
 #[derive(Clone)]
 pub(crate) struct ParentRow {
     pub registered: Arc<RegisteredResource>,
     pub key: Vec<Value>,
-    /// What its children refer to it by. [`Context::edit`] reads these, where they are not the key.
+    /// What its children refer to it by. Where these are not the key, they are read when the plan is admitted.
     pub values: Vec<Value>,
     pub member: &'static Field,
     pub relation: &'static Relation,
     /// What the request expects of the row.
     pub preconditions: Preconditions,
+    /// The request is for its one child, which it does not have yet.
+    pub lacks_child: bool,
 }
 
 impl ParentRow {
-    /// What the children of `row`, which is this one, refer to it by.
-    pub(crate) fn values_in(&self, row: &Record) -> Vec<Value> {
-        self.relation.hops(self.registered.description).0.from.iter().map(|&field| row[field].clone()).collect()
+    pub(crate) fn new(
+        registered: &Arc<RegisteredResource>,
+        key: Vec<Value>,
+        member: &'static Field,
+    ) -> Result<Self, Error> {
+        let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
+        let (registered, values, preconditions) = (Arc::clone(registered), key.clone(), Preconditions::default());
+        Ok(Self { registered, key, values, member, relation, preconditions, lacks_child: false })
     }
 
-    fn is_referred_to_by_key(&self) -> bool {
-        self.relation.hops(self.registered.description).0.from == self.registered.description.key
+    /// The join to its children or links, and from a link the one to its target.
+    pub(crate) fn hops(&self) -> (Hop, Option<Hop>) {
+        self.relation.hops(self.registered.description)
+    }
+
+    /// Sets the foreign key of each row that is given.
+    pub(super) fn adopt(&self, nested: &mut Nested) {
+        let items = std::mem::take(&mut nested.write.items).into_iter();
+        nested.write.items = items.map(|item| item.under(nested.hop, &self.values)).collect();
+    }
+
+    pub(super) fn check_one_child(&self) -> Result<(), Error> {
+        match self.lacks_child && self.preconditions.if_match.is_some() {
+            true => Err(Error::new(ErrorKind::PreconditionFailed, "there is no row here for `If-Match` to match")),
+            false => Ok(()),
+        }
+    }
+
+    /// What the children of `row`, which is this one, refer to it by.
+    pub(crate) fn values_in(&self, row: &Record) -> Vec<Value> {
+        self.hops().0.from.iter().map(|&field| row[field].clone()).collect()
+    }
+
+    pub(super) fn is_referred_to_by_key(&self) -> bool {
+        self.hops().0.from == self.registered.description.key
     }
 
     /// The children of `row`, as a condition on the relation's `target`.
     pub(crate) fn condition(&self, row: &Record, target: &RegisteredResource) -> Filter {
-        let (first, second) = self.relation.hops(self.registered.description);
+        let (first, second) = self.hops();
         let own = Filter::among(first.on, values_at(row, first.from));
         match second {
             Some(second) => Filter::Through(Hop { from: second.on, on: second.from, ..first }, Box::new(own)),
@@ -90,76 +118,6 @@ impl Context {
             false => Err(self.refusal(format!("read the `{}` of `{}`", (relation.target)().path, owner.path))),
         }
     }
-
-    /// Edits the children or links of a row, in one transaction. `write` holds the rows given, as for a
-    /// create. The records that come back are the children, or the targets of the links.
-    pub(crate) async fn edit(&self, mut parent: ParentRow, edit: Edit, mut write: Write) -> Result<Written, Error> {
-        self.authorize_edit(parent.registered.description, parent.relation, edit)?;
-        let (hop, far) = parent.relation.hops(parent.registered.description);
-        if !parent.is_referred_to_by_key() {
-            let row = self.look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await?;
-            parent.values = parent.values_in(&row.ok_or_else(|| not_found(parent.registered.description))?);
-        }
-        drop_repeated_links(&mut write.items, far);
-        write.items = write.items.into_iter().map(|item| item.under(hop, &parent.values)).collect();
-        if edit == Edit::Replace && !hop.is_link {
-            write.action = Action::Upsert(hop.to.key);
-        }
-        let mut nested = Nested {
-            member: parent.member,
-            hop,
-            registered: Arc::clone(self.registry.registered(hop.to)?),
-            write,
-            change: None,
-        };
-        if matches!(edit, Edit::Add | Edit::Replace) {
-            let context = self.across(hop);
-            let write = std::mem::replace(&mut nested.write, Write::of(Action::Create, Vec::new()));
-            let admit = |mut write| std::future::ready(context.admit(&nested.registered, &mut write).map(|()| write));
-            nested.write = context
-                .admit_unmasked(&nested.registered, write, admit)
-                .await
-                .map_err(|error| nested.name_error(error))?;
-            if let Err(refusal) = context.prepare(&nested.registered, &mut nested.write).await {
-                return Err(self.unless_parent_is_missing(&parent, refusal).await);
-            }
-        }
-        let (child, is_delete) = (Arc::clone(&nested.registered), matches!(edit, Edit::Remove | Edit::Clear));
-        let copy = (!hop.is_link && may_tell(&child, &nested.write)).then(|| nested.write.clone());
-        let is_copied = copy.is_some();
-        match self.discreetly(&child, copy, self.edit_prepared(parent.clone(), edit, nested)).await {
-            Ok(written) => Ok(written),
-            Err(error) => {
-                let error = self.explained(&child, error, (is_delete, ""));
-                Err(if is_copied { self.unless_parent_is_missing(&parent, error).await } else { error })
-            }
-        }
-    }
-
-    /// A hook must tell nothing of a parent that the caller cannot see.
-    async fn unless_parent_is_missing(&self, parent: &ParentRow, refusal: Error) -> Error {
-        match self.on_primary().look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await {
-            Ok(row) => row.map_or_else(|| not_found(parent.registered.description), |_| refusal),
-            Err(error) => error,
-        }
-    }
-
-    async fn edit_prepared(&self, parent: ParentRow, edit: Edit, nested: Nested) -> Result<Written, Error> {
-        let (registered, hop) = (Arc::clone(&parent.registered), nested.hop);
-        let may_drop = edit != Edit::Add || (hop.is_link && hop.to.tombstone().is_some());
-        if may_drop && (nested.registered.has_prepare() || self.registry.cascades_to_prepare(&nested.registered)) {
-            return Box::pin(self.transact_prepared(
-                &registered,
-                (parent, edit, nested),
-                |transaction, (parent, edit, nested), reached| {
-                    transaction.list_for_edit(parent, *edit, nested, reached)
-                },
-                |transaction, (parent, edit, nested)| transaction.edit(parent, *edit, nested),
-            ))
-            .await;
-        }
-        self.transact(Some(&registered), move |transaction| transaction.edit(&parent, edit, &nested)).await
-    }
 }
 
 impl Transaction<'_> {
@@ -170,38 +128,9 @@ impl Transaction<'_> {
         self.find(&parent.registered, key, Deleted::Hide, lock)?.ok_or_else(|| not_found(description))
     }
 
-    /// Makes a row's `belongs_to` lead to the row with `key`, or adds that row to its `many_to_many`.
-    pub(crate) fn refer(&mut self, parent: &ParentRow, key: Value) -> Result<(), Error> {
-        let (owner, (hop, far)) = (parent.registered.description, parent.relation.hops(parent.registered.description));
-        let Some(far) = far else {
-            let mut item =
-                Item::empty(owner).with_key(owner, parent.key.clone()).with_preconditions(parent.preconditions.clone());
-            item.given.slots[hop.from[0]] = Some(key);
-            return self.write(&parent.registered, Write::one(Action::Update(Mode::Patch), item)).map(drop);
-        };
-        let mut link = Item::empty(hop.to);
-        link.given.slots[far.from[0]] = Some(key);
-        self.edit_link((parent.clone(), Write::one(Action::Create, link)), Edit::Add)
-    }
-
-    /// Adds or removes the link that `write` holds.
-    pub(crate) fn edit_link(&mut self, (parent, mut write): (ParentRow, Write), edit: Edit) -> Result<(), Error> {
-        let (owner, hop) = (parent.registered.description, parent.relation.hops(parent.registered.description).0);
-        self.context.authorize_edit(owner, parent.relation, edit)?;
-        write.items = write.items.into_iter().map(|item| item.under(hop, &parent.key)).collect();
-        let mut nested =
-            Nested { member: parent.member, hop, registered: self.registered(hop.to)?, write, change: None };
-        if edit == Edit::Add {
-            self.context.across(hop).admit(&nested.registered, &mut nested.write)?;
-            self.prepare_blocking(&nested.registered, &mut nested.write)?;
-        }
-        self.edit(&parent, edit, &nested).map(drop)
-    }
-
-    fn edit(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
+    pub(super) fn edit(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
         let target = self.registered((parent.relation.target)())?;
-        let written = self.settled(&target, |transaction| transaction.edit_rows(parent, edit, nested))?;
-        self.with_views(written, nested.write.answer.as_ref())
+        self.settled(&target, |transaction| transaction.edit_rows(parent, edit, nested))
     }
 
     fn edit_rows(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
@@ -210,7 +139,7 @@ impl Transaction<'_> {
             let own = Item::by_key(parent.registered.description, parent.key.clone());
             self.lock_inline_parents(&parent.registered, Action::Update(Mode::Patch), &[&own])?;
         }
-        let (hop, far) = parent.relation.hops(parent.registered.description);
+        let (hop, far) = parent.hops();
         let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();
         // Calls from both ends of a link lock its two rows in one order, and so take turns.
         let is_first = |key: &Vec<Value>| match far {
@@ -266,7 +195,7 @@ impl Transaction<'_> {
     }
 
     /// Lists the rows that the edit will delete or restore, if it is allowed.
-    fn list_for_edit(
+    pub(super) fn list_for_edit(
         &mut self,
         parent: &ParentRow,
         edit: Edit,
@@ -323,4 +252,16 @@ impl Transaction<'_> {
         let items: Vec<Item> = rows.iter().map(|row| Item::by_key(description, description.key_of(row))).collect();
         self.apply_nested(nested, action, &items.iter().collect::<Vec<_>>()).map(drop)
     }
+}
+
+/// The plan that makes a row's `belongs_to` lead to the row with `key`, or adds that row to its `many_to_many`.
+pub(super) fn referring<E>(registry: &Registry, parent: &ParentRow, key: Value) -> Result<Plan<E>, Error> {
+    let (owner, (hop, far)) = (parent.registered.description, parent.hops());
+    let Some(far) = far else {
+        let mut item =
+            Item::empty(owner).with_key(owner, parent.key.clone()).with_preconditions(parent.preconditions.clone());
+        item.given.slots[hop.from[0]] = Some(key);
+        return Ok(Plan::rows(&parent.registered, Write::one(Action::Update(Mode::Patch), item)));
+    };
+    Plan::related(registry, parent.clone(), Edit::Add, Write::link((hop, far), key))
 }

@@ -12,11 +12,9 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::Lock;
 
 use super::call::Keep;
-use super::discretion::may_tell;
 use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
-use super::{Action, Item, Write};
-use crate::pipeline::context::blocking;
-use crate::pipeline::{Checksums, Context, Deleted, RegisteredResource, Transaction};
+use super::{Action, Item, Write, execute};
+use crate::pipeline::{Checksums, Context, Deleted, Plan, RegisteredResource, Transaction, Written};
 
 const MOST_CONFLICTS_LISTED: usize = 1_000;
 
@@ -132,11 +130,12 @@ impl Context {
         mut rows: ImportedRows,
         is_rehearsal: bool,
     ) -> Result<usize, Error> {
-        let admit = |mut write| {
-            let (context, own) = (self.clone(), Arc::clone(registered));
-            blocking(move || context.admit_up_to(&own, &mut write, usize::MAX).map(|()| write))
-        };
-        rows.write = self.admit_unmasked(registered, rows.write, admit).await?;
+        let write = std::mem::replace(&mut rows.write, Write::of(Action::Create, Vec::new()));
+        let mut plan = execute::admit(self, Plan::rows(registered, write).unlimited()).await?;
+        // The rows are lent to `rows` while their references are seen to.
+        let mut swap =
+            |rows: &mut ImportedRows| plan.body_mut().map(|(_, write)| std::mem::swap(write, &mut rows.write));
+        swap(&mut rows);
         self.follow_stored_rows(registered, &mut rows).await?;
         let mut followed = rows.follows.values().flatten().map(|follow| &registered.description.fields[follow.field]);
         if let Some(field) = followed.find(|field| !self.passes(field.write)) {
@@ -147,27 +146,24 @@ impl Context {
         for (&at, follows) in &rows.follows {
             rows.write.items[at].postponed = follows.iter().map(|follow| follow.field).collect();
         }
-        self.prepare(registered, &mut rows.write).await?;
-        let copy = may_tell(registered, &rows.write).then(|| rows.write.clone());
-        rows.follows.keys().for_each(|&at| rows.write.items[at].postponed.clear());
+        swap(&mut rows);
         let rehearsed = Arc::new(OnceLock::new());
         let (own, outcome) = (Arc::clone(registered), Arc::clone(&rehearsed));
-        let work = move |transaction: &mut Transaction<'_>| {
+        let steps = move |transaction: &mut Transaction<'_>, write: &Write| {
             if rows.checksums.is_some() {
-                transaction.refuse_stale_rows(&own, &rows)?;
+                transaction.refuse_stale_rows(&own, write, &rows)?;
             }
-            transaction.reserve_kept_keys(&own, &rows.write.items, is_rehearsal)?;
-            let created =
-                transaction.settling(|transaction| transaction.write_generations(&own, &rows, &generations))?;
+            transaction.reserve_kept_keys(&own, &write.items, is_rehearsal)?;
+            let created = transaction
+                .settling(|transaction| transaction.write_generations(&own, (write, &rows), &generations))?;
             if is_rehearsal {
                 outcome.get_or_init(|| created);
                 return Err(Error::conflict("a rehearsal is undone"));
             }
-            Ok(created)
+            Ok(Written { created, ..Written::default() })
         };
-        let write =
-            async { self.write_with(registered, work).await.or_else(|error| rehearsed.get().copied().ok_or(error)) };
-        self.discreetly(registered, copy, write).await
+        let outcome = execute::write_admitted(self, plan.by_steps(Box::new(steps))).await;
+        outcome.map(|written| written.created).or_else(|error| rehearsed.get().copied().ok_or(error))
     }
 }
 
@@ -175,23 +171,23 @@ impl Transaction<'_> {
     fn write_generations(
         &mut self,
         registered: &Arc<RegisteredResource>,
-        rows: &ImportedRows,
+        (write, rows): (&Write, &ImportedRows),
         generations: &[Vec<usize>],
     ) -> Result<usize, Error> {
         let (mut created, mut written) = (0, HashMap::<usize, Record>::new());
         for (number, positions) in generations.iter().enumerate() {
             let complete = |&at: &usize| {
-                let (follows, mut item) = (rows.follows.get(&at)?, rows.write.items[at].clone());
+                let (follows, mut item) = (rows.follows.get(&at)?, write.items[at].clone());
+                item.postponed.clear();
                 for follow in follows {
                     item.given.slots[follow.field] = written.get(&follow.parent).map(|row| row[follow.on].clone());
                 }
                 Some((at, item))
             };
             let completed: HashMap<usize, Item> = positions.iter().filter_map(complete).collect();
-            let items: Vec<_> =
-                positions.iter().map(|at| completed.get(at).unwrap_or(&rows.write.items[*at])).collect();
+            let items: Vec<_> = positions.iter().map(|at| completed.get(at).unwrap_or(&write.items[*at])).collect();
             let keep = if number + 1 < generations.len() { Keep::Rows } else { Keep::Count };
-            let done = self.apply_call(registered, rows.write.action, &items, keep)?;
+            let done = self.apply_call(registered, write.action, &items, keep)?;
             created += done.created;
             written.extend(positions.iter().copied().zip(done.records));
         }
@@ -216,12 +212,17 @@ impl Transaction<'_> {
     }
 
     /// Lists every row that has changed since its export, where a write would stop at the first. The others stay locked.
-    fn refuse_stale_rows(&mut self, registered: &RegisteredResource, rows: &ImportedRows) -> Result<(), Error> {
-        let (Action::Upsert(on), Some((checksums, given))) = (rows.write.action, &rows.checksums) else {
+    fn refuse_stale_rows(
+        &mut self,
+        registered: &RegisteredResource,
+        write: &Write,
+        rows: &ImportedRows,
+    ) -> Result<(), Error> {
+        let (Action::Upsert(on), Some((checksums, given))) = (write.action, &rows.checksums) else {
             return Ok(());
         };
         let (description, mut errors) = (registered.description, Vec::new());
-        for (first, few) in (0..).step_by(WHOLE_ROWS_AT_ONCE).zip(rows.write.items.chunks(WHOLE_ROWS_AT_ONCE)) {
+        for (first, few) in (0..).step_by(WHOLE_ROWS_AT_ONCE).zip(write.items.chunks(WHOLE_ROWS_AT_ONCE)) {
             let stored = self.lock_matching(registered, &Vec::from_iter(few), on, Deleted::Hide, Lock::Update)?;
             // Unless the file is meant to bring new rows, one with a checksum was here.
             for (at, item) in (first..)
@@ -243,7 +244,7 @@ impl Transaction<'_> {
                 self.views(&checksums.projection, &stored, Budget::UNLIMITED)?
             };
             for (place, (at, row)) in positions.into_iter().zip(&stored).enumerate() {
-                let item = &rows.write.items[at];
+                let item = &write.items[at];
                 let is_stale = |&field: &usize| item.given.slots[field].as_ref().is_some_and(|own| *own != row[field]);
                 let mut error = match description.with_role(Role::Version).filter(is_stale) {
                     Some(field) => description.fields[field].error("stale_version", "is not the row's current version"),

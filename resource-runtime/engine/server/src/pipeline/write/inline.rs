@@ -13,7 +13,7 @@ use resource_sql::store::{Lock, Select};
 
 use super::invalid::Invalid;
 use super::request::Nested;
-use super::{Action, Item, ParentRow, Preconditions};
+use super::{Action, Item, ParentRow};
 use crate::pipeline::{Deleted, RegisteredResource, Transaction};
 
 /// How far up a tree the parents are locked first. Those above are locked when they are written.
@@ -102,8 +102,7 @@ impl Transaction<'_> {
         if !nested.write.items.is_empty() {
             self.check_stamp(given.hop, &values)?;
         }
-        let (key, preconditions) = (description.key_of(record), Preconditions::default());
-        let parent = ParentRow { registered: Arc::clone(registered), key, values, member, relation, preconditions };
+        let parent = ParentRow { values, ..ParentRow::new(registered, description.key_of(record), member)? };
         if let Some(far) = relation.hops(description).1 {
             let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far.from)).collect();
             let targets = self.lock_targets(far, &keys)?;

@@ -13,7 +13,7 @@ use crate::pipeline::{Context, Deleted, RegisteredResource, Retry, Transaction, 
 
 impl Transaction<'_> {
     /// The row with `key`, for a change that is worked out from it. Its `inline` parents are locked first, as by any write.
-    pub(crate) fn lock_to_update(
+    pub(super) fn lock_to_update(
         &mut self,
         registered: &RegisteredResource,
         key: &[Value],

@@ -19,6 +19,7 @@ mod direct;
 mod direct_plan;
 mod discretion;
 mod edit;
+mod execute;
 mod guard;
 mod handover;
 mod import;
@@ -30,7 +31,9 @@ mod masked;
 mod nested;
 mod order;
 mod pages;
+mod plan;
 mod precondition;
+mod prepare;
 mod reached;
 mod references;
 mod request;
@@ -43,15 +46,18 @@ mod spared;
 mod stamp;
 mod steps;
 mod store;
+mod strategy;
 mod swap;
 mod update;
 mod upsert;
 
-pub(crate) use action::ActionCall;
 pub(crate) use edit::ParentRow;
 pub(crate) use import::{Follow, ImportedRows};
 
 use invalid::Invalid;
+
+pub(crate) use execute::{write, write_within};
+pub(crate) use plan::{Editor, Plan, SharedEditor};
 
 pub(crate) use precondition::{Preconditions, Tags};
 pub(crate) use request::{Action, Item, Write, Written};

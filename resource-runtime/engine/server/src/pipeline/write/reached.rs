@@ -12,9 +12,10 @@ use resource_core::value::Value;
 use resource_sql::store::Lock;
 
 use super::cascade_graph::{CascadeGraph, taken_along};
-use super::{Action, Item, Write};
+use super::plan::Work;
+use super::{Action, Item, Write, execute, prepare};
 use crate::pipeline::pending::Prepared;
-use crate::pipeline::{Context, Deleted, RegisteredResource, Registry, Retry, RowId, Transaction};
+use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Registry, Retry, RowId, Transaction, Written};
 
 /// After this many, rows that keep coming are prepared inside the transaction.
 const MOST_LISTINGS: usize = 4;
@@ -56,52 +57,6 @@ impl Registry {
     }
 }
 
-impl Context {
-    /// Runs `work` in a transaction, after the `prepare` hooks of the rows that `list` finds.
-    pub(super) async fn transact_prepared<T: Send + Sync + 'static, R: Send + 'static>(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        request: T,
-        list: fn(&mut Transaction<'_>, &T, &mut Reached) -> Result<(), Error>,
-        work: fn(&mut Transaction<'_>, &T) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let (request, mut prepared, mut listings) = (Arc::new(request), Arc::<Prepared>::default(), 0);
-        let primary = self.on_primary();
-        loop {
-            let own = Arc::clone(&request);
-            let listing = primary.read(registered, move |transaction, _| {
-                let mut reached = Reached::default();
-                match list(transaction, &own, &mut reached) {
-                    Ok(()) => Ok(reached),
-                    // A refusal is the transaction's to give, under its locks.
-                    Err(error) if error.kind().status() < 500 => Ok(Reached::default()),
-                    Err(error) => Err(error),
-                }
-            });
-            let (Reached(runs), state) = (listing.await?, Arc::make_mut(&mut prepared));
-            let known = state.done.len();
-            for (registered, action, keys) in runs {
-                for key in keys.into_iter().filter(|key| state.done.insert(entry(&registered, action, key))) {
-                    self.prepare(&registered, &mut Write::one(action, Item::by_key(registered.description, key)))
-                        .await?;
-                }
-            }
-            listings += 1;
-            // Rows that no listing finds are made by the transaction's own hooks.
-            state.is_last_try = listings == MOST_LISTINGS || (listings > 1 && state.done.len() == known);
-            let (own, state) = (Arc::clone(&request), Arc::clone(&prepared));
-            let outcome = self.transact(Some(registered), move |transaction| {
-                transaction.prepared = Some(Arc::clone(&state));
-                work(transaction, &own)
-            });
-            match outcome.await {
-                Err(error) if Retry::of(&error) == Some(Retry::Unprepared) && !prepared.is_last_try => {}
-                outcome => return outcome,
-            }
-        }
-    }
-}
-
 impl Transaction<'_> {
     /// Makes sure that `prepare` has run for these rows.
     pub(super) fn prepare_reached<'r>(
@@ -120,7 +75,7 @@ impl Transaction<'_> {
         match prepared {
             _ if write.items.is_empty() => Ok(()),
             Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
-            _ => self.prepare_blocking(registered, &mut write),
+            _ => prepare::run_blocking(self, registered, &mut write),
         }
     }
 
@@ -194,5 +149,51 @@ impl Transaction<'_> {
             }
         }
         Ok(())
+    }
+}
+
+/// Writes the plan in a transaction, after the `prepare` hooks of the rows that it reaches.
+pub(super) async fn write(context: &Context, plan: &Arc<Plan>) -> Result<Written, Error> {
+    let (registered, mut prepared, mut listings) = (&plan.registered, Arc::<Prepared>::default(), 0);
+    let primary = context.on_primary();
+    loop {
+        let shared = Arc::clone(plan);
+        let listing = primary.read(registered, move |transaction, _| {
+            let mut reached = Reached::default();
+            match list(transaction, &shared, &mut reached) {
+                Ok(()) => Ok(reached),
+                // A refusal is the transaction's to give, under its locks.
+                Err(error) if error.kind().status() < 500 => Ok(Reached::default()),
+                Err(error) => Err(error),
+            }
+        });
+        let (Reached(runs), state) = (listing.await?, Arc::make_mut(&mut prepared));
+        let known = state.done.len();
+        for (registered, action, keys) in runs {
+            for key in keys.into_iter().filter(|key| state.done.insert(entry(&registered, action, key))) {
+                prepare::run(context, &registered, &mut Write::one(action, Item::by_key(registered.description, key)))
+                    .await?;
+            }
+        }
+        listings += 1;
+        // Rows that no listing finds are made by the transaction's plan hooks.
+        state.is_last_try = listings == MOST_LISTINGS || (listings > 1 && state.done.len() == known);
+        let (shared, state) = (Arc::clone(plan), Arc::clone(&prepared));
+        let outcome = context.transact(Some(registered), move |transaction| {
+            transaction.prepared = Some(Arc::clone(&state));
+            execute::execute(transaction, &shared)
+        });
+        match outcome.await {
+            Err(error) if Retry::of(&error) == Some(Retry::Unprepared) && !prepared.is_last_try => {}
+            outcome => return outcome,
+        }
+    }
+}
+
+fn list(reader: &mut Transaction<'_>, plan: &Plan, reached: &mut Reached) -> Result<(), Error> {
+    match &plan.work {
+        Work::Rows(write) => reader.list_for_write(&plan.registered, write, reached),
+        Work::Related(parent, edit, nested) => reader.list_for_edit(parent, *edit, nested, reached),
+        Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Matching(..) | Work::Custom(..) => Ok(()),
     }
 }

@@ -17,8 +17,7 @@ use crate::pipeline::{JsonWriter, Loaded, Operation, Projection, RegisteredResou
 pub(crate) struct Write {
     pub action: Action,
     pub items: Vec<Item>,
-    /// How the rows will be shown.
-    pub(super) answer: Option<Projection>,
+
     /// The row in the request's path, if the write is of its child.
     pub(super) below: Option<(&'static Description, Vec<Value>)>,
 }
@@ -79,6 +78,10 @@ pub(crate) struct Written {
     pub created: usize,
     /// If they were made before the commit.
     pub views: Option<Vec<Slots>>,
+    /// How many rows met the condition, if it had one.
+    pub matched: u64,
+    /// What an action that belongs to no row has returned.
+    pub output: Slots,
 }
 
 impl Action {
@@ -127,15 +130,18 @@ impl Write {
     }
 
     pub(super) fn of(action: Action, items: Vec<Item>) -> Self {
-        Self { action, items, answer: None, below: None }
+        Self { action, items, below: None }
+    }
+
+    /// The link to the row with `key`. `hops` lead to the link, and on from it.
+    pub(crate) fn link((hop, far): (Hop, Hop), key: Value) -> Self {
+        let mut link = Item::empty(hop.to);
+        link.given.slots[far.from[0]] = Some(key);
+        Self::one(Action::Create, link)
     }
 
     pub(crate) fn below(self, parent: &'static Description, key: Vec<Value>) -> Self {
         Self { below: Some((parent, key)), ..self }
-    }
-
-    pub(crate) fn answering(self, projection: &Projection) -> Self {
-        Self { answer: Some(projection.clone()), ..self }
     }
 
     /// Items that stand in an array, so that an error's pointer starts with the index.

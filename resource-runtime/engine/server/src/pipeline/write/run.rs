@@ -1,4 +1,4 @@
-//! The ways into the pipeline, and the choice of steps for an action.
+//! The rows that a request gives: the choice of steps for what is done to them, and the last steps of all.
 
 use std::sync::Arc;
 
@@ -7,79 +7,13 @@ use resource_core::model::{Record, Verb};
 use resource_core::value::size;
 
 use super::call::Keep;
-use super::discretion::may_tell;
 use super::pages::batch_size;
 use super::{Action, Invalid, Item, Write, Written, backlog};
-use crate::pipeline::{Context, Projection, RegisteredResource, Transaction};
-
-impl Context {
-    /// The whole pipeline, in a transaction of its own.
-    pub(crate) async fn write(&self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let write = self.admit_and_prepare(registered, write).await?;
-        let pointer = if let [only] = &write.items[..] { only.pointer.clone() } else { String::new() };
-        let is_delete = write.action == Action::Delete;
-        let copy = may_tell(registered, &write).then(|| write.clone());
-        let outcome = self.discreetly(registered, copy, self.write_by_any_way(registered, write)).await;
-        outcome.map_err(|error| self.explained(registered, error, (is_delete, &pointer)))
-    }
-
-    /// Runs the rest of a write of `registered`'s rows that has steps of its own, in one transaction.
-    pub(crate) async fn write_with<R: Send + 'static>(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
-    ) -> Result<R, Error> {
-        self.transact(Some(registered), work).await.map_err(|error| self.explained(registered, error, (false, "")))
-    }
-
-    /// Names the field of a constraint that waited for the commit.
-    pub(crate) fn explained(&self, registered: &RegisteredResource, error: Error, place: (bool, &str)) -> Error {
-        match registered.table() {
-            Some(table) => table.explain_at_commit(error, place, &self.unreadable_fields(registered.description)),
-            None => error,
-        }
-    }
-
-    async fn write_by_any_way(&self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let write = match self.write_directly(registered, write).await? {
-            Ok(written) => return Ok(written),
-            Err(write) => write,
-        };
-
-        let own = Arc::clone(registered);
-        if matches!(write.action, Action::Delete | Action::Restore) && self.registry.cascades_to_prepare(registered) {
-            return Box::pin(self.transact_prepared(
-                registered,
-                (own, write),
-                |transaction, (registered, write), reached| transaction.list_for_write(registered, write, reached),
-                |transaction, (registered, write)| transaction.apply_and_load(registered, write),
-            ))
-            .await;
-        }
-        self.transact(Some(registered), move |transaction| transaction.apply_and_load(&own, &write)).await
-    }
-}
+use crate::pipeline::{Projection, RegisteredResource, Transaction};
 
 impl Transaction<'_> {
-    /// The whole pipeline, as one part of this transaction.
-    pub(crate) fn write(&mut self, registered: &Arc<RegisteredResource>, write: Write) -> Result<Written, Error> {
-        let mut write = self.without_masks(registered, write)?;
-        self.context.admit(registered, &mut write)?;
-        self.prepare_blocking(registered, &mut write)?;
-        self.write_prepared(registered, &write).map_err(|error| self.discreet_after_prepare(registered, &write, error))
-    }
-
-    /// The rest of the pipeline, for a write that has been through [`Context::admit_and_prepare`].
-    pub(crate) fn write_prepared(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        write: &Write,
-    ) -> Result<Written, Error> {
-        self.as_inner_write(|transaction| transaction.apply_and_load(registered, write))
-    }
-
     /// Runs a write that is undone alone if it fails.
-    pub(crate) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+    pub(super) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
         self.effects += 1;
         // No listing foresaw what this write reaches, and it may delete what the request names.
         let outer = (self.prepared.take(), self.spared.take());
@@ -88,7 +22,7 @@ impl Transaction<'_> {
         outcome
     }
 
-    fn apply_and_load(&mut self, registered: &Arc<RegisteredResource>, write: &Write) -> Result<Written, Error> {
+    pub(super) fn write_rows(&mut self, registered: &Arc<RegisteredResource>, write: &Write) -> Result<Written, Error> {
         let items: Vec<&Item> = write.items.iter().collect();
         if write.below.is_some() || (write.action != Action::Create && write.items.iter().any(Item::may_cascade)) {
             self.start_sparing();
@@ -98,8 +32,7 @@ impl Transaction<'_> {
         }
         let apply = |transaction: &mut Self| transaction.apply_call(registered, write.action, &items, Keep::Rows);
         let stored = if write.action == Action::Create { &[] } else { &items[..] };
-        let written = self.settled(registered, |transaction| transaction.with_handovers(stored, apply))?;
-        self.with_views(written, write.answer.as_ref())
+        self.settled(registered, |transaction| transaction.with_handovers(stored, apply))
     }
 
     /// Like [`Self::settling`], and gives the rows as that leaves them.
@@ -171,6 +104,10 @@ impl Transaction<'_> {
             self.refresh(registered, &mut records)?;
         }
         self.check_written_rows(registered, items, &verbs, &records)?;
-        Ok(Written { created: verbs.iter().filter(|&&verb| verb == Verb::Create).count(), records, views: None })
+        Ok(Written {
+            created: verbs.iter().filter(|&&verb| verb == Verb::Create).count(),
+            records,
+            ..Written::default()
+        })
     }
 }

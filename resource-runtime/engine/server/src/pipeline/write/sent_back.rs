@@ -12,8 +12,8 @@ use resource_core::model::{Filter, Hop, Record, Role, Slots};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
-use super::admit::has_prepare;
 use super::pages::WHOLE_ROWS_AT_ONCE;
+use super::prepare::has_prepare;
 use super::{Action, Write};
 use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction};
 
@@ -36,8 +36,10 @@ impl Context {
             outcome => return outcome,
         }
         let own = Arc::clone(registered);
-        let read =
-            move |reader: &mut Transaction<'_>, _: &RegisteredResource| reader.without_masks(&own, write.clone());
+        let read = move |reader: &mut Transaction<'_>, _: &RegisteredResource| {
+            let mut write = write.clone();
+            reader.without_masks(&own, &mut write).map(|()| write)
+        };
         admit(self.on_primary().read(registered, read).await?).await
     }
 
@@ -91,8 +93,8 @@ impl Transaction<'_> {
     pub(super) fn without_masks(
         &mut self,
         registered: &Arc<RegisteredResource>,
-        mut write: Write,
-    ) -> Result<Write, Error> {
+        write: &mut Write,
+    ) -> Result<(), Error> {
         if self.context.may_hold_masks(registered, &write) {
             let (action, visible) = (write.action, self.context.visible(registered, Deleted::Hide)?);
             let rows = write.items.iter_mut().map(|item| &mut item.given);
@@ -100,7 +102,7 @@ impl Transaction<'_> {
                 rows.map(|given| (self.context.sought_values(registered, (given, action), None), given)).collect();
             self.take_out_masks(registered, (action, visible), rows)?;
         }
-        Ok(write)
+        Ok(())
     }
 
     fn take_out_masks(

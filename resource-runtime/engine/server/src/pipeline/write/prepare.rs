@@ -1,0 +1,77 @@
+//! The `prepare` hooks, which run before the transaction wherever they can.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use resource_core::driver::unavailable;
+use resource_core::error::Error;
+
+use super::invalid::Invalid;
+use crate::pipeline::{Action, Context, Item, RegisteredResource, Transaction, Write, background};
+
+pub(super) async fn run(context: &Context, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
+    if !has_prepare(registered, write) {
+        return Ok(());
+    }
+    let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(registered, write)]));
+    while let Some((registered, write)) = levels.pop_front() {
+        for item in &mut write.items {
+            let outcome = prepare_item(context, registered, write.action, item).await;
+            invalid.collect(
+                outcome.map_err(|error| registered.description.with_wire_names(error).within(&item.pointer)),
+            )?;
+            levels.extend(
+                item.children
+                    .iter_mut()
+                    .filter(|nested| !(nested.hop.is_link && nested.write.action == Action::Delete))
+                    .map(Arc::make_mut)
+                    .map(|nested| (&*nested.registered, &mut nested.write)),
+            );
+        }
+    }
+    invalid.into_result()
+}
+
+async fn prepare_item(
+    context: &Context,
+    registered: &RegisteredResource,
+    action: Action,
+    item: &mut Item,
+) -> Result<(), Error> {
+    let before = item.given.slots.clone();
+    for hooks in &registered.hooks {
+        hooks.prepare(action.operation(), &mut item.given.slots, &context.caller).await?;
+    }
+    for (index, field) in registered.description.fields.iter().enumerate() {
+        if let Some(value) = item.given.slots[index].as_ref().filter(|&value| Some(value) != before[index].as_ref()) {
+            field.check_storable(value).and_then(|()| registered.check_column(index, value))?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn has_prepare(registered: &RegisteredResource, write: &Write) -> bool {
+    let mut children = write.items.iter().flat_map(|item| &item.children);
+    registered.has_prepare() || children.any(|nested| has_prepare(&nested.registered, &nested.write))
+}
+
+/// A write inside an open transaction cannot run `prepare` before it, and must not skip it.
+pub(super) fn run_blocking(
+    writer: &mut Transaction<'_>,
+    registered: &RegisteredResource,
+    write: &mut Write,
+) -> Result<(), Error> {
+    if !has_prepare(registered, write) {
+        return Ok(());
+    }
+    // A hook that waits for a write of its own would wait for this very thread.
+    let timeout = writer.context.registry.database.pool().statement_timeout();
+    let bounded = async {
+        let outcome = tokio::time::timeout(timeout, run(&writer.context, registered, write)).await;
+        outcome.map_err(|_| {
+            unavailable("a step ran past the statement timeout").with_source("a `prepare` hook, inside a transaction")
+        })?
+    };
+    let outcome = background::runtime()?.block_on(bounded);
+    outcome.map_err(|refusal| writer.dangling_in(registered, write).unwrap_or(refusal))
+}

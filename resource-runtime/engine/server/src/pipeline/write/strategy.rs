@@ -1,0 +1,175 @@
+//! Choosing how a plan is run, by what it needs.
+//!
+//! [`needs`] takes every part of a write apart with no `..`, and [`Strategy::serves`] matches every [`Need`] with no `_`. So
+//! a new part does not compile until it has said what it needs, and a new need until each shortcut has answered it.
+
+use resource_core::model::Edit;
+
+use super::plan::{Plan, Work};
+use super::{Action, Item, Write};
+use crate::pipeline::default_hook::Method;
+use crate::pipeline::{Context, RegisteredResource};
+
+/// A way to run a plan. All give the same outcome.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Strategy {
+    /// See [`super::direct`].
+    OneStatement,
+    /// The `before_create` hooks run first. Unless one of them uses the transaction, one statement follows.
+    HooksThenOneStatement,
+    /// See [`super::reached`].
+    ListThenTransaction,
+    /// Serves every need.
+    Transaction,
+}
+
+/// What a write takes beyond checking and storing the rows that it is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Need {
+    /// Code that sees a new row before it is stored.
+    BeforeCreateHook,
+    /// Code or a check that goes by the row as it was.
+    OldRow,
+    /// Code that sees the row as it was stored.
+    AfterHook,
+    CommittedHook,
+    /// Other rows may have to be written with it: children, parents, dependents or a log.
+    OtherRows,
+    /// Its rows are not known at the start, or must be written in an order.
+    SeveralSteps,
+    /// The transaction itself has something to store or to set.
+    OwnTransaction,
+    /// To make the answer can fail, and then nothing may be stored.
+    FallibleAnswer,
+}
+
+impl Strategy {
+    pub(super) fn choose(context: &Context, plan: &Plan) -> Self {
+        let needs =
+            plan.registered.table().is_some_and(|table| table.can_write_directly()).then(|| needs(context, plan));
+        match needs.and_then(|needs| Self::shortcut_for(&needs)) {
+            Some(shortcut) => shortcut,
+            None if reaches_prepare_hooks(context, plan) => Self::ListThenTransaction,
+            None => Self::Transaction,
+        }
+    }
+
+    fn shortcut_for(needs: &[Need]) -> Option<Self> {
+        let shortcuts = [Self::OneStatement, Self::HooksThenOneStatement];
+        shortcuts.into_iter().find(|shortcut| needs.iter().all(|&need| shortcut.serves(need)))
+    }
+
+    fn serves(self, need: Need) -> bool {
+        match (self, need) {
+            (Self::Transaction | Self::ListThenTransaction, _) => true,
+            (Self::OneStatement, Need::BeforeCreateHook) => false,
+            (Self::HooksThenOneStatement, Need::BeforeCreateHook) => true,
+            (
+                Self::OneStatement | Self::HooksThenOneStatement,
+                Need::OldRow
+                | Need::AfterHook
+                | Need::CommittedHook
+                | Need::OtherRows
+                | Need::SeveralSteps
+                | Need::OwnTransaction
+                | Need::FallibleAnswer,
+            ) => false,
+        }
+    }
+}
+
+fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
+    let Plan { registered, work, answer, is_unlimited: _ } = plan;
+    let Work::Rows(Write { action, items, below: _ }) = work else { return vec![Need::SeveralSteps] };
+    let RegisteredResource {
+        description,
+        hooks: _,
+        references,
+        dependents,
+        inline_parents,
+        has_inline,
+        deletion_log,
+        history,
+        backing: _,
+        coalescer: _,
+        json_names: _,
+    } = &**registered;
+    let mut needs = Vec::new();
+    let mut note = |need, is_needed: bool| needs.extend(is_needed.then_some(need));
+    note(Need::CommittedHook, registered.has_committed());
+    note(Need::OtherRows, *has_inline || !inline_parents.is_empty() || history.is_some());
+    note(Need::OwnTransaction, context.needs_transaction(registered));
+    note(Need::FallibleAnswer, answer.as_ref().is_some_and(|answer| answer.can_fail()));
+    note(Need::FallibleAnswer, context.registry.limits.could_refuse_one_row());
+    match action {
+        Action::Create => {
+            note(Need::BeforeCreateHook, registered.may_have(Method::BeforeCreate));
+            note(Need::AfterHook, registered.may_have(Method::AfterCreate));
+            let may_refer_ahead = items.len() > 1 && references.iter().any(|by| by.parent == by.child);
+            note(Need::SeveralSteps, items.is_empty() || may_refer_ahead);
+        }
+        Action::Update(_) => {
+            note(Need::OldRow, registered.may_have(Method::BeforeUpdate) || description.validate.is_some());
+            note(Need::AfterHook, registered.may_have(Method::AfterUpdate));
+            note(Need::SeveralSteps, items.len() != 1);
+        }
+        Action::Delete => {
+            note(Need::OldRow, registered.may_have(Method::BeforeDelete));
+            note(Need::AfterHook, registered.may_have(Method::AfterDelete));
+            note(Need::OtherRows, !dependents.is_empty() || deletion_log.is_some());
+            note(Need::SeveralSteps, items.len() != 1);
+        }
+        Action::Upsert(_) | Action::Restore => note(Need::SeveralSteps, true),
+    }
+    for item in items {
+        // The statement's own condition holds the preconditions. Only a running transaction sets the last two.
+        let Item {
+            given,
+            based_on,
+            parent_fields,
+            children,
+            unchanged,
+            postponed,
+            pointer: _,
+            kept: _,
+            keeps_key: _,
+            preconditions: _,
+            stamping: _,
+            is_of_action: _,
+        } = item;
+        let may_hold_masks =
+            matches!(action, Action::Update(_)) && given.is_from_client && registered.may_change_views();
+        let is_compared = based_on.is_some() || !unchanged.is_empty() || !parent_fields.is_empty();
+        note(Need::OldRow, may_hold_masks || (is_compared && *action != Action::Create));
+        note(Need::OtherRows, !children.is_empty());
+        note(Need::SeveralSteps, !postponed.is_empty());
+    }
+    needs
+}
+
+/// Whether the plan may delete or restore rows that it does not name, and that have a `prepare` hook.
+fn reaches_prepare_hooks(context: &Context, plan: &Plan) -> bool {
+    let registry = &context.registry;
+    match &plan.work {
+        Work::Rows(write) => {
+            matches!(write.action, Action::Delete | Action::Restore) && registry.cascades_to_prepare(&plan.registered)
+        }
+        Work::Related(_, edit, nested) => {
+            let may_drop = *edit != Edit::Add || (nested.hop.is_link && nested.hop.to.tombstone().is_some());
+            may_drop && (nested.registered.has_prepare() || registry.cascades_to_prepare(&nested.registered))
+        }
+        Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Matching(..) | Work::Custom(..) => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortest_way_that_serves_every_need_is_taken() {
+        assert_eq!(Strategy::shortcut_for(&[]), Some(Strategy::OneStatement));
+        assert_eq!(Strategy::shortcut_for(&[Need::BeforeCreateHook]), Some(Strategy::HooksThenOneStatement));
+        assert_eq!(Strategy::shortcut_for(&[Need::BeforeCreateHook, Need::OtherRows]), None);
+    }
+}

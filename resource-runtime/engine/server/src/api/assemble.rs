@@ -11,7 +11,7 @@ use resource_sql::schema::{DELETION_LOG, HISTORY_TABLES};
 use resource_sql::store::Store;
 use resource_sql::table::{Table, create_missing};
 
-use crate::pipeline::{Backing, ErasedHooks, History, RegisteredResource};
+use crate::pipeline::{Backing, ErasedHooks, History, Observer, RegisteredResource};
 
 /// Where a resource was registered to live.
 pub(super) enum Location {
@@ -22,6 +22,7 @@ pub(super) enum Location {
 pub(super) fn assemble(
     resources: Vec<(&'static Description, Location)>,
     mut hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
+    observers: &[Arc<dyn Observer>],
     (creates_tables, retention): (bool, Option<Duration>),
 ) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
     let references = Reference::among(&resources.iter().map(|&(description, _)| description).collect::<Vec<_>>());
@@ -53,14 +54,17 @@ pub(super) fn assemble(
             let known = all
                 .iter()
                 .filter(|other| other.shares_database_with(&registered))
-                .find_map(|other| other.history.as_ref());
+                .find_map(|other| other.history().ok());
             let bind_own = |description| own_table(database, description, creates_tables);
             let tables = match known {
                 Some(history) => history.tables(),
                 None => [bind_own(&HISTORY_TABLES[0])?, bind_own(&HISTORY_TABLES[1])?],
             };
-            registered.history = Some(History::new((declared, table), tables, retention));
+            let history = Arc::new(History::new((declared, table), tables, retention));
+            registered.observers.push(history.clone());
+            registered.extensions.insert(history);
         }
+        registered.observers.extend(observers.iter().filter(|observer| observer.observes(description)).cloned());
         all.push(Arc::new(registered));
     }
     Table::link_together(&all.iter().filter_map(|registered| registered.table()).collect::<Vec<_>>());

@@ -20,7 +20,8 @@ use crate::http::plugin::{ErasedPlugin, PluginRoute};
 use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi, OpenApi};
 use crate::limits::Limits;
 use crate::pipeline::{
-    ErasedHooks, Hooks, IdempotencyKeys, ManagedRows, Registry, SettingsOfCaller, TextCleaner, erase,
+    AroundWrite, ErasedHooks, Extensions, Hooks, IdempotencyKeys, ManagedRows, Observer, Registry, SettingsOfCaller,
+    TextCleaner, erase,
 };
 
 /// Collects an API's parts, from [`Api::builder`].
@@ -47,6 +48,8 @@ pub struct ApiBuilder {
     pub(super) resources: Vec<(&'static Description, Location)>,
     pub(super) hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
     pub(super) managed: Vec<ManagedRows>,
+    pub(super) observers: Vec<Arc<dyn Observer>>,
+    pub(super) wrappers: Vec<Arc<dyn AroundWrite>>,
     pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
@@ -72,6 +75,8 @@ impl ApiBuilder {
             resources: Vec::new(),
             hooks: Vec::new(),
             managed: Vec::new(),
+            observers: Vec::new(),
+            wrappers: Vec::new(),
             authenticator: None,
             allows_anonymous: false,
             creates_tables: false,
@@ -315,14 +320,16 @@ impl ApiBuilder {
         if !self.migrations.is_empty() {
             migration::run_pending(&self.database, &self.migrations)?;
         }
-        let resources = assemble(self.resources, self.hooks, (self.creates_tables, self.history_retention))?;
+        let resources =
+            assemble(self.resources, self.hooks, &self.observers, (self.creates_tables, self.history_retention))?;
         let keys = self.key_lifetime.map(|lifetime| {
             Ok::<_, SetupError>(IdempotencyKeys::new(
                 lifetime,
                 super::assemble::in_each_database(&resources, &IDEMPOTENCY_KEYS, self.creates_tables)?,
             ))
         });
-        let idempotency_keys = keys.transpose()?;
+        let mut extensions = Extensions::default();
+        keys.transpose()?.into_iter().for_each(|keys| extensions.insert(Arc::new(keys)));
         resource_core::actix::set_caller_extractor(super::extract::caller);
         let Self {
             database,
@@ -333,6 +340,7 @@ impl ApiBuilder {
             authenticator,
             shows_unreadable_as_null,
             transaction_settings,
+            wrappers,
             ..
         } = self;
         Ok(Api(Arc::new(HttpApi::new(
@@ -346,7 +354,8 @@ impl ApiBuilder {
                 shows_unreadable_as_null,
                 transaction_settings,
                 unfinished: Arc::default(),
-                idempotency_keys,
+                wrappers,
+                extensions,
                 stopping: Default::default(),
             },
             spec,

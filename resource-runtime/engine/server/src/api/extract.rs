@@ -24,7 +24,7 @@ fn context(request: &HttpRequest) -> impl Future<Output = Result<Context, Error>
 
 /// A handler of your own is a route with no rule.
 fn require_sign_in(context: &Context) -> Result<(), Error> {
-    match context.caller.is_anonymous() && !context.registry.allows_anonymous {
+    match context.policy.caller.is_anonymous() && !context.policy.registry.allows_anonymous {
         true => Err(Error::new(ErrorKind::Unauthenticated, "sign in to use this route")),
         false => Ok(()),
     }
@@ -38,8 +38,8 @@ impl<T: Resource> FromRequest for Repo<T> {
         let context = context(request);
         Box::pin(async {
             let context = context.await?;
-            let is_open = || Verb::ALL.into_iter().any(|verb| context.authorize(T::description(), verb).is_ok());
-            if context.caller.is_anonymous() && !is_open() {
+            let is_open = || Verb::ALL.into_iter().any(|verb| context.policy.authorize(T::description(), verb).is_ok());
+            if context.policy.caller.is_anonymous() && !is_open() {
                 require_sign_in(&context)?;
             }
             Ok(Self::new(context))
@@ -121,7 +121,7 @@ impl<B: Dto + 'static> FromRequest for Validated<B> {
 /// What extracts a [`Caller`], whose own crate knows no API.
 pub(super) fn caller(request: &HttpRequest) -> LocalBoxFuture<'static, Result<Caller, Error>> {
     let context = context(request);
-    Box::pin(async { context.await.and_then(|context| require_sign_in(&context).map(|()| context.caller)) })
+    Box::pin(async { context.await.and_then(|context| require_sign_in(&context).map(|()| context.policy.caller)) })
 }
 
 /// An extractor for a handler that replaces a generated route and still wants its answer.

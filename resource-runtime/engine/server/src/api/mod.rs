@@ -11,16 +11,17 @@ pub mod plugin;
 use std::fmt;
 use std::sync::Arc;
 
-pub use builder::ApiBuilder;
-pub use extract::{Generated, Validated};
-
-use crate::http::HttpApi;
-use crate::pipeline::{Context, Transaction};
-use crate::repo::Repo;
 use resource_core::caller::Caller;
 use resource_core::error::Error;
 use resource_core::model::Resource;
 use resource_sql::database::Database;
+
+use crate::http::HttpApi;
+use crate::pipeline::{Context, Transaction};
+use crate::repo::Repo;
+
+pub use builder::ApiBuilder;
+pub use extract::{Generated, Validated};
 
 /// A built API. It is cheap to clone, and can be shared between threads.
 ///
@@ -142,12 +143,12 @@ assert_eq!(book.title, "Emma");
     /// # Errors
     ///
     /// What `work` returns, or a 503 if the database is away or busy.
-    pub async fn transaction<R, F>(&self, work: F) -> Result<R, Error>
+    pub async fn transaction<R, F>(&self, mut work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
     {
-        self.as_system().transact(None, work).await
+        self.as_system().transact(None, move |writer| work(&mut writer.transaction())).await
     }
 
     /// Blocks until the writes under way, and their `committed` hooks, have ended, or the statement timeout has passed.
@@ -169,7 +170,7 @@ assert_eq!(book.title, "Emma");
     ///
     /// A 401 if the request has bad credentials.
     pub async fn openapi_for(&self, request: &actix_web::HttpRequest) -> Result<serde_json::Value, Error> {
-        Ok(self.0.spec.document(self.0.base_path(request).as_deref(), Some(&self.0.context(request).await?)))
+        Ok(self.0.spec.document(self.0.base_path(request).as_deref(), Some(&self.0.context(request).await?.policy)))
     }
 
     /// What [`ApiBuilder::public_prefix`] was given, for the links that your own handlers make. Empty without it.

@@ -7,16 +7,18 @@ use std::sync::Arc;
 
 use actix_web::HttpResponse;
 use futures_util::future::LocalBoxFuture;
+use resource_core::caller::Caller;
+use resource_core::error::Error;
+use resource_core::model::{Condition, Description, Resource};
+
+use super::ApiBuilder;
+use crate::http::plugin::ErasedPlugin;
 
 pub use crate::http::plugin::{Call, Export, Import, Imported, Route, Standard};
 #[doc(hidden)]
 pub use crate::http::plugin::{Keys, References};
 
-use super::ApiBuilder;
-use crate::http::plugin::ErasedPlugin;
-use resource_core::caller::Caller;
-use resource_core::error::Error;
-use resource_core::model::{Condition, Description, Resource};
+pub use crate::pipeline::{Observer, StoredChange, Wrapper};
 
 /// Routes for any resource. Give one to [`ApiBuilder::plugin`].
 #[allow(unused_variables)]
@@ -53,6 +55,18 @@ impl ApiBuilder {
         let mut builder = plugin.install(self);
         builder.plugins.push(Arc::new(plugin));
         builder
+    }
+
+    /// Has `observer` told of every change that is stored, in the resources that it asks for.
+    pub fn observe(mut self, observer: impl Observer) -> Self {
+        self.observers.push(Arc::new(observer));
+        self
+    }
+
+    /// Has `wrapper` run at both ends of every transaction that may write, inside those that were given before.
+    pub fn wrap_writes(mut self, wrapper: impl Wrapper) -> Self {
+        self.wrappers.push(Arc::new(wrapper));
+        self
     }
 
     /// Lets a caller read and delete these rows of `T` too, beside those that its own rules allow.

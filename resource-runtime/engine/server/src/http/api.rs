@@ -15,6 +15,7 @@ use super::openapi::ApiSpec;
 use super::respond::{self, Reply};
 use super::router::{Handler, PathMatch, Router};
 use super::{handlers, idempotency};
+use crate::pipeline::idempotency::look_up_key;
 use crate::pipeline::{Context, Registry};
 
 /// The registry, with all that only HTTP has.
@@ -88,7 +89,7 @@ impl HttpApi {
             handlers::ResourceRequest { context: self.context(request).await?, registered, request, base, under: None };
         // Before all else, since the row and the caller's roles may have changed since the first request.
         if let Some(mut keyed) = keyed.flatten() {
-            Box::pin(call.context.look_up_key(registered, &mut keyed)).await?;
+            Box::pin(look_up_key(&call.context, registered, &mut keyed)).await?;
             request.extensions_mut().insert(keyed);
         }
         let answer = match handler {

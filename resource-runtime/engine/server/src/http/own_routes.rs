@@ -8,6 +8,7 @@ use resource_core::model::{Description, Slots};
 
 use super::parse::body::{Body, JSON, MERGE_PATCH};
 use super::parse::{Parameters, listing};
+use crate::pipeline::write::admit_input;
 use crate::pipeline::{Context, Listing, NameResolver};
 
 pub(crate) fn read_listing(
@@ -15,7 +16,7 @@ pub(crate) fn read_listing(
     description: &'static Description,
     query: &str,
 ) -> Result<Listing, Error> {
-    listing::listing(Parameters::parse(query)?, NameResolver { context, over_http: true }, description)
+    listing::listing(Parameters::parse(query)?, NameResolver { policy: &context.policy, over_http: true }, description)
 }
 
 pub(crate) async fn read_input(
@@ -24,10 +25,10 @@ pub(crate) async fn read_input(
     description: &'static Description,
     mode: Mode,
 ) -> Result<Slots, Error> {
-    let limits = &context.registry.limits;
+    let limits = &context.policy.registry.limits;
     let accepted: &[_] = if mode == Mode::Patch { &[JSON, MERGE_PATCH] } else { &[JSON] };
     let body = Body::read(request, payload, accepted, limits.body_bytes).await?;
     let given =
         InputRow::from_json(description, mode, body.json(limits.json_depth)?, &mut Allowance::new(limits.bulk_rows));
-    context.admit_input(description, given, mode)
+    admit_input(&context.policy, description, given, mode)
 }

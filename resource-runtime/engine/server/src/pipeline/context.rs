@@ -1,52 +1,43 @@
 //! Takes work from async code to the thread that has its connection or store.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use resource_core::caller::Caller;
 use resource_core::error::{Error, catch_panic};
-use resource_core::model::Description;
-use resource_sql::database::{Database, Dialect, JobKind, Session};
+use resource_core::model::{Description, Hop};
+use resource_sql::database::{JobKind, Session};
 use tokio::runtime::Handle;
 use tracing::{Instrument, Span};
 
-use super::idempotency::Receipt;
-use super::transaction::{Finished, StorageHandle};
-use super::{Backing, RegisteredResource, Registry, Transaction, background};
+use super::writer::WriteState;
+use super::{
+    AroundWrite, AwaitingCommit, Backing, Listing, Policy, ReadState, Reader, RegisteredResource, Registry, Storage,
+    Writer, background,
+};
 
 const LOG_TARGET: &str = "resource_runtime::pipeline::context";
 
 /// An API, and on whose behalf it is used.
 #[derive(Clone)]
 pub(crate) struct Context {
-    pub registry: Arc<Registry>,
-    pub caller: Caller,
+    pub policy: Policy,
     /// Its reads need not see the latest writes.
     pub may_lag: bool,
     /// The statements of a read see one state.
-    pub(super) reads_snapshot: bool,
-    /// A link that is being reached through one of its ends, so that it needs no rule of its own.
-    pub(super) link: Option<&'static Description>,
-    /// The rules being asked are those of rows that refer to another.
-    pub(super) is_following: bool,
-    /// How many `when` functions of aggregate fields are being asked, one within another.
-    pub(super) aggregate_depth: u8,
-    /// The idempotency key that its next transaction must store.
-    pub(super) receipt: Option<Arc<Receipt>>,
+    reads_snapshot: bool,
+    /// Wraps this request's write, outside the wrappers of the whole API.
+    wrapper: Option<Arc<dyn AroundWrite>>,
 }
 
 impl Context {
     pub(crate) fn new(registry: &Arc<Registry>, caller: Caller) -> Self {
-        Self {
-            registry: Arc::clone(registry),
-            caller,
-            may_lag: false,
-            reads_snapshot: false,
-            link: None,
-            is_following: false,
-            aggregate_depth: 0,
-            receipt: None,
-        }
+        Self::of(Policy::new(registry, caller))
+    }
+
+    pub(crate) fn of(policy: Policy) -> Self {
+        Self { policy, may_lag: false, reads_snapshot: false, wrapper: None }
     }
 
     /// For reads that must see the latest writes.
@@ -54,52 +45,64 @@ impl Context {
         Self { may_lag: false, ..self.clone() }
     }
 
-    /// Whether its statements must be in transactions of its own.
-    pub(super) fn has_settings(&self, database: &Database) -> bool {
-        self.registry.transaction_settings.is_some() && database.pool().dialect() == Dialect::Postgres
+    /// A second statement loads a page's aggregates, and they must agree with those that chose its rows.
+    pub(crate) fn for_listing(&self, description: &Description, listing: &Listing) -> Self {
+        Self { reads_snapshot: listing.goes_by_aggregate(description), ..self.clone() }
+    }
+
+    pub(crate) fn wrapped_in(&self, wrapper: Arc<dyn AroundWrite>) -> Self {
+        Self { wrapper: Some(wrapper), ..self.clone() }
+    }
+
+    /// The context for the resource that `hop` leads to.
+    pub(super) fn along(&self, hop: Option<Hop>) -> Cow<'_, Self> {
+        hop.map_or(Cow::Borrowed(self), |hop| {
+            Cow::Owned(Self { policy: self.policy.across(hop).into_owned(), ..self.clone() })
+        })
+    }
+
+    fn wrappers(&self) -> impl DoubleEndedIterator<Item = &Arc<dyn AroundWrite>> {
+        self.wrapper.iter().chain(&self.policy.registry.wrappers)
     }
 
     /// Whether a write has more to store or to set than its rows.
     pub(super) fn needs_transaction(&self, registered: &RegisteredResource) -> bool {
-        self.receipt.is_some()
-            || matches!(&registered.backing, Backing::Table(database, _) if self.has_settings(database))
+        self.wrappers().next().is_some() || self.policy.registry.has_settings_for(registered)
     }
 
     /// Runs `work` where `registered` can be read.
     pub(crate) async fn read<R, F>(&self, registered: &Arc<RegisteredResource>, mut work: F) -> Result<R, Error>
     where
         R: Send + 'static,
-        F: FnMut(&mut Transaction<'_>, &RegisteredResource) -> Result<R, Error> + Send + 'static,
+        F: FnMut(&mut Reader<'_>, &RegisteredResource) -> Result<R, Error> + Send + 'static,
     {
-        let (context, own) = (self.clone(), Arc::clone(registered));
-        match &registered.backing {
-            Backing::Store(..) => {
-                blocking(move || work(&mut Transaction::new(&context, StorageHandle::Store(&own, None)), &own)).await
+        let (policy, shared, reads_snapshot) = (self.policy.clone(), Arc::clone(registered), self.reads_snapshot);
+        let Backing::Table(database, _) = &registered.backing else {
+            let job = move || {
+                work(&mut Reader::new(&policy, Storage::Store(&shared, None), &mut ReadState::default()), &shared)
+            };
+            return blocking(job).await;
+        };
+        let target = database.clone();
+        let job = move |session: &mut Session| {
+            let mut work = |session: &mut Session| {
+                work(&mut Reader::new(&policy, Storage::Database(&target, session), &mut ReadState::default()), &shared)
+            };
+            // Settings last for a transaction, so that none outlives its request.
+            if reads_snapshot {
+                session.in_snapshot(work)
+            } else if policy.registry.has_settings_for(&shared) {
+                session.atomically(work)
+            } else {
+                work(session)
             }
-            Backing::Table(database, _) => {
-                let target = database.clone();
-                let work = move |session: &mut Session| {
-                    let mut work = |session: &mut Session| {
-                        work(&mut Transaction::new(&context, StorageHandle::Database(&target, session)), &own)
-                    };
-                    // Settings last for a transaction, so that none outlives its request.
-                    if context.reads_snapshot {
-                        session.in_snapshot(work)
-                    } else if context.has_settings(&target) {
-                        session.atomically(work)
-                    } else {
-                        work(session)
-                    }
-                };
-                // A cached answer would keep a replica's lag long after it had ended.
-                let may_lag = self.may_lag && database.has_replicas() && registered.description.cache_seconds.is_none();
-                if may_lag { database.read_anywhere(work).await } else { database.pool().read(work).await }
-            }
-        }
+        };
+        // A cached answer would keep a replica's lag long after it had ended.
+        let may_lag = self.may_lag && database.has_replicas() && registered.description.cache_seconds.is_none();
+        if may_lag { database.read_anywhere(job).await } else { database.pool().read(job).await }
     }
 
-    /// Runs `work` in one transaction where `registered` lives, or else on the main database, and then
-    /// the `committed` hooks.
+    /// Runs `work` in one transaction where `registered` lives, or else on the main database, and then the `committed` hooks.
     pub(crate) async fn transact<R, F>(
         &self,
         registered: Option<&Arc<RegisteredResource>>,
@@ -107,36 +110,54 @@ impl Context {
     ) -> Result<R, Error>
     where
         R: Send + 'static,
-        F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+        F: FnMut(&mut Writer<'_>) -> Result<R, Error> + Send + 'static,
     {
-        self.transact_lazily(registered, move |transaction| transaction.catch_up().and_then(|()| work(transaction)))
-            .await
+        let wrappers: Vec<_> = self.wrappers().cloned().collect();
+        let whole = move |writer: &mut Writer<'_>| {
+            // A dead connection is found here, and so before a user's code has run.
+            writer.reader.make_ready()?;
+            wrappers.iter().try_for_each(|wrapper| wrapper.open(writer))?;
+            let value = work(writer)?;
+            writer.run_last_steps()?;
+            wrappers.iter().rev().try_for_each(|wrapper| wrapper.close(writer, &value)).map(|()| value)
+        };
+        self.transact_bare(registered, whole).await
     }
 
-    pub(super) async fn transact_lazily<R: Send + 'static>(
+    /// Like [`Self::transact`], with no wrappers, and with a transaction that begins only when it is first used.
+    pub(crate) async fn transact_bare<R: Send + 'static>(
         &self,
-
         registered: Option<&Arc<RegisteredResource>>,
-        work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
+        mut work: impl FnMut(&mut Writer<'_>) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
-        let (context, ticket, span) = (self.clone(), Arc::clone(&self.registry.unfinished), Span::current());
-        let receipt = self.receipt.clone();
-        let then = move |(value, finished): (R, Vec<Finished>)| {
-            receipt.iter().for_each(|receipt| receipt.confirm());
-            let runtime = (!finished.is_empty()).then(background::runtime);
-            (
-                value,
-                runtime.map(|runtime| {
-                    Ok::<_, Error>(runtime?.spawn(run_committed_hooks(finished, ticket).instrument(span)))
-                }),
-            )
+        let (policy, registry) = (self.policy.clone(), &self.policy.registry);
+        let mut run = move |mut storage: Storage<'_>| {
+            let (mut reading, mut writing) = (ReadState::default(), WriteState::default());
+            let mut writer = Writer::new(Reader::new(&policy, storage.reborrow(), &mut reading), &mut writing);
+            let value = work(&mut writer)?;
+            writer.run_last_steps()?;
+            match writing.has_failed_write {
+                true => Err(Error::internal("a failed write was ignored, but a custom store cannot undo it alone")),
+                false => Ok((value, writing.awaiting_commit)),
+            }
         };
-        let (value, hooks_task) = match registered.map(|registered| (registered, &registered.backing)) {
-            None => context.in_database(&self.registry.database, work, then).await?,
-            Some((_, Backing::Table(database, _))) => context.in_database(database, work, then).await?,
-            Some((registered, Backing::Store(..))) => {
+        let (wrapper, ticket, span) = (self.wrapper.clone(), Arc::clone(&registry.unfinished), Span::current());
+        let then = move |(value, changes): (R, Vec<AwaitingCommit>)| {
+            wrapper.iter().for_each(|wrapper| wrapper.committed());
+            let runtime = (!changes.is_empty()).then(background::runtime);
+            let spawn = |runtime: Handle| runtime.spawn(run_committed_hooks(changes, ticket).instrument(span));
+            (value, runtime.map(|runtime| runtime.map(spawn)))
+        };
+        let database = registered.map_or(Ok(&registry.database), |registered| registered.database().ok_or(registered));
+        let (value, hooks_task) = match database {
+            Ok(database) => {
+                let target = database.clone();
+                let job = move |session: &mut Session| run(Storage::Database(&target, session));
+                database.pool().write_as(JobKind::Write, job, then).await?
+            }
+            Err(registered) => {
                 let registered = Arc::clone(registered);
-                blocking(move || context.in_store(&registered, work).map(then)).await?
+                blocking(move || in_store(&registered, run).map(then)).await?
             }
         };
         match hooks_task {
@@ -148,45 +169,24 @@ impl Context {
         }
         Ok(value)
     }
-
-    async fn in_database<R: Send + 'static, T: Send + 'static>(
-        self,
-
-        database: &Database,
-        mut work: impl FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
-        then: impl FnOnce((R, Vec<Finished>)) -> T + Send + 'static,
-    ) -> Result<T, Error> {
-        let target = database.clone();
-        let job = move |session: &mut _| {
-            let mut transaction = Transaction::new(&self, StorageHandle::Database(&target, session));
-            Ok((transaction.with_receipt(|transaction| transaction.run_whole(&mut work))?, transaction.finished))
-        };
-        database.pool().write_as(JobKind::Write, job, then).await
-    }
-
-    fn in_store<R>(
-        &self,
-        registered: &RegisteredResource,
-        work: impl FnOnce(&mut Transaction<'_>) -> Result<R, Error>,
-    ) -> Result<(R, Vec<Finished>), Error> {
-        let Backing::Store(store, writes_finished) = &registered.backing else {
-            return Err(Error::internal("not a custom store"));
-        };
-        let mut open = store.begin()?;
-        let mut transaction = Transaction::new(self, StorageHandle::Store(registered, Some(&mut *open)));
-        let value = transaction.run_whole(work)?;
-        if transaction.has_failed_write() {
-            return Err(Error::internal("a failed write was ignored, but a custom store cannot undo it alone"));
-        }
-        let finished = transaction.finished;
-        let committed = open.commit();
-        writes_finished.fetch_add(1, Ordering::Release);
-        committed.map(|()| (value, finished))
-    }
 }
 
-pub(super) async fn run_committed_hooks(finished: Vec<Finished>, _ticket: Arc<()>) {
-    for Finished { registered, change, caller } in finished {
+fn in_store<R>(
+    registered: &RegisteredResource,
+    work: impl FnOnce(Storage<'_>) -> Result<R, Error>,
+) -> Result<R, Error> {
+    let Backing::Store(store, writes_finished) = &registered.backing else {
+        return Err(Error::internal("not a custom store"));
+    };
+    let mut open = store.begin()?;
+    let value = work(Storage::Store(registered, Some(&mut *open)))?;
+    let committed = open.commit();
+    writes_finished.fetch_add(1, Ordering::Release);
+    committed.map(|()| value)
+}
+
+pub(crate) async fn run_committed_hooks(changes: Vec<AwaitingCommit>, _ticket: Arc<()>) {
+    for AwaitingCommit { registered, change, caller } in changes {
         for hooks in registered.hooks.iter().rev() {
             if let Err(error) = hooks.committed(&change, &caller).await {
                 tracing::error!(target: LOG_TARGET, resource = registered.description.name, cause = %error.cause_text(), "a `committed` hook failed");
@@ -195,7 +195,7 @@ pub(super) async fn run_committed_hooks(finished: Vec<Finished>, _ticket: Arc<()
     }
 }
 
-pub(super) async fn blocking<R: Send + 'static>(
+pub(crate) async fn blocking<R: Send + 'static>(
     work: impl FnOnce() -> Result<R, Error> + Send + 'static,
 ) -> Result<R, Error> {
     match Handle::try_current() {

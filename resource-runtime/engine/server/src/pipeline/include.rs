@@ -10,9 +10,9 @@ use resource_core::value::{RowKey, Value, size};
 use resource_sql::store::{Join, Joined, Select};
 use resource_sql::table::WantedParents;
 
-use super::aggregates::AggregateValues;
+use super::aggregates::{AggregateValues, load_aggregates};
 use super::matching::padded;
-use super::{Context, RegisteredResource, Transaction};
+use super::{Policy, Reader, RegisteredResource};
 
 /// The fields and relations to load of one resource. Includes, `related` and `needs` share them.
 #[derive(Clone, Default)]
@@ -178,26 +178,24 @@ pub(super) struct AtHand {
     pub aggregates: AggregateValues,
 }
 
-impl Context {
-    /// The to-one relations that `plan` starts with, and the rows to read for each.
-    pub(super) fn parents_in(
-        &self,
-        description: &Description,
-        plan: &LoadPlan,
-    ) -> Result<(Vec<usize>, Vec<WantedParents>), Error> {
-        let each = plan.steps.iter().filter_map(|step| {
-            let relation = description.member(step.relation).relation().filter(|own| !own.is_to_many())?;
-            self.can_follow(description, relation).then(|| (step, relation.hops(description).0))
-        });
-        each.map(|(step, hop)| {
-            let select = Select { needed: step.below.needed(hop.to), ..Select::new(self.reachable(hop)?) };
-            Ok((step.relation, WantedParents { hop, select }))
-        })
-        .collect()
-    }
+/// The to-one relations that `plan` starts with, and the rows to read for each.
+pub(super) fn parents_in(
+    policy: &Policy,
+    description: &Description,
+    plan: &LoadPlan,
+) -> Result<(Vec<usize>, Vec<WantedParents>), Error> {
+    let each = plan.steps.iter().filter_map(|step| {
+        let relation = description.member(step.relation).relation().filter(|own| !own.is_to_many())?;
+        policy.can_follow(description, relation).then(|| (step, relation.hops(description).0))
+    });
+    each.map(|(step, hop)| {
+        let select = Select { needed: step.below.needed(hop.to), ..Select::new(policy.reachable(hop)?) };
+        Ok((step.relation, WantedParents { hop, select }))
+    })
+    .collect()
 }
 
-impl Transaction<'_> {
+impl Reader<'_> {
     pub(crate) fn load(
         &mut self,
         description: &Description,
@@ -218,7 +216,7 @@ impl Transaction<'_> {
             .member(relation)
             .relation()
             .iter()
-            .try_for_each(|own| self.context.authorize_relation(description, own))?;
+            .try_for_each(|own| self.policy.authorize_relation(description, own))?;
         plan.step(relation, false, None).need_all();
         let loaded = self.load(description, &plan, std::slice::from_ref(&record))?;
         Ok(Row::new(&record, &loaded).related(relation).map(|row| row.record.clone()).collect())
@@ -247,11 +245,11 @@ impl Transaction<'_> {
         mut at_hand: AtHand,
         spent: &mut Spent,
     ) -> Result<Loaded, Error> {
-        let most = self.context.registry.limits.include_rows;
+        let most = self.policy.registry.limits.include_rows;
         let mut branches = Vec::new();
         for step in &plan.steps {
             let relation = description.member(step.relation).relation();
-            let Some(relation) = relation.filter(|relation| self.context.can_follow(description, relation)) else {
+            let Some(relation) = relation.filter(|relation| self.policy.can_follow(description, relation)) else {
                 continue;
             };
             let Hop { from, on, .. } = relation.hops(description).0;
@@ -267,7 +265,7 @@ impl Transaction<'_> {
             let select = Select {
                 limit: step.is_included.then(|| (most - spent.included_rows).saturating_add(1) as u64),
                 needed: step.below.needed(target),
-                memory: Some(self.context.registry.limits.loading().less(spent.bytes)),
+                memory: Some(self.policy.registry.limits.loading().less(spent.bytes)),
                 ..Select::new(Filter::EVERYTHING)
             };
             let found = match at_hand.parents.extract_if(.., |(own, _)| *own == step.relation).next() {
@@ -315,8 +313,8 @@ impl Transaction<'_> {
                 below,
             });
         }
-        self.may_show_extremes(description, &plan.aggregates);
-        self.load_aggregates(description, &plan.aggregates, records, &mut at_hand.aggregates)?;
+        self.watcher().into_iter().for_each(|watcher| watcher.aggregates(self.policy, description, &plan.aggregates));
+        load_aggregates(self, description, &plan.aggregates, records, &mut at_hand.aggregates)?;
         Ok(Loaded { branches, aggregates: at_hand.aggregates, ..Loaded::default() })
     }
 
@@ -330,21 +328,19 @@ impl Transaction<'_> {
     ) -> Result<Vec<(RowKey, Record)>, Error> {
         let keys = padded(keys);
         let (first, second) = relation.hops(owner);
-        let (last, context) = (second.unwrap_or(first), &self.context);
-        let (target, width) = (self.registered(last.to)?, last.to.fields.len());
-        let order = if subset.order.is_empty() { context.default_order(last.to) } else { subset.order };
+        let (last, policy) = (second.unwrap_or(first), self.policy);
+        let (target, width) = (self.policy.registered(last.to)?, last.to.fields.len());
+        let order = if subset.order.is_empty() { policy.default_order(last.to) } else { subset.order };
         let mut order = if relation.is_to_many() { last.to.total_order(order) } else { Vec::new() };
-        let (joins, _) = context.join_for(last.to, &mut order)?;
+        let (joins, _) = policy.join_for(last.to, &mut order)?;
         let joined = [width + joins.len()];
-        let mut select = Select { order, joins, filter: context.reachable(last)?, ..select };
+        let mut select = Select { order, joins, filter: policy.reachable(last)?, ..select };
         select.needed.iter_mut().for_each(|needed| last.on.iter().for_each(|&field| needed[field] = true));
         let parent_fields = if second.is_some() { &joined } else { first.on };
         select.first_of_each = subset.size.map(|size| (parent_fields.to_vec(), size));
         if second.is_some() {
             let back = Hop { from: last.on, on: last.from, ..first };
-            select
-                .joins
-                .push(Join { hops: vec![(back, context.reachable(first)?)], value: Joined::Field(first.on[0]) });
+            select.joins.push(Join { hops: vec![(back, policy.reachable(first)?)], value: Joined::Field(first.on[0]) });
         }
         if select.filter == Filter::NOTHING {
             return Ok(Vec::new());
@@ -352,7 +348,7 @@ impl Transaction<'_> {
         if second.is_none() && target.compares_loosely(first.on) {
             return self.related_loosely(owner, relation, (&target, &select), &keys);
         }
-        let rows = self.rows(&target)?.select_among(&select, parent_fields, &keys)?;
+        let rows = self.unscoped(&target)?.select_among(&select, parent_fields, &keys)?;
         let each = rows.into_iter().filter_map(|mut row| {
             let parent = RowKey::unless_null(&row, parent_fields)?;
             row.truncate(width);
@@ -385,7 +381,7 @@ impl Transaction<'_> {
             .filter(|own| !known.contains(&RowKey::of(own)))
             .collect();
         let (parent, of_parents) =
-            (self.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));
+            (self.policy.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));
         let parents = self.match_up(&parent, &of_parents, hop.from, &strays)?;
         let each = rows.into_iter().filter_map(|mut row| {
             row.truncate(hop.to.fields.len());

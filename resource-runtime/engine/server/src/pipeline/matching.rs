@@ -7,9 +7,9 @@ use resource_core::model::Record;
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
-use super::{RegisteredResource, Transaction};
+use super::{Reader, RegisteredResource};
 
-impl Transaction<'_> {
+impl Reader<'_> {
     /// The rows of `select` whose `fields` equal one of `tuples`, as the columns' collations have it.
     pub(super) fn select_equal(
         &mut self,
@@ -18,7 +18,7 @@ impl Transaction<'_> {
         fields: &[usize],
         tuples: &[Vec<Value>],
     ) -> Result<Vec<Record>, Error> {
-        let mut rows = self.rows(registered)?;
+        let mut rows = self.unscoped(registered)?;
         select.among_as(fields, tuples, |test| registered.collated(test), |part| rows.select(part))
     }
 
@@ -30,7 +30,7 @@ impl Transaction<'_> {
         fields: &[usize],
         tuples: &[Vec<Value>],
     ) -> Result<HashMap<RowKey, Record>, Error> {
-        let found = self.rows(registered)?.select_among(select, fields, tuples)?;
+        let found = self.unscoped(registered)?.select_among(select, fields, tuples)?;
         let mut matched: HashMap<_, _> = found.into_iter().map(|row| (RowKey::of_fields(&row, fields), row)).collect();
         if !registered.compares_loosely(fields) {
             return Ok(matched);

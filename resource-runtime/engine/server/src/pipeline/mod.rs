@@ -1,7 +1,6 @@
 //! The one way to rows. HTTP routes and repositories both come through here, so that neither can
 //! skip a rule.
 
-mod access;
 pub mod action_functions;
 mod aggregates;
 mod background;
@@ -11,16 +10,19 @@ mod cursor;
 mod default_hook;
 mod digest;
 mod erased_hooks;
-mod history;
+mod extension;
+pub(crate) mod history;
 mod hooks;
-mod idempotency;
+pub(crate) mod idempotency;
 mod include;
 mod json;
 mod matching;
 mod names;
 mod pending;
+mod policy;
 mod projection;
 mod read;
+mod reader;
 mod registry;
 mod retry;
 mod row_id;
@@ -28,17 +30,19 @@ mod settings;
 mod shared_lookups;
 mod shared_writes;
 mod stopping;
-mod summary;
+pub(crate) mod summary;
 mod summary_cursor;
 mod touches;
 mod transaction;
 mod view;
-mod write;
+pub(crate) mod write;
+mod writer;
 
-pub(crate) use access::Deleted;
 pub(crate) use checksum::Checksums;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
+pub(crate) use extension::{AroundWrite, Extensions};
+pub use extension::{Observer, StoredChange, Wrapper};
 pub(crate) use history::{
     FeedItem, FeedPage, FeedRequest, History, HistoryItem, MOST_ITEMS, Subscription, USUAL_ITEMS,
 };
@@ -47,8 +51,10 @@ pub(crate) use idempotency::{Answer, IdempotencyKeys, KeyedRequest};
 pub(crate) use include::{LoadPlan, Loaded, Subset};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
+pub(crate) use policy::{Deleted, Policy, unless_refused};
 pub(crate) use projection::Projection;
 pub(crate) use read::{Listing, Position, not_found};
+pub(crate) use reader::{AnswerWatcher, ReadState, Reader, Storage};
 pub(crate) use registry::{Backing, ManagedRows, RegisteredResource, Registry, TextCleaner};
 pub(crate) use retry::Retry;
 pub(crate) use row_id::RowId;
@@ -56,7 +62,9 @@ pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;
 pub(crate) use summary::{SummaryRequest, SummaryTerm};
 pub use transaction::Transaction;
+pub(crate) use view::Viewer;
 pub(crate) use write::{
     Action, Editor, Follow, ImportedRows, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, Written,
     write, write_within,
 };
+pub(crate) use writer::{AwaitingCommit, Writer};

@@ -5,7 +5,7 @@ use resource_core::error::Error;
 use resource_core::model::suggest::{did_you_mean, quoted};
 use resource_core::model::{Description, Field, Path, Source};
 
-use super::Context;
+use super::Policy;
 
 const MOST_STEPS: usize = 16;
 
@@ -16,7 +16,7 @@ pub(crate) fn bad_query(detail: impl Into<String>) -> Error {
 /// Looks members up as one caller knows them.
 #[derive(Clone, Copy)]
 pub(crate) struct NameResolver<'a> {
-    pub context: &'a Context,
+    pub policy: &'a Policy,
     /// A repository also reaches what has no routes.
     pub over_http: bool,
 }
@@ -24,7 +24,7 @@ pub(crate) struct NameResolver<'a> {
 impl NameResolver<'_> {
     fn knows(self, description: &'static Description, member: &'static Field) -> bool {
         let is_off = self.over_http && member.relation().is_some_and(|relation| !description.exposes(relation));
-        !is_off && self.context.can_read(description, member)
+        !is_off && self.policy.can_read(description, member)
     }
 
     pub(crate) fn all(self, description: &'static Description) -> impl Iterator<Item = (usize, &'static Field)> {
@@ -53,8 +53,7 @@ impl NameResolver<'_> {
     ) -> Result<(Path, &'static Field), Error> {
         let (mut at, mut relations, mut names) = (start, Vec::new(), dotted.split('.'));
         let mut found = self.member(at, names.next().unwrap_or_default(), parameter)?;
-        let within_depth =
-            |depth| check_limit(depth, self.context.registry.limits.include_depth, "relations in a path");
+        let within_depth = |depth| check_limit(depth, self.policy.registry.limits.include_depth, "relations in a path");
         for name in names {
             let (index, member) = found;
             let relation = member
@@ -93,9 +92,9 @@ impl NameResolver<'_> {
                     quoted(parameter)
                 )));
             }
-            let registered = self.context.registry.registered(path.walk(start).1)?;
+            let registered = self.policy.registry.registered(path.walk(start).1)?;
             if registered.table().is_none()
-                || (field.read_document.is_none() && registered.has_view_hook(&self.context.caller))
+                || (field.read_document.is_none() && registered.has_view_hook(&self.policy.caller))
             {
                 return Err(bad_query(format!("`{}` cannot be filtered by", field.wire)));
             }

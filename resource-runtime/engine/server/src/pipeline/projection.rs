@@ -76,12 +76,12 @@ impl NameResolver<'_> {
             .map(|name| ("fields", name))
             .chain(include.into_iter().map(|name| ("include", name)))
             .peekable();
-        if named.peek().is_none() && self.context.authorize(description, Verb::Read).is_err() {
+        if named.peek().is_none() && self.policy.authorize(description, Verb::Read).is_err() {
             return Ok(Projection::key_only(registered));
         }
         let mut selection = Selection::default();
         for (parameter, name) in named {
-            self.context.authorize(description, Verb::Read)?;
+            self.policy.authorize(description, Verb::Read)?;
             let (path, member) = self.path(description, name.trim(), parameter)?;
             let mut level = &mut selection;
             for relation in path.relations {
@@ -116,9 +116,9 @@ impl NameResolver<'_> {
         let is_left_out = |member: &Field| !selection.fields.is_empty() || (in_list && member.not_listed);
         let is_typed = level.is_held_above
             || (registered.may_change_views()
-                && (!description.derived.iter().any(is_left_out) || registered.has_view_hook(&self.context.caller)));
+                && (!description.derived.iter().any(is_left_out) || registered.has_view_hook(&self.policy.caller)));
         let presence = |(index, member): (usize, &'static Field)| match selection.fields.as_slice() {
-            _ if member.relation().is_some() || !self.context.can_read(description, member) => Presence::Absent,
+            _ if member.relation().is_some() || !self.policy.can_read(description, member) => Presence::Absent,
             [] if !(in_list && member.not_listed) => Presence::Shown,
             named if named.contains(&index) => Presence::Shown,
             _ if is_typed => Presence::Held,
@@ -128,7 +128,7 @@ impl NameResolver<'_> {
             (description.members().map(presence).collect(), Vec::new());
         for (index, below) in selection.includes {
             let Some(relation) = description.member(index).relation() else { continue };
-            let target = self.context.registry.registered((relation.target)())?;
+            let target = self.policy.registry.registered((relation.target)())?;
             members[index] = Presence::Shown;
             let level = Level { in_list: in_list || relation.is_to_many(), is_held_above: is_typed, ..level };
             includes.push((index, self.project(target, below, level)?));
@@ -136,8 +136,8 @@ impl NameResolver<'_> {
         let mut masked = Vec::new();
         for (index, member) in description.members().filter(|&(index, _)| members[index] != Presence::Absent) {
             let Source::Related(names) = member.source else { continue };
-            let end = self.context.registry.registered(description.related_path(names).walk(description).1)?;
-            if end.needs_whole_views(&self.context.caller) {
+            let end = self.policy.registry.registered(description.related_path(names).walk(description).1)?;
+            if end.needs_whole_views(&self.policy.caller) {
                 let level = Level { behind: level.behind + 1, ..Level::default() };
                 let whole = (level.behind <= MOST_VIEWS_BEHIND).then(|| self.project(end, Selection::default(), level));
                 masked.push((index, whole.transpose()?));

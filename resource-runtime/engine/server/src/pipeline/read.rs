@@ -9,8 +9,8 @@ use resource_sql::table::PageRows;
 
 use super::aggregates::AggregateValues;
 use super::cursor::{self, CursorPosition, Keyset};
-use super::include::AtHand;
-use super::{Context, Deleted, LoadPlan, Loaded, RegisteredResource, Transaction};
+use super::include::{AtHand, parents_in};
+use super::{Deleted, LoadPlan, Loaded, Reader, RegisteredResource, view};
 
 /// Where a page starts.
 #[derive(Clone, Debug)]
@@ -52,7 +52,7 @@ impl Default for Listing {
 
 impl Listing {
     /// Whether an aggregate of the resource's own decides which rows it has, or their order.
-    fn goes_by_aggregate(&self, description: &Description) -> bool {
+    pub(super) fn goes_by_aggregate(&self, description: &Description) -> bool {
         let members = description.fields.len()..description.fields.len() + description.derived.len();
         members.filter(|&member| description.member(member).aggregate().is_some()).any(|member| {
             self.filter.reads(member)
@@ -85,41 +85,7 @@ pub(crate) fn not_found(description: &Description) -> Error {
     Error::not_found(format!("no such row in `{}`", description.path))
 }
 
-impl Context {
-    /// A second statement loads a page's aggregates, and they must agree with those that chose its rows.
-    pub(crate) fn for_listing(&self, description: &Description, listing: &Listing) -> Self {
-        Self { reads_snapshot: listing.goes_by_aggregate(description), ..self.clone() }
-    }
-
-    /// The declared order, less the fields that it would let the caller infer.
-    pub(super) fn default_order(&self, description: &Description) -> Vec<Order> {
-        let terms = description.sort.iter().filter(|&&(field, _)| self.passes(description.fields[field].read));
-        terms.map(|&(field, descending)| Order::new(field, descending)).collect()
-    }
-
-    /// Turns each term that is an aggregate, or goes through relations, into a join and a term on its value. Gives each term's field.
-    pub(super) fn join_for(
-        &self,
-        description: &'static Description,
-        order: &mut [Order],
-    ) -> Result<(Vec<Join>, Vec<Field>), Error> {
-        let (mut joins, mut fields) = (Vec::new(), Vec::new());
-        for term in order {
-            let mut field = *term.path.walk(description).1.member(term.field());
-            if let Some(&first) = term.path.relations.first() {
-                field = Field { nullable: true, name: description.member(first).name, ..field };
-            }
-            if !term.path.relations.is_empty() || field.aggregate().is_some() {
-                joins.push(self.join_to(description, &term.path)?);
-                *term = Order::new(description.fields.len() + joins.len() - 1, term.is_descending());
-            }
-            fields.push(field);
-        }
-        Ok((joins, fields))
-    }
-}
-
-impl Transaction<'_> {
+impl Reader<'_> {
     /// The row whose `fields`, which are unique, hold `values`.
     pub(crate) fn find(
         &mut self,
@@ -130,8 +96,8 @@ impl Transaction<'_> {
     ) -> Result<Option<Record>, Error> {
         let filter = registered
             .collated(Filter::among(fields, [values.to_vec()]))
-            .and(self.context.visible(registered, deleted)?);
-        let found = self.rows(registered)?.select(&Select { lock, ..Select::new(filter) })?;
+            .and(self.policy.visible(registered, deleted)?);
+        let found = self.unscoped(registered)?.select(&Select { lock, ..Select::new(filter) })?;
         self.may_show(registered.description, &found);
         // Deleted rows may share a unique value with the live one.
         Ok(found.into_iter().min_by_key(|record| registered.description.is_deleted(record)))
@@ -152,8 +118,8 @@ impl Transaction<'_> {
 
     pub(crate) fn count(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<u64, Error> {
         let filter =
-            self.context.visible(registered, Deleted::Hide)?.and(self.context.secured(registered.description, filter)?);
-        self.rows(registered)?.count(&filter)
+            self.policy.visible(registered, Deleted::Hide)?.and(self.policy.secured(registered.description, filter)?);
+        self.unscoped(registered)?.count(&filter)
     }
 
     pub(crate) fn list(&mut self, registered: &RegisteredResource, listing: &Listing) -> Result<Page<Record>, Error> {
@@ -169,21 +135,21 @@ impl Transaction<'_> {
     ) -> Result<(Loaded, Page<Record>), Error> {
         let description = registered.description;
         let (size, offset) = listing.window(description)?;
-        let context = &self.context;
+        let policy = self.policy;
         let mut order = description.total_order(if listing.order.is_empty() {
-            context.default_order(description)
+            policy.default_order(description)
         } else {
             listing.order.clone()
         });
         let paths: Vec<_> = order.iter().map(|term| term.path.clone()).collect();
-        let (joins, fields) = context.join_for(description, &mut order)?;
+        let (joins, fields) = policy.join_for(description, &mut order)?;
         let keyset = Keyset { description, order: &order, fields };
         // A cursor with values is a filter on them.
         let is_unfiltered = |field: &Field| field.no_filter && !field.is_key();
         let is_guarded =
-            !listing.is_export && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&context.caller);
+            !listing.is_export && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&policy.caller);
         let matching =
-            context.visible(registered, listing.deleted)?.and(context.secured(description, listing.filter.clone())?);
+            policy.visible(registered, listing.deleted)?.and(policy.secured(description, listing.filter.clone())?);
         let after = match &listing.position {
             Position::Cursor(cursor) => {
                 Some(self.resume(registered, listing, (&keyset, &joins), keyset.decode(cursor, is_guarded)?)?)
@@ -203,7 +169,7 @@ impl Transaction<'_> {
         // One row more than the page tells whether there is a next.
         let limit = Some(u64::from(size) + 1);
         let filter = matching.clone().and(after.unwrap_or(Filter::EVERYTHING));
-        let memory = (size > 1).then(|| self.context.registry.limits.loading());
+        let memory = (size > 1).then(|| self.policy.registry.limits.loading());
         let select = Select {
             filter,
             order: order.clone(),
@@ -215,9 +181,9 @@ impl Transaction<'_> {
             ..Select::new(Filter::EVERYTHING)
         };
         let wants_total = listing.count.unwrap_or(!by_cursor);
-        let (relations, wanted) = self.context.parents_in(description, plan)?;
+        let (relations, wanted) = parents_in(self.policy, description, plan)?;
         let PageRows { rows: mut items, total: counted, parents } =
-            self.rows(registered)?.select_page(&select, wants_total.then_some(&matching), &wanted)?;
+            self.unscoped(registered)?.select_page(&select, wants_total.then_some(&matching), &wanted)?;
         let has_next = items.len() > size as usize;
         items.truncate(size as usize);
 
@@ -226,13 +192,13 @@ impl Transaction<'_> {
             false => None,
             true if counted.is_some() => counted,
             true if reached_the_end => Some(offset + items.len() as u64),
-            true => Some(self.rows(registered)?.count(&matching)?),
+            true => Some(self.unscoped(registered)?.count(&matching)?),
         };
         let mut next = None;
         if let Some(last) = items.last().filter(|_| has_next) {
             let (mut is_masked, record) = (false, last[..description.fields.len()].to_vec());
             for path in paths.iter().filter(|_| !listing.is_export) {
-                is_masked = is_masked || self.is_masked(description, path, std::slice::from_ref(&record))?;
+                is_masked = is_masked || view::is_masked(self, description, path, std::slice::from_ref(&record))?;
             }
             next = Some(keyset.encode(last, is_masked || is_guarded)?);
         }
@@ -263,13 +229,13 @@ impl Transaction<'_> {
             CursorPosition::AfterRow(key) => {
                 // An export's cursors are our own, and it goes on though its last row has been deleted.
                 let known = if listing.is_export {
-                    self.context.scope(registered)
+                    self.policy.scope(registered)
                 } else {
-                    self.context.visible(registered, listing.deleted)
+                    self.policy.visible(registered, listing.deleted)
                 };
                 let filter = Filter::among(registered.description.key, [key]).and(known?);
                 let row =
-                    self.rows(registered)?.select(&Select { joins: joins.to_vec(), ..Select::new(filter) })?.pop();
+                    self.unscoped(registered)?.select(&Select { joins: joins.to_vec(), ..Select::new(filter) })?.pop();
                 keyset.values(
                     &row.ok_or_else(|| cursor::invalid("the row at `cursor` is gone; start from the first page"))?,
                 )

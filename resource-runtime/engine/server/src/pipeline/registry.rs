@@ -11,14 +11,14 @@ use resource_core::model::dto::placeholder;
 use resource_core::model::{Description, Filter, Hop, Reference, Role, Visibility};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Value};
-use resource_sql::database::Database;
 use resource_sql::database::coalescer::Coalescer;
+use resource_sql::database::{Database, Dialect};
 use resource_sql::store::Store;
 use resource_sql::table::Table;
 
 use super::default_hook::Method;
 use super::settings::SettingsOfCaller;
-use super::{ErasedHooks, IdempotencyKeys, background};
+use super::{AroundWrite, ErasedHooks, Extensions, Observer, background};
 use crate::limits::Limits;
 
 /// A probe wants its answer sooner than the queue and statement timeouts would give it.
@@ -43,7 +43,8 @@ pub(crate) struct Registry {
     pub managed: Vec<ManagedRows>,
     /// Each write has a clone until its `committed` hooks have run.
     pub unfinished: Arc<()>,
-    pub idempotency_keys: Option<IdempotencyKeys>,
+    pub wrappers: Vec<Arc<dyn AroundWrite>>,
+    pub extensions: Extensions,
     pub stopping: super::stopping::Stopping,
 }
 
@@ -61,7 +62,8 @@ pub(crate) struct RegisteredResource {
     pub has_inline: bool,
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
-    pub history: Option<super::History>,
+    pub observers: Vec<Arc<dyn Observer>>,
+    pub extensions: Extensions,
     pub coalescer: Coalescer,
     /// Each member's name as it starts an entry of a JSON object.
     pub json_names: Vec<String>,
@@ -80,6 +82,12 @@ impl Registry {
         found.ok_or_else(|| {
             Error::internal(format!("`{0}` is not in this API: add `.resource::<{0}>()`", description.name))
         })
+    }
+
+    /// Whether the statements for this resource must be in transactions that carry the caller's settings.
+    pub(crate) fn has_settings_for(&self, registered: &RegisteredResource) -> bool {
+        let is_postgres = |database: &Database| database.pool().dialect() == Dialect::Postgres;
+        self.transaction_settings.is_some() && registered.database().is_some_and(is_postgres)
     }
 
     pub(crate) fn databases(&self) -> Vec<&Database> {
@@ -154,7 +162,8 @@ impl RegisteredResource {
             inline_parents: Vec::new(),
             has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
-            history: None,
+            observers: Vec::new(),
+            extensions: Extensions::default(),
             coalescer: Coalescer::default(),
             json_names: description
                 .members()
@@ -243,6 +252,10 @@ impl RegisteredResource {
 
     pub(crate) fn shares_database_with(&self, other: &Self) -> bool {
         matches!((&self.backing, &other.backing), (Backing::Table(ours, _), Backing::Table(theirs, _)) if ours.is(theirs))
+    }
+
+    pub(crate) fn database(&self) -> Option<&Database> {
+        if let Backing::Table(database, _) = &self.backing { Some(database) } else { None }
     }
 
     pub(crate) fn table(&self) -> Option<&Arc<Table>> {

@@ -10,8 +10,7 @@ use resource_sql::database::{JobKind, Session};
 use resource_sql::store::{Lock, Select};
 use resource_sql::table::Table;
 
-use super::transaction::StorageHandle;
-use super::{Backing, Context, Deleted, RegisteredResource, Transaction};
+use super::{Backing, Context, Deleted, ReadState, Reader, RegisteredResource, Storage};
 
 /// Rows by their keys, each within what its own caller can see.
 #[derive(Clone)]
@@ -65,7 +64,7 @@ impl Context {
         {
             if database.pool().reads_inline() {
                 return database.pool().read_inline(|session| {
-                    Transaction::new(self, StorageHandle::Database(database, session)).find(
+                    Reader::new(&self.policy, Storage::Database(database, session), &mut ReadState::default()).find(
                         registered,
                         (fields, &key),
                         deleted,
@@ -73,8 +72,11 @@ impl Context {
                     )
                 });
             }
-            if table.key_is_exact() && !self.has_settings(database) && !(self.may_lag && database.has_replicas()) {
-                let visible = self.visible(registered, deleted)?;
+            if table.key_is_exact()
+                && !self.policy.registry.has_settings_for(registered)
+                && !(self.may_lag && database.has_replicas())
+            {
+                let visible = self.policy.visible(registered, deleted)?;
                 let in_database = (!table.can_filter_in_memory(&visible)).then(|| visible.clone());
                 let operation = Lookup { table: Arc::clone(table), key: fields[0], in_database };
                 if let BatchOutcome::Answered(found) =

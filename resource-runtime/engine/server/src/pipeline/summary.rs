@@ -9,7 +9,8 @@ use resource_sql::calendar::{Period, Zone};
 use resource_sql::store::{Grouping, Select, SummarySelect, too_large};
 
 use super::cursor::Keyset;
-use super::{Listing, Position, RegisteredResource, Transaction};
+use super::view::is_masked;
+use super::{Listing, Policy, Position, Reader, RegisteredResource};
 
 /// How many rows a summary may put through `view` hooks, and how many at a time.
 const MOST_ROWS_VIEWED: usize = 100_000;
@@ -70,158 +71,159 @@ impl SummaryTerm {
     }
 }
 
-impl Transaction<'_> {
-    /// Each record has a value for each of the terms.
-    pub(crate) fn summarize(
-        &mut self,
-        registered: &RegisteredResource,
-        request: &SummaryRequest,
-    ) -> Result<Page<Record>, Error> {
-        let (description, SummaryRequest { terms, listing, .. }) = (registered.description, request);
-        let (size, offset) = listing.window(description)?;
-        let outputs = terms.iter().map(|term| term.output(description)).collect::<Option<Vec<_>>>();
-        let outputs = outputs.ok_or_else(|| Error::internal("a term of a summary does not suit its field"))?;
-        // The store gives the groups' own values first. `places` has each term's place there.
-        let (mut sorted, mut places) = ((0..terms.len()).collect::<Vec<_>>(), vec![0; terms.len()]);
-        sorted.sort_by_key(|&term| matches!(terms[term], SummaryTerm::Measure(..)));
-        sorted.iter().enumerate().for_each(|(place, &term)| places[term] = place);
+/// Each record has a value for each of the terms.
+pub(crate) fn summarize(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    request: &SummaryRequest,
+) -> Result<Page<Record>, Error> {
+    let (description, SummaryRequest { terms, listing, .. }) = (registered.description, request);
+    let (size, offset) = listing.window(description)?;
+    let outputs = terms.iter().map(|term| term.output(description)).collect::<Option<Vec<_>>>();
+    let outputs = outputs.ok_or_else(|| Error::internal("a term of a summary does not suit its field"))?;
+    // The store gives the groups' own values first. `places` has each term's place there.
+    let (mut sorted, mut places) = ((0..terms.len()).collect::<Vec<_>>(), vec![0; terms.len()]);
+    sorted.sort_by_key(|&term| matches!(terms[term], SummaryTerm::Measure(..)));
+    sorted.iter().enumerate().for_each(|(place, &term)| places[term] = place);
 
-        let mut select = self.summary_select(registered, request, &outputs)?;
-        let mut order: Vec<_> =
-            listing.order.iter().map(|term| Order::new(places[term.field()], term.is_descending())).collect();
-        let unsorted = (0..select.groupings.len()).filter(|&place| order.iter().all(|term| term.field() != place));
-        order.extend(unsorted.map(|place| Order::new(place, false)).collect::<Vec<_>>());
-        let fields = order.iter().map(|term| outputs[sorted[term.field()]]).collect();
-        let keyset = Keyset { description, order: &order, fields };
-        let (before, after) = match &listing.position {
-            Position::Cursor(cursor) => keyset.decode_group(cursor)?,
-            _ => (offset, None),
-        };
-        select.groups = Select {
-            order: order.clone(),
-            offset: if after.is_some() { 0 } else { before },
-            limit: Some(u64::from(size) + 1),
-            memory: select.rows.memory,
-            ..Select::new(after.unwrap_or(Filter::EVERYTHING))
-        };
-        if request.respects_masks {
-            self.refuse_masked(registered, request)?;
-        }
-        let is_counted = listing.count.unwrap_or(!matches!(listing.position, Position::Cursor(_)));
-        let mut found = self.rows(registered)?.summarize(&select, is_counted)?;
-
-        let has_next = found.rows.len() > size as usize;
-        found.rows.truncate(size as usize);
-        let is_by_values = order.iter().all(|term| term.field() < select.groupings.len());
-        let last = found.rows.last().map(Vec::as_slice).filter(|_| is_by_values);
-        let next = has_next.then(|| keyset.encode_group(before + u64::from(size), last)).transpose()?;
-        let in_order = |row: Record| {
-            let each = terms.iter().zip(&outputs).zip(&places);
-            each.map(|((term, output), &place)| self.shown_in_summary((term, output), row[place].clone())).collect()
-        };
-        let items = found.rows.into_iter().map(in_order).collect::<Result<_, Error>>()?;
-        let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
-        Ok(Page::uncounted(items, size, number, next).with_total(found.total))
+    let mut select = summary_select(reader.policy, registered, request, &outputs)?;
+    let mut order: Vec<_> =
+        listing.order.iter().map(|term| Order::new(places[term.field()], term.is_descending())).collect();
+    let unsorted = (0..select.groupings.len()).filter(|&place| order.iter().all(|term| term.field() != place));
+    order.extend(unsorted.map(|place| Order::new(place, false)).collect::<Vec<_>>());
+    let fields = order.iter().map(|term| outputs[sorted[term.field()]]).collect();
+    let keyset = Keyset { description, order: &order, fields };
+    let (before, after) = match &listing.position {
+        Position::Cursor(cursor) => keyset.decode_group(cursor)?,
+        _ => (offset, None),
+    };
+    select.groups = Select {
+        order: order.clone(),
+        offset: if after.is_some() { 0 } else { before },
+        limit: Some(u64::from(size) + 1),
+        memory: select.rows.memory,
+        ..Select::new(after.unwrap_or(Filter::EVERYTHING))
+    };
+    if request.respects_masks {
+        refuse_masked(reader, registered, request)?;
     }
+    let is_counted = listing.count.unwrap_or(!matches!(listing.position, Position::Cursor(_)));
+    let mut found = reader.unscoped(registered)?.summarize(&select, is_counted)?;
 
-    fn summary_select(
-        &self,
-        registered: &RegisteredResource,
-        request: &SummaryRequest,
-        outputs: &[Field],
-    ) -> Result<SummarySelect, Error> {
-        let (context, description, listing) = (&self.context, registered.description, &request.listing);
-        let filter =
-            context.visible(registered, listing.deleted)?.and(context.secured(description, listing.filter.clone())?);
-        let mut select = SummarySelect {
-            rows: Select { memory: Some(context.registry.limits.loading()), ..Select::new(filter) },
-            groupings: Vec::new(),
-            calculations: Vec::new(),
-            zone: request.zone.clone(),
-            groups: Select::new(Filter::EVERYTHING),
+    let has_next = found.rows.len() > size as usize;
+    found.rows.truncate(size as usize);
+    let is_by_values = order.iter().all(|term| term.field() < select.groupings.len());
+    let last = found.rows.last().map(Vec::as_slice).filter(|_| is_by_values);
+    let next = has_next.then(|| keyset.encode_group(before + u64::from(size), last)).transpose()?;
+    let in_order = |row: Record| {
+        let each = terms.iter().zip(&outputs).zip(&places);
+        each.map(|((term, output), &place)| shown_in_summary(reader.policy, (term, output), row[place].clone()))
+            .collect()
+    };
+    let items = found.rows.into_iter().map(in_order).collect::<Result<_, Error>>()?;
+    let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
+    Ok(Page::uncounted(items, size, number, next).with_total(found.total))
+}
+
+fn summary_select(
+    policy: &Policy,
+    registered: &RegisteredResource,
+    request: &SummaryRequest,
+    outputs: &[Field],
+) -> Result<SummarySelect, Error> {
+    let (policy, description, listing) = (policy, registered.description, &request.listing);
+    let filter = policy.visible(registered, listing.deleted)?.and(policy.secured(description, listing.filter.clone())?);
+    let mut select = SummarySelect {
+        rows: Select { memory: Some(policy.registry.limits.loading()), ..Select::new(filter) },
+        groupings: Vec::new(),
+        calculations: Vec::new(),
+        zone: request.zone.clone(),
+        groups: Select::new(Filter::EVERYTHING),
+    };
+    let mut joined: Vec<&Path> = Vec::new();
+    for (term, output) in request.terms.iter().zip(outputs) {
+        let field = match term.path() {
+            Some(path) if !path.relations.is_empty() || path.field >= description.fields.len() => {
+                if !joined.contains(&path) {
+                    select.rows.joins.push(policy.join_to(description, path)?);
+                    joined.push(path);
+                }
+                joined.iter().position(|own| *own == path).map(|join| description.fields.len() + join)
+            }
+            path => path.map(|path| path.field),
         };
-        let mut joined: Vec<&Path> = Vec::new();
-        for (term, output) in request.terms.iter().zip(outputs) {
-            let field = match term.path() {
-                Some(path) if !path.relations.is_empty() || path.field >= description.fields.len() => {
-                    if !joined.contains(&path) {
-                        select.rows.joins.push(context.join_to(description, path)?);
-                        joined.push(path);
-                    }
-                    joined.iter().position(|own| *own == path).map(|join| description.fields.len() + join)
-                }
-                path => path.map(|path| path.field),
-            };
-            match *term {
-                SummaryTerm::Group(_, period) => select.groupings.extend(field.map(|field| Grouping { field, period })),
-                SummaryTerm::Measure(statistic, _) => {
-                    let declared = term.path().and_then(|path| path.walk(description).1.member(path.field).scale());
-                    let scale = (statistic == Statistic::Avg).then(|| declared.unwrap_or(0).max(AVERAGE_SCALE));
-                    select.calculations.push(Calculation { statistic, field, kind: output.kind, scale });
-                }
+        match *term {
+            SummaryTerm::Group(_, period) => select.groupings.extend(field.map(|field| Grouping { field, period })),
+            SummaryTerm::Measure(statistic, _) => {
+                let declared = term.path().and_then(|path| path.walk(description).1.member(path.field).scale());
+                let scale = (statistic == Statistic::Avg).then(|| declared.unwrap_or(0).max(AVERAGE_SCALE));
+                select.calculations.push(Calculation { statistic, field, kind: output.kind, scale });
             }
         }
-        Ok(select)
     }
+    Ok(select)
+}
 
-    fn shown_in_summary(&self, (term, output): (&SummaryTerm, &Field), value: Value) -> Result<Value, Error> {
-        let is_total = matches!(term, SummaryTerm::Measure(Statistic::Sum | Statistic::Avg, _));
-        match &value {
-            _ if is_total && super::aggregates::has_overflowed(output, &value) => Err(too_large()),
-            Value::Unfit(_) => match output.unfit_as_shown(&value) {
-                Some(shown) => Ok(shown),
-                None if self.context.registry.shows_unreadable_as_null => Ok(Value::Null),
-                None => {
-                    let detail =
-                        format!("`{}` holds a value that cannot be read, in a row of this summary", output.wire);
-                    Err(Error::new(ErrorKind::Internal, detail).with_code("unreadable"))
-                }
-            },
-            _ => Ok(value),
+fn shown_in_summary(policy: &Policy, (term, output): (&SummaryTerm, &Field), value: Value) -> Result<Value, Error> {
+    let is_total = matches!(term, SummaryTerm::Measure(Statistic::Sum | Statistic::Avg, _));
+    match &value {
+        _ if is_total && super::aggregates::has_overflowed(output, &value) => Err(too_large()),
+        Value::Unfit(_) => match output.unfit_as_shown(&value) {
+            Some(shown) => Ok(shown),
+            None if policy.registry.shows_unreadable_as_null => Ok(Value::Null),
+            None => {
+                let detail = format!("`{}` holds a value that cannot be read, in a row of this summary", output.wire);
+                Err(Error::new(ErrorKind::Internal, detail).with_code("unreadable"))
+            }
+        },
+        _ => Ok(value),
+    }
+}
+
+/// Only by running a `view` hook can one know what it hides, so it is asked about every row.
+fn refuse_masked(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    request: &SummaryRequest,
+) -> Result<(), Error> {
+    let (description, mut doubtful) = (registered.description, Vec::new());
+    // The way to a field tells the references on it.
+    let with_references = |path: &Path| {
+        let steps = path.walk(description).0.into_iter().enumerate();
+        let each =
+            steps.flat_map(|(depth, (_, relation))| relation.own_fields().iter().map(move |&field| (depth, field)));
+        each.map(|(depth, field)| Path { relations: path.relations[..depth].to_vec(), field })
+            .chain([path.clone()])
+            .collect::<Vec<_>>()
+    };
+    let paths: Vec<Path> = request.terms.iter().filter_map(SummaryTerm::path).flat_map(with_references).collect();
+    for path in &paths {
+        let end = reader.policy.registered(path.walk(description).1)?;
+        let field = end.description.member(path.field);
+        if !field.is_key() && end.has_view_hook(&reader.policy.caller) && !doubtful.contains(&(path, field.wire)) {
+            doubtful.push((path, field.wire));
         }
     }
-
-    /// Only by running a `view` hook can one know what it hides, so it is asked about every row.
-    fn refuse_masked(&mut self, registered: &RegisteredResource, request: &SummaryRequest) -> Result<(), Error> {
-        let (description, mut doubtful) = (registered.description, Vec::new());
-        // The way to a field tells the references on it.
-        let with_references = |path: &Path| {
-            let steps = path.walk(description).0.into_iter().enumerate();
-            let each =
-                steps.flat_map(|(depth, (_, relation))| relation.own_fields().iter().map(move |&field| (depth, field)));
-            each.map(|(depth, field)| Path { relations: path.relations[..depth].to_vec(), field })
-                .chain([path.clone()])
-                .collect::<Vec<_>>()
+    let (mut position, mut seen) = ((!doubtful.is_empty()).then_some(Position::Page(1)), 0);
+    while let Some(from) = position {
+        let listing = Listing {
+            order: description.total_order(Vec::new()),
+            position: from,
+            size: Some(ROWS_VIEWED_TOGETHER),
+            count: Some(false),
+            is_export: true,
+            ..request.listing.clone()
         };
-        let paths: Vec<Path> = request.terms.iter().filter_map(SummaryTerm::path).flat_map(with_references).collect();
-        for path in &paths {
-            let end = self.registered(path.walk(description).1)?;
-            let field = end.description.member(path.field);
-            if !field.is_key() && end.has_view_hook(&self.context.caller) && !doubtful.contains(&(path, field.wire)) {
-                doubtful.push((path, field.wire));
+        let page = reader.list(registered, &listing)?;
+        seen += page.items.len();
+        check_limit(seen, MOST_ROWS_VIEWED, "rows in a summary of fields that a `view` hook could hide")?;
+        for &(path, name) in &doubtful {
+            if is_masked(reader, description, path, &page.items)? {
+                let action = format!("summarize `{name}`, which is hidden from you in some of these rows");
+                return Err(reader.policy.refusal(action));
             }
         }
-        let (mut position, mut seen) = ((!doubtful.is_empty()).then_some(Position::Page(1)), 0);
-        while let Some(from) = position {
-            let listing = Listing {
-                order: description.total_order(Vec::new()),
-                position: from,
-                size: Some(ROWS_VIEWED_TOGETHER),
-                count: Some(false),
-                is_export: true,
-                ..request.listing.clone()
-            };
-            let page = self.list(registered, &listing)?;
-            seen += page.items.len();
-            check_limit(seen, MOST_ROWS_VIEWED, "rows in a summary of fields that a `view` hook could hide")?;
-            for &(path, name) in &doubtful {
-                if self.is_masked(description, path, &page.items)? {
-                    let action = format!("summarize `{name}`, which is hidden from you in some of these rows");
-                    return Err(self.context.refusal(action));
-                }
-            }
-            position = page.next.map(Position::Cursor);
-        }
-        Ok(())
+        position = page.next.map(Position::Cursor);
     }
+    Ok(())
 }

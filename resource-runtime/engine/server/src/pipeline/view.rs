@@ -11,39 +11,33 @@ use resource_core::value::{Value, size};
 use super::default_hook::Method;
 use super::include::{LoadPlan, Loaded, Row};
 use super::projection::Presence;
-use super::{Context, NameResolver, Projection, RegisteredResource, Transaction};
+use super::{NameResolver, Policy, Projection, Reader, RegisteredResource};
 
 /// Makes the views of one answer, and counts their size as it goes.
 pub(crate) struct Viewer<'a> {
-    context: &'a Context,
+    policy: &'a Policy,
     budget: Budget,
     /// A value that cannot be read is null, rather than an error.
     is_lenient: bool,
     asks_hooks: bool,
 }
 
-impl Context {
-    pub(crate) fn viewer(&self) -> Viewer<'_> {
-        Viewer {
-            context: self,
-            budget: self.registry.limits.answering(),
-            is_lenient: self.registry.shows_unreadable_as_null,
-            asks_hooks: true,
-        }
+impl<'a> Viewer<'a> {
+    pub(crate) fn new(policy: &'a Policy) -> Self {
+        let (budget, is_lenient) = (policy.registry.limits.answering(), policy.registry.shows_unreadable_as_null);
+        Self { policy, budget, is_lenient, asks_hooks: true }
     }
 
     /// For views that are no answer, or whose write has been committed and can no longer be refused.
-    pub(crate) fn unlimited_viewer(&self) -> Viewer<'_> {
-        Viewer { context: self, budget: Budget::UNLIMITED, is_lenient: true, asks_hooks: true }
+    pub(crate) fn unlimited(policy: &'a Policy) -> Self {
+        Self { policy, budget: Budget::UNLIMITED, is_lenient: true, asks_hooks: true }
     }
 
     /// For views that are only compared with what the `view` hooks make of them, and never shown.
-    pub(crate) fn unmasked_viewer(&self) -> Viewer<'_> {
-        Viewer { asks_hooks: false, ..self.unlimited_viewer() }
+    pub(crate) fn unmasked(policy: &'a Policy) -> Self {
+        Self { asks_hooks: false, ..Self::unlimited(policy) }
     }
-}
 
-impl Viewer<'_> {
     pub(super) fn budget(&self) -> Budget {
         self.budget
     }
@@ -118,7 +112,7 @@ impl Viewer<'_> {
         for hooks in
             hooks.filter(|hooks| self.asks_hooks && !projection.is_key_only && hooks.has(Method::View) != Some(false))
         {
-            view = hooks.view(view, &self.context.caller)?;
+            view = hooks.view(view, &self.policy.caller)?;
         }
         let mut bytes = 2;
         for ((index, member), slot) in description.members().zip(&mut view) {
@@ -151,7 +145,7 @@ impl Viewer<'_> {
                     (Some(end), None) => self
                         .stored(path.walk(projection.registered.description).1, end.record, path.field)?
                         .into_owned(),
-                    (Some(end), Some((_, Some(whole)))) => self.context.shown(whole, end, path.field)?,
+                    (Some(end), Some((_, Some(whole)))) => shown_field(&self.policy, whole, end, path.field)?,
                     (None, _) | (_, Some((_, None))) => Value::Null,
                 }
             }
@@ -184,76 +178,72 @@ fn has_odd_value(projection: &Projection, record: &Record) -> bool {
     })
 }
 
-impl Context {
-    /// A stored field as the `view` hooks leave it.
-    fn shown(&self, whole: &Projection, row: Row<'_>, field: usize) -> Result<Value, Error> {
-        row.once(field, || Ok(self.unlimited_viewer().view_of(whole, row)?.swap_remove(field).unwrap_or(Value::Null)))
-    }
-
-    fn whole(&self, registered: &Arc<RegisteredResource>) -> Result<Projection, Error> {
-        NameResolver { context: self, over_http: false }.whole(registered)
-    }
+/// A stored field as the `view` hooks leave it.
+fn shown_field(policy: &Policy, whole: &Projection, row: Row<'_>, field: usize) -> Result<Value, Error> {
+    row.once(field, || Ok(Viewer::unlimited(policy).view_of(whole, row)?.swap_remove(field).unwrap_or(Value::Null)))
 }
 
-impl Transaction<'_> {
-    /// The views of rows that are written, with the relations that those need.
-    pub(super) fn views(
-        &mut self,
-        projection: &Projection,
-        records: &[Record],
-        budget: Budget,
-    ) -> Result<Vec<Slots>, Error> {
-        let loaded = self.load(projection.registered.description, &projection.plan(), records)?;
-        let mut viewer = Viewer { budget, ..self.context.unlimited_viewer() };
-        records.iter().map(|record| viewer.view_of(projection, Row::new(record, &loaded))).collect()
-    }
+fn whole_projection(policy: &Policy, registered: &Arc<RegisteredResource>) -> Result<Projection, Error> {
+    NameResolver { policy: policy, over_http: false }.whole(registered)
+}
 
-    /// Like [`Self::views`], with `None` for a row on which a user's code fails.
-    pub(super) fn possible_views(
-        &mut self,
-        projection: &Projection,
-        records: &[Record],
-    ) -> Result<Vec<Option<Slots>>, Error> {
-        let description = projection.registered.description;
-        let loaded = self.load(description, &projection.plan(), records)?;
-        let mut viewer = Viewer { is_lenient: true, ..self.context.viewer() };
-        let view = |record| match viewer.view_of(projection, Row::new(record, &loaded)) {
-            Err(error) if error.kind() == ErrorKind::Internal => {
-                tracing::error!(target: "resource_runtime::pipeline", resource = description.name, cause = %error.cause_text(), "a state of a row cannot be shown");
-                Ok(None)
-            }
-            view => view.map(Some),
-        };
-        records.iter().map(view).collect()
-    }
+/// The views of rows that are written, with the relations that those need.
+pub(super) fn make_views(
+    reader: &mut Reader<'_>,
+    projection: &Projection,
+    records: &[Record],
+    budget: Budget,
+) -> Result<Vec<Slots>, Error> {
+    let loaded = reader.load(projection.registered.description, &projection.plan(), records)?;
+    let mut viewer = Viewer { budget, ..Viewer::unlimited(reader.policy) };
+    records.iter().map(|record| viewer.view_of(projection, Row::new(record, &loaded))).collect()
+}
 
-    pub(super) fn whole_views(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        records: &[Record],
-    ) -> Result<Vec<Slots>, Error> {
-        self.views(&self.context.whole(registered)?, records, Budget::UNLIMITED)
-    }
-
-    /// Whether a `view` hook shows the caller something else than is stored, at `path` from one of `records`.
-    pub(super) fn is_masked(
-        &mut self,
-        description: &'static Description,
-        path: &Path,
-        records: &[Record],
-    ) -> Result<bool, Error> {
-        let end = self.registered(path.walk(description).1)?;
-        if end.description.member(path.field).is_key() || !end.needs_whole_views(self.caller()) {
-            return Ok(false);
+/// Like [`views`], with `None` for a row on which a user's code fails.
+pub(super) fn possible_views(
+    reader: &mut Reader<'_>,
+    projection: &Projection,
+    records: &[Record],
+) -> Result<Vec<Option<Slots>>, Error> {
+    let description = projection.registered.description;
+    let loaded = reader.load(description, &projection.plan(), records)?;
+    let mut viewer = Viewer { is_lenient: true, ..Viewer::new(reader.policy) };
+    let view = |record| match viewer.view_of(projection, Row::new(record, &loaded)) {
+        Err(error) if error.kind() == ErrorKind::Internal => {
+            tracing::error!(target: "resource_runtime::pipeline", resource = description.name, cause = %error.cause_text(), "a state of a row cannot be shown");
+            Ok(None)
         }
-        let (whole, mut plan) = (self.context.whole(&end)?, LoadPlan::default());
-        whole.add_to(plan.along(&path.relations));
-        let loaded = self.load(description, &plan, records)?;
-        for row in records.iter().filter_map(|record| Row::new(record, &loaded).follow(&path.relations)) {
-            if !self.context.shown(&whole, row, path.field)?.is_same(row.value(path.field)) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        view => view.map(Some),
+    };
+    records.iter().map(view).collect()
+}
+
+pub(super) fn whole_views(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    records: &[Record],
+) -> Result<Vec<Slots>, Error> {
+    make_views(reader, &whole_projection(reader.policy, registered)?, records, Budget::UNLIMITED)
+}
+
+/// Whether a `view` hook shows the caller something else than is stored, at `path` from one of `records`.
+pub(super) fn is_masked(
+    reader: &mut Reader<'_>,
+    description: &'static Description,
+    path: &Path,
+    records: &[Record],
+) -> Result<bool, Error> {
+    let end = reader.policy.registered(path.walk(description).1)?;
+    if end.description.member(path.field).is_key() || !end.needs_whole_views(&reader.policy.caller) {
+        return Ok(false);
     }
+    let (whole, mut plan) = (whole_projection(reader.policy, &end)?, LoadPlan::default());
+    whole.add_to(plan.along(&path.relations));
+    let loaded = reader.load(description, &plan, records)?;
+    for row in records.iter().filter_map(|record| Row::new(record, &loaded).follow(&path.relations)) {
+        if !shown_field(reader.policy, &whole, row, path.field)?.is_same(row.value(path.field)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -9,6 +9,7 @@ use resource_core::model::{CollectionAction, DeclaredAction, Resource, RowAction
 use resource_core::value::IntoField;
 
 use super::{Repo, TransactionRepo, writes};
+use crate::pipeline::write::allowed_actions;
 use crate::pipeline::{Action, Plan, RegisteredResource, Write};
 
 const UPDATE: Action = Action::Update(Mode::Patch);
@@ -78,7 +79,7 @@ impl<T: Resource> Repo<T> {
     /// The names of the actions that the caller could use on the row now.
     pub async fn allowed_actions(&self, key: impl IntoField<T::Key>) -> Result<Vec<&'static str>, Error> {
         let key = writes::key::<T>(key);
-        self.context.read(self.registered()?, move |reader, registered| reader.allowed_actions(registered, &key)).await
+        self.context.read(self.registered()?, move |reader, registered| allowed_actions(reader, registered, &key)).await
     }
 }
 
@@ -87,13 +88,13 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::act`].
     pub fn act<I: Dto>(&mut self, action: RowAction<T, I>, key: impl IntoField<T::Key>, input: I) -> Result<T, Error> {
         let target = Write::one(UPDATE, writes::target::<T>(key));
-        writes::one(self.execute(|registered| Ok(plan(registered, action.declared(), input, target)))?)
+        writes::one(self.execute(|_, registered| Ok(plan(registered, action.declared(), input, target)))?)
     }
 
     /// See [`Repo::call`].
     pub fn call<I: Dto, O: Dto>(&mut self, action: CollectionAction<T, I, O>, input: I) -> Result<O, Error> {
         let written =
-            self.execute(|registered| Ok(plan(registered, action.declared(), input, Write::many(UPDATE, []))))?;
+            self.execute(|_, registered| Ok(plan(registered, action.declared(), input, Write::many(UPDATE, []))))?;
         from_slots(O::description(), written.output)
     }
 }

@@ -8,19 +8,21 @@ use resource_core::value::size;
 
 use super::finding::{ROWS_PER_BATCH, uncounted};
 use super::{Query, Repo, TransactionRepo, writes};
-use crate::pipeline::{Editor, Listing, Plan, Position, RegisteredResource, SharedEditor, Transaction};
+use crate::pipeline::{Editor, Listing, Plan, Position, Reader, RegisteredResource, SharedEditor};
 
-impl Transaction<'_> {
-    fn every_row<T: Resource>(&mut self, registered: &RegisteredResource, listing: Listing) -> Result<Vec<T>, Error> {
-        let (mut listing, mut all) = (uncounted(listing, ROWS_PER_BATCH), Vec::new());
-        let mut budget = self.context.registry.limits.loading();
-        loop {
-            let page = self.list(registered, &listing)?;
-            budget.spend(size::of_rows(&page.items))?;
-            page.items.into_iter().try_for_each(|record| from_record(record).map(|row| all.push(row)))?;
-            let Some(next) = page.next else { return Ok(all) };
-            listing.position = Position::Cursor(next);
-        }
+fn every_row<T: Resource>(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    listing: Listing,
+) -> Result<Vec<T>, Error> {
+    let (mut listing, mut all) = (uncounted(listing, ROWS_PER_BATCH), Vec::new());
+    let mut budget = reader.policy.registry.limits.loading();
+    loop {
+        let page = reader.list(registered, &listing)?;
+        budget.spend(size::of_rows(&page.items))?;
+        page.items.into_iter().try_for_each(|record| from_record(record).map(|row| all.push(row)))?;
+        let Some(next) = page.next else { return Ok(all) };
+        listing.position = Position::Cursor(next);
     }
 }
 
@@ -36,7 +38,7 @@ assert_eq!(books.all(Book::fields().pages.gte(400)).await?.len(), 1);
     pub async fn all(&self, query: impl Into<Query<T>>) -> Result<Vec<T>, Error> {
         let listing = query.into().listing;
         self.context
-            .read(self.registered()?, move |reader, registered| reader.every_row(registered, listing.clone()))
+            .read(self.registered()?, move |reader, registered| every_row(reader, registered, listing.clone()))
             .await
     }
 
@@ -75,7 +77,7 @@ assert_eq!(books.delete_where(Book::fields().pages.gte(400)).await?, 1);
 impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::all`]. It does not lock the rows.
     pub fn all(&mut self, query: impl Into<Query<T>>) -> Result<Vec<T>, Error> {
-        self.run(|transaction, registered| transaction.every_row(registered, query.into().listing))
+        self.run(|reader, registered| every_row(reader, registered, query.into().listing))
     }
 
     /// See [`Repo::update_where`].
@@ -85,11 +87,11 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         change: impl FnMut(&mut T) -> Result<(), Error>,
     ) -> Result<u64, Error> {
         let editor: &Editor<'_> = &writes::editor(change);
-        Ok(self.execute(|registered| Ok(Plan::matching(registered, condition.filter, Some(editor))))?.matched)
+        Ok(self.execute(|_, registered| Ok(Plan::matching(registered, condition.filter, Some(editor))))?.matched)
     }
 
     /// See [`Repo::delete_where`].
     pub fn delete_where(&mut self, condition: Condition<T>) -> Result<u64, Error> {
-        Ok(self.execute(|registered| Ok(Plan::matching(registered, condition.filter, None)))?.matched)
+        Ok(self.execute(|_, registered| Ok(Plan::matching(registered, condition.filter, None)))?.matched)
     }
 }

@@ -6,7 +6,7 @@ use resource_core::model::{Column, Condition, Filter, Resource, from_record};
 use resource_core::value::{FieldType, FieldValue, IntoField, Value};
 
 use super::{Query, Repo, TransactionRepo};
-use crate::pipeline::{Listing, Position, RegisteredResource, Transaction};
+use crate::pipeline::{Listing, Position, Reader, RegisteredResource};
 
 pub(super) const ROWS_PER_BATCH: u32 = 500;
 
@@ -15,33 +15,35 @@ pub(super) fn uncounted(listing: Listing, size: u32) -> Listing {
     Listing { size: Some(size), count: Some(false), is_export: true, ..listing }
 }
 
-impl Transaction<'_> {
-    fn only<T: Resource>(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<Option<T>, Error> {
-        let mut page = self.list(registered, &uncounted(Listing { filter, ..Listing::default() }, 2))?;
-        if page.items.len() > 1 {
-            let detail = format!("several rows of `{}` match, where one was expected", registered.description.path);
-            return Err(Error::conflict(detail).with_code("several"));
-        }
-        page.items.pop().map(from_record).transpose()
+fn only_row<T: Resource>(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    filter: Filter,
+) -> Result<Option<T>, Error> {
+    let mut page = reader.list(registered, &uncounted(Listing { filter, ..Listing::default() }, 2))?;
+    if page.items.len() > 1 {
+        let detail = format!("several rows of `{}` match, where one was expected", registered.description.path);
+        return Err(Error::conflict(detail).with_code("several"));
     }
+    page.items.pop().map(from_record).transpose()
+}
 
-    fn any(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<bool, Error> {
-        let needed = Some(vec![false; registered.description.fields.len()]);
-        Ok(!self.list(registered, &uncounted(Listing { filter, needed, ..Listing::default() }, 1))?.items.is_empty())
-    }
+fn any_row(reader: &mut Reader<'_>, registered: &RegisteredResource, filter: Filter) -> Result<bool, Error> {
+    let needed = Some(vec![false; registered.description.fields.len()]);
+    Ok(!reader.list(registered, &uncounted(Listing { filter, needed, ..Listing::default() }, 1))?.items.is_empty())
+}
 
-    fn by_cleaned<T: Resource>(
-        &mut self,
-        registered: &RegisteredResource,
-        field: usize,
-        value: Value,
-    ) -> Result<Option<T>, Error> {
-        match self.context.registry.cleaned(registered, field, value) {
-            Ok(value) => self.only(registered, registered.collated(Filter::equals(field, value))),
-            // No row can have what its cleaners refuse.
-            Err(error) if error.kind().status() < 500 => Ok(None),
-            Err(error) => Err(error),
-        }
+fn by_cleaned<T: Resource>(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    field: usize,
+    value: Value,
+) -> Result<Option<T>, Error> {
+    match reader.policy.registry.cleaned(registered, field, value) {
+        Ok(value) => only_row(reader, registered, registered.collated(Filter::equals(field, value))),
+        // No row can have what its cleaners refuse.
+        Err(error) if error.kind().status() < 500 => Ok(None),
+        Err(error) => Err(error),
     }
 }
 
@@ -55,7 +57,7 @@ assert_eq!(book.map(|book| book.id), Some(1));
 "#)]
     pub async fn find_one(&self, condition: Condition<T>) -> Result<Option<T>, Error> {
         self.context
-            .read(self.registered()?, move |reader, registered| reader.only(registered, condition.filter.clone()))
+            .read(self.registered()?, move |reader, registered| only_row(reader, registered, condition.filter.clone()))
             .await
     }
 
@@ -72,7 +74,7 @@ assert!(books.lookup(Book::fields().title, " Emma ").await?.is_some());
     ) -> Result<Option<T>, Error> {
         let (field, value) = (field.position(), value.into_field().to_value());
         self.context
-            .read(self.registered()?, move |reader, registered| reader.by_cleaned(registered, field, value.clone()))
+            .read(self.registered()?, move |reader, registered| by_cleaned(reader, registered, field, value.clone()))
             .await
     }
 
@@ -83,7 +85,7 @@ assert!(!books.exists(Book::fields().title.contains("kim")).await?);
 "#)]
     pub async fn exists(&self, condition: Condition<T>) -> Result<bool, Error> {
         self.context
-            .read(self.registered()?, move |reader, registered| reader.any(registered, condition.filter.clone()))
+            .read(self.registered()?, move |reader, registered| any_row(reader, registered, condition.filter.clone()))
             .await
     }
 
@@ -92,7 +94,6 @@ assert!(!books.exists(Book::fields().title.contains("kim")).await?);
     /// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
     ///
     #[doc = example!(r#"
-use futures_util::TryStreamExt;
 
 let all: Vec<Book> = books.stream(Query::new()).try_collect().await?;
 assert_eq!(all.len(), 1);
@@ -114,7 +115,7 @@ assert_eq!(all.len(), 1);
 impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::find_one`]. Unlike [`Self::find`], it does not lock the row.
     pub fn find_one(&mut self, condition: Condition<T>) -> Result<Option<T>, Error> {
-        self.run(|transaction, registered| transaction.only(registered, condition.filter))
+        self.run(|reader, registered| only_row(reader, registered, condition.filter))
     }
 
     /// See [`Repo::lookup`]. It does not lock the row.
@@ -124,11 +125,11 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         value: impl IntoField<V::Plain>,
     ) -> Result<Option<T>, Error> {
         let value = value.into_field().to_value();
-        self.run(|transaction, registered| transaction.by_cleaned(registered, field.position(), value))
+        self.run(|reader, registered| by_cleaned(reader, registered, field.position(), value))
     }
 
     /// See [`Repo::exists`].
     pub fn exists(&mut self, condition: Condition<T>) -> Result<bool, Error> {
-        self.run(|transaction, registered| transaction.any(registered, condition.filter))
+        self.run(|reader, registered| any_row(reader, registered, condition.filter))
     }
 }

@@ -10,6 +10,7 @@ use resource_core::model::{Resource, from_slots};
 use resource_core::value::IntoField;
 
 use super::{Repo, writes};
+use crate::pipeline::history::{consumer_position, erase_history, maintain_history, move_consumer};
 use crate::pipeline::{FeedItem, FeedRequest, NameResolver, Operation, Subscription, USUAL_ITEMS};
 
 /// A change, as a [`Consumer`] gets it.
@@ -61,12 +62,12 @@ impl<T: Resource> Repo<T> {
     /// Erases the history of a row for good, whether or not the row still exists.
     pub async fn erase_history(&self, key: impl IntoField<T::Key>) -> Result<(), Error> {
         let (registered, key) = (Arc::clone(self.registered()?), writes::key::<T>(key));
-        self.transaction(move |transaction| transaction.erase_history(&registered, &key)).await
+        self.context.transact(Some(self.registered()?), move |writer| erase_history(writer, &registered, &key)).await
     }
 
     /// Removes the entries that are past the retention. Writes see to that too, about once a minute.
     pub async fn prune_history(&self) -> Result<(), Error> {
-        self.context.maintain_history(self.registered()?).await
+        maintain_history(&self.context, self.registered()?).await
     }
 }
 
@@ -104,13 +105,13 @@ impl<T: Resource> Consumer<T> {
 
     /// Stores that this change, and all before it, have been handled.
     pub async fn done(&self, event: &FeedEvent<T>) -> Result<(), Error> {
-        self.repo.context.move_consumer(self.repo.registered()?, &self.name, Some(event.position)).await
+        move_consumer(&self.repo.context, self.repo.registered()?, &self.name, Some(event.position)).await
     }
 
     /// Forgets its position, so that it starts again at the oldest entry kept.
     pub async fn reset(&mut self) -> Result<(), Error> {
         (self.subscription, self.unread) = (None, VecDeque::new());
-        self.repo.context.move_consumer(self.repo.registered()?, &self.name, None).await
+        move_consumer(&self.repo.context, self.repo.registered()?, &self.name, None).await
     }
 
     async fn subscription(&mut self) -> Result<&mut Subscription, Error> {
@@ -118,10 +119,14 @@ impl<T: Resource> Consumer<T> {
         let subscription = match self.subscription.take() {
             Some(subscription) => subscription,
             None => {
-                let projection =
-                    Arc::new(NameResolver { context, over_http: false }.projection(registered, [], [], false)?);
+                let projection = Arc::new(NameResolver { policy: &context.policy, over_http: false }.projection(
+                    registered,
+                    [],
+                    [],
+                    false,
+                )?);
                 let request = FeedRequest { projection, size: USUAL_ITEMS, is_typed: true };
-                Subscription::new(context.clone(), request, context.consumer_position(registered, &self.name).await?)
+                Subscription::new(context.clone(), request, consumer_position(context, registered, &self.name).await?)
             }
         };
         Ok(self.subscription.insert(subscription))

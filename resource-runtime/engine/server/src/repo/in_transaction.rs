@@ -13,8 +13,9 @@ use resource_sql::store::Lock;
 
 use super::{Query, Terms, Upserted, writes};
 use crate::Summary;
+use crate::pipeline::summary::summarize;
 use crate::pipeline::{
-    self, Deleted, Editor, Plan, RegisteredResource, Registry, Transaction, Write, Written, not_found,
+    self, Deleted, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Written, not_found,
 };
 
 impl<'a> Transaction<'a> {
@@ -67,27 +68,24 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
 
     /// See [`Repo::list`](crate::Repo::list).
     pub fn list(&mut self, query: impl Into<Query<T>>) -> Result<Page<T>, Error> {
-        self.run(|transaction, registered| query.into().page_in(transaction, registered))?.map(from_record).transpose()
+        self.run(|reader, registered| query.into().page_in(reader, registered))?.map(from_record).transpose()
     }
 
     /// Every row that `relation` leads to from `row`, as far as the caller can see them, in their own order.
     pub fn related<U: Resource>(&mut self, relation: ToMany<T, U>, row: &T) -> Result<Vec<U>, Error> {
-        let found = self.run(|transaction, registered| {
-            transaction.related_rows(registered, relation.member_position(), to_record(row))
-        })?;
+        let found =
+            self.run(|reader, registered| reader.related_rows(registered, relation.member_position(), to_record(row)))?;
         found.into_iter().map(from_record).collect()
     }
 
     /// See [`Repo::count`](crate::Repo::count).
     pub fn count(&mut self, condition: Condition<T>) -> Result<u64, Error> {
-        self.run(|transaction, registered| transaction.count(registered, condition.filter))
+        self.run(|reader, registered| reader.count(registered, condition.filter))
     }
 
     /// See [`Repo::aggregate`](crate::Repo::aggregate).
     pub fn aggregate<S: Terms<T>>(&mut self, summary: Summary<T, S>) -> Result<Page<S::Output>, Error> {
-        self.run(|transaction, registered| transaction.summarize(registered, &summary.request?))?
-            .map(S::read)
-            .transpose()
+        self.run(|reader, registered| summarize(reader, registered, &summary.request?))?.map(S::read).transpose()
     }
 
     /// See [`Repo::create`](crate::Repo::create).
@@ -113,7 +111,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     ) -> Result<T, Error> {
         let mut change = Some(change);
         let editor = writes::editor(|row| change.take().map_or(Ok(()), |change| change(row)));
-        writes::one(self.execute(|registered| Ok(Plan::edited(registered, writes::key::<T>(key), &editor, false)))?)
+        writes::one(self.execute(|_, registered| Ok(Plan::edited(registered, writes::key::<T>(key), &editor, false)))?)
     }
 
     /// See [`Repo::delete`](crate::Repo::delete).
@@ -152,32 +150,34 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     }
 
     fn lock(&mut self, key: &[Value]) -> Result<Option<Record>, Error> {
-        self.run(|transaction, registered| {
-            transaction.find(registered, (registered.description.key, key), Deleted::Hide, Lock::Update)
+        self.run(|reader, registered| {
+            reader.find(registered, (registered.description.key, key), Deleted::Hide, Lock::Update)
         })
     }
 
     fn write(&mut self, write: Write) -> Result<Written, Error> {
-        self.execute(|registered| Ok(Plan::rows(registered, write)))
+        self.execute(|_, registered| Ok(Plan::rows(registered, write)))
     }
 
     pub(super) fn execute<'e>(
         &mut self,
-        plan: impl FnOnce(&Arc<RegisteredResource>) -> Result<Plan<&'e Editor<'e>>, Error>,
+        plan: impl FnOnce(&Registry, &Arc<RegisteredResource>) -> Result<Plan<&'e Editor<'e>>, Error>,
     ) -> Result<Written, Error> {
-        self.run(|transaction, registered| pipeline::write_within(transaction, plan(registered)?))
-    }
-
-    pub(super) fn registry(&self) -> Arc<Registry> {
-        Arc::clone(&self.transaction.context.registry)
+        let writer = self.transaction.writer()?;
+        let policy = writer.policy.acting_as(&self.caller);
+        pipeline::write_within(
+            &mut writer.under(&policy),
+            plan(&policy.registry, policy.registered(T::description())?)?,
+        )
     }
 
     pub(super) fn run<R>(
         &mut self,
-        work: impl FnOnce(&mut Transaction<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
+        work: impl FnOnce(&mut Reader<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
     ) -> Result<R, Error> {
-        let registered = Arc::clone(self.transaction.context.registry.registered(T::description())?);
-        self.transaction.acting_as(&self.caller, |transaction| work(transaction, &registered))
+        let writer = self.transaction.writer()?;
+        let policy = writer.policy.acting_as(&self.caller);
+        work(&mut writer.reader.under(&policy), policy.registered(T::description())?)
     }
 }
 

@@ -31,7 +31,7 @@ impl<T: Resource> Repo<T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        self.run(plan(&self.context.registry, (relation, Edit::Add), key, other)?).await.map(drop)
+        self.run(plan(&self.context.policy.registry, (relation, Edit::Add), key, other)?).await.map(drop)
     }
 
     /// Removes the link between two rows, if there is one.
@@ -44,7 +44,7 @@ impl<T: Resource> Repo<T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        self.run(plan(&self.context.registry, (relation, Edit::Remove), key, other)?).await.map(drop)
+        self.run(plan(&self.context.policy.registry, (relation, Edit::Remove), key, other)?).await.map(drop)
     }
 }
 
@@ -57,8 +57,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        let plan = plan(&self.registry(), (relation, Edit::Add), key, other);
-        self.execute(|_| plan).map(drop)
+        self.execute(|registry, _| plan(registry, (relation, Edit::Add), key, other)).map(drop)
     }
 
     /// See [`Repo::unlink`].
@@ -68,7 +67,6 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         key: impl IntoField<T::Key>,
         other: impl IntoField<U::Key>,
     ) -> Result<(), Error> {
-        let plan = plan(&self.registry(), (relation, Edit::Remove), key, other);
-        self.execute(|_| plan).map(drop)
+        self.execute(|registry, _| plan(registry, (relation, Edit::Remove), key, other)).map(drop)
     }
 }

@@ -21,8 +21,9 @@ use resource_core::model::{Condition, Record, Resource, from_record, from_slots,
 use resource_core::page::Page;
 use resource_core::value::IntoField;
 
+use crate::pipeline::summary::summarize;
 use crate::pipeline::{
-    self, Context, Deleted, NameResolver, Plan, RegisteredResource, Transaction, Write, Written, not_found,
+    self, Context, Deleted, NameResolver, Plan, RegisteredResource, Transaction, Viewer, Write, Written, not_found,
 };
 
 pub use history::{Consumer, FeedEvent};
@@ -75,7 +76,7 @@ impl<T: Resource> Repo<T> {
 
     /// On whose behalf it acts.
     pub fn caller(&self) -> &Caller {
-        &self.context.caller
+        &self.context.policy.caller
     }
 
     /// The same repository, acting as somebody else.
@@ -87,7 +88,7 @@ assert!(ann.caller().has_role("editor"));
     #[must_use]
     pub fn acting_as(&self, caller: impl Into<Caller>) -> Self {
         let mut context = self.context.clone();
-        context.caller = caller.into();
+        context.policy.caller = caller.into();
         Self::new(context)
     }
 
@@ -157,7 +158,7 @@ assert_eq!(books.count(Condition::all()).await?, 1);
         let request = summary.request?;
         let page = self
             .context
-            .read(self.registered()?, move |reader, registered| reader.summarize(registered, &request))
+            .read(self.registered()?, move |reader, registered| summarize(reader, registered, &request))
             .await?;
         page.map(S::read).transpose()
     }
@@ -176,9 +177,13 @@ assert_eq!(view.title, "Emma");
     /// Like [`Self::view`] for each row, with one query for each relation.
     pub async fn views(&self, rows: &[T], include: &[&str]) -> Result<Vec<T::View>, Error> {
         let (context, registered) = (&self.context, self.registered()?);
-        context.authorize(T::description(), resource_core::model::Verb::Read)?;
-        let projection =
-            NameResolver { context, over_http: false }.projection(registered, [], include.iter().copied(), false)?;
+        context.policy.authorize(T::description(), resource_core::model::Verb::Read)?;
+        let projection = NameResolver { policy: &context.policy, over_http: false }.projection(
+            registered,
+            [],
+            include.iter().copied(),
+            false,
+        )?;
         let (plan, records) = (projection.plan(), rows.iter().map(to_record).collect::<Vec<Record>>());
         let loaded = match (plan.is_empty(), records.clone()) {
             (true, _) => Default::default(),
@@ -188,7 +193,7 @@ assert_eq!(view.title, "Emma");
                     .await?
             }
         };
-        let mut viewer = context.viewer();
+        let mut viewer = Viewer::new(&context.policy);
         records
             .into_iter()
             .map(|record| from_slots(T::description(), viewer.view(&projection, &loaded, record)?))
@@ -313,16 +318,16 @@ books
     .await?;
 assert_eq!(books.get(2).await?.pages, 480);
 "#)]
-    pub async fn transaction<R, F>(&self, work: F) -> Result<R, Error>
+    pub async fn transaction<R, F>(&self, mut work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Transaction<'_>) -> Result<R, Error> + Send + 'static,
     {
-        self.context.transact(Some(self.registered()?), work).await
+        self.context.transact(Some(self.registered()?), move |writer| work(&mut writer.transaction())).await
     }
 
     fn registered(&self) -> Result<&Arc<RegisteredResource>, Error> {
-        self.context.registry.registered(T::description())
+        self.context.policy.registry.registered(T::description())
     }
 
     async fn write(&self, write: Write) -> Result<Written, Error> {

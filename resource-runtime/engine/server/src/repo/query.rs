@@ -7,7 +7,7 @@ use resource_core::error::Error;
 use resource_core::model::{Condition, Record, Sort};
 use resource_core::page::Page;
 
-use crate::pipeline::{Deleted, Listing, Position, RegisteredResource, Transaction};
+use crate::pipeline::{Deleted, Listing, Position, Reader, RegisteredResource};
 
 /// What [`Repo::list`](crate::Repo::list) should find. By default: the first page of all rows, in
 /// the resource's own order.
@@ -37,10 +37,10 @@ impl<T> Query<T> {
 
     pub(super) fn page_in(
         &self,
-        transaction: &mut Transaction<'_>,
+        reader: &mut Reader<'_>,
         registered: &RegisteredResource,
     ) -> Result<Page<Record>, Error> {
-        let page = transaction.list(registered, &self.listing)?;
+        let page = reader.list(registered, &self.listing)?;
         if self.is_bare && self.listing.size.is_none() && page.next.is_some() {
             let (resource, rows) = (registered.description.name, page.items.len());
             tracing::warn!(target: "resource_runtime::repo", resource, rows, "`list` gave only the first page of a condition's rows; use `all` for every row, or a `Query` with a `size`");

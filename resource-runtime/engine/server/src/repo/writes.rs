@@ -7,7 +7,7 @@ use resource_core::model::input::InputRow;
 use resource_core::model::{Input, Record, Resource, from_written, given_slots, to_record};
 use resource_core::value::{IntoField, Value};
 
-use crate::pipeline::{Action, Item, Preconditions, Transaction, Write, Written};
+use crate::pipeline::{Action, Item, Preconditions, Reader, Write, Written};
 
 /// The key of the resource that a body is for.
 type KeyOf<I> = <<I as Input>::Resource as Resource>::Key;
@@ -58,7 +58,7 @@ pub(super) fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
 /// Gives `change` each row that is locked, and makes an item of what it leaves.
 pub(super) fn editor<T: Resource>(
     change: impl FnMut(&mut T) -> Result<(), Error>,
-) -> impl Fn(&mut Transaction<'_>, Record) -> Result<Item, Error> {
+) -> impl Fn(&mut Reader<'_>, Record) -> Result<Item, Error> {
     let change = Mutex::new(change);
     move |_, stored| {
         let (description, mut row) = (T::description(), from_written::<T>(stored)?);

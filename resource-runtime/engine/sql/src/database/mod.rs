@@ -10,7 +10,7 @@ mod features;
 mod group_commit;
 mod job;
 mod monitor;
-mod mutex;
+pub mod mutex;
 mod pool;
 mod pooler;
 mod prepared;
@@ -28,17 +28,17 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use pool::Pool;
+use replicas::Replicas;
+use resource_core::error::{Error, SetupError};
+use settings::Settings;
+
 pub use connection::Connection;
 
 pub use dialect::Dialect;
 pub use job::JobKind;
 pub use session::Session;
 pub use slot::may_have_committed;
-
-use pool::Pool;
-use replicas::Replicas;
-use resource_core::error::{Error, SetupError};
-use settings::Settings;
 
 /// An open database. Clones share its connections.
 ///

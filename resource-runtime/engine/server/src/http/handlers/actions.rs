@@ -16,6 +16,7 @@ use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
+use crate::pipeline::write::allowed_actions;
 use crate::pipeline::{Action, Item, Plan, Write};
 
 const UPDATE: Action = Action::Update(Mode::Patch);
@@ -31,7 +32,7 @@ pub(super) async fn one(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let (description, preconditions) = (call.description(), etag::of_write(call.request)?);
-    call.context.authorize_action(description, action)?;
+    call.context.policy.authorize_action(description, action)?;
     let body = Body::read_or_empty(call.request, payload, call.limits().body_bytes).await?;
     let input = (input(call, action, body.json(call.limits().json_depth)?), "");
     let Some(output) = action.output.map(|output| output()) else {
@@ -53,7 +54,7 @@ pub(super) async fn many(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let (description, limits) = (call.description(), call.limits());
-    call.context.authorize_action(description, action)?;
+    call.context.policy.authorize_action(description, action)?;
     let (projection, preconditions) = (call.answer_projection(parameters)?, etag::of_many(call.request)?);
     let body = Body::read(call.request, payload, &[JSON], limits.bulk_bytes).await?;
     let (mut keys, mut given, mut stray) = (None, None, None);
@@ -89,6 +90,6 @@ pub(super) async fn allowed(
 ) -> Result<Reply, Error> {
     parameters.finish()?;
     let names =
-        call.context.read(call.registered, move |reader, registered| reader.allowed_actions(registered, &key)).await?;
+        call.context.read(call.registered, move |reader, registered| allowed_actions(reader, registered, &key)).await?;
     Ok(Reply::new(serde_json::json!({"items": names}).to_string().into_bytes()))
 }

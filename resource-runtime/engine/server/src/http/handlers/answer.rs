@@ -11,7 +11,8 @@ use super::ResourceRequest;
 use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
 use crate::http::{etag, idempotency, path};
-use crate::pipeline::{self, Action, Answer, Context, JsonWriter, Plan, Projection, Write, Written};
+use crate::pipeline::idempotency::write_once;
+use crate::pipeline::{self, Action, Answer, Context, JsonWriter, Plan, Policy, Projection, Viewer, Write, Written};
 
 /// What is said of the rows that were written.
 pub(crate) enum AnswerForm {
@@ -42,11 +43,11 @@ impl AnswerForm {
         }
     }
 
-    fn render(&self, context: &Context, written: &Written) -> Result<Answer, Error> {
-        let mut writer = JsonWriter::new(context.unlimited_viewer());
+    fn render(&self, policy: &Policy, written: &Written) -> Result<Answer, Error> {
+        let mut writer = JsonWriter::new(Viewer::unlimited(policy));
         let (projection, base) = match self {
             Self::Empty => return Ok(Answer { status: 204, ..Answer::default() }),
-            Self::Output(output) => return render_output(context, output, &written.output),
+            Self::Output(output) => return render_output(policy, output, &written.output),
             Self::Row(projection) => (projection, None),
             Self::Created(projection, base) => (projection, Some(base)),
             Self::Rows(projection, action) => {
@@ -76,8 +77,8 @@ impl AnswerForm {
     }
 }
 
-fn render_output(context: &Context, output: &Description, slots: &Slots) -> Result<Answer, Error> {
-    let shown = output.fields.iter().zip(slots).filter(|(field, _)| field.is_readable() && context.passes(field.read));
+fn render_output(policy: &Policy, output: &Description, slots: &Slots) -> Result<Answer, Error> {
+    let shown = output.fields.iter().zip(slots).filter(|(field, _)| field.is_readable() && policy.passes(field.read));
     let members = shown.filter_map(|(field, slot)| Some((field.wire, field.on_the_wire(slot.as_ref()?))));
     let mut body = Vec::new();
     serde::Serializer::collect_map(&mut serde_json::Serializer::new(&mut body), members).map_err(Error::internal)?;
@@ -100,9 +101,9 @@ impl ResourceRequest<'_> {
     /// Answers with what the plan writes, which is done once for each idempotency key.
     pub(crate) async fn write(&self, form: AnswerForm, plan: Plan) -> Result<HttpResponse, Error> {
         let plan = plan.answering(form.projection().cloned());
-        let render = move |context: &Context, written: &Written| form.render(context, written);
+        let render = move |policy: &Policy, written: &Written| form.render(policy, written);
         let write = async |context: Context| pipeline::write(&context, plan).await;
-        response(self.context.once((self.registered, idempotency::of(self.request)), render, write).await?)
+        response(write_once(&self.context, (self.registered, idempotency::of(self.request)), render, write).await?)
     }
 
     /// Answers a request whose key has been used, without a look at any row or rule.

@@ -45,8 +45,9 @@ pub(super) async fn upsert(
 pub(crate) fn matched_on(call: &ResourceRequest<'_>, names: &str) -> Result<&'static [usize], Error> {
     let description = call.description();
     let choices = || {
-        description
-            .upsert_choices(|field| call.context.can_read(description, field) && call.context.passes(field.write))
+        description.upsert_choices(|field| {
+            call.context.policy.can_read(description, field) && call.context.policy.passes(field.write)
+        })
     };
     let found = description.unique_set(&names.split(',').map(str::trim).collect::<Vec<_>>(), |field| field.wire);
     found.filter(|found| choices().any(|(set, _)| set == *found)).ok_or_else(|| {

@@ -14,9 +14,8 @@ use crate::http::cache::Cache;
 use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON};
-use crate::pipeline::{
-    Deleted, LoadPlan, Loaded, ParentRow, Plan, Projection, RegisteredResource, Transaction, not_found,
-};
+use crate::pipeline::write::find_parent;
+use crate::pipeline::{Deleted, LoadPlan, Loaded, ParentRow, Plan, Projection, Reader, RegisteredResource, not_found};
 
 const MOST_TRIES: u32 = 8;
 
@@ -29,7 +28,7 @@ pub(super) async fn handle(
 ) -> Result<HttpResponse, Error> {
     let (mut target, owner) = (nested::to_target(call, &parent)?, call.description());
     let hop = parent.relation.hops(owner).0;
-    call.context.authorize(
+    call.context.policy.authorize(
         hop.to,
         match route {
             ChildRoute::Get => Verb::Read,
@@ -37,7 +36,7 @@ pub(super) async fn handle(
             ChildRoute::Delete => Verb::Delete,
         },
     )?;
-    call.context.authorize_relation(owner, parent.relation)?;
+    call.context.policy.authorize_relation(owner, parent.relation)?;
     match route {
         ChildRoute::Get => {
             let projection = target.projection(&mut parameters, false)?;
@@ -83,8 +82,8 @@ impl FoundChild {
 async fn find(target: &ResourceRequest<'_>, parent: &ParentRow, plan: LoadPlan) -> Result<Option<FoundChild>, Error> {
     let (parent, owner) = (parent.clone(), parent.registered.description);
     let hop = parent.relation.hops(owner).0;
-    let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
-        let own = reader.find_parent(&parent, Lock::None)?;
+    let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
+        let own = find_parent(reader, &parent, Lock::None)?;
         let Some(values) = values_at(&own, hop.from) else { return Ok(None) };
         let found = reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)?;
         Ok(found.map(|(loaded, row)| FoundChild { parent_key: owner.key_of(&own), loaded, row }))
@@ -132,6 +131,6 @@ async fn create(
         return Err(not_found(target.description()));
     }
     let parent = ParentRow { lacks_child: true, ..parent };
-    let plan = Plan::related(&target.context.registry, parent, Edit::Add, write::creation(target, body)?)?;
+    let plan = Plan::related(&target.context.policy.registry, parent, Edit::Add, write::creation(target, body)?)?;
     target.write(target.as_created(projection), plan).await
 }

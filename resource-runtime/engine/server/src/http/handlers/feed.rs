@@ -18,8 +18,9 @@ use super::history::{moment, operation_name};
 use crate::http::parse::Parameters;
 use crate::http::respond::Reply;
 use crate::http::{Mount, auth};
+use crate::pipeline::history::{feed_scope, present_position, read_feed};
 use crate::pipeline::{
-    Context, FeedItem, FeedPage, FeedRequest, JsonWriter, MOST_ITEMS, Projection, Subscription, USUAL_ITEMS,
+    Context, FeedItem, FeedPage, FeedRequest, JsonWriter, MOST_ITEMS, Projection, Subscription, USUAL_ITEMS, Viewer,
 };
 
 const EVENT_STREAM: &str = "text/event-stream";
@@ -34,7 +35,7 @@ const LONGEST_STREAM: Duration = Duration::from_secs(600);
 
 pub(super) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameters) -> Result<HttpResponse, Error> {
     let (context, history, headers) = (&call.context, call.registered.history()?, call.request.headers());
-    context.feed_scope(call.registered)?;
+    feed_scope(&context.policy, call.registered)?;
     let projection = Arc::new(call.projection(&mut parameters, true)?);
     let size = parameters.take_as("size", &format!("1 to {MOST_ITEMS}"), |size| {
         size.parse().ok().filter(|size| (1..=MOST_ITEMS).contains(size))
@@ -52,7 +53,7 @@ pub(super) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameter
         .filter(|id| is_stream && !id.is_empty())
         .map(|id| String::from_utf8_lossy(id.as_bytes()));
     let (position, is_now) = match resumed.as_deref().or(after.as_deref()) {
-        Some("now") => (Some(context.present_position(call.registered).await?), true),
+        Some("now") => (Some(present_position(context, call.registered).await?), true),
         cursor => (cursor.map(|cursor| history.position_of(cursor)).transpose()?, false),
     };
     let mut response = if is_stream && call.request.method() == Method::GET {
@@ -60,7 +61,7 @@ pub(super) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameter
     } else {
         let page = match position.filter(|_| is_now) {
             Some(next) => FeedPage { items: Vec::new(), next, has_more: false },
-            None => context.feed(&request, position).await?,
+            None => read_feed(context, &request, position).await?,
         };
         let items =
             page.items.iter().map(|item| json(context, &request.projection, item)).collect::<Result<Vec<_>, _>>()?;
@@ -85,7 +86,7 @@ fn json(context: &Context, projection: &Projection, item: &FeedItem) -> Result<S
         .map(|(&field, value)| description.fields[field].on_the_wire(value))
         .collect();
     let key = if let [only] = &parts[..] { serde_json::to_string(only) } else { serde_json::to_string(&parts) };
-    let mut writer = JsonWriter::new(context.unlimited_viewer());
+    let mut writer = JsonWriter::new(Viewer::unlimited(&context.policy));
     let row = item.row.as_ref().map(|view| writer.view(projection, view).map(|()| writer.finish())).transpose()?;
     let (key, row) = (key.map_err(Error::internal)?, row.as_deref().map_or("null".into(), String::from_utf8_lossy));
     Ok(format!(
@@ -128,7 +129,7 @@ async fn events(
         sent: now,
     };
     if call.request.peer_addr().is_some() {
-        call.context.registry.stopping.listen();
+        call.context.policy.registry.stopping.listen();
     }
     let first = stream::iter([events.text(&first)?]);
     let rest = stream::unfold(Some(events), async |events| {
@@ -175,7 +176,7 @@ impl EventStream {
             && tokio::time::Instant::now() < deadline
         {
             let woken = {
-                let (stop, news) = (pin!(self.context.registry.stopping.wait()), pin!(self.subscription.wait()));
+                let (stop, news) = (pin!(self.context.policy.registry.stopping.wait()), pin!(self.subscription.wait()));
                 match tokio::time::timeout_at(deadline, select(stop, news)).await {
                     Ok(Either::Left(_)) => return Ok(None),
                     Ok(Either::Right((woken, _))) => woken,
@@ -196,6 +197,6 @@ impl EventStream {
         let mount = self.request.app_data::<Mount>().ok_or_else(resource_core::actix::outside_an_api)?;
         auth::forget_caller(&self.request);
         self.checked = Instant::now();
-        Ok(mount.http_api.context(&self.request).await?.caller == self.context.caller)
+        Ok(mount.http_api.context(&self.request).await?.policy.caller == self.context.policy.caller)
     }
 }

@@ -11,7 +11,8 @@ use super::ResourceRequest;
 use crate::http::etag;
 use crate::http::parse::{Parameters, listing};
 use crate::http::respond::Reply;
-use crate::pipeline::{HistoryItem, JsonWriter, Operation, Projection, RegisteredResource, Transaction};
+use crate::pipeline::history::{erase_history, row_as_of, row_history};
+use crate::pipeline::{HistoryItem, JsonWriter, Operation, Projection, Reader, RegisteredResource, Viewer};
 
 pub(super) fn operation_name(operation: Operation) -> &'static str {
     match operation {
@@ -69,8 +70,7 @@ pub(super) async fn list(
     let (description, listing) = (call.description(), listing::paging(&mut parameters, call.description())?);
     parameters.finish()?;
     let projection = call.projection(&mut Parameters::parse("")?, false)?;
-    let read =
-        move |reader: &mut Transaction<'_>, _: &RegisteredResource| reader.row_history(&projection, &key, &listing);
+    let read = move |reader: &mut Reader<'_>, _: &RegisteredResource| row_history(reader, &projection, &key, &listing);
     let page = call.context.read(call.registered, read).await?;
     serde_json::to_vec(&page.map(|item| ShownEntry(description, item))).map(Reply::new).map_err(Error::internal)
 }
@@ -84,8 +84,8 @@ pub(super) async fn as_of(
 ) -> Result<Reply, Error> {
     let projection = std::sync::Arc::new(projection);
     let own = std::sync::Arc::clone(&projection);
-    let view = call.context.read(call.registered, move |reader, _| reader.row_as_of(&own, &key, entry)).await?;
-    let mut writer = JsonWriter::new(call.context.viewer());
+    let view = call.context.read(call.registered, move |reader, _| row_as_of(reader, &own, &key, entry)).await?;
+    let mut writer = JsonWriter::new(Viewer::new(&call.context.policy));
     writer.view(&projection, &view).map(|()| Reply::new(writer.finish()))
 }
 
@@ -96,8 +96,6 @@ pub(super) async fn erase(
 ) -> Result<HttpResponse, Error> {
     parameters.finish().and_then(|()| etag::of_write(call.request)?.check_collection())?;
     let registered = call.registered.clone();
-    call.context
-        .transact(Some(call.registered), move |transaction| transaction.erase_history(&registered, &key))
-        .await?;
+    call.context.transact(Some(call.registered), move |writer| erase_history(writer, &registered, &key)).await?;
     Ok(HttpResponse::NoContent().finish())
 }

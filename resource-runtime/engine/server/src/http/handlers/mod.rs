@@ -26,7 +26,7 @@ use super::etag;
 use super::parse::{Parameters, listing};
 use super::respond::Reply;
 use crate::limits::Limits;
-use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource};
+use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource, Viewer};
 
 /// A request that has found its resource and its caller.
 pub(crate) struct ResourceRequest<'a> {
@@ -46,7 +46,7 @@ pub(super) async fn handle(
     mut key: Vec<Value>,
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
-    endpoint.verbs().iter().try_for_each(|&verb| call.context.authorize(call.description(), verb))?;
+    endpoint.verbs().iter().try_for_each(|&verb| call.context.policy.authorize(call.description(), verb))?;
     let parameters = Parameters::parse(call.request.query_string())?;
     // The large futures are boxed, or every read would be as large, and be copied on its way.
     match endpoint {
@@ -99,11 +99,11 @@ impl ResourceRequest<'_> {
     }
 
     fn limits(&self) -> &Limits {
-        &self.context.registry.limits
+        &self.context.policy.registry.limits
     }
 
     pub(super) fn names(&self) -> NameResolver<'_> {
-        NameResolver { context: &self.context, over_http: true }
+        NameResolver { policy: &self.context.policy, over_http: true }
     }
 
     pub(super) fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
@@ -121,7 +121,7 @@ impl ResourceRequest<'_> {
     }
 
     fn row_reply(&self, projection: &Projection, loaded: &Loaded, record: &Record) -> Result<Reply, Error> {
-        let mut writer = JsonWriter::new(self.context.viewer());
+        let mut writer = JsonWriter::new(Viewer::new(&self.context.policy));
         writer.record(projection, loaded, record)?;
         Ok(Reply::of_row(writer.finish(), self.version_of(record)))
     }
@@ -136,7 +136,7 @@ impl ResourceRequest<'_> {
             None => read.await?,
             Some(seconds) => {
                 let target = self.request.uri().path_and_query().map(ToString::to_string).unwrap_or_default();
-                let key = Key { resource: self.description().path, target, caller: self.context.caller.clone() };
+                let key = Key { resource: self.description().path, target, caller: self.context.policy.caller.clone() };
                 let now = Moment { at: Instant::now(), generation: self.registered.generation() };
                 match cache.get(&key, now, Duration::from_secs(seconds.into())).filter(|_| self.context.may_lag) {
                     Some(reply) => reply,

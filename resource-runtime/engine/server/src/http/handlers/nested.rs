@@ -24,7 +24,7 @@ pub(crate) fn parent(
 
 /// The same request, as one to the relation's target.
 pub(super) fn to_target<'a>(call: &'a ResourceRequest<'_>, parent: &ParentRow) -> Result<ResourceRequest<'a>, Error> {
-    let registered = call.context.registry.registered((parent.relation.target)())?;
+    let registered = call.context.policy.registry.registered((parent.relation.target)())?;
     Ok(ResourceRequest {
         context: call.context.clone(),
         registered,
@@ -41,8 +41,8 @@ pub(super) async fn list(
     (parent, endpoint): (ParentRow, Endpoint),
 ) -> Result<HttpResponse, Error> {
     let target = to_target(call, &parent)?;
-    call.context.authorize(target.description(), Verb::Read)?;
-    call.context.authorize_relation(call.description(), parent.relation)?;
+    call.context.policy.authorize(target.description(), Verb::Read)?;
+    call.context.policy.authorize_relation(call.description(), parent.relation)?;
     match endpoint {
         Endpoint::ChildSummary => target.cached(cache, super::summary::answer(&target, parameters, Some(parent))).await,
         _ => target.cached(cache, read::list(&target, parameters, Some(parent))).await,
@@ -56,7 +56,7 @@ pub(super) async fn edit(
     (edit, other_key): (Edit, Option<Value>),
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
-    call.context.authorize_edit(call.description(), parent.relation, edit)?;
+    call.context.policy.authorize_edit(call.description(), parent.relation, edit)?;
     let (owner, relation, target) = (call.description(), parent.relation, to_target(call, &parent)?);
     let (hop, far) = relation.hops(owner);
     // A set has no version of its own, and the parent's moves with it only if it is inline.
@@ -69,7 +69,7 @@ pub(super) async fn edit(
         let write = far
             .zip(other_key)
             .map_or_else(|| Write::many(Action::Create, []), |(far, key)| Write::link((hop, far), key));
-        return call.write(AnswerForm::Empty, Plan::related(&call.context.registry, parent, edit, write)?).await;
+        return call.write(AnswerForm::Empty, Plan::related(&call.context.policy.registry, parent, edit, write)?).await;
     }
     let projection = target.answer_projection(parameters)?;
     let mut allowance = call.allowance();
@@ -92,5 +92,5 @@ pub(super) async fn edit(
         Edit::Add => target.as_created(projection),
         _ => AnswerForm::Rows(projection, Action::Update(Mode::Replace)),
     };
-    call.write(form, Plan::related(&call.context.registry, parent, edit, write)?).await
+    call.write(form, Plan::related(&call.context.policy.registry, parent, edit, write)?).await
 }

@@ -10,8 +10,9 @@ use resource_sql::store::Lock;
 use super::ResourceRequest;
 use crate::http::parse::{Parameters, bad_query, condition, listing};
 use crate::http::respond::Reply;
+use crate::pipeline::write::find_parent;
 use crate::pipeline::{
-    Deleted, JsonWriter, Listing, LoadPlan, Loaded, ParentRow, RegisteredResource, Transaction, not_found,
+    Deleted, JsonWriter, Listing, LoadPlan, Loaded, ParentRow, Reader, RegisteredResource, Viewer, not_found,
 };
 
 pub(super) async fn list(
@@ -24,14 +25,15 @@ pub(super) async fn list(
     let plan = projection.plan();
     listing.needed = plan.needed(call.description());
     let context = call.context.for_listing(call.description(), &listing);
-    let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+    let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
         let Some(parent) = &parent else { return reader.list_and_load(registered, &listing, &plan) };
-        let filter = parent.condition(&reader.find_parent(parent, Lock::None)?, registered).and(listing.filter.clone());
+        let filter =
+            parent.condition(&find_parent(reader, parent, Lock::None)?, registered).and(listing.filter.clone());
         reader.list_and_load(registered, &Listing { filter, ..listing.clone() }, &plan)
     };
     let (loaded, mut page) = context.read(call.registered, read).await?;
     let records = std::mem::take(&mut page.items);
-    let writer = JsonWriter::new(call.context.viewer());
+    let writer = JsonWriter::new(Viewer::new(&call.context.policy));
     writer
         .envelope(&page.map(drop), &records, |writer, record| writer.record(&projection, &loaded, record))
         .map(Reply::new)
@@ -66,7 +68,7 @@ pub(super) async fn get(
 ) -> Result<Reply, Error> {
     let projection = call.projection(&mut parameters, false)?;
     let deleted = listing::deleted(&mut parameters, call.description())?;
-    if call.registered.history.is_some()
+    if call.description().history.is_some()
         && let Some(entry) = parameters.take_as("as_of", "the `id` of an entry of the history", |id| id.parse().ok())?
     {
         parameters.finish()?;
@@ -93,7 +95,7 @@ pub(super) async fn lookup(call: &ResourceRequest<'_>, mut parameters: Parameter
     let (Some(((index, field), written)), None) = (sought.next().transpose()?, sought.next().transpose()?) else {
         return Err(bad_query(format!("give exactly one of `{}`", names().collect::<Vec<_>>().join("`, `"))));
     };
-    let value = call.context.registry.cleaned(call.registered, index, condition::operand(field, &written)?)?;
+    let value = call.context.policy.registry.cleaned(call.registered, index, condition::operand(field, &written)?)?;
     let (loaded, record) = find(call, (vec![index], vec![value]), deleted, projection.plan()).await?;
     call.row_reply(&projection, &loaded, &record)
 }
@@ -104,7 +106,12 @@ pub(super) fn template(call: &ResourceRequest<'_>, parameters: Parameters) -> Re
     parameters.finish()?;
     let description = call.description();
     let view = description.members().map(|(index, field)| match field.default {
-        _ if !field.is_settable() || !call.context.passes(field.read) || !call.context.passes(field.write) => Ok(None),
+        _ if !field.is_settable()
+            || !call.context.policy.passes(field.read)
+            || !call.context.policy.passes(field.write) =>
+        {
+            Ok(None)
+        }
         DefaultValue::None
             if field.nullable && call.registered.table().is_some_and(|table| table.has_default(index)) =>
         {

@@ -8,7 +8,9 @@ use serde::{Serialize, Serializer};
 use super::ResourceRequest;
 use crate::http::parse::{Parameters, summary};
 use crate::http::respond::Reply;
-use crate::pipeline::{ParentRow, RegisteredResource, Transaction};
+use crate::pipeline::summary::summarize;
+use crate::pipeline::write::find_parent;
+use crate::pipeline::{ParentRow, Reader, RegisteredResource};
 
 /// One group, with the name and the form of each of its values.
 struct SummaryItem<'a>(&'a [(String, Field)], Record);
@@ -28,13 +30,13 @@ pub(super) async fn answer(
     let (request, labels) = summary::summary(parameters, call.names(), call.description())?;
     let outputs = request.terms.iter().filter_map(|term| term.output(call.description()));
     let members: Vec<_> = labels.into_iter().zip(outputs).collect();
-    let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+    let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
         let mut request = request.clone();
         if let Some(parent) = &parent {
             request.listing.filter =
-                parent.condition(&reader.find_parent(parent, Lock::None)?, registered).and(request.listing.filter);
+                parent.condition(&find_parent(reader, parent, Lock::None)?, registered).and(request.listing.filter);
         }
-        reader.summarize(registered, &request)
+        summarize(reader, registered, &request)
     };
     let page = call.context.read(call.registered, read).await?;
     let body = serde_json::to_vec(&page.map(|values| SummaryItem(&members, values))).map_err(Error::internal)?;

@@ -17,7 +17,7 @@ use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON, JSON_PATCH, MERGE_PATCH};
 use crate::http::parse::json_patch::JsonPatch;
-use crate::pipeline::{Action, Item, JsonWriter, Plan, Projection, SharedEditor, Transaction, Write};
+use crate::pipeline::{Action, Item, JsonWriter, Plan, Projection, Reader, SharedEditor, Viewer, Write};
 
 fn write_by_key(call: &ResourceRequest<'_>, action: Action, item: Item, key: Vec<Value>) -> Result<Write, Error> {
     let item = call.under.iter().fold(item, |item, (hop, values)| item.under(*hop, values));
@@ -84,7 +84,7 @@ fn json_patch(call: &ResourceRequest<'_>, patch: JsonPatch) -> Result<SharedEdit
     let (description, preconditions) = (call.description(), etag::of_write(call.request)?);
     let whole = call.names().projection(call.registered, [], patch.includes().iter().map(String::as_str), false)?;
     let (plan, under) = (whole.plan(), call.under.clone());
-    Ok(Arc::new(move |reader: &mut Transaction<'_>, row: Record| {
+    Ok(Arc::new(move |reader: &mut Reader<'_>, row: Record| {
         // First, since a patch that was made for another version would fail in a way that misleads.
         preconditions.check(description, &row)?;
         let loaded = reader.load(description, &plan, std::slice::from_ref(&row))?;
@@ -94,8 +94,8 @@ fn json_patch(call: &ResourceRequest<'_>, patch: JsonPatch) -> Result<SharedEdit
             let view: Box<RawValue> = serde_json::from_slice(&writer.finish()).map_err(Error::internal)?;
             json::tree(&view, Digits::Round).map_err(Error::internal)
         };
-        let unmasked = patch.has_moves().then(|| document(reader.context.unmasked_viewer())).transpose()?;
-        let item = Item::new(patch.resolve(&document(reader.context.unlimited_viewer())?, unmasked)?);
+        let unmasked = patch.has_moves().then(|| document(Viewer::unmasked(reader.policy))).transpose()?;
+        let item = Item::new(patch.resolve(&document(Viewer::unlimited(reader.policy))?, unmasked)?);
         let item = under.iter().fold(item, |item, (hop, values)| item.under(*hop, values));
         Ok(item.with_key(description, description.key_of(&row)).with_preconditions(preconditions.clone()).based_on(row))
     }))

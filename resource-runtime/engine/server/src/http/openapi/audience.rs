@@ -2,27 +2,27 @@
 
 use resource_core::model::{AccessRule, DeclaredAction, Description, Edit, Field, Hop, Relation, Verb};
 
-use crate::pipeline::Context;
+use crate::pipeline::Policy;
 
 /// The caller that a document is for, or `None` for everybody.
 #[derive(Clone, Copy)]
-pub(super) struct Audience<'a>(pub Option<&'a Context>);
+pub(super) struct Audience<'a>(pub Option<&'a Policy>);
 
 impl Audience<'_> {
     pub(super) fn may(self, resource: &Description, verbs: &[Verb]) -> bool {
-        self.0.is_none_or(|context| verbs.iter().all(|&verb| context.authorize(resource, verb).is_ok()))
+        self.0.is_none_or(|policy| verbs.iter().all(|&verb| policy.authorize(resource, verb).is_ok()))
     }
 
     pub(super) fn may_act(self, resource: &Description, action: &DeclaredAction) -> bool {
-        self.0.is_none_or(|context| context.authorize_action(resource, action).is_ok())
+        self.0.is_none_or(|policy| policy.authorize_action(resource, action).is_ok())
     }
 
     pub(super) fn passes(self, rule: Option<AccessRule>) -> bool {
-        self.0.is_none_or(|context| context.passes(rule))
+        self.0.is_none_or(|policy| policy.passes(rule))
     }
 
     pub(super) fn may_edit(self, owner: &Description, relation: &'static Relation, edit: Edit) -> bool {
-        self.0.is_none_or(|context| context.authorize_edit(owner, relation, edit).is_ok())
+        self.0.is_none_or(|policy| policy.authorize_edit(owner, relation, edit).is_ok())
     }
 
     /// Whether a create body may hold rows of the relation.
@@ -31,16 +31,16 @@ impl Audience<'_> {
     }
 
     pub(super) fn may_across(self, hop: Hop, verb: Verb) -> bool {
-        self.0.is_none_or(|context| context.across(hop).authorize(hop.to, verb).is_ok())
+        self.0.is_none_or(|policy| policy.across(hop).authorize(hop.to, verb).is_ok())
     }
 
     pub(super) fn reads(self, resource: &'static Description, member: &'static Field) -> bool {
         let is_on = member.is_readable() && member.relation().is_none_or(|relation| resource.exposes(relation));
-        is_on && self.0.is_none_or(|context| context.can_read(resource, member))
+        is_on && self.0.is_none_or(|policy| policy.can_read(resource, member))
     }
 
     pub(super) fn writes(self, field: &Field) -> bool {
-        field.is_settable() && self.0.is_none_or(|context| context.passes(field.write))
+        field.is_settable() && self.0.is_none_or(|policy| policy.passes(field.write))
     }
 
     pub(super) fn members(self, resource: &'static Description) -> impl Iterator<Item = &'static Field> {

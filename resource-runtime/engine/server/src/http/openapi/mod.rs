@@ -16,18 +16,18 @@ mod values;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use audience::Audience;
+use resource_core::error::SetupError;
+use resource_core::model::Description;
 use serde_json::{Map, Value as Json, json};
-
-pub use own_route::OwnRoute;
-pub use settings::OpenApi;
 
 use super::plugin::{ErasedPlugin, PluginRoute};
 use crate::http::ErrorBody;
 use crate::limits::Limits;
-use crate::pipeline::Context;
-use audience::Audience;
-use resource_core::error::SetupError;
-use resource_core::model::Description;
+use crate::pipeline::Policy;
+
+pub use own_route::OwnRoute;
+pub use settings::OpenApi;
 
 const SECURITY_SCHEME: &str = "credentials";
 
@@ -79,17 +79,17 @@ impl ApiSpec {
     }
 
     /// `base` is where the API is mounted, if that is known. With a `caller`, only what that caller can use is there.
-    pub(crate) fn document(&self, base: Option<&str>, caller: Option<&Context>) -> Json {
+    pub(crate) fn document(&self, base: Option<&str>, caller: Option<&Policy>) -> Json {
         let public = base.map(|base| self.public(base));
         let mut document = self.settings.complete(self.generated(caller), base, public.as_deref());
-        if let Some(context) = caller {
-            document["x-caller"] = context.caller.id().into();
+        if let Some(policy) = caller {
+            document["x-caller"] = policy.caller.id().into();
             public.into_iter().for_each(|base| document["x-base-path"] = base.into());
         }
         document
     }
 
-    fn generated(&self, caller: Option<&Context>) -> Json {
+    fn generated(&self, caller: Option<&Policy>) -> Json {
         let mut writer = DocumentWriter {
             spec: self,
             audience: Audience(caller),

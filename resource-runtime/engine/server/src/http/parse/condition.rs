@@ -32,7 +32,7 @@ impl ConditionReader<'_> {
         operator: Operator,
         (values, quoted): (&[String], &[bool]),
     ) -> Result<Vec<Filter>, Error> {
-        let (registry, end) = (&self.names.context.registry, path.walk(description).1);
+        let (registry, end) = (&self.names.policy.registry, path.walk(description).1);
         let all = match inside.is_empty() {
             true => tests(end, path.field, operator, values, (&registry.limits, self.zone))?,
             false => {

@@ -294,7 +294,7 @@ impl<'a> ExpressionParser<'a> {
             names.stored_path(subject.description, stored, "filter").map_err(|error| at.locate(error))?;
         if subject.relations > 0 {
             let relations = subject.relations + path.relations.len() + usize::from(field.relation().is_some());
-            check_limit(relations, names.context.registry.limits.include_depth, "relations in a path")?;
+            check_limit(relations, names.policy.registry.limits.include_depth, "relations in a path")?;
         }
         self.spend(1 + path.relations.len())?;
         Ok(Operand { at, name: stored.to_owned(), path, field, inside })
@@ -302,6 +302,6 @@ impl<'a> ExpressionParser<'a> {
 
     fn spend(&mut self, filters: usize) -> Result<(), Error> {
         *self.count += filters;
-        check_limit(*self.count, self.reader.names.context.registry.limits.filters, "filters")
+        check_limit(*self.count, self.reader.names.policy.registry.limits.filters, "filters")
     }
 }

@@ -9,9 +9,8 @@ use resource_core::value::Kind;
 use resource_sql::calendar::Zone;
 
 use super::condition::{ConditionReader, check_search_length, operator_on};
-use super::expression;
 use super::parameters::list_name;
-use super::{Operator, Parameters, bad_query};
+use super::{Operator, Parameters, bad_query, expression};
 use crate::pipeline::NameResolver;
 
 pub(super) fn filters(
@@ -20,7 +19,7 @@ pub(super) fn filters(
     description: &'static Description,
     zone: &Zone,
 ) -> Result<Filter, Error> {
-    let limits = &names.context.registry.limits;
+    let limits = &names.policy.registry.limits;
     let mut all = search(&mut parameters, names, description)?;
     let reader = ConditionReader { names, zone };
     let mut count = all.len();
@@ -108,10 +107,10 @@ fn search(
     names: NameResolver<'_>,
     description: &'static Description,
 ) -> Result<Vec<Filter>, Error> {
-    let limits = &names.context.registry.limits;
+    let limits = &names.policy.registry.limits;
     let mut fields: Vec<usize> = description
         .members()
-        .filter(|(_, field)| field.search && names.context.can_read(description, field))
+        .filter(|(_, field)| field.search && names.policy.can_read(description, field))
         .map(|(index, _)| index)
         .collect();
     let words = parameters.take("q")?.unwrap_or_default();

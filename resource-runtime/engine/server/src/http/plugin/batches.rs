@@ -4,7 +4,7 @@ use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Description, Filter, Slots};
 use resource_core::value::{Value, size};
 
-use crate::pipeline::{Context, Listing, LoadPlan, Position, Projection, RegisteredResource, Transaction};
+use crate::pipeline::{Context, Listing, LoadPlan, Position, Projection, Reader, RegisteredResource, Viewer};
 
 const FIRST_BATCH_ROWS: u32 = 100;
 /// A sort with no index costs a pass over the table for each batch, so batches are as large as memory allows.
@@ -60,12 +60,12 @@ impl Batches {
 
     async fn batch(&mut self, listing: Listing) -> Result<Vec<Vec<Slots>>, Error> {
         let (own, plan, shown) = (listing.clone(), self.plan(), &self.projections[0]);
-        let read = move |reader: &mut Transaction<'_>, registered: &RegisteredResource| {
+        let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
             reader.list_and_load(registered, &own, &plan)
         };
         let context = self.context.for_listing(self.description(), &listing);
         let (loaded, page) = context.read(&shown.registered, read).await?;
-        let (mut viewer, mut rows) = (self.context.viewer(), Vec::new());
+        let (mut viewer, mut rows) = (Viewer::new(&self.context.policy), Vec::new());
         let read = size::of_rows(&page.items);
         for record in page.items {
             let others =

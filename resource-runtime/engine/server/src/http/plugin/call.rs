@@ -44,7 +44,7 @@ impl Call<'_> {
 
     /// Who it is from.
     pub fn caller(&self) -> &Caller {
-        &self.inner.context.caller
+        &self.inner.context.policy.caller
     }
 
     /// The repository of any resource, acting as the caller.
@@ -91,7 +91,7 @@ impl Call<'_> {
         if self.is_retry() {
             return Ok(());
         }
-        self.inner.context.authorize(T::description(), Verb::Create)?;
+        self.inner.context.policy.authorize(T::description(), Verb::Create)?;
         if self.key.is_empty() { Ok(()) } else { self.find().await.map(drop) }
     }
 
@@ -103,7 +103,7 @@ impl Call<'_> {
         let context = &self.inner.context;
         let target = handlers::ResourceRequest {
             context: context.clone(),
-            registered: context.registry.registered(T::description())?,
+            registered: context.policy.registry.registered(T::description())?,
             under: None,
             ..self.inner
         };

@@ -16,9 +16,11 @@ use super::naming::{self, NamedRelation};
 use crate::http::handlers::bulk;
 use crate::http::parse::bad_query;
 use crate::http::{etag, idempotency};
+use crate::pipeline::idempotency::write_once;
+use crate::pipeline::write::import_rows;
 use crate::pipeline::{
-    Action, Answer, Checksums, Context, ImportedRows, Item, KeyedRequest, NameResolver, Preconditions,
-    RegisteredResource, Write,
+    Action, Answer, Checksums, Context, ImportedRows, Item, KeyedRequest, NameResolver, Policy, Preconditions,
+    RegisteredResource, Write, Written,
 };
 
 /// Rows on their way in. The limit on a bulk call's rows does not hold, so set one of your own.
@@ -68,7 +70,7 @@ impl Call<'_> {
             return Err(bad_query(format!("`on` cannot be used: rows of `{}` cannot be replaced", resource.path)));
         }
         let action = on.map_or(Ok(Action::Create), |names| bulk::matched_on(&self.inner, names).map(Action::Upsert))?;
-        action.verbs().iter().try_for_each(|&verb| context.authorize(resource, verb))?;
+        action.verbs().iter().try_for_each(|&verb| context.policy.authorize(resource, verb))?;
         let preconditions = etag::of_many(self.request())?;
         let names = NamedRelation::all(&context, resource).into_iter();
         Ok(Import {
@@ -106,9 +108,9 @@ impl Import {
     /// The members that a column can stand for: those that the caller can read or write.
     pub fn members(&self) -> Vec<&'static Field> {
         let description = self.registered.description;
-        let is_writable = |member: &Field| member.is_settable() && self.context.passes(member.write);
+        let is_writable = |member: &Field| member.is_settable() && self.context.policy.passes(member.write);
         let all = description.members().map(|(_, member)| member).filter(|member| member.relation().is_none());
-        all.filter(|member| is_writable(member) || self.context.can_read(description, member)).collect()
+        all.filter(|member| is_writable(member) || self.context.policy.can_read(description, member)).collect()
     }
 
     /// The other things that a column can stand for: relations, whose cells are texts that name rows, and a checksum.
@@ -159,7 +161,7 @@ impl Import {
     /// Whether the caller can give `member` for a new row.
     #[doc(hidden)]
     pub fn takes(&self, member: &Field) -> bool {
-        let is_free = self.context.passes(member.write)
+        let is_free = self.context.policy.passes(member.write)
             && !self.position(member).is_some_and(|own| self.registered.is_generated(own));
         is_free && self.uses(member) && (member.is_settable() || member.relation().is_some_and(|own| own.is_to_many()))
     }
@@ -174,7 +176,7 @@ impl Import {
     /// Whether nothing hides a row from the caller, who so learns nothing from a key that is taken.
     #[doc(hidden)]
     pub fn sees_every_row(&self) -> bool {
-        self.context.scope(&self.registered).is_ok_and(|scope| scope == Filter::EVERYTHING)
+        self.context.policy.scope(&self.registered).is_ok_and(|scope| scope == Filter::EVERYTHING)
     }
 
     #[doc(hidden)]
@@ -341,8 +343,9 @@ impl Import {
         let version = description.with_role(Role::Version);
         let has_versions = version.is_some_and(|field| self.items.iter().any(|item| item.given.slots[field].is_some()));
         let links = self.names.iter().map(|own| &own.relation).filter(|own| own.field.is_none()).map(|own| own.index);
-        let checksums = (has_versions || !self.checksums.is_empty())
-            .then(|| Checksums::new(NameResolver { context, over_http: true }, &self.registered, links.collect()));
+        let checksums = (has_versions || !self.checksums.is_empty()).then(|| {
+            Checksums::new(NameResolver { policy: &context.policy, over_http: true }, &self.registered, links.collect())
+        });
         let mut rows = ImportedRows {
             write: Write::many(self.action, self.items),
             follows: HashMap::new(),
@@ -364,16 +367,17 @@ impl Import {
         let (rows, context, registered) = (self.items.len(), self.context.clone(), &Arc::clone(&self.registered));
         let keyed = self.keyed.take().filter(|_| !is_rehearsal);
         let (etag, report) = self.report.take().unzip();
-        let render = move |_: &Context, &created: &usize| {
+        let render = move |_: &Policy, &Written { created, .. }: &Written| {
             let body = report.clone().map_or(created.into(), |mut report| {
                 (report["created"], report["updated"]) = (created.into(), (rows - created).into());
                 report
             });
             Ok(Answer { status: 200, etag: etag.clone(), body: body.to_string().into_bytes(), ..Answer::default() })
         };
-        let import =
-            async |context: Context| context.import(registered, self.into_rows(&context).await?, is_rehearsal).await;
-        let answer = context.once((registered, keyed), render, import).await?;
+        let import = async |context: Context| {
+            import_rows(&context, registered, self.into_rows(&context).await?, is_rehearsal).await
+        };
+        let answer = write_once(&context, (registered, keyed), render, import).await?;
         let body: Json = serde_json::from_slice(&answer.body).map_err(Error::internal)?;
         let created: usize =
             serde_json::from_value(body.get("created").unwrap_or(&body).clone()).map_err(Error::internal)?;

@@ -13,17 +13,17 @@ use std::sync::Arc;
 use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use futures_util::future::LocalBoxFuture;
+use resource_core::error::Error;
+use resource_core::model::Description;
+use resource_core::value::Value;
+
+use super::handlers;
+use super::parse::Parameters;
 
 pub use call::Call;
 pub use export::{Export, References};
 pub use import::{Import, Imported, Keys};
 pub use route::{Route, Standard};
-
-use super::handlers;
-use super::parse::Parameters;
-use resource_core::error::Error;
-use resource_core::model::Description;
-use resource_core::value::Value;
 
 /// A plugin behind a pointer.
 pub(crate) trait ErasedPlugin: Send + Sync {
@@ -57,7 +57,7 @@ impl PluginRoute {
         payload: Payload,
     ) -> Result<HttpResponse, Error> {
         if !(self.route.takes_any_retry && super::idempotency::is_retry(inner.request)) {
-            self.route.verbs().iter().try_for_each(|&verb| inner.context.authorize(self.resource, verb))?;
+            self.route.verbs().iter().try_for_each(|&verb| inner.context.policy.authorize(self.resource, verb))?;
         }
         let parameters = Parameters::parse(inner.request.query_string())?;
         self.plugin.handle(Call { inner, route: &self.route, key, parameters, payload }).await

@@ -47,16 +47,16 @@ pub(super) fn join(names: &[String]) -> String {
 impl NamedRelation {
     /// Those that the caller can follow.
     pub(super) fn all(context: &Context, owner: &'static Description) -> Vec<Self> {
-        let names = NameResolver { context, over_http: true };
+        let names = NameResolver { policy: &context.policy, over_http: true };
         let named = |(index, member): (usize, &'static Field)| {
             let relation = member.relation()?;
             let (field, link, on) = match (relation.own_fields(), relation.hops(owner)) {
                 (&[field], (hop, _)) => (Some(field), None, *hop.on.last()?),
                 (_, (hop, far)) => (None, Some((hop.to.fields.len(), far?.from[0])), far?.on[0]),
             };
-            let target = Arc::clone(context.registry.registered((relation.target)()).ok()?);
+            let target = Arc::clone(context.policy.registry.registered((relation.target)()).ok()?);
             let description = target.description;
-            let is_known = |field: &usize| context.can_read(description, &description.fields[*field]);
+            let is_known = |field: &usize| context.policy.can_read(description, &description.fields[*field]);
             let alone = |set: &[usize]| {
                 let mut own = set.iter().copied().filter(|&field| !description.fields[field].is_scope());
                 own.next().filter(|_| own.next().is_none()).filter(is_known)
@@ -134,7 +134,8 @@ impl NamedRelation {
     ) -> Result<(), Error> {
         let more = more.iter().map(|&field| &self.target.description.fields[field]).filter(|field| !field.is_scope());
         let fields = self.fields().chain(more).map(|field| field.wire);
-        let projection = NameResolver { context, over_http: true }.projection(&self.target, fields, [], false)?;
+        let projection =
+            NameResolver { policy: &context.policy, over_http: true }.projection(&self.target, fields, [], false)?;
         let mut rows = Batches::of_rows(context, projection, filter);
         while let Some(views) = rows.next_views().await? {
             views.into_iter().flat_map(|own| own.into_iter().take(1)).for_each(&mut visit);

@@ -6,22 +6,20 @@ use std::time::{Duration, Instant};
 use resource_core::error::Error;
 use resource_core::model::{DeclaredHistory, Description, Filter, Record};
 use resource_core::value::Value;
-use resource_sql::database::Session;
-use resource_sql::rows::RowAccess;
 use resource_sql::table::Table;
 use sha2::{Digest, Sha256};
 
 use super::entry::{RESOURCE, ROW, SCOPE};
 use super::stretch::Watch;
 use crate::pipeline::digest::PartsHash;
-use crate::pipeline::{Context, RegisteredResource, Transaction};
+use crate::pipeline::{Policy, RegisteredResource};
 
 /// A resource's part of the two history tables in its database.
 pub(crate) struct History {
     pub(super) declared: DeclaredHistory,
     pub(super) name: String,
     /// The start of the name's hash.
-    pub(in crate::pipeline) tag: String,
+    pub(crate) tag: String,
     pub(super) entries: Arc<RegisteredResource>,
     pub(super) positions: Arc<RegisteredResource>,
     /// When a write last started the numbering and pruning.
@@ -63,7 +61,7 @@ impl History {
     }
 
     /// Generated keys ascend, so their names do too, and new entries share the pages of the index.
-    pub(in crate::pipeline) fn row_name(&self, key: &[Value]) -> Value {
+    pub(crate) fn row_name(&self, key: &[Value]) -> Value {
         match key {
             [Value::Int(number)] => Value::Text(format!("{}-{number:016x}", self.tag)),
             [Value::Uuid(uuid)] => Value::Text(format!("{}-{}", self.tag, uuid.simple())),
@@ -84,7 +82,7 @@ impl History {
     }
 
     /// Of the row's tenant and owner.
-    pub(in crate::pipeline) fn scope_of(&self, description: &Description, row: &Record) -> Value {
+    pub(crate) fn scope_of(&self, description: &Description, row: &Record) -> Value {
         self.digest(description.fields.iter().zip(row).filter(|(field, _)| field.is_scope()).map(|(_, value)| value))
     }
 }
@@ -93,34 +91,19 @@ impl RegisteredResource {
     pub(crate) fn history(&self) -> Result<&History, Error> {
         let missing =
             || Error::internal(format!("`{}` keeps no history: add `#[resource(history)]`", self.description.name));
-        self.history.as_ref().ok_or_else(missing)
+        self.extensions.get().ok_or_else(missing)
     }
 }
 
-impl Context {
-    /// The entries of the caller's tenant and own rows. `None` if no such field limits the caller.
-    pub(super) fn own_entries(&self, registered: &RegisteredResource) -> Result<Option<Filter>, Error> {
-        Ok(self.own_scope(registered)?.map(|scope| Filter::equals(SCOPE, scope)))
-    }
-
-    /// What [`History::scope_of`] gives for those rows.
-    pub(in crate::pipeline) fn own_scope(&self, registered: &RegisteredResource) -> Result<Option<Value>, Error> {
-        let fields = registered.description.fields.iter().filter(|field| field.is_scope() && !self.caller.is_system());
-        let values = fields.map(|field| Ok(self.scope_value(field)?.unwrap_or(Value::Null)));
-        let (values, history) = (values.collect::<Result<Vec<_>, Error>>()?, registered.history()?);
-        Ok((!values.is_empty()).then(|| history.digest(&values)))
-    }
+/// The entries of the caller's tenant and own rows. `None` if no such field limits the caller.
+pub(super) fn entries_in_scope(policy: &Policy, registered: &RegisteredResource) -> Result<Option<Filter>, Error> {
+    Ok(scope_digest(policy, registered)?.map(|scope| Filter::equals(SCOPE, scope)))
 }
 
-impl Transaction<'_> {
-    pub(in crate::pipeline) fn in_table<R>(
-        &mut self,
-        registered: &RegisteredResource,
-        work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        match self.rows(registered)? {
-            RowAccess::Table(table, session) => work(table, session),
-            _ => Err(Error::internal("history is kept only in a database")),
-        }
-    }
+/// What [`History::scope_of`] gives for those rows.
+pub(crate) fn scope_digest(policy: &Policy, registered: &RegisteredResource) -> Result<Option<Value>, Error> {
+    let fields = registered.description.fields.iter().filter(|field| field.is_scope() && !policy.caller.is_system());
+    let values = fields.map(|field| Ok(policy.scope_value(field)?.unwrap_or(Value::Null)));
+    let (values, history) = (values.collect::<Result<Vec<_>, Error>>()?, registered.history()?);
+    Ok((!values.is_empty()).then(|| history.digest(&values)))
 }

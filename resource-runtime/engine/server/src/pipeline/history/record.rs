@@ -4,51 +4,45 @@ use std::sync::Arc;
 
 use chrono::Utc;
 use resource_core::error::Error;
-use resource_core::model::Record;
+use resource_core::model::Description;
 
 use super::entry::{EntryKind, NewEntry, Occasion};
-use crate::pipeline::{RegisteredResource, Transaction};
+use super::positions::maintain_in_background;
+use crate::pipeline::{History, Observer, RegisteredResource, StoredChange, Transaction, Writer};
 
-impl Transaction<'_> {
-    /// Each change is a whole row before and after, where there was one.
-    pub(in crate::pipeline) fn record<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        changes: impl IntoIterator<Item = (Option<&'r Record>, Option<&'r Record>)>,
+pub(super) fn append_entries<'r>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    entries: impl IntoIterator<Item = NewEntry<'r>>,
+) -> Result<(), Error> {
+    let (history, description) = (registered.history()?, registered.description);
+    let occasion = occasion_of(writer);
+    let rows = entries.into_iter().map(|entry| history.encode(description, entry, &occasion));
+    let rows = rows.collect::<Result<Vec<_>, _>>()?;
+    writer.in_table(&history.entries, |table, session| table.append(session, &rows))?;
+    if history.is_maintenance_due() {
+        maintain_in_background(writer.policy, Arc::clone(writer.policy.registry.registered(description)?));
+    }
+    Ok(())
+}
+
+pub(super) fn occasion_of<'a>(writer: &Writer<'a>) -> Occasion<'a> {
+    Occasion { at: Utc::now(), by: writer.policy.caller.id(), action: writer.action() }
+}
+
+impl Observer for History {
+    fn stored(
+        &self,
+        description: &'static Description,
+        changes: &[StoredChange<'_>],
+        transaction: &mut Transaction<'_>,
     ) -> Result<(), Error> {
-        let (Some(history), description) = (&registered.history, registered.description) else { return Ok(()) };
-        let entries = changes.into_iter().filter_map(|(old, new)| {
+        let entries = changes.iter().filter_map(|change| {
+            let (old, new) = (change.before(), change.after());
             let (row, kind) = (new.or(old)?, EntryKind::of(description, old, new));
-            Some(NewEntry { kind, scope: history.scope_of(description, row), key: description.key_of(row), old, new })
+            Some(NewEntry { kind, scope: self.scope_of(description, row), key: description.key_of(row), old, new })
         });
-        self.append(registered, entries)
-    }
-
-    pub(super) fn append<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        entries: impl IntoIterator<Item = NewEntry<'r>>,
-    ) -> Result<(), Error> {
-        let (history, description) = (registered.history()?, registered.description);
-        let occasion = self.occasion();
-        let rows = entries.into_iter().map(|entry| history.encode(description, entry, &occasion));
-        let rows = rows.collect::<Result<Vec<_>, _>>()?;
-        self.in_table(&history.entries, |table, session| table.append(session, &rows))?;
-        if history.is_maintenance_due() {
-            self.context.maintain_in_background(Arc::clone(self.context.registry.registered(description)?));
-        }
-        Ok(())
-    }
-
-    pub(super) fn occasion(&self) -> Occasion<'_> {
-        Occasion { at: Utc::now(), by: self.context.caller.id(), action: self.action }
-    }
-
-    /// Runs `work` so that the entries of all that it writes name `action`.
-    pub(in crate::pipeline) fn as_action<R>(&mut self, action: &'static str, work: impl FnOnce(&mut Self) -> R) -> R {
-        let outer = self.action.replace(action);
-        let outcome = work(self);
-        self.action = outer;
-        outcome
+        let writer = transaction.writer()?;
+        append_entries(writer, writer.policy.registered(description)?, entries)
     }
 }

@@ -6,8 +6,10 @@ use resource_core::model::dto::placeholder;
 use resource_core::model::{Description, Record, Slots, Source};
 use resource_core::value::Value;
 
+use super::visibility::row_state;
 use crate::pipeline::projection::Presence;
-use crate::pipeline::{Projection, Transaction};
+use crate::pipeline::view::{make_views, possible_views};
+use crate::pipeline::{Projection, Reader};
 
 /// A recorded state, with what became of its row.
 #[derive(Clone, Copy)]
@@ -34,107 +36,103 @@ fn shows(view: &Slots, field: usize, stored: &Value) -> bool {
     view[field].as_ref().is_some_and(|own| own.is_same(stored))
 }
 
-impl Transaction<'_> {
-    /// Views with every member, for typed code. `None` where a computed field would have to be given made-up values, or
-    /// where a user's code fails: an entry never changes, so to fail on it would stop its readers for good.
-    pub(super) fn whole_past_views(
-        &mut self,
-        projection: &Projection,
-        states: &[PastState<'_>],
-    ) -> Result<Vec<Option<Slots>>, Error> {
-        let (description, computes) = (projection.registered.description, !computed_members(projection).is_empty());
-        let known = states.iter().map(|state| self.context.state(description, state.recorded, state.now).slots);
-        let records: Vec<_> =
-            known.map(|slots| (!computes || !slots.contains(&None)).then(|| completed(description, slots))).collect();
-        let usable: Vec<_> = records.iter().flatten().cloned().collect();
-        let mut views = self.possible_views(projection, &usable)?.into_iter();
-        Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next()?)).collect())
+/// Views with every member, for typed code. `None` where a computed field would have to be given made-up values, or
+/// where a user's code fails: an entry never changes, so to fail on it would stop its readers for good.
+pub(super) fn whole_past_views(
+    reader: &mut Reader<'_>,
+    projection: &Projection,
+    states: &[PastState<'_>],
+) -> Result<Vec<Option<Slots>>, Error> {
+    let (description, computes) = (projection.registered.description, !computed_members(projection).is_empty());
+    let known = states.iter().map(|state| row_state(reader.policy, description, state.recorded, state.now).slots);
+    let records: Vec<_> =
+        known.map(|slots| (!computes || !slots.contains(&None)).then(|| completed(description, slots))).collect();
+    let usable: Vec<_> = records.iter().flatten().cloned().collect();
+    let mut views = possible_views(reader, projection, &usable)?.into_iter();
+    Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next()?)).collect())
+}
+
+/// `may_be_present`: a state that is the row's own now may be shown as that.
+pub(super) fn past_views(
+    reader: &mut Reader<'_>,
+    projection: &Projection,
+    states: &[PastState<'_>],
+    may_be_present: bool,
+) -> Result<Vec<Slots>, Error> {
+    let (description, computed) = (projection.registered.description, computed_members(projection));
+    let has_hooks = projection.registered.has_view_hook(&reader.policy.caller);
+    let whole = whole_past_views(reader, projection, states)?;
+
+    // With no computed fields a hook cannot be asked, so then the key alone is shown.
+    let mut lesser = projection.clone();
+    let is_dropped = |at: usize| computed.contains(&at) || (has_hooks && !description.key.contains(&at));
+    lesser
+        .members
+        .iter_mut()
+        .enumerate()
+        .filter(|(at, _)| is_dropped(*at))
+        .for_each(|(_, own)| *own = Presence::Absent);
+    lesser.is_key_only = has_hooks;
+    let lost = states.iter().zip(&whole).filter(|(_, view)| view.is_none());
+    let lost: Vec<_> = lost
+        .map(|(state, _)| completed(description, row_state(reader.policy, description, state.recorded, None).slots))
+        .collect();
+    let keys = make_views(reader, &Projection::key_only(&projection.registered), &lost, Budget::UNLIMITED)?;
+    let mut lesser =
+        possible_views(reader, &lesser, &lost)?.into_iter().zip(keys).map(|(view, key)| view.unwrap_or(key));
+    let mut views: Vec<_> = whole.into_iter().filter_map(|view| view.or_else(|| lesser.next())).collect();
+
+    if has_hooks {
+        hide_masked(reader, projection, states, &mut views)?;
     }
-
-    /// `may_be_present`: a state that is the row's own now may be shown as that.
-    pub(super) fn past_views(
-        &mut self,
-        projection: &Projection,
-        states: &[PastState<'_>],
-        may_be_present: bool,
-    ) -> Result<Vec<Slots>, Error> {
-        let (description, computed) = (projection.registered.description, computed_members(projection));
-        let has_hooks = projection.registered.has_view_hook(self.caller());
-        let whole = self.whole_past_views(projection, states)?;
-
-        // With no computed fields a hook cannot be asked, so then the key alone is shown.
-        let mut lesser = projection.clone();
-        let is_dropped = |at: usize| computed.contains(&at) || (has_hooks && !description.key.contains(&at));
-        lesser
-            .members
-            .iter_mut()
-            .enumerate()
-            .filter(|(at, _)| is_dropped(*at))
-            .for_each(|(_, own)| *own = Presence::Absent);
-        lesser.is_key_only = has_hooks;
-        let lost = states.iter().zip(&whole).filter(|(_, view)| view.is_none());
-        let lost: Vec<_> = lost
-            .map(|(state, _)| completed(description, self.context.state(description, state.recorded, None).slots))
-            .collect();
-        let keys = self.views(&Projection::key_only(&projection.registered), &lost, Budget::UNLIMITED)?;
-        let mut lesser =
-            self.possible_views(&lesser, &lost)?.into_iter().zip(keys).map(|(view, key)| view.unwrap_or(key));
-        let mut views: Vec<_> = whole.into_iter().filter_map(|view| view.or_else(|| lesser.next())).collect();
-
-        if has_hooks {
-            self.hide_masked(projection, states, &mut views)?;
+    for (view, PastState { recorded, now, .. }) in views.iter_mut().zip(states) {
+        let is_present =
+            |now: &Record| recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|own| own.is_same(now)));
+        let has_gaps = recorded.iter().zip(description.fields).any(|(then, field)| then.is_none() && !field.is_scope());
+        if has_gaps && !(may_be_present && now.is_some_and(is_present)) {
+            computed.iter().for_each(|&member| view[member] = None);
         }
-        for (view, PastState { recorded, now, .. }) in views.iter_mut().zip(states) {
-            let is_present = |now: &Record| {
-                recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|own| own.is_same(now)))
-            };
-            let has_gaps =
-                recorded.iter().zip(description.fields).any(|(then, field)| then.is_none() && !field.is_scope());
-            if has_gaps && !(may_be_present && now.is_some_and(is_present)) {
-                computed.iter().for_each(|&member| view[member] = None);
-            }
-            for (slot, then) in view.iter_mut().zip(recorded.iter()) {
-                match then {
-                    None => *slot = None,
-                    Some(Value::Unfit(text)) => *slot = slot.take().filter(|_| !has_hooks).map(|_| (**text).clone()),
-                    Some(_) => {}
-                }
+        for (slot, then) in view.iter_mut().zip(recorded.iter()) {
+            match then {
+                None => *slot = None,
+                Some(Value::Unfit(text)) => *slot = slot.take().filter(|_| !has_hooks).map(|_| (**text).clone()),
+                Some(_) => {}
             }
         }
-        Ok(views)
     }
+    Ok(views)
+}
 
-    /// Takes out each past value that the `view` hooks would hide if the row's last state had it.
-    fn hide_masked(
-        &mut self,
-        projection: &Projection,
-        states: &[PastState<'_>],
-        views: &mut [Slots],
-    ) -> Result<(), Error> {
-        let description = projection.registered.description;
-        // Each trial is a row for the hooks, and the fields of a state that it decides.
-        let (mut trials, mut decided) = (Vec::new(), Vec::new());
-        for (at, (state, view)) in states.iter().zip(&*views).enumerate() {
-            let end = || state.end.map(|end| completed(description, self.context.state(description, end, None).slots));
-            let Some(last) = state.now.cloned().or_else(end) else { continue };
-            let each = state.recorded.iter().enumerate().filter_map(|(field, then)| Some((field, then.as_ref()?)));
-            let shown = each.filter(|&(field, then)| !description.key.contains(&field) && shows(view, field, then));
-            let (same, changed): (Vec<_>, Vec<_>) = shown.partition(|&(field, then)| then.is_same(&last[field]));
-            for fields in changed.into_iter().map(|own| vec![own]).chain([same]).filter(|fields| !fields.is_empty()) {
-                let mut trial = last.clone();
-                fields.iter().for_each(|&(field, then)| trial[field] = then.clone());
-                trials.push(trial);
-                decided.push((at, fields));
-            }
+/// Takes out each past value that the `view` hooks would hide if the row's last state had it.
+fn hide_masked(
+    reader: &mut Reader<'_>,
+    projection: &Projection,
+    states: &[PastState<'_>],
+    views: &mut [Slots],
+) -> Result<(), Error> {
+    let description = projection.registered.description;
+    // Each trial is a row for the hooks, and the fields of a state that it decides.
+    let (mut trials, mut decided) = (Vec::new(), Vec::new());
+    for (at, (state, view)) in states.iter().zip(&*views).enumerate() {
+        let end =
+            || state.end.map(|end| completed(description, row_state(reader.policy, description, end, None).slots));
+        let Some(last) = state.now.cloned().or_else(end) else { continue };
+        let each = state.recorded.iter().enumerate().filter_map(|(field, then)| Some((field, then.as_ref()?)));
+        let shown = each.filter(|&(field, then)| !description.key.contains(&field) && shows(view, field, then));
+        let (same, changed): (Vec<_>, Vec<_>) = shown.partition(|&(field, then)| then.is_same(&last[field]));
+        for fields in changed.into_iter().map(|own| vec![own]).chain([same]).filter(|fields| !fields.is_empty()) {
+            let mut trial = last.clone();
+            fields.iter().for_each(|&(field, then)| trial[field] = then.clone());
+            trials.push(trial);
+            decided.push((at, fields));
         }
-        // A trial is no real row, and code may fail on it. Nothing that is in doubt is then shown.
-        let outcomes = self.possible_views(projection, &trials)?;
-        for (trial, (at, fields)) in decided.into_iter().enumerate() {
-            let is_hidden = |&(field, then): &(usize, &Value)| {
-                !outcomes[trial].as_ref().is_some_and(|view| shows(view, field, then))
-            };
-            fields.into_iter().filter(is_hidden).for_each(|(field, _)| views[at][field] = None);
-        }
-        Ok(())
     }
+    // A trial is no real row, and code may fail on it. Nothing that is in doubt is then shown.
+    let outcomes = possible_views(reader, projection, &trials)?;
+    for (trial, (at, fields)) in decided.into_iter().enumerate() {
+        let is_hidden =
+            |&(field, then): &(usize, &Value)| !outcomes[trial].as_ref().is_some_and(|view| shows(view, field, then));
+        fields.into_iter().filter(is_hidden).for_each(|(field, _)| views[at][field] = None);
+    }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use resource_core::model::{AccessRule, Description, Filter, Hop, Record, Slots};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
-use crate::pipeline::{Context, RegisteredResource, Transaction};
+use crate::pipeline::{Policy, Reader, RegisteredResource};
 
 /// A row at some time.
 pub(super) struct RowState<'a> {
@@ -43,130 +43,124 @@ pub(super) fn asks_database(rule: &Filter, wanted: &impl Fn(&Filter) -> bool) ->
     }
 }
 
-impl Context {
-    /// The caller's scope, narrowed by one of the rules of `history(…)`. `what` follows "may not".
-    pub(crate) fn history_scope(
-        &self,
-        registered: &RegisteredResource,
-        rule: Option<AccessRule>,
-        what: &str,
-    ) -> Result<Filter, Error> {
-        let (scope, description) = (self.scope(registered)?, registered.description);
-        let Some(rule) = rule else { return Ok(scope) };
-        let rows = catch_panic(|| Ok(rule.rows(&self.caller)))?
-            .ok_or_else(|| self.refusal(format!("{what} `{}`", description.path)))?;
-        Ok(scope.and(self.as_rule(description, rows)?))
-    }
+/// The caller's scope, narrowed by one of the rules of `history(…)`. `what` follows "may not".
+pub(crate) fn history_scope(
+    policy: &Policy,
+    registered: &RegisteredResource,
+    rule: Option<AccessRule>,
+    what: &str,
+) -> Result<Filter, Error> {
+    let (scope, description) = (policy.scope(registered)?, registered.description);
+    let Some(rule) = rule else { return Ok(scope) };
+    let rows = catch_panic(|| Ok(rule.rows(&policy.caller)))?
+        .ok_or_else(|| policy.refusal(format!("{what} `{}`", description.path)))?;
+    Ok(scope.and(policy.as_rule(description, rows)?))
+}
 
-    /// A recorded row, with what was not recorded taken from the caller's scope or from the row as it is.
-    pub(super) fn state<'a>(
-        &self,
-        description: &Description,
-        recorded: &Slots,
-        now: Option<&'a Record>,
-    ) -> RowState<'a> {
-        let each = recorded.iter().zip(description.fields).enumerate().map(|(at, (slot, field))| match slot {
-            None if field.is_scope() && !self.caller.is_system() => self.scope_value(field).ok().flatten(),
-            None => now.map(|now| now[at].clone()),
-            known => known.clone(),
-        });
-        RowState { slots: each.collect(), now }
+/// A recorded row, with what was not recorded taken from the caller's scope or from the row as it is.
+pub(super) fn row_state<'a>(
+    policy: &Policy,
+    description: &Description,
+    recorded: &Slots,
+    now: Option<&'a Record>,
+) -> RowState<'a> {
+    let each = recorded.iter().zip(description.fields).enumerate().map(|(at, (slot, field))| match slot {
+        None if field.is_scope() && !policy.caller.is_system() => policy.scope_value(field).ok().flatten(),
+        None => now.map(|now| now[at].clone()),
+        known => known.clone(),
+    });
+    RowState { slots: each.collect(), now }
+}
+
+pub(super) fn rule_holds(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    rule: &Filter,
+    rows: &[RowState<'_>],
+) -> Result<Vec<Option<bool>>, Error> {
+    match rule {
+        Filter::All(parts) | Filter::Any(parts) => {
+            let decisive = matches!(rule, Filter::Any(_));
+            let mut all = vec![Some(!decisive); rows.len()];
+            for part in parts {
+                for (all, own) in all.iter_mut().zip(rule_holds(reader, registered, part, rows)?) {
+                    if *all != Some(decisive) && own != Some(!decisive) {
+                        *all = own;
+                    }
+                }
+            }
+            Ok(all)
+        }
+        Filter::Not(inner) => {
+            Ok(rule_holds(reader, registered, inner, rows)?.into_iter().map(|own| own.map(|holds| !holds)).collect())
+        }
+        test if asks_database(test, &|_| true) => ask_database(reader, registered, test, rows),
+        test => {
+            let each = rows.iter().map(|row| {
+                let mut record = vec![Value::Null; row.slots.len()];
+                for field in row.fields_of(test) {
+                    record[field] = row.slots[field].clone().filter(|value| !matches!(value, Value::Unfit(_)))?;
+                }
+                Some(test.matches(&record))
+            });
+            Ok(each.collect())
+        }
     }
 }
 
-impl Transaction<'_> {
-    pub(super) fn holds(
-        &mut self,
-        registered: &RegisteredResource,
-        rule: &Filter,
-        rows: &[RowState<'_>],
-    ) -> Result<Vec<Option<bool>>, Error> {
-        match rule {
-            Filter::All(parts) | Filter::Any(parts) => {
-                let decisive = matches!(rule, Filter::Any(_));
-                let mut all = vec![Some(!decisive); rows.len()];
-                for part in parts {
-                    for (all, own) in all.iter_mut().zip(self.holds(registered, part, rows)?) {
-                        if *all != Some(decisive) && own != Some(!decisive) {
-                            *all = own;
-                        }
-                    }
-                }
-                Ok(all)
-            }
-            Filter::Not(inner) => {
-                Ok(self.holds(registered, inner, rows)?.into_iter().map(|own| own.map(|holds| !holds)).collect())
-            }
-            test if asks_database(test, &|_| true) => self.ask(registered, test, rows),
-            test => {
-                let each = rows.iter().map(|row| {
-                    let mut record = vec![Value::Null; row.slots.len()];
-                    for field in row.fields_of(test) {
-                        record[field] = row.slots[field].clone().filter(|value| !matches!(value, Value::Unfit(_)))?;
-                    }
-                    Some(test.matches(&record))
-                });
-                Ok(each.collect())
-            }
-        }
+/// The database judges a row that is unchanged. For any other, a relation is followed from the values that it had.
+fn ask_database(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    test: &Filter,
+    rows: &[RowState<'_>],
+) -> Result<Vec<Option<bool>>, Error> {
+    let description = registered.description;
+    let keys: Vec<_> =
+        rows.iter().map(|row| row.unchanged(description, test).map(|now| description.key_of(now))).collect();
+    let passing = those_among(reader, registered, test, description.key, &keys)?;
+    let mut answers: Vec<_> =
+        keys.iter().map(|key| key.as_ref().map(|key| passing.contains(&RowKey::of(key)))).collect();
+    if let Filter::Through(hop, inner) = test {
+        follow_relation(reader, *hop, inner, rows, &mut answers)?;
     }
+    Ok(answers)
+}
 
-    /// The database judges a row that is unchanged. For any other, a relation is followed from the values that it had.
-    fn ask(
-        &mut self,
-        registered: &RegisteredResource,
-        test: &Filter,
-        rows: &[RowState<'_>],
-    ) -> Result<Vec<Option<bool>>, Error> {
-        let description = registered.description;
-        let keys: Vec<_> =
-            rows.iter().map(|row| row.unchanged(description, test).map(|now| description.key_of(now))).collect();
-        let passing = self.those_among(registered, test, description.key, &keys)?;
-        let mut answers: Vec<_> =
-            keys.iter().map(|key| key.as_ref().map(|key| passing.contains(&RowKey::of(key)))).collect();
-        if let Filter::Through(hop, inner) = test {
-            self.follow(*hop, inner, rows, &mut answers)?;
-        }
-        Ok(answers)
+/// Fills in open `answers`. One stays open if no row is left across the relation, as after a cascade.
+fn follow_relation(
+    reader: &mut Reader<'_>,
+    hop: Hop,
+    inner: &Filter,
+    rows: &[RowState<'_>],
+    answers: &mut [Option<bool>],
+) -> Result<(), Error> {
+    let start = |(row, answer): (&RowState<'_>, &Option<bool>)| {
+        hop.from.iter().map(|&field| row.slots[field].clone().filter(|_| answer.is_none())).collect::<Option<Vec<_>>>()
+    };
+    let (starts, target) =
+        (rows.iter().zip(&*answers).map(start).collect::<Vec<_>>(), reader.policy.registered(hop.to)?);
+    let passing = those_among(reader, &target, inner, hop.on, &starts)?;
+    let existing = those_among(reader, &target, &Filter::live(hop.to), hop.on, &starts)?;
+    for (answer, start) in answers.iter_mut().zip(&starts) {
+        let Some(start) = start else { continue };
+        let name = RowKey::of(start);
+        *answer = (existing.contains(&name) || start.iter().any(Value::is_null)).then(|| passing.contains(&name));
     }
+    Ok(())
+}
 
-    /// Fills in open `answers`. One stays open if no row is left across the relation, as after a cascade.
-    fn follow(
-        &mut self,
-        hop: Hop,
-        inner: &Filter,
-        rows: &[RowState<'_>],
-        answers: &mut [Option<bool>],
-    ) -> Result<(), Error> {
-        let start = |(row, answer): (&RowState<'_>, &Option<bool>)| {
-            hop.from
-                .iter()
-                .map(|&field| row.slots[field].clone().filter(|_| answer.is_none()))
-                .collect::<Option<Vec<_>>>()
-        };
-        let (starts, target) = (rows.iter().zip(&*answers).map(start).collect::<Vec<_>>(), self.registered(hop.to)?);
-        let passing = self.those_among(&target, inner, hop.on, &starts)?;
-        let existing = self.those_among(&target, &Filter::live(hop.to), hop.on, &starts)?;
-        for (answer, start) in answers.iter_mut().zip(&starts) {
-            let Some(start) = start else { continue };
-            let name = RowKey::of(start);
-            *answer = (existing.contains(&name) || start.iter().any(Value::is_null)).then(|| passing.contains(&name));
-        }
-        Ok(())
-    }
-
-    /// Those of the `tuples` that a row which meets `filter` holds in `fields`.
-    fn those_among(
-        &mut self,
-        registered: &RegisteredResource,
-        filter: &Filter,
-        fields: &[usize],
-        tuples: &[Option<Vec<Value>>],
-    ) -> Result<HashSet<RowKey>, Error> {
-        let select = Select::new(filter.clone()).only(registered.description, fields.iter().copied());
-        let found = self.rows(registered)?.select_among(&select, fields, &distinct(tuples.iter().flatten()))?;
-        Ok(found.iter().map(|row| RowKey::of_fields(&row, fields)).collect())
-    }
+/// Those of the `tuples` that a row which meets `filter` holds in `fields`.
+fn those_among(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    filter: &Filter,
+    fields: &[usize],
+    tuples: &[Option<Vec<Value>>],
+) -> Result<HashSet<RowKey>, Error> {
+    let select = Select::new(filter.clone()).only(registered.description, fields.iter().copied());
+    let found = reader.unscoped(registered)?.select_among(&select, fields, &distinct(tuples.iter().flatten()))?;
+    Ok(found.iter().map(|row| RowKey::of_fields(&row, fields)).collect())
 }
 
 /// Each once, and without those that no row can hold.

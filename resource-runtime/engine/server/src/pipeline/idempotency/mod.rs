@@ -12,15 +12,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use receipt::Receipt;
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::Record;
-
-pub(super) use receipt::Receipt;
-pub(super) use shown::ShownRows;
+use shown::ShownRows;
+use stored::stored_key;
 
 use self::seal::ClientSecrets;
 use super::digest::PartsHash;
-use super::{Context, RegisteredResource};
+use super::{Context, Policy, RegisteredResource, Written};
+
+pub(crate) use erasure::erase_answers;
 
 /// One write in so many removes expired keys, and more of them than those writes added.
 const WRITES_PER_PURGE: usize = 64;
@@ -115,65 +117,64 @@ impl KeyedRequest {
     }
 }
 
-impl Context {
-    /// Finds out whether the key has an answer in `registered`'s database.
-    pub(crate) async fn look_up_key(
-        &self,
-        registered: &RegisteredResource,
-        request: &mut KeyedRequest,
-    ) -> Result<(), Error> {
-        let table = self.registry.idempotency_keys.as_ref().and_then(|keys| keys.table_beside(registered));
-        let Some(table) = table else { return Ok(()) };
-        if request.lookup.as_ref().is_none_or(|lookup| !Arc::ptr_eq(&lookup.table, table)) {
-            let id = self.id_of_key(request);
-            let row = self.on_primary().read(table, move |reader, table| reader.stored_key(table, &id)).await?;
-            let has_expired_row = row.as_ref().is_some_and(stored::has_expired);
-            let earlier = row.filter(|_| !has_expired_row).map(Arc::new);
-            request.lookup = Some(KeyLookup { table: Arc::clone(table), earlier, has_expired_row });
-        }
-        Ok(())
+/// Finds out whether the key has an answer in `registered`'s database.
+pub(crate) async fn look_up_key(
+    context: &Context,
+    registered: &RegisteredResource,
+    request: &mut KeyedRequest,
+) -> Result<(), Error> {
+    let table =
+        context.policy.registry.extensions.get::<IdempotencyKeys>().and_then(|keys| keys.table_beside(registered));
+    let Some(table) = table else { return Ok(()) };
+    if request.lookup.as_ref().is_none_or(|lookup| !Arc::ptr_eq(&lookup.table, table)) {
+        let id = id_of_key(&context.policy, request);
+        let row = context.on_primary().read(table, move |reader, table| stored_key(reader, table, &id)).await?;
+        let has_expired_row = row.as_ref().is_some_and(stored::has_expired);
+        let earlier = row.filter(|_| !has_expired_row).map(Arc::new);
+        request.lookup = Some(KeyLookup { table: Arc::clone(table), earlier, has_expired_row });
     }
+    Ok(())
+}
 
-    fn id_of_key(&self, request: &KeyedRequest) -> String {
-        let mut id = PartsHash::default();
-        [self.caller.tenant(), self.caller.id(), Some(&request.client.key)]
-            .into_iter()
-            .for_each(|part| id.add(part.map(|own| format!("={own}")).unwrap_or_default()));
-        id.finish(32)
-    }
+fn id_of_key(policy: &Policy, request: &KeyedRequest) -> String {
+    let mut id = PartsHash::default();
+    [policy.caller.tenant(), policy.caller.id(), Some(&request.client.key)]
+        .into_iter()
+        .for_each(|part| id.add(part.map(|own| format!("={own}")).unwrap_or_default()));
+    id.finish(32)
+}
 
-    /// Runs `write` and makes its answer; or gives the answer that an earlier request with the same key got.
-    pub(crate) async fn once<R: 'static, F: Future<Output = Result<R, Error>>>(
-        &self,
-        (registered, request): (&RegisteredResource, Option<KeyedRequest>),
-        render: impl Fn(&Self, &R) -> Result<Answer, Error> + Send + Sync + 'static,
-        write: impl FnOnce(Self) -> F,
-    ) -> Result<Answer, Error> {
-        let Some((mut request, keys)) = request.zip(self.registry.idempotency_keys.as_ref()) else {
-            return render(self, &write(self.clone()).await?);
-        };
-        let table = keys.table_beside(registered).ok_or_else(|| {
-            Error::bad_request(format!(
-                "`{}` cannot take an `Idempotency-Key`, since it is in no database",
-                registered.description.path
-            ))
-        })?;
-        self.look_up_key(registered, &mut request).await?;
-        if let Some(answer) = request.replay() {
-            return answer;
-        }
-        let claim = stored::claim(self.id_of_key(&request), request.digest(), keys.lifetime);
-        let purges = keys.writes.fetch_add(1, Ordering::Relaxed) % WRITES_PER_PURGE == 0;
-        let receipt = Arc::new(Receipt::new((Arc::clone(table), claim), request.clone(), purges, render));
-        let error = match write(Self { receipt: Some(Arc::clone(&receipt)), ..self.clone() }).await {
-            Ok(_) => return receipt.take_answer(),
-            Err(error) => error,
-        };
-        // The first request may have ended meanwhile; or this one's commit took effect, though its connection was lost.
-        if receipt.has_taken_effect().await {
-            return receipt.take_answer();
-        }
-        request.lookup = None;
-        self.look_up_key(registered, &mut request).await.ok().and_then(|()| request.replay()).unwrap_or(Err(error))
+/// Runs `write` and makes its answer; or gives the answer that an earlier request with the same key got.
+pub(crate) async fn write_once<F: Future<Output = Result<Written, Error>>>(
+    context: &Context,
+    (registered, request): (&RegisteredResource, Option<KeyedRequest>),
+    render: impl Fn(&Policy, &Written) -> Result<Answer, Error> + Send + Sync + 'static,
+    write: impl FnOnce(Context) -> F,
+) -> Result<Answer, Error> {
+    let Some((mut request, keys)) = request.zip(context.policy.registry.extensions.get::<IdempotencyKeys>()) else {
+        return render(&context.policy, &write(context.clone()).await?);
+    };
+    let table = keys.table_beside(registered).ok_or_else(|| {
+        Error::bad_request(format!(
+            "`{}` cannot take an `Idempotency-Key`, since it is in no database",
+            registered.description.path
+        ))
+    })?;
+    look_up_key(context, registered, &mut request).await?;
+    if let Some(answer) = request.replay() {
+        return answer;
     }
+    let claim = stored::claim(id_of_key(&context.policy, &request), request.digest(), keys.lifetime);
+    let purges = keys.writes.fetch_add(1, Ordering::Relaxed) % WRITES_PER_PURGE == 0;
+    let receipt = Arc::new(Receipt::new((Arc::clone(table), claim), request.clone(), purges, render));
+    let error = match write(context.wrapped_in(receipt.clone())).await {
+        Ok(_) => return receipt.take_answer(),
+        Err(error) => error,
+    };
+    // The first request may have ended meanwhile; or this one's commit took effect, though its connection was lost.
+    if receipt.has_taken_effect().await {
+        return receipt.take_answer();
+    }
+    request.lookup = None;
+    look_up_key(context, registered, &mut request).await.ok().and_then(|()| request.replay()).unwrap_or(Err(error))
 }

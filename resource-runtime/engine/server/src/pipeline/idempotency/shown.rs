@@ -8,7 +8,7 @@ const ALL: &str = "*";
 
 /// The names of rows, by the tag of their history and their scope. A scope that is not known is empty.
 #[derive(Default)]
-pub(in crate::pipeline) struct ShownRows(BTreeMap<(String, String), BTreeSet<String>>);
+pub(crate) struct ShownRows(BTreeMap<(String, String), BTreeSet<String>>);
 
 impl ShownRows {
     /// With no name, it may be any row.

@@ -14,7 +14,7 @@ use resource_sql::store::Select;
 use super::Answer;
 use super::seal::{self, ClientSecrets};
 use crate::pipeline::digest::PartsHash;
-use crate::pipeline::{RegisteredResource, Transaction};
+use crate::pipeline::{Reader, RegisteredResource};
 
 pub(super) const ID: usize = 0;
 pub(super) const REQUEST: usize = 1;
@@ -120,24 +120,26 @@ pub(super) fn answer_in(row: &Record, client: &ClientSecrets) -> Result<Answer, 
     Ok(Answer { status, etag, location, body, is_secret: body_in(row).starts_with(SEALED) })
 }
 
-impl Transaction<'_> {
-    pub(super) fn key_row(&mut self, table: &RegisteredResource, id: Value) -> Result<Option<Record>, Error> {
-        Ok(self.rows(table)?.select(&Select::new(Filter::equals(ID, id)))?.pop())
-    }
+pub(super) fn key_row(reader: &mut Reader<'_>, table: &RegisteredResource, id: Value) -> Result<Option<Record>, Error> {
+    Ok(reader.unscoped(table)?.select(&Select::new(Filter::equals(ID, id)))?.pop())
+}
 
-    /// A key's row, with the parts of its body put together.
-    pub(super) fn stored_key(&mut self, table: &RegisteredResource, id: &str) -> Result<Option<Record>, Error> {
-        let Some(mut row) = self.key_row(table, Value::Text(id.to_owned()))? else { return Ok(None) };
-        let count = body_in(&row).strip_prefix(IN_PARTS).and_then(|count| str::from_utf8(count).ok()?.parse().ok());
-        let Some(count) = count else { return Ok(Some(row)) };
-        let mut body = Vec::new();
-        for number in 0..count {
-            match self.key_row(table, id_of_part(&row, number))? {
-                Some(part) if body_in(&part) != NOT_KEPT => body.extend_from_slice(body_in(&part)),
-                _ => return Ok(Some(without_answer(&row))),
-            }
+/// A key's row, with the parts of its body put together.
+pub(super) fn stored_key(
+    reader: &mut Reader<'_>,
+    table: &RegisteredResource,
+    id: &str,
+) -> Result<Option<Record>, Error> {
+    let Some(mut row) = key_row(reader, table, Value::Text(id.to_owned()))? else { return Ok(None) };
+    let count = body_in(&row).strip_prefix(IN_PARTS).and_then(|count| str::from_utf8(count).ok()?.parse().ok());
+    let Some(count) = count else { return Ok(Some(row)) };
+    let mut body = Vec::new();
+    for number in 0..count {
+        match key_row(reader, table, id_of_part(&row, number))? {
+            Some(part) if body_in(&part) != NOT_KEPT => body.extend_from_slice(body_in(&part)),
+            _ => return Ok(Some(without_answer(&row))),
         }
-        row[BODY] = Value::Bytes(body);
-        Ok(Some(row))
     }
+    row[BODY] = Value::Bytes(body);
+    Ok(Some(row))
 }

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::Record;
 
-use super::stored::{ID, without_answer};
+use super::receipt::insert_key;
+use super::stored::{ID, key_row, without_answer};
 use crate::pipeline::context::run_committed_hooks;
-use crate::pipeline::transaction::Finished;
-use crate::pipeline::{Context, RegisteredResource, Retry, Transaction, background};
+use crate::pipeline::{AwaitingCommit, Context, RegisteredResource, Retry, Writer, background};
 
 /// How long a database that is away is asked again.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -23,23 +23,23 @@ pub(super) struct Unconfirmed {
     table: Arc<RegisteredResource>,
     /// The key's row, as it has stored it.
     row: Arc<Record>,
-    finished: Vec<Finished>,
+    finished: Vec<AwaitingCommit>,
 }
 
 impl Unconfirmed {
     /// `None` if no hook waits for the commit.
-    pub(super) fn of(transaction: &Transaction<'_>, table: &Arc<RegisteredResource>, row: Record) -> Option<Self> {
-        (!transaction.finished.is_empty()).then(|| Self {
-            context: transaction.context.clone(),
+    pub(super) fn of(writer: &Writer<'_>, table: &Arc<RegisteredResource>, row: Record) -> Option<Self> {
+        (!writer.awaiting_commit().is_empty()).then(|| Self {
+            context: Context::of(writer.policy.clone()),
             table: Arc::clone(table),
             row: Arc::new(row),
-            finished: transaction.finished.clone(),
+            finished: writer.awaiting_commit().to_vec(),
         })
     }
 
     /// Runs the hooks if the commit was made. That goes on whether or not the future is awaited, which says if it was.
     pub(super) fn resolve(self) -> impl Future<Output = bool> {
-        let ticket = Arc::clone(&self.context.registry.unfinished);
+        let ticket = Arc::clone(&self.context.policy.registry.unfinished);
         let work = async move {
             let started = Instant::now();
             loop {
@@ -67,15 +67,15 @@ impl Unconfirmed {
 
     async fn is_stored(&self) -> Result<bool, Error> {
         let (table, row) = (Arc::clone(&self.table), Arc::clone(&self.row));
-        let ask = move |transaction: &mut Transaction<'_>| {
+        let ask = move |writer: &mut Writer<'_>| {
             // A read would miss a commit that is still under way. An insert waits for it, and is undone either way.
-            let undone = transaction.atomically(|own| {
-                own.insert_key(&table, without_answer(&row))?;
+            let undone = writer.atomically(|writer| {
+                insert_key(writer, &table, without_answer(&row))?;
                 Err::<(), _>(Retry::RowChanged.into())
             });
             undone.or_else(|error| Retry::of(&error).map(drop).ok_or(error))?;
-            Ok(transaction.key_row(&table, row[ID].clone())?.as_ref() == Some(&*row))
+            Ok(key_row(&mut writer.reader, &table, row[ID].clone())?.as_ref() == Some(&*row))
         };
-        self.context.transact(Some(&self.table), ask).await
+        self.context.transact_bare(Some(&self.table), ask).await
     }
 }

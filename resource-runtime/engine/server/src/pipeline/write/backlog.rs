@@ -3,22 +3,23 @@
 //! A hook must see the rows before its own. So rows wait only for as long as no hook uses the transaction, and are written
 //! as soon as one does.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::{Record, Slots};
 
+use super::create::{insert_staged, new_row, stage_with};
+use super::discretion::refusal_for;
 use super::stamp::Stamps;
+use super::steps::run_before;
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
-use crate::pipeline::{Context, RegisteredResource, Transaction};
+use crate::pipeline::{Change, RegisteredResource, Writer};
 
 /// The rows that have passed their hooks and are not yet written, and what became of the earlier ones.
-pub(super) struct Backlog {
-    registered: Arc<RegisteredResource>,
-    /// The call's own, since a hook may act as another caller.
-    context: Context,
-    items: Vec<Item>,
+pub(super) struct Backlog<'a> {
+    registered: &'a Arc<RegisteredResource>,
+    items: Vec<&'a Item>,
     rows: Vec<Slots>,
     records: Vec<Record>,
     invalid: Invalid,
@@ -31,25 +32,11 @@ pub(super) fn can_wait(registered: &RegisteredResource, items: &[&Item]) -> bool
         && items.iter().all(|item| item.children.is_empty() && item.postponed.is_empty())
 }
 
-impl Backlog {
-    fn new(registered: &Arc<RegisteredResource>, context: &Context) -> Self {
-        Self {
-            registered: Arc::clone(registered),
-            context: context.clone(),
-            items: Vec::new(),
-            rows: Vec::new(),
-            records: Vec::new(),
-            invalid: Invalid::default(),
-            failure: None,
-        }
-    }
-
-    fn write(&mut self, transaction: &mut Transaction<'_>) {
+impl Backlog<'_> {
+    fn write(&mut self, writer: &mut Writer<'_>) {
         let (items, rows) = (std::mem::take(&mut self.items), std::mem::take(&mut self.rows));
         if !rows.is_empty() {
-            let own = std::mem::replace(&mut transaction.context, self.context.clone());
-            let outcome = transaction.insert_staged(&self.registered, &items.iter().collect::<Vec<_>>(), rows);
-            transaction.context = own;
+            let outcome = insert_staged(writer, self.registered, &items, rows);
             self.note(outcome);
         }
     }
@@ -69,44 +56,44 @@ impl Backlog {
     }
 
     /// Writes the rest, and gives every row.
-    pub(super) fn finish(mut self, transaction: &mut Transaction<'_>) -> Result<Vec<Record>, Error> {
-        self.write(transaction);
+    pub(super) fn finish(mut self, writer: &mut Writer<'_>) -> Result<Vec<Record>, Error> {
+        self.write(writer);
         self.failure.map_or_else(|| self.invalid.into_result(), Err).map(|()| self.records)
     }
 }
 
-impl Transaction<'_> {
-    /// Runs the `before` hooks on items that [`can_wait`].
-    pub(super) fn stage_in_turn(&mut self, registered: &Arc<RegisteredResource>, items: &[&Item]) -> Backlog {
-        let shared = Arc::new(Mutex::new(Backlog::new(registered, &self.context)));
-        for &item in items {
-            let own = Arc::clone(&shared);
-            self.before_use = Some(Box::new(move |transaction| {
-                let mut backlog = own.lock().unwrap_or_else(PoisonError::into_inner);
-                backlog.write(transaction);
-                backlog.failure.as_ref().map_or(Ok(()), |_| Err(Error::internal("an earlier row of the call failed")))
-            }));
-            let row = self.context.new_row(registered, item, &Stamps::new(&self.context));
-            let staged = row.and_then(|row| self.stage(registered, item, row));
-            self.before_use = None;
-            let mut backlog = shared.lock().unwrap_or_else(PoisonError::into_inner);
-            match staged {
-                _ if backlog.failure.is_some() => {}
-                Ok(row) => {
-                    backlog.items.push(item.clone());
-                    backlog.rows.push(row);
-                }
-                Err(error) => {
-                    // So that errors are told in the order of their rows.
-                    backlog.write(self);
-                    backlog.note(Err(error.within(&item.pointer)));
-                }
+/// Runs the `before` hooks on items that [`can_wait`].
+pub(super) fn stage_in_turn<'a>(
+    writer: &mut Writer<'_>,
+    registered: &'a Arc<RegisteredResource>,
+    items: &[&'a Item],
+) -> Backlog<'a> {
+    let (rows, records, invalid) = Default::default();
+    let mut backlog = Backlog { registered, items: Vec::new(), rows, records, invalid, failure: None };
+    for &item in items {
+        let mut write = |writer: &mut Writer<'_>| {
+            backlog.write(writer);
+            backlog.failure.as_ref().map_or(Ok(()), |_| Err(Error::internal("an earlier row of the call failed")))
+        };
+        let row = new_row(writer.policy, registered, item, &Stamps::new(writer.policy));
+        let (is_whole, mut transaction) = (row.is_ok(), writer.transaction().with_backlog(&mut write));
+        let before = |proposed| run_before(&mut transaction, registered, proposed, Change::Created);
+        match row.and_then(|row| stage_with(registered, row, before)) {
+            _ if backlog.failure.is_some() => {}
+            Ok(row) => {
+                backlog.items.push(item);
+                backlog.rows.push(row);
             }
-            if backlog.failure.is_some() {
-                break;
+            Err(error) => {
+                // So that errors are told in the order of their rows.
+                backlog.write(writer);
+                let error = if is_whole { refusal_for(writer, registered, (item, None), error) } else { error };
+                backlog.note(Err(error.within(&item.pointer)));
             }
         }
-        let mut backlog = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        std::mem::replace(&mut backlog, Backlog::new(registered, &self.context))
+        if backlog.failure.is_some() {
+            break;
+        }
     }
+    backlog
 }

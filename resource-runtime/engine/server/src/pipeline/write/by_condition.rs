@@ -7,123 +7,118 @@ use resource_core::model::input::Mode;
 use resource_core::model::{Filter, Order, Record};
 use resource_sql::store::{Lock, Select};
 
-use super::inline::MOST_LEVELS;
+use super::inline::{MOST_LEVELS, lock_parents_of};
 use super::order::cascades_first;
-use super::pages::{ROWS_PER_PAGE, without_data};
+use super::pages::{ROWS_PER_PAGE, in_batches, without_data};
+use super::settle::settling;
 use super::{Action, Item, Write, execute};
 use crate::pipeline::cursor::Keyset;
-use crate::pipeline::{Deleted, Editor, Plan, RegisteredResource, Retry, Transaction, Written};
+use crate::pipeline::{Deleted, Editor, Plan, Reader, RegisteredResource, Retry, Writer, Written};
 
 pub(super) fn delete(
-    writer: &mut Transaction<'_>,
+    writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
     condition: &Filter,
 ) -> Result<Written, Error> {
     let description = registered.description;
-    writer.write_where(registered, (Action::Delete, condition), &|_, row| {
+    write_where(writer, registered, (Action::Delete, condition), &|_, row| {
         Ok(Item::by_key(description, description.key_of(&row)))
     })
 }
 
 pub(super) fn update(
-    writer: &mut Transaction<'_>,
+    writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
     condition: &Filter,
     editor: &Editor<'_>,
 ) -> Result<Written, Error> {
-    writer.write_where(registered, (Action::Update(Mode::Assign), condition), editor)
+    write_where(writer, registered, (Action::Update(Mode::Assign), condition), editor)
 }
 
-impl Transaction<'_> {
-    fn write_where(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        (action, condition): (Action, &Filter),
-        editor: &Editor<'_>,
-    ) -> Result<Written, Error> {
-        let description = registered.description;
+fn write_where(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    (action, condition): (Action, &Filter),
+    editor: &Editor<'_>,
+) -> Result<Written, Error> {
+    let description = registered.description;
 
-        let matching =
-            self.context.visible(registered, Deleted::Hide)?.and(self.context.secured(description, condition.clone())?);
-        // From the greatest key down, so that the rows which hooks add meanwhile are not reached.
-        let order: Vec<_> = description.key.iter().map(|&field| Order::new(field, true)).collect();
-        let fields = description.key.iter().map(|&field| description.fields[field]).collect();
-        let keyset = Keyset { description, order: &order, fields };
-        let work = |transaction: &mut Self| {
-            let (mut count, mut rest, mut waiting) = (0, Some(Filter::EVERYTHING), Vec::new());
-            while let Some(after) = rest {
-                let select = without_data(registered, matching.clone().and(after), Lock::None);
-                let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
-                let page = transaction.rows(registered)?.select(&select)?;
-                rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
-                let rows = transaction.lock_page(registered, action, &matching, page)?;
-                count += rows.len() as u64;
-                transaction.in_batches(
-                    registered,
-                    (rows.into_iter().map(|row| ((), row)), None),
-                    |transaction, _, rows| {
-                        let items = rows
-                            .into_iter()
-                            .filter(|row| !description.is_deleted(row))
-                            .map(|row| editor(transaction, row));
-                        let write = Write::of(action, items.collect::<Result<_, _>>()?);
-                        transaction.write_or_wait(registered, write, &mut waiting)
-                    },
-                )?;
-            }
-            if !waiting.is_empty() {
-                execute::execute_within(transaction, &Plan::rows(registered, Write::of(action, waiting)))?;
-            }
-            Ok(Written { matched: count, ..Written::default() })
-        };
-        // A parent's version then moves once, and not for each batch.
-        if registered.inline_parents.is_empty() { work(self) } else { self.settling(work) }
-    }
+    let matching =
+        writer.policy.visible(registered, Deleted::Hide)?.and(writer.policy.secured(description, condition.clone())?);
+    // From the greatest key down, so that the rows which hooks add meanwhile are not reached.
+    let order: Vec<_> = description.key.iter().map(|&field| Order::new(field, true)).collect();
+    let fields = description.key.iter().map(|&field| description.fields[field]).collect();
+    let keyset = Keyset { description, order: &order, fields };
+    let work = |writer: &mut Writer<'_>| {
+        let (mut count, mut rest, mut waiting) = (0, Some(Filter::EVERYTHING), Vec::new());
+        while let Some(after) = rest {
+            let select = without_data(registered, matching.clone().and(after), Lock::None);
+            let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
+            let page = writer.reader.unscoped(registered)?.select(&select)?;
+            rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
+            let rows = lock_page(&mut writer.reader, registered, action, &matching, page)?;
+            count += rows.len() as u64;
+            in_batches(writer, registered, (rows.into_iter().map(|row| ((), row)), None), |writer, _, rows| {
+                let items = rows
+                    .into_iter()
+                    .filter(|row| !description.is_deleted(row))
+                    .map(|row| editor(&mut writer.reader, row));
+                let write = Write::of(action, items.collect::<Result<_, _>>()?);
+                write_or_wait(writer, registered, write, &mut waiting)
+            })?;
+        }
+        if !waiting.is_empty() {
+            execute::execute_within(writer, &Plan::rows(registered, Write::of(action, waiting)))?;
+        }
+        Ok(Written { matched: count, ..Written::default() })
+    };
+    // A parent's version then moves once, and not for each batch.
+    if registered.inline_parents.is_empty() { work(writer) } else { settling(writer, work) }
+}
 
-    /// Those of `page` that still match once they are locked, in the order in which they can be written.
-    fn lock_page(
-        &mut self,
-        registered: &RegisteredResource,
-        action: Action,
-        matching: &Filter,
-        page: Vec<Record>,
-    ) -> Result<Vec<Record>, Error> {
-        let description = registered.description;
-        let keys: Vec<_> = page.iter().rev().map(|row| description.key_of(row)).collect();
-        self.lock_parents_of(registered, &page, MOST_LEVELS)?;
-        let lock = if action == Action::Delete { Lock::Delete } else { Lock::Update };
-        let select = without_data(registered, matching.clone(), lock);
-        let mut rows = self.rows(registered)?.select_among(&select, description.key, &keys)?;
-        // A statement that has waited for a lock still sees other tables as they were before.
-        if !matching.is_local() {
-            let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
-            rows = self.rows(registered)?.select_among(&select, description.key, &keys)?;
-        }
-        if action != Action::Delete {
-            return Ok(rows);
-        }
-        Ok(cascades_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())
+/// Those of `page` that still match once they are locked, in the order in which they can be written.
+fn lock_page(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    action: Action,
+    matching: &Filter,
+    page: Vec<Record>,
+) -> Result<Vec<Record>, Error> {
+    let description = registered.description;
+    let keys: Vec<_> = page.iter().rev().map(|row| description.key_of(row)).collect();
+    lock_parents_of(reader, registered, &page, MOST_LEVELS)?;
+    let lock = if action == Action::Delete { Lock::Delete } else { Lock::Update };
+    let select = without_data(registered, matching.clone(), lock);
+    let mut rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
+    // A statement that has waited for a lock still sees other tables as they were before.
+    if !matching.is_local() {
+        let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
+        rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
     }
+    if action != Action::Delete {
+        return Ok(rows);
+    }
+    Ok(cascades_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())
+}
 
-    /// A batch may want a unique value that a later one gives up. It then waits, to be written with all the others that do.
-    fn write_or_wait(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        write: Write,
-        waiting: &mut Vec<Item>,
-    ) -> Result<(), Error> {
-        if write.items.is_empty() {
-            return Ok(());
-        }
-        let may_wait = registered.table().is_some() && waiting.len() + write.items.len() <= ROWS_PER_PAGE;
-        let mut plan = Plan::rows(registered, write).unlimited();
-        execute::admit_within(self, &mut plan)?;
-        match execute::execute_within(self, &plan) {
-            Err(error) if may_wait && Retry::of(&error) == Some(Retry::Taken) => {
-                waiting.extend(plan.body_mut().into_iter().flat_map(|(_, write)| write.items.drain(..)));
-            }
-            outcome => drop(outcome?),
-        }
-        Ok(())
+/// A batch may want a unique value that a later one gives up. It then waits, to be written with all the others that do.
+fn write_or_wait(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    write: Write,
+    waiting: &mut Vec<Item>,
+) -> Result<(), Error> {
+    if write.items.is_empty() {
+        return Ok(());
     }
+    let may_wait = registered.table().is_some() && waiting.len() + write.items.len() <= ROWS_PER_PAGE;
+    let mut plan = Plan::rows(registered, write).unlimited();
+    execute::admit_within(writer, &mut plan)?;
+    match execute::execute_within(writer, &plan) {
+        Err(error) if may_wait && Retry::of(&error) == Some(Retry::Taken) => {
+            waiting.extend(plan.body_mut().into_iter().flat_map(|(_, write)| write.items.drain(..)));
+        }
+        outcome => drop(outcome?),
+    }
+    Ok(())
 }

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::graph;
-use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
+use resource_core::model::{Description, Filter, OnDelete, Record, Reference, values_at};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::Action;
 use super::pages::{Pages, without_data};
-use crate::pipeline::{Context, RegisteredResource, Registry, RowId, Transaction};
+use super::reached::prepare_reached;
+use crate::pipeline::pending::Prepared;
+use crate::pipeline::{Policy, Reader, RegisteredResource, Registry, RowId};
 
 /// Past this many rows, a graph's children are taken a page at a time, each page as a graph of its own.
 pub(super) const MOST_MEMBERS: usize = 20_000;
@@ -170,115 +172,68 @@ impl CascadeGraph {
     }
 }
 
-impl Transaction<'_> {
-    /// Up to `most` of the rows that refer to these members by `reference`, whether or not the caller can see them.
-    pub(super) fn referrers(
-        &mut self,
-        graph: &CascadeGraph,
-        (reference, parents): (&Reference, &[usize]),
-        (filter, lock): (Filter, Lock),
-        most: usize,
-    ) -> Result<Vec<Record>, Error> {
-        let child = self.registered(reference.child)?;
-        let select = Select { limit: Some(most as u64), ..without_data(&child, filter, lock) };
-        self.select_equal(&child, &select, reference.fields, &graph.targets(reference, parents))
-    }
+/// Up to `most` of the rows that refer to these members by `reference`, whether or not the caller can see them.
+pub(super) fn referrers_of(
+    reader: &mut Reader<'_>,
+    graph: &CascadeGraph,
+    (reference, parents): (&Reference, &[usize]),
+    (filter, lock): (Filter, Lock),
+    most: usize,
+) -> Result<Vec<Record>, Error> {
+    let child = reader.policy.registered(reference.child)?;
+    let select = Select { limit: Some(most as u64), ..without_data(&child, filter, lock) };
+    reader.select_equal(&child, &select, reference.fields, &graph.targets(reference, parents))
+}
 
-    /// Like [`Self::referrers`], for all of them.
-    pub(super) fn pages_of_referrers(
-        &self,
-        graph: &CascadeGraph,
-        (reference, parents): (&Reference, &[usize]),
-        (filter, lock): (Filter, Lock),
-    ) -> Result<Pages, Error> {
-        let child = self.registered(reference.child)?;
-        Ok(Pages::new(&child, without_data(&child, filter, lock), reference.fields, graph.targets(reference, parents)))
-    }
+/// Like [`referrers`], for all of them.
+pub(super) fn pages_of_referrers(
+    policy: &Policy,
+    graph: &CascadeGraph,
+    (reference, parents): (&Reference, &[usize]),
+    (filter, lock): (Filter, Lock),
+) -> Result<Pages, Error> {
+    let child = policy.registered(reference.child)?;
+    Ok(Pages::new(&child, without_data(&child, filter, lock), reference.fields, graph.targets(reference, parents)))
+}
 
-    /// Adds to the graph, level by level, the rows that `choose` picks among those that refer to it, while
-    /// it has no more than `most`. `sought` gives the condition for the children of a reference, or `None` to pass it by.
-    pub(super) fn gather(
-        &mut self,
-        graph: &mut CascadeGraph,
-        (most, lock): (usize, Lock),
-        sought: impl Fn(&Reference) -> Option<Filter>,
-        mut choose: impl FnMut(&mut Self, &Reference, &mut Vec<(usize, Record)>) -> Result<(), Error>,
-    ) -> Result<Vec<Overflow>, Error> {
-        let (mut done, mut overflows) = (0, Vec::new());
-        while done < graph.members.len() {
-            let level = std::mem::replace(&mut done, graph.members.len())..done;
-            for (registered, parents) in graph.groups(level) {
-                for (&reference, filter) in registered.dependents.iter().filter_map(|own| Some((own, sought(own)?))) {
-                    let room = most.saturating_sub(graph.members.len());
-                    let rows = self.referrers(graph, (&reference, &parents), (filter, lock), room + 1)?;
-                    if rows.len() > room {
-                        overflows.push(Overflow { parents: parents.clone(), reference });
-                        continue;
-                    }
-                    let (child, mut found) =
-                        (self.registered(reference.child)?, graph.outsiders(&reference, &parents, rows));
-                    choose(self, &reference, &mut found)?;
-                    found.into_iter().for_each(|(parent, row)| graph.add(&child, row, graph.members[parent].root));
+/// Adds to the graph, level by level, the rows that `choose` picks among those that refer to it, while
+/// it has no more than `most`. `sought` gives the condition for the children of a reference, or `None` to pass it by.
+pub(super) fn gather_cascade(
+    reader: &mut Reader<'_>,
+    graph: &mut CascadeGraph,
+    (most, lock): (usize, Lock),
+    sought: impl Fn(&Reference) -> Option<Filter>,
+    mut choose: impl FnMut(&mut Reader<'_>, &Reference, &mut Vec<(usize, Record)>) -> Result<(), Error>,
+) -> Result<Vec<Overflow>, Error> {
+    let (mut done, mut overflows) = (0, Vec::new());
+    while done < graph.members.len() {
+        let level = std::mem::replace(&mut done, graph.members.len())..done;
+        for (registered, parents) in graph.groups(level) {
+            for (&reference, filter) in registered.dependents.iter().filter_map(|own| Some((own, sought(own)?))) {
+                let room = most.saturating_sub(graph.members.len());
+                let rows = referrers_of(reader, graph, (&reference, &parents), (filter, lock), room + 1)?;
+                if rows.len() > room {
+                    overflows.push(Overflow { parents: parents.clone(), reference });
+                    continue;
                 }
+                let (child, mut found) =
+                    (reader.policy.registered(reference.child)?, graph.outsiders(&reference, &parents, rows));
+                choose(reader, &reference, &mut found)?;
+                found.into_iter().for_each(|(parent, row)| graph.add(&child, row, graph.members[parent].root));
             }
         }
-        Ok(overflows)
     }
-
-    /// Checks the children that a cascade has found, and sees to their `prepare` hooks.
-    pub(super) fn admit_cascade(
-        &mut self,
-        reference: &Reference,
-        action: Action,
-        found: &[(usize, Record)],
-    ) -> Result<(), Error> {
-        let rows = self.context.check_cascade(reference, action, found)?;
-        self.prepare_reached(&*self.registered(reference.child)?, action, rows)
-    }
+    Ok(overflows)
 }
 
-impl Context {
-    /// A cascade never enters another tenant, and does nothing that the children's own rule denies the
-    /// caller outright. Returns the rows whose hooks are to run.
-    pub(super) fn check_cascade<'r>(
-        &self,
-        reference: &Reference,
-        action: Action,
-        found: &'r [(usize, Record)],
-    ) -> Result<Vec<&'r Record>, Error> {
-        let (child, verb, rows) = (reference.child, action.verbs()[0], found.iter().map(|(_, row)| row));
-        if let Some(field) = child.with_role(Role::Tenant).filter(|_| !self.caller.is_system()) {
-            let tenant = self.scope_value(&child.fields[field]).ok().flatten();
-            if rows.clone().any(|row| Some(&row[field]) != tenant.as_ref()) {
-                return Err(restricted(self, reference));
-            }
-        }
-        let due: Vec<_> = rows.filter(|row| action == Action::Restore || !child.is_deleted(row)).collect();
-        if !due.is_empty() && verb != Verb::Update && child.access[verb as usize].is_some() {
-            self.allowed_rows(child, verb)?;
-        }
-        Ok(due)
-    }
-}
-
-pub(super) fn restricted(context: &Context, reference: &Reference) -> Error {
-    let is_readable = match reference.children_relation() {
-        Some((_, relation)) => context.can_follow(reference.parent, relation),
-        None => context.passes(reference.main_field().read) && context.authorize(reference.child, Verb::Read).is_ok(),
-    };
-    if !is_readable {
-        return Error::conflict("other rows refer to this one, so it cannot be deleted").with_code("restricted");
-    }
-    let (name, parent) =
-        (reference.children_relation().map_or(reference.child.path, |(member, _)| member.wire), reference.parent.path);
-    let error = resource_core::problem::FieldError::new(name, format!("still refer to a row of `{parent}`"))
-        .with_code("restricted");
-    let hidden = if reference.child.tombstone().is_some() && reference.parent.tombstone().is_none() {
-        ", even deleted ones"
-    } else {
-        ""
-    };
-    Error::conflict(format!("a row of `{parent}` cannot go while `{name}` refer to it{hidden}"))
-        .with_code("restricted")
-        .with_errors([error])
+/// Checks the children that a cascade has found, and sees to their `prepare` hooks.
+pub(super) fn admit_cascade(
+    reader: &mut Reader<'_>,
+    prepared: Option<&Prepared>,
+    reference: &Reference,
+    action: Action,
+    found: &[(usize, Record)],
+) -> Result<(), Error> {
+    let rows = reader.policy.check_cascade(reference, action, found)?;
+    prepare_reached(reader, prepared, &*reader.policy.registered(reference.child)?, action, rows)
 }

@@ -8,77 +8,88 @@ use resource_core::model::input::missing;
 use resource_core::model::{DefaultValue, Record, Role, Slots};
 use resource_core::value::Value;
 
+use super::discretion::refusal_for;
+use super::guard::check_unchanged;
+use super::lock::reread;
+use super::nested::create_children;
+use super::order::postpone_references;
+use super::references::check_references;
+use super::spared::protect_rows;
 use super::stamp::Stamps;
-use super::store::Changes;
+use super::steps::{run_after, run_before};
+use super::store::{Changes, store};
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
-use crate::pipeline::{Change, Context, RegisteredResource, Transaction};
+use crate::pipeline::{Change, Policy, RegisteredResource, Writer};
 
-impl Transaction<'_> {
-    pub(super) fn create(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-    ) -> Result<Vec<Record>, Error> {
-        let stamps = Stamps::new(&self.context);
-        let rows = Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| {
-            self.context.new_row(registered, item, &stamps).and_then(|row| self.stage(registered, item, row))
-        })?;
-        self.insert_staged(registered, items, rows)
-    }
-
-    /// The steps of a create that follow the `before` hooks.
-    pub(super) fn insert_staged(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-        mut rows: Vec<Slots>,
-    ) -> Result<Vec<Record>, Error> {
-        let description = registered.description;
-        let postponed = self.postpone(registered, items, &mut rows);
-        self.check_references(registered, items, |at, field| Some((rows[at][field].as_ref()?, true)))?;
-        let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(registered, row)).collect();
-        let mut records: Vec<Record> =
-            self.store(registered, Changes::Insert(rows), items)?.into_iter().flatten().collect();
-        self.spare(description, &records);
-        let effects = self.effects;
-        self.create_children(items, &records)?;
-        if self.effects != effects {
-            self.refresh(registered, &mut records)?;
-        }
-        postponed.into_iter().for_each(|(at, field, value)| records[at][field] = value);
-        Invalid::each(items.iter().copied().zip(records.iter().zip(deferred)), |_, (record, deferred)| {
-            if deferred {
-                description.validate_row(record)?;
-            }
-            self.after(registered, || Change::Created(record.clone()))
-        })?;
-        Ok(records)
-    }
-
-    /// Runs the `before` hooks and the rule across fields.
-    pub(super) fn stage(&mut self, registered: &RegisteredResource, item: &Item, row: Slots) -> Result<Slots, Error> {
-        let staged = stage_with(registered, row, |proposed| self.before(registered, proposed, Change::Created));
-        staged.map_err(|refusal| self.discreet(registered, (item, None), refusal))
-    }
+pub(super) fn create_rows(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+) -> Result<Vec<Record>, Error> {
+    let stamps = Stamps::new(writer.policy);
+    let rows = Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| {
+        new_row(writer.policy, registered, item, &stamps).and_then(|row| stage_row(writer, registered, item, row))
+    })?;
+    insert_staged(writer, registered, items, rows)
 }
 
-impl Context {
-    /// The row that an item asks for, before any hook has seen it.
-    pub(super) fn new_row(
-        &self,
-        registered: &RegisteredResource,
-        item: &Item,
-        stamps: &Stamps,
-    ) -> Result<Slots, Error> {
-        let description = registered.description;
-        if let Some(member) = item.given.passed_over {
-            let member = description.member(member);
-            return Err(member.error("read_only", "cannot be created by this call; POST the row").into());
-        }
-        let row = complete(registered, item, stamps)?;
-        self.check_unchanged(description, item, |field| row[field].clone()).map(|()| row)
+/// The steps of a create that follow the `before` hooks.
+pub(super) fn insert_staged(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+    mut rows: Vec<Slots>,
+) -> Result<Vec<Record>, Error> {
+    let description = registered.description;
+    let postponed = postpone_references(writer, registered, items, &mut rows);
+    check_references(&mut writer.reader, registered, items, |at, field| Some((rows[at][field].as_ref()?, true)))?;
+    let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(registered, row)).collect();
+    let mut records: Vec<Record> =
+        store(writer, registered, Changes::Insert(rows), items)?.into_iter().flatten().collect();
+    protect_rows(writer, description, &records);
+    let epoch = writer.epoch();
+    create_children(writer, items, &records)?;
+    if writer.epoch() != epoch {
+        reread(&mut writer.reader, registered, &mut records)?;
     }
+    postponed.into_iter().for_each(|(at, field, value)| records[at][field] = value);
+    Invalid::each(items.iter().copied().zip(records.iter().zip(deferred)), |_, (record, deferred)| {
+        if deferred {
+            description.validate_row(record)?;
+        }
+        run_after(writer, registered, || Change::Created(record.clone()))
+    })?;
+    Ok(records)
+}
+
+/// Runs the `before` hooks and the rule across fields.
+pub(super) fn stage_row(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    item: &Item,
+    row: Slots,
+) -> Result<Slots, Error> {
+    let staged = stage_with(registered, row, |proposed| {
+        run_before(&mut writer.transaction(), registered, proposed, Change::Created)
+    });
+    staged.map_err(|refusal| refusal_for(writer, registered, (item, None), refusal))
+}
+
+/// The row that an item asks for, before any hook has seen it.
+pub(super) fn new_row(
+    policy: &Policy,
+    registered: &RegisteredResource,
+    item: &Item,
+    stamps: &Stamps,
+) -> Result<Slots, Error> {
+    let description = registered.description;
+    if let Some(member) = item.given.passed_over {
+        let member = description.member(member);
+        return Err(member.error("read_only", "cannot be created by this call; POST the row").into());
+    }
+    let row = complete(registered, item, stamps)?;
+    check_unchanged(policy, description, item, |field| row[field].clone()).map(|()| row)
 }
 
 pub(super) fn stage_with(

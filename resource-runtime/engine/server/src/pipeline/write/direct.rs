@@ -9,10 +9,13 @@ use resource_core::model::{Record, Slots, Verb};
 use resource_sql::database::Database;
 use resource_sql::table::Table;
 
-use super::create::stage_with;
+use super::backlog::stage_in_turn;
+use super::create::{insert_staged, new_row, stage_with};
+use super::direct_plan::{plan_delete, plan_insert, plan_update};
+use super::run::conclude;
 use super::stamp::Stamps;
 use super::{Action, Write, Written};
-use crate::pipeline::{Backing, Context, Plan, Transaction};
+use crate::pipeline::{Backing, Context, Plan, Writer};
 
 /// How far a create got on a connection's thread.
 enum Staged {
@@ -38,16 +41,17 @@ pub(super) async fn write(context: &Context, plan: &Plan) -> Result<Option<Writt
     let (registered, (database, table, write)) = (&*plan.registered, parts(plan)?);
     let statement = catch_panic(|| match (write.action, &write.items[..]) {
         (Action::Create, items) => {
-            let stamps = Stamps::new(context);
-            let stage = |item| stage_with(registered, context.new_row(registered, item, &stamps)?, Ok);
-            Ok(context.plan_insert(
+            let stamps = Stamps::new(&context.policy);
+            let stage = |item| stage_with(registered, new_row(&context.policy, registered, item, &stamps)?, Ok);
+            Ok(plan_insert(
+                &context.policy,
                 (registered, table),
                 items,
                 &items.iter().map(stage).collect::<Result<Vec<_>, _>>()?,
             ))
         }
-        (Action::Update(mode), [item]) => Ok(context.plan_update((registered, table), item, mode)),
-        (Action::Delete, [item]) => Ok(context.plan_delete((registered, table), item)),
+        (Action::Update(mode), [item]) => Ok(plan_update(&context.policy, (registered, table), item, mode)),
+        (Action::Delete, [item]) => Ok(plan_delete(&context.policy, (registered, table), item)),
         _ => Ok(None),
     });
     let Ok(Some(statement)) = statement else { return Ok(None) };
@@ -61,29 +65,34 @@ pub(super) async fn write(context: &Context, plan: &Plan) -> Result<Option<Writt
 /// The hooks run once, whichever way the rows then go.
 pub(super) async fn create_after_hooks(context: &Context, plan: &Arc<Plan>) -> Result<Written, Error> {
     let (registered, (database, table, write), shared) = (&plan.registered, parts(plan)?, Arc::clone(plan));
-    let stage = move |writer: &mut Transaction<'_>| {
+    let stage = move |writer: &mut Writer<'_>| {
         let (registered, items) = (&shared.registered, Vec::from_iter(&parts(&shared)?.2.items));
-        let mut backlog = writer.stage_in_turn(registered, &items);
-        if let Some(rows) = writer.is_untouched().then(|| backlog.take_all(items.len())).flatten() {
+        let mut backlog = stage_in_turn(writer, registered, &items);
+        if let Some(rows) = writer
+            .session()
+            .is_some_and(|session| session.is_untouched())
+            .then(|| backlog.take_all(items.len()))
+            .flatten()
+        {
             return Ok(Staged::Rows(rows));
         }
         let records = backlog.finish(writer)?;
-        writer.conclude(registered, &items, (vec![Verb::Create; records.len()], records), 0).map(Staged::Written)
+        conclude(writer, registered, &items, (vec![Verb::Create; records.len()], records), 0).map(Staged::Written)
     };
-    let rows = match context.transact_lazily(Some(registered), stage).await? {
+    let rows = match context.transact_bare(Some(registered), stage).await? {
         Staged::Written(written) => return Ok(written),
         Staged::Rows(rows) => rows,
     };
-    if let Some(statement) = context.plan_insert((registered, table), &write.items, &rows)
+    if let Some(statement) = plan_insert(&context.policy, (registered, table), &write.items, &rows)
         && let Some(records) = registered.run_directly((database, table), statement).await?
     {
         return Ok(created(records));
     }
     let shared = Arc::clone(plan);
-    let insert = move |writer: &mut Transaction<'_>| {
+    let insert = move |writer: &mut Writer<'_>| {
         let (registered, items) = (&shared.registered, Vec::from_iter(&parts(&shared)?.2.items));
-        let records = writer.insert_staged(registered, &items, rows.clone())?;
-        writer.conclude(registered, &items, (vec![Verb::Create; records.len()], records), 0)
+        let records = insert_staged(writer, registered, &items, rows.clone())?;
+        conclude(writer, registered, &items, (vec![Verb::Create; records.len()], records), 0)
     };
     context.transact(Some(registered), insert).await
 }

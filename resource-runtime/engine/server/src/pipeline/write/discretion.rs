@@ -9,23 +9,25 @@ use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Reference};
 use resource_core::problem::FieldError;
 use resource_core::value::{RowKey, Value};
+use resource_sql::database::Session;
 use resource_sql::store::Select;
 
+use super::lock::rows_matching;
 use super::plan::Work;
 use super::prepare::has_prepare;
-use super::references::dangling;
+use super::references::{dangling, unmatched_items};
 use super::{Action, Item, Write};
-use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Retry, Transaction, not_found};
+use crate::pipeline::{Context, Deleted, Plan, Policy, Reader, RegisteredResource, Retry, Writer, not_found};
 
 /// The values of a reference that the client has given, in whole or in part, unless `old` has them already.
-fn given_values(context: &Context, reference: &Reference, item: &Item, old: Option<&Record>) -> Option<Vec<Value>> {
+fn given_values(policy: &Policy, reference: &Reference, item: &Item, old: Option<&Record>) -> Option<Vec<Value>> {
     let (fields, given) = (reference.child.fields, &item.given.slots);
     let is_new = |&field: &usize| {
         let is_given = !fields[field].is_scope() && !item.postponed.contains(&field);
         is_given && given[field].as_ref().is_some_and(|value| old.is_none_or(|old| old[field] != *value))
     };
     let value = |&field: &usize| {
-        let of_scope = || fields[field].is_scope().then(|| context.scope_value(&fields[field]).ok())??;
+        let of_scope = || fields[field].is_scope().then(|| policy.scope_value(&fields[field]).ok())??;
         given[field].clone().or_else(|| Some(old?[field].clone())).or_else(of_scope).filter(|value| !value.is_null())
     };
     reference.fields.iter().any(is_new).then(|| reference.fields.iter().map(value).collect())?
@@ -66,70 +68,68 @@ pub(super) async fn in_place_of(context: &Context, plan: Arc<Plan>, error: Error
         return error;
     };
     let shared = Arc::clone(&plan);
-    let dangling = move |reader: &mut Transaction<'_>, _: &RegisteredResource| {
-        Ok(shared.body().and_then(|(registered, write)| reader.dangling_in(registered, write)))
+    let dangling = move |reader: &mut Reader<'_>, _: &RegisteredResource| {
+        Ok(shared.body().and_then(|(registered, write)| dangling_in(reader, registered, write)))
     };
     primary.along(plan.hop()).read(registered, dangling).await.ok().flatten().unwrap_or(error)
 }
 
-impl Transaction<'_> {
-    /// What to answer where a `before` hook, or `validate` on what that has left, refuses a row.
-    pub(super) fn discreet(
-        &mut self,
-        registered: &RegisteredResource,
-        (item, old): (&Item, Option<&Record>),
-        refusal: Error,
-    ) -> Error {
-        if registered.hooks.is_empty() || Failure::behind(&refusal) == Some(Failure::Contention) {
-            return refusal;
-        }
-        let mut errors = Vec::new();
-        for reference in registered.references.iter().filter(|own| own.fields != item.parent_fields) {
-            let Some(values) = given_values(&self.context, reference, item, old) else { continue };
-            if reference.parent == reference.child && item.values(reference.on).as_ref() == Some(&values) {
-                continue;
-            }
-            self.undo_failed_statement();
-            match self.unmatched(reference, &[(0, values)], true) {
-                Ok(unmatched) => errors.extend(unmatched.iter().map(|_| dangling(reference))),
-                Err(_) => return refusal,
-            }
-        }
-        if errors.is_empty() { refusal } else { Error::invalid(errors) }
+/// What to answer where a `before` hook, or `validate` on what that has left, refuses a row.
+pub(super) fn refusal_for(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    (item, old): (&Item, Option<&Record>),
+    refusal: Error,
+) -> Error {
+    if registered.hooks.is_empty() || Failure::behind(&refusal) == Some(Failure::Contention) {
+        return refusal;
     }
+    let mut errors = Vec::new();
+    for reference in registered.references.iter().filter(|own| own.fields != item.parent_fields) {
+        let Some(values) = given_values(writer.policy, reference, item, old) else { continue };
+        if reference.parent == reference.child && item.values(reference.on).as_ref() == Some(&values) {
+            continue;
+        }
+        // A statement of the hook's may have failed. The write must fail all the same.
+        writer.session().into_iter().for_each(Session::undo_if_failed);
+        match unmatched_items(&mut writer.reader, reference, &[(0, values)], true) {
+            Ok(unmatched) => errors.extend(unmatched.iter().map(|_| dangling(reference))),
+            Err(_) => return refusal,
+        }
+    }
+    if errors.is_empty() { refusal } else { Error::invalid(errors) }
+}
 
-    /// The refusal of a write's references, if any lead nowhere.
-    pub(super) fn dangling_in(&mut self, registered: &RegisteredResource, write: &Write) -> Option<Error> {
-        let (levels, mut errors) = (levels(registered, write), Vec::<FieldError>::new());
-        let mut resources: Vec<_> = levels.iter().map(|level| level.0).collect();
-        resources.sort_by_key(|own| own.description.path);
-        resources.dedup_by_key(|own| own.description.path);
-        let items_of = |description| {
-            let own = levels.iter().filter(move |(registered, _)| registered.description == description);
-            own.flat_map(|(_, write)| write.items.iter().map(|item| (write.action, item)))
-        };
-        for (registered, reference) in
-            resources.into_iter().flat_map(|own| own.references.iter().map(move |reference| (own, reference)))
-        {
-            // The request itself brings these rows.
-            let coming = items_of(reference.parent).filter(|(action, _)| !matches!(action, Action::Update(_)));
-            let coming: HashSet<_> =
-                coming.filter_map(|(_, item)| Some(RowKey::of(&item.values(reference.on)?))).collect();
-            let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
-            // A row that is sent back may refer to one that its caller cannot see.
-            let visible = self.context.visible(registered, Deleted::Hide).unwrap_or(Filter::NOTHING);
-            let select = Select::new(visible).only(reference.child, reference.fields.iter().copied());
-            let old = self.rows_matching(registered, &items, reference.child.key, select).ok()?;
-            let given =
-                |(at, item): (usize, _)| Some((at, given_values(&self.context, reference, item, old[at].as_ref())?));
-            let mut sought: Vec<_> = items.iter().copied().enumerate().filter_map(given).collect();
-            sought.retain(|(_, values)| !coming.contains(&RowKey::of(values)));
-            for at in self.unmatched(reference, &sought, true).ok()? {
-                let mut error = dangling(reference);
-                error.prefix(&items[at].pointer);
-                errors.push(error);
-            }
+/// The refusal of a write's references, if any lead nowhere.
+pub(super) fn dangling_in(reader: &mut Reader<'_>, registered: &RegisteredResource, write: &Write) -> Option<Error> {
+    let (levels, mut errors) = (levels(registered, write), Vec::<FieldError>::new());
+    let mut resources: Vec<_> = levels.iter().map(|level| level.0).collect();
+    resources.sort_by_key(|own| own.description.path);
+    resources.dedup_by_key(|own| own.description.path);
+    let items_of = |description| {
+        let own = levels.iter().filter(move |(registered, _)| registered.description == description);
+        own.flat_map(|(_, write)| write.items.iter().map(|item| (write.action, item)))
+    };
+    for (registered, reference) in
+        resources.into_iter().flat_map(|own| own.references.iter().map(move |reference| (own, reference)))
+    {
+        // The request itself brings these rows.
+        let coming = items_of(reference.parent).filter(|(action, _)| !matches!(action, Action::Update(_)));
+        let coming: HashSet<_> = coming.filter_map(|(_, item)| Some(RowKey::of(&item.values(reference.on)?))).collect();
+        let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
+        // A row that is sent back may refer to one that its caller cannot see.
+        let visible = reader.policy.visible(registered, Deleted::Hide).unwrap_or(Filter::NOTHING);
+        let select = Select::new(visible).only(reference.child, reference.fields.iter().copied());
+        let old = rows_matching(reader, registered, &items, reference.child.key, select).ok()?;
+        let given =
+            |(at, item): (usize, _)| Some((at, given_values(reader.policy, reference, item, old[at].as_ref())?));
+        let mut sought: Vec<_> = items.iter().copied().enumerate().filter_map(given).collect();
+        sought.retain(|(_, values)| !coming.contains(&RowKey::of(values)));
+        for at in unmatched_items(reader, reference, &sought, true).ok()? {
+            let mut error = dangling(reference);
+            error.prefix(&items[at].pointer);
+            errors.push(error);
         }
-        (!errors.is_empty()).then(|| Error::invalid(errors))
     }
+    (!errors.is_empty()).then(|| Error::invalid(errors))
 }

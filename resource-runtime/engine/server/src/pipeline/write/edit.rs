@@ -4,16 +4,23 @@ use std::sync::Arc;
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
-use resource_core::model::{Description, Edit, Field, Filter, Hop, Record, Relation, Verb, values_at};
+use resource_core::model::{Edit, Field, Filter, Hop, Record, Relation, Verb, values_at};
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
-use super::nested::not_given;
-use super::pages::{Pages, without_data};
-use super::reached::Reached;
+use super::children::replace_children;
+use super::guard::check_rule;
+use super::handover::with_handovers;
+use super::inline::lock_inline_parents;
+use super::links::{edit_links, lock_targets, stored_links};
+use super::nested::{check_stamp, not_given, write_nested};
+use super::pages::{Pages, next_page, without_data};
+use super::reached::{Reached, list_cascades, prepare_reached};
 use super::request::Nested;
+use super::run::settled;
+use super::spared::{protect_given, protect_rows, start_protecting};
 use super::{Action, Item, Preconditions, Write, Written};
-use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Registry, Retry, Transaction, not_found};
+use crate::pipeline::{Deleted, Plan, Policy, Reader, RegisteredResource, Registry, Retry, Writer, not_found};
 
 /// A row, and one of its relations.
 #[derive(Clone)]
@@ -79,179 +86,155 @@ impl ParentRow {
     }
 }
 
-impl Context {
-    /// Refuses a caller who could not make this edit under any parent. Links and `inline` children are part of their parent.
-    pub(crate) fn authorize_edit(
-        &self,
-        owner: &Description,
-        relation: &'static Relation,
-        edit: Edit,
-    ) -> Result<(), Error> {
-        let hop = relation.hops(owner).0;
-        self.authorize(owner, if hop.is_link || owner.is_inline(relation) { Verb::Update } else { Verb::Read })?;
-        let verbs: &[Verb] = match edit {
-            Edit::Add => &[Verb::Create],
-            Edit::Replace if hop.is_link => &[Verb::Create],
-            Edit::Replace => &[Verb::Create, Verb::Update],
-            Edit::Remove | Edit::Clear => &[Verb::Delete],
-        };
-        verbs.iter().try_for_each(|&verb| self.across(hop).authorize(hop.to, verb))?;
-        // All but adding a child tells which rows are there.
-        if edit == Edit::Add && !hop.is_link {
-            self.authorize_child(owner, hop)
-        } else {
-            self.authorize_relation(owner, relation)
-        }
-    }
-
-    /// A new child shows the parent's fields that it refers to.
-    pub(super) fn authorize_child(&self, owner: &Description, hop: Hop) -> Result<(), Error> {
-        match hop.from.iter().all(|&field| self.passes(owner.fields[field].read)) {
-            true => Ok(()),
-            false => Err(self.refusal(format!("add `{}` to `{}`", hop.to.path, owner.path))),
-        }
-    }
-
-    pub(crate) fn authorize_relation(&self, owner: &Description, relation: &'static Relation) -> Result<(), Error> {
-        match self.can_follow(owner, relation) {
-            true => Ok(()),
-            false => Err(self.refusal(format!("read the `{}` of `{}`", (relation.target)().path, owner.path))),
-        }
-    }
+/// The parent's row, or a 404.
+pub(crate) fn find_parent(reader: &mut Reader<'_>, parent: &ParentRow, lock: Lock) -> Result<Record, Error> {
+    let description = parent.registered.description;
+    let key = (description.key, &parent.key[..]);
+    reader.find(&parent.registered, key, Deleted::Hide, lock)?.ok_or_else(|| not_found(description))
 }
 
-impl Transaction<'_> {
-    /// The parent's row, or a 404.
-    pub(crate) fn find_parent(&mut self, parent: &ParentRow, lock: Lock) -> Result<Record, Error> {
-        let description = parent.registered.description;
-        let key = (description.key, &parent.key[..]);
-        self.find(&parent.registered, key, Deleted::Hide, lock)?.ok_or_else(|| not_found(description))
-    }
+pub(super) fn edit_relation(
+    writer: &mut Writer<'_>,
+    parent: &ParentRow,
+    edit: Edit,
+    nested: &Nested,
+) -> Result<Written, Error> {
+    let target = writer.policy.registered((parent.relation.target)())?;
+    settled(writer, &target, |writer| edit_rows(writer, parent, edit, nested))
+}
 
-    pub(super) fn edit(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
-        let target = self.registered((parent.relation.target)())?;
-        self.settled(&target, |transaction| transaction.edit_rows(parent, edit, nested))
+fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
+    let is_inline = parent.member.inline.is_some();
+    if is_inline {
+        let own = Item::by_key(parent.registered.description, parent.key.clone());
+        lock_inline_parents(&mut writer.reader, &parent.registered, Action::Update(Mode::Patch), &[&own])?;
     }
-
-    fn edit_rows(&mut self, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
-        let is_inline = parent.member.inline.is_some();
-        if is_inline {
-            let own = Item::by_key(parent.registered.description, parent.key.clone());
-            self.lock_inline_parents(&parent.registered, Action::Update(Mode::Patch), &[&own])?;
-        }
-        let (hop, far) = parent.hops();
-        let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();
-        // Calls from both ends of a link lock its two rows in one order, and so take turns.
-        let is_first = |key: &Vec<Value>| match far {
-            Some(far) if far.to == parent.registered.description => key[0].compare(&parent.key[0]).is_lt(),
-            _ => far.is_some_and(|far| far.from < hop.on),
-        };
-        let (first, last): (Vec<_>, Vec<_>) = keys.into_iter().partition(is_first);
-        let mut targets = far.map_or(Ok(Vec::new()), |far| self.lock_targets(far, &first))?;
-        // No other call may edit the set meanwhile, or move a row into it.
-        let row = self.find_parent(
-            parent,
-            if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Share } else { Lock::Delete },
+    let (hop, far) = parent.hops();
+    let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();
+    // Calls from both ends of a link lock its two rows in one order, and so take turns.
+    let is_first = |key: &Vec<Value>| match far {
+        Some(far) if far.to == parent.registered.description => key[0].compare(&parent.key[0]).is_lt(),
+        _ => far.is_some_and(|far| far.from < hop.on),
+    };
+    let (first, last): (Vec<_>, Vec<_>) = keys.into_iter().partition(is_first);
+    let mut targets = far.map_or(Ok(Vec::new()), |far| lock_targets(&mut writer.reader, far, &first))?;
+    // No other call may edit the set meanwhile, or move a row into it.
+    let row = find_parent(
+        &mut writer.reader,
+        parent,
+        if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Share } else { Lock::Delete },
+    )?;
+    if !parent.is_referred_to_by_key() && parent.values_in(&row) != parent.values {
+        return Err(Retry::RowChanged.into());
+    }
+    let mut preconditions = parent.preconditions.clone();
+    let must_be_new = edit == Edit::Add && preconditions.take_must_be_new();
+    preconditions.check(parent.registered.description, &row)?;
+    if edit != Edit::Add {
+        require_parents_version(writer, parent, &row)?;
+        start_protecting(writer);
+        protect_rows(writer, parent.registered.description, [&row]);
+        protect_given(writer, nested);
+    }
+    let items: Vec<&Item> = nested.write.items.iter().collect();
+    if !items.is_empty() {
+        check_stamp(writer.policy, hop, &parent.values)?;
+    }
+    if far.is_some() || is_inline {
+        check_rule(
+            &mut writer.reader,
+            &parent.registered,
+            Verb::Update,
+            &[&Item::empty(parent.registered.description)],
+            &[row],
         )?;
-        if !parent.is_referred_to_by_key() && parent.values_in(&row) != parent.values {
-            return Err(Retry::RowChanged.into());
-        }
-        let mut preconditions = parent.preconditions.clone();
-        let must_be_new = edit == Edit::Add && preconditions.take_must_be_new();
-        preconditions.check(parent.registered.description, &row)?;
-        if edit != Edit::Add {
-            self.require_parents_version(parent, &row)?;
-            self.start_sparing();
-            self.spare(parent.registered.description, [&row]);
-            self.spare_given(nested);
-        }
-        let items: Vec<&Item> = nested.write.items.iter().collect();
-        if !items.is_empty() {
-            self.check_stamp(hop, &parent.values)?;
-        }
-        if far.is_some() || is_inline {
-            self.guard(&parent.registered, Verb::Update, &[&Item::empty(parent.registered.description)], &[row])?;
-        }
-        let records = match far {
-            Some(far) => {
-                targets.extend(self.lock_targets(far, &last)?);
-                self.edit_links(parent, (edit, must_be_new), nested, (far, targets))?
-            }
-            None if edit == Edit::Add => self.apply_nested(nested, Action::Create, &items)?.records,
-            None => self.with_handovers(&items, |own| own.replace_children(parent, nested, &items))?,
-        };
-        Ok(Written { records, ..Written::default() })
     }
+    let records = match far {
+        Some(far) => {
+            targets.extend(lock_targets(&mut writer.reader, far, &last)?);
+            edit_links(writer, parent, (edit, must_be_new), nested, (far, targets))?
+        }
+        None if edit == Edit::Add => write_nested(writer, nested, Action::Create, &items)?.records,
+        None => with_handovers(writer, &items, |writer| replace_children(writer, parent, nested, &items))?,
+    };
+    Ok(Written { records, ..Written::default() })
+}
 
-    /// An action or a hook of the parent needs none, since the request that it runs in has given it.
-    fn require_parents_version(&self, parent: &ParentRow, row: &Record) -> Result<(), Error> {
-        let owner = parent.registered.description;
-        let is_unstated =
-            parent.member.inline.is_some() && owner.require_if_match && parent.preconditions.if_match.is_none();
-        if is_unstated && !self.caller().is_system() && !self.touches.has(owner, &owner.key_of(row)) {
-            return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
-        }
-        Ok(())
+/// An action or a hook of the parent needs none, since the request that it runs in has given it.
+fn require_parents_version(writer: &Writer<'_>, parent: &ParentRow, row: &Record) -> Result<(), Error> {
+    let owner = parent.registered.description;
+    let is_unstated =
+        parent.member.inline.is_some() && owner.require_if_match && parent.preconditions.if_match.is_none();
+    if is_unstated && !writer.policy.caller.is_system() && !writer.state.touches.has(owner, &owner.key_of(row)) {
+        return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
     }
+    Ok(())
+}
 
-    /// Lists the rows that the edit will delete or restore, if it is allowed.
-    pub(super) fn list_for_edit(
-        &mut self,
-        parent: &ParentRow,
-        edit: Edit,
-        nested: &Nested,
-        reached: &mut Reached,
-    ) -> Result<(), Error> {
-        let (owner, row, mut preconditions) =
-            (parent.registered.description, self.find_parent(parent, Lock::None)?, parent.preconditions.clone());
-        if edit == Edit::Add {
-            preconditions.take_must_be_new();
-        }
-        preconditions.check(owner, &row)?;
-        let (dropped, revived) = match parent.relation.hops(owner).1 {
-            Some(far) => {
-                self.guard(&parent.registered, Verb::Update, &[&Item::empty(owner)], &[row])?;
-                self.links(parent, edit, nested, (far, Lock::None)).map(|links| (links.dropped, links.revived))?
-            }
-            None => {
-                let (mut pages, mut all) =
-                    (self.pages_under(parent, nested, self.context.reachable(nested.hop)?, Lock::None), Vec::new());
-                while let Some(rows) = self.next_page(&mut pages)? {
-                    all.extend(not_given(nested, rows));
-                }
-                (all, Vec::new())
-            }
-        };
-        for (action, rows) in [(Action::Delete, dropped), (Action::Restore, revived)] {
-            if !rows.is_empty() {
-                self.context.across(nested.hop).authorize(nested.hop.to, action.verbs()[0])?;
-                reached.add(&nested.registered, action, &rows);
-                self.list_cascades(&nested.registered, action, rows, reached)?;
-            }
-        }
-        Ok(())
+/// Lists the rows that the edit will delete or restore, if it is allowed.
+pub(super) fn list_for_edit(
+    reader: &mut Reader<'_>,
+    parent: &ParentRow,
+    edit: Edit,
+    nested: &Nested,
+    reached: &mut Reached,
+) -> Result<(), Error> {
+    let (owner, row, mut preconditions) =
+        (parent.registered.description, find_parent(reader, parent, Lock::None)?, parent.preconditions.clone());
+    if edit == Edit::Add {
+        preconditions.take_must_be_new();
     }
+    preconditions.check(owner, &row)?;
+    let (dropped, revived) = match parent.relation.hops(owner).1 {
+        Some(far) => {
+            check_rule(reader, &parent.registered, Verb::Update, &[&Item::empty(owner)], &[row])?;
+            stored_links(reader, parent, edit, nested, (far, Lock::None)).map(|links| (links.dropped, links.revived))?
+        }
+        None => {
+            let (mut pages, mut all) = (
+                pages_under(reader.policy, parent, nested, reader.policy.reachable(nested.hop)?, Lock::None),
+                Vec::new(),
+            );
+            while let Some(rows) = next_page(reader, &mut pages)? {
+                all.extend(not_given(nested, rows));
+            }
+            (all, Vec::new())
+        }
+    };
+    for (action, rows) in [(Action::Delete, dropped), (Action::Restore, revived)] {
+        if !rows.is_empty() {
+            reader.policy.across(nested.hop).authorize(nested.hop.to, action.verbs()[0])?;
+            reached.add(&nested.registered, action, &rows);
+            list_cascades(reader, &nested.registered, action, rows, reached)?;
+        }
+    }
+    Ok(())
+}
 
-    pub(super) fn pages_under(&self, parent: &ParentRow, nested: &Nested, within: Filter, lock: Lock) -> Pages {
-        Pages::new(
-            &nested.registered,
-            without_data(&nested.registered, within, lock),
-            nested.hop.on,
-            Vec::from_iter((!parent.values.contains(&Value::Null)).then(|| parent.values.clone())),
-        )
-    }
+pub(super) fn pages_under(policy: &Policy, parent: &ParentRow, nested: &Nested, within: Filter, lock: Lock) -> Pages {
+    Pages::new(
+        &nested.registered,
+        without_data(&nested.registered, within, lock),
+        nested.hop.on,
+        Vec::from_iter((!parent.values.contains(&Value::Null)).then(|| parent.values.clone())),
+    )
+}
 
-    /// Deletes or restores rows that the request did not name one by one.
-    pub(super) fn write_by_key(&mut self, nested: &Nested, action: Action, rows: &[Record]) -> Result<(), Error> {
-        if rows.is_empty() {
-            return Ok(());
-        }
-        let description = nested.hop.to;
-        self.context.across(nested.hop).authorize(description, action.verbs()[0])?;
-        self.prepare_reached(&nested.registered, action, rows)?;
-        let items: Vec<Item> = rows.iter().map(|row| Item::by_key(description, description.key_of(row))).collect();
-        self.apply_nested(nested, action, &items.iter().collect::<Vec<_>>()).map(drop)
+/// Deletes or restores rows that the request did not name one by one.
+pub(super) fn write_by_key(
+    writer: &mut Writer<'_>,
+    nested: &Nested,
+    action: Action,
+    rows: &[Record],
+) -> Result<(), Error> {
+    if rows.is_empty() {
+        return Ok(());
     }
+    let description = nested.hop.to;
+    writer.policy.across(nested.hop).authorize(description, action.verbs()[0])?;
+    prepare_reached(&mut writer.reader, writer.state.prepared.as_deref(), &nested.registered, action, rows)?;
+    let items: Vec<Item> = rows.iter().map(|row| Item::by_key(description, description.key_of(row))).collect();
+    write_nested(writer, nested, action, &items.iter().collect::<Vec<_>>()).map(drop)
 }
 
 /// The plan that makes a row's `belongs_to` lead to the row with `key`, or adds that row to its `many_to_many`.

@@ -11,11 +11,18 @@ use resource_core::model::{Edit, Record};
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
+use super::action::run_action;
+use super::admit::admit_rows;
+use super::discretion::dangling_in;
+use super::edit::edit_relation;
+use super::lock::lock_to_update;
 use super::plan::{AsEditor, Editor, Plan, Work};
+use super::run::{with_views, write_rows};
+use super::sent_back::{admit_unmasked, without_masks};
 use super::strategy::Strategy;
 use super::{Action, Write, Written, admit, by_condition, direct, discretion, edit, prepare, reached};
 use crate::pipeline::context::blocking;
-use crate::pipeline::{Context, Deleted, Retry, Transaction, not_found};
+use crate::pipeline::{Context, Deleted, Retry, Writer, not_found};
 
 /// After this many races lost, an edit is worked out under the row's lock.
 const OPTIMISTIC_ATTEMPTS: usize = 3;
@@ -43,7 +50,7 @@ pub(crate) async fn write(context: &Context, plan: Plan) -> Result<Written, Erro
 
 /// Authorizes the plan, and cleans and validates its rows.
 pub(crate) async fn admit(context: &Context, mut plan: Plan) -> Result<Plan, Error> {
-    admit::authorize(context, &mut plan)?;
+    admit::authorize(&context.policy, &mut plan)?;
     if let Work::Related(parent, _, nested) = &mut plan.work {
         if !parent.is_referred_to_by_key() {
             let row = context.look_up(&parent.registered, parent.key.clone(), Deleted::Hide).await?;
@@ -57,14 +64,14 @@ pub(crate) async fn admit(context: &Context, mut plan: Plan) -> Result<Plan, Err
         let (context, registered) = (&context, Arc::clone(registered));
         async move {
             if !is_unlimited {
-                return context.admit(&registered, &mut write, false).map(|()| write);
+                return admit_rows(&context.policy, &registered, &mut write, false).map(|()| write);
             }
             let context = Context::clone(context);
-            blocking(move || context.admit(&registered, &mut write, true).map(|()| write)).await
+            blocking(move || admit_rows(&context.policy, &registered, &mut write, true).map(|()| write)).await
         }
     };
     let given = std::mem::replace(write, Write::of(write.action, Vec::new()));
-    match context.admit_unmasked(registered, given, admit).await {
+    match admit_unmasked(&context, registered, given, admit).await {
         Ok(admitted) => *write = admitted,
         Err(error) => return Err(plan.name_error(error)),
     }
@@ -74,7 +81,7 @@ pub(crate) async fn admit(context: &Context, mut plan: Plan) -> Result<Plan, Err
 /// The rest of [`write`], for a plan that has been through [`admit`].
 pub(crate) async fn write_admitted(context: &Context, mut plan: Plan) -> Result<Written, Error> {
     if let Some((registered, write)) = plan.body_mut()
-        && let Err(refusal) = prepare::run(context, registered, write).await
+        && let Err(refusal) = prepare::run(&context.policy, registered, write).await
     {
         return Err(Box::pin(discretion::in_place_of(context, Arc::new(plan), refusal)).await);
     }
@@ -115,11 +122,11 @@ fn explained(context: &Context, plan: &Plan, error: Error) -> Error {
         Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Custom(..) => (&plan.registered, false, ""),
     };
     let Some(table) = registered.table() else { return error };
-    table.explain_at_commit(error, (is_delete, pointer), &context.unreadable_fields(registered.description))
+    table.explain_at_commit(error, (is_delete, pointer), &context.policy.unreadable_fields(registered.description))
 }
 
 /// If it fails, it is undone alone, and the transaction can go on.
-pub(crate) fn write_within(writer: &mut Transaction<'_>, mut plan: Plan<&Editor<'_>>) -> Result<Written, Error> {
+pub(crate) fn write_within(writer: &mut Writer<'_>, mut plan: Plan<&Editor<'_>>) -> Result<Written, Error> {
     // It writes nothing but the plan that it makes, which can be undone by itself.
     if let Work::Edited { .. } = plan.work {
         return execute(writer, &plan);
@@ -129,45 +136,45 @@ pub(crate) fn write_within(writer: &mut Transaction<'_>, mut plan: Plan<&Editor<
 }
 
 /// Like [`admit`], and runs the `prepare` hooks too, while the transaction waits.
-pub(super) fn admit_within(writer: &mut Transaction<'_>, plan: &mut Plan<&Editor<'_>>) -> Result<(), Error> {
-    admit::authorize(&writer.context, plan)?;
+pub(super) fn admit_within(writer: &mut Writer<'_>, plan: &mut Plan<&Editor<'_>>) -> Result<(), Error> {
+    admit::authorize(writer.policy, plan)?;
     if let Work::Related(parent, _, nested) = &mut plan.work {
         parent.adopt(nested);
     }
-    let (context, is_unlimited) = (writer.context.along(plan.hop()).into_owned(), plan.is_unlimited);
+    let (policy, is_unlimited) = (writer.policy.along(plan.hop()), plan.is_unlimited);
     let Some((registered, write)) = plan.body_mut() else { return Ok(()) };
-    writer.without_masks(registered, write)?;
-    match context.admit(registered, write, is_unlimited) {
-        Ok(()) => prepare::run_blocking(writer, registered, write),
+    without_masks(&mut writer.reader, registered, write)?;
+    match admit_rows(&policy, registered, write, is_unlimited) {
+        Ok(()) => prepare::run_blocking(&mut writer.reader, registered, write),
         Err(error) => Err(plan.name_error(error)),
     }
 }
 
 /// The rest of [`write_within`], for a plan that has been through [`admit_within`].
-pub(super) fn execute_within(writer: &mut Transaction<'_>, plan: &Plan<&Editor<'_>>) -> Result<Written, Error> {
+pub(super) fn execute_within(writer: &mut Writer<'_>, plan: &Plan<&Editor<'_>>) -> Result<Written, Error> {
     let outcome = writer.as_inner_write(|writer| execute(writer, plan));
     outcome.map_err(|error| match plan.body().filter(|_| discretion::is_due(plan, &error)) {
-        Some((registered, write)) => writer.dangling_in(registered, write).unwrap_or(error),
+        Some((registered, write)) => dangling_in(&mut writer.reader, registered, write).unwrap_or(error),
         None => error,
     })
 }
 
 /// Writes a plan that has been admitted and prepared.
-pub(super) fn execute(writer: &mut Transaction<'_>, plan: &Plan<impl AsEditor>) -> Result<Written, Error> {
+pub(super) fn execute(writer: &mut Writer<'_>, plan: &Plan<impl AsEditor>) -> Result<Written, Error> {
     let (registered, description) = (&plan.registered, plan.registered.description);
     let written = match &plan.work {
-        Work::Rows(write) => writer.write_rows(registered, write)?,
-        Work::Related(parent, edit, nested) => writer.edit(parent, *edit, nested)?,
+        Work::Rows(write) => write_rows(writer, registered, write)?,
+        Work::Related(parent, edit, nested) => edit_relation(writer, parent, *edit, nested)?,
         Work::Referred(write, parent) => {
-            let written = writer.write_rows(registered, write)?;
+            let written = write_rows(writer, registered, write)?;
             let key = written.records.iter().flat_map(|row| description.key_of(row)).next();
-            let refer = edit::referring(&writer.context.registry, parent, key.unwrap_or(Value::Null))?;
+            let refer = edit::referring(&writer.policy.registry, parent, key.unwrap_or(Value::Null))?;
             write_within(writer, refer).map(|_| written)?
         }
-        Work::Action(call) => writer.act(registered, call)?,
+        Work::Action(call) => run_action(writer, registered, call)?,
         Work::Edited { key, editor, .. } => {
-            let row = writer.lock_to_update(registered, key)?.ok_or_else(|| not_found(description))?;
-            let update = Write::one(Action::Update(Mode::Assign), editor(writer, row)?);
+            let row = lock_to_update(&mut writer.reader, registered, key)?.ok_or_else(|| not_found(description))?;
+            let update = Write::one(Action::Update(Mode::Assign), editor(&mut writer.reader, row)?);
             write_within(writer, Plan::rows(registered, update))?
         }
         Work::Matching(condition, None) => by_condition::delete(writer, registered, condition)?,
@@ -176,5 +183,5 @@ pub(super) fn execute(writer: &mut Transaction<'_>, plan: &Plan<impl AsEditor>) 
         }
         Work::Custom(write, steps) => steps(writer, write)?,
     };
-    writer.with_views(written, plan.answer.as_ref())
+    with_views(&mut writer.reader, written, plan.answer.as_ref())
 }

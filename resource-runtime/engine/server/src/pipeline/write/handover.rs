@@ -12,11 +12,12 @@ use resource_core::value::Value;
 use resource_sql::store::{Lock, RowChange, Select};
 
 use super::Item;
+use super::lock::rows_matching;
 use super::request::Nested;
-use super::store::Changes;
-use super::swap::SpareValues;
+use super::store::{Changes, store};
+use super::swap::{SpareValues, park_rows, predict_row, unpark};
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, RegisteredResource, Retry, RowId, Transaction};
+use crate::pipeline::{Deleted, RegisteredResource, Retry, RowId, Writer};
 
 /// The children that different parents give for one resource.
 type Cousins<'a> = Vec<&'a Nested>;
@@ -39,83 +40,83 @@ fn shared_sets(cousins: &Cousins<'_>) -> Vec<Vec<usize>> {
     table.into_iter().flat_map(|table| table.unique_sets()).filter(|set| has_data(set) && !is_per_parent(set)).collect()
 }
 
-impl Transaction<'_> {
-    /// Runs `write`, which writes `items` with their children.
-    pub(super) fn with_handovers<R>(
-        &mut self,
-        items: &[&Item],
-        write: impl Fn(&mut Self) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let mut all = Vec::new();
-        gather(items.iter().copied(), &mut all);
-        all.retain(|cousins| !shared_sets(cousins).is_empty());
-        if all.is_empty() {
-            return write(self);
+/// Runs `write`, which writes `items` with their children.
+pub(super) fn with_handovers<R>(
+    writer: &mut Writer<'_>,
+    items: &[&Item],
+    write: impl Fn(&mut Writer<'_>) -> Result<R, Error>,
+) -> Result<R, Error> {
+    let mut all = Vec::new();
+    gather(items.iter().copied(), &mut all);
+    all.retain(|cousins| !shared_sets(cousins).is_empty());
+    if all.is_empty() {
+        return write(writer);
+    }
+    let taken = match writer.atomically(&write) {
+        Err(error) if Retry::of(&error) == Some(Retry::Taken) => error,
+        outcome => return outcome,
+    };
+    let outer = std::mem::take(&mut writer.state.handed_over);
+    let parked = all.iter().map(|cousins| park_holders(writer, cousins)).collect::<Result<Vec<_>, _>>();
+    let outcome = parked.and_then(|parked| {
+        let value = write(writer)?;
+        match all.iter().zip(parked).try_for_each(|(cousins, rows)| put_back(writer, &cousins[0].registered, rows)) {
+            // The first error has the place of the row that wanted the value.
+            Err(error) if Retry::of(&error) == Some(Retry::Taken) => Err(taken),
+            outcome => outcome.map(|()| value),
         }
-        let taken = match self.atomically(&write) {
-            Err(error) if Retry::of(&error) == Some(Retry::Taken) => error,
-            outcome => return outcome,
+    });
+    writer.state.handed_over = outer;
+    outcome
+}
+
+/// Returns the rows that it has parked.
+fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Record>, Error> {
+    let (registered, sets) = (Arc::clone(&cousins[0].registered), shared_sets(cousins));
+    let (description, mut all) = (registered.description, HashMap::new());
+    let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
+    let select = Select::new(writer.policy.visible(&registered, Deleted::Hide)?).only(description, fields);
+    let (actions, items): (Vec<_>, Vec<&Item>) =
+        cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.action, item))).unzip();
+    let old = rows_matching(&mut writer.reader, &registered, &items, description.key, select.clone())?;
+    let each = actions.into_iter().zip(&items).zip(&old);
+    let new: Vec<_> =
+        each.map(|((action, item), old)| predict_row(writer.policy, description, action, item, old)).collect();
+    for set in &sets {
+        let wanted = |(new, old): (&Record, &Option<Record>)| {
+            values_at(new, set)
+                .filter(|values| old.as_ref().and_then(|old| values_at(old, set)).as_ref() != Some(values))
         };
-        let outer = std::mem::take(&mut self.handed_over);
-        let parked = all.iter().map(|cousins| self.park_holders(cousins)).collect::<Result<Vec<_>, _>>();
-        let outcome = parked.and_then(|parked| {
-            let value = write(self)?;
-            match all.iter().zip(parked).try_for_each(|(cousins, rows)| self.put_back(&cousins[0].registered, rows)) {
-                // The first error has the place of the row that wanted the value.
-                Err(error) if Retry::of(&error) == Some(Retry::Taken) => Err(taken),
-                outcome => outcome.map(|()| value),
-            }
-        });
-        self.handed_over = outer;
-        outcome
-    }
-
-    /// Returns the rows that it has parked.
-    fn park_holders(&mut self, cousins: &Cousins<'_>) -> Result<Vec<Record>, Error> {
-        let (registered, sets) = (Arc::clone(&cousins[0].registered), shared_sets(cousins));
-        let (description, mut all) = (registered.description, HashMap::new());
-        let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
-        let select = Select::new(self.context.visible(&registered, Deleted::Hide)?).only(description, fields);
-        let (actions, items): (Vec<_>, Vec<&Item>) =
-            cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.action, item))).unzip();
-        let old = self.rows_matching(&registered, &items, description.key, select.clone())?;
-        let each = actions.into_iter().zip(&items).zip(&old);
-        let new: Vec<_> = each.map(|((action, item), old)| self.predict_row(description, action, item, old)).collect();
-        for set in &sets {
-            let wanted = |(new, old): (&Record, &Option<Record>)| {
-                values_at(new, set)
-                    .filter(|values| old.as_ref().and_then(|old| values_at(old, set)).as_ref() != Some(values))
-            };
-            let wanted: Vec<_> = new.iter().zip(&old).filter_map(wanted).collect();
-            let holders =
-                self.select_equal(&registered, &Select { lock: Lock::Update, ..select.clone() }, set, &wanted)?;
-            let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
-            let fields = set.iter().copied().filter(|&field| description.fields[field].role == Role::Data);
-            let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };
-            let parked = self.park_rows(&registered, (set, field), &holders, (&new, SpareValues::Recognizable))?;
-            for (row, parked) in holders.into_iter().zip(parked.into_iter().flatten()) {
-                let key = RowId::of(description, &row);
-                let entry = self.handed_over.entry(key.clone()).or_default();
-                entry.push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
-                all.insert(key, row);
-            }
+        let wanted: Vec<_> = new.iter().zip(&old).filter_map(wanted).collect();
+        let holders =
+            writer.reader.select_equal(&registered, &Select { lock: Lock::Update, ..select.clone() }, set, &wanted)?;
+        let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
+        let fields = set.iter().copied().filter(|&field| description.fields[field].role == Role::Data);
+        let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };
+        let parked = park_rows(writer, &registered, (set, field), &holders, (&new, SpareValues::Recognizable))?;
+        for (row, parked) in holders.into_iter().zip(parked.into_iter().flatten()) {
+            let key = RowId::of(description, &row);
+            let entry = writer.state.handed_over.entry(key.clone()).or_default();
+            entry.push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
+            all.insert(key, row);
         }
-        Ok(all.into_values().collect())
     }
+    Ok(all.into_values().collect())
+}
 
-    /// Gives their values back to the parked rows that the request has not written.
-    fn put_back(&mut self, registered: &RegisteredResource, rows: Vec<Record>) -> Result<(), Error> {
-        let description = registered.description;
-        let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
-        let stored = self.rows(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
-        let mut real = stored.clone();
-        self.unpark(description, &mut real);
-        let changes = stored
-            .iter()
-            .zip(&real)
-            .filter(|(old, new)| !Value::are_same(old, new))
-            .map(|(old, new)| RowChange { old, new });
-        let changes: Vec<_> = changes.collect();
-        self.store(registered, Changes::Park(&changes), &[]).map(drop)
-    }
+/// Gives their values back to the parked rows that the request has not written.
+fn put_back(writer: &mut Writer<'_>, registered: &RegisteredResource, rows: Vec<Record>) -> Result<(), Error> {
+    let description = registered.description;
+    let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
+    let stored =
+        writer.reader.unscoped(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
+    let mut real = stored.clone();
+    unpark(writer, description, &mut real);
+    let changes = stored
+        .iter()
+        .zip(&real)
+        .filter(|(old, new)| !Value::are_same(old, new))
+        .map(|(old, new)| RowChange { old, new });
+    let changes: Vec<_> = changes.collect();
+    store(writer, registered, Changes::Park(&changes), &[]).map(drop)
 }

@@ -10,71 +10,66 @@ use resource_core::value::Value;
 use serde_json::Value as Json;
 
 use super::{Invalid, Item};
-use crate::pipeline::{Context, RegisteredResource, Transaction};
+use crate::pipeline::view::whole_views;
+use crate::pipeline::{Policy, Reader, RegisteredResource};
 
-impl Transaction<'_> {
-    /// The items as they bear on the stored rows, if that may differ from how they were given.
-    pub(super) fn unmasked(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-        old: &[Record],
-        mode: Mode,
-    ) -> Result<Option<Vec<Item>>, Error> {
-        if !items.iter().any(|item| item.given.is_from_client) || !registered.needs_whole_views(self.caller()) {
-            return Ok(None);
-        }
-        let rows = old.iter().zip(self.whole_views(registered, old)?);
-        Invalid::each(items.iter().copied().zip(rows), |item, (old, view)| {
-            self.context.unmask(registered, item, (old, view), mode)
-        })
-        .map(Some)
+/// The items as they bear on the stored rows, if that may differ from how they were given.
+pub(super) fn without_masked_values(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+    old: &[Record],
+    mode: Mode,
+) -> Result<Option<Vec<Item>>, Error> {
+    if !items.iter().any(|item| item.given.is_from_client) || !registered.needs_whole_views(&reader.policy.caller) {
+        return Ok(None);
     }
+    let rows = old.iter().zip(whole_views(reader, registered, old)?);
+    Invalid::each(items.iter().copied().zip(rows), |item, (old, view)| {
+        unmask(reader.policy, registered, item, (old, view), mode)
+    })
+    .map(Some)
 }
 
-impl Context {
-    fn unmask(
-        &self,
-        registered: &RegisteredResource,
-        item: &Item,
-        (old, view): (&Record, Slots),
-        mode: Mode,
-    ) -> Result<Item, Error> {
-        let (description, mut item) = (registered.description, item.clone());
-        for (index, (field, shown)) in description.fields.iter().zip(view).enumerate() {
-            let shown = shown.unwrap_or(Value::Null);
-            if field.role != Role::Data || shown.is_same(&old[index]) || !self.can_read(description, field) {
-                continue;
-            }
-            let cleaned = self.registry.cleaned(registered, index, shown.clone()).ok();
-            let is_sent_back = |value: &Value| *value == shown || Some(value) == cleaned.as_ref();
-            if let Some(position) = item.unchanged.iter().position(|(own, _)| *own == index)
-                && !is_sent_back(&item.unchanged.swap_remove(position).1)
-            {
-                return Err(self.unwritable(field));
-            }
-            // As for a field that the caller cannot read.
-            item.kept.push(index);
-            let slot = &mut item.given.slots[index];
-            // Null in a merge patch asks for the field to be cleared.
-            let is_cleared = |given: &Value| mode == Mode::Patch && given.is_null() && !field.immutable;
-            slot.take_if(|given| is_sent_back(given) && !is_cleared(given));
-            if let (Value::Json(stored), Value::Json(shown), Some(Value::Json(given))) =
-                (&old[index], &shown, slot.as_mut())
-            {
-                let merges = mode == Mode::Patch && given.is_object();
-                *given =
-                    if merges { patch_with_hidden(stored, shown, given) } else { with_hidden(stored, shown, given) }
-                        .ok_or_else(|| {
-                            let why = "holds parts that you are not shown, and this change could lose them";
-                            Error::forbidden(format!("`{}` {why}", field.wire))
-                                .with_errors([field.error("forbidden", why)])
-                        })?;
-                slot.iter().filter(|_| !merges).try_for_each(|merged| registered.check_column(index, merged))?;
-            }
+fn unmask(
+    policy: &Policy,
+    registered: &RegisteredResource,
+    item: &Item,
+    (old, view): (&Record, Slots),
+    mode: Mode,
+) -> Result<Item, Error> {
+    let (description, mut item) = (registered.description, item.clone());
+    for (index, (field, shown)) in description.fields.iter().zip(view).enumerate() {
+        let shown = shown.unwrap_or(Value::Null);
+        if field.role != Role::Data || shown.is_same(&old[index]) || !policy.can_read(description, field) {
+            continue;
         }
-        Ok(item)
+        let cleaned = policy.registry.cleaned(registered, index, shown.clone()).ok();
+        let is_sent_back = |value: &Value| *value == shown || Some(value) == cleaned.as_ref();
+        if let Some(position) = item.unchanged.iter().position(|(own, _)| *own == index)
+            && !is_sent_back(&item.unchanged.swap_remove(position).1)
+        {
+            return Err(policy.unwritable(field));
+        }
+        // As for a field that the caller cannot read.
+        item.kept.push(index);
+        let slot = &mut item.given.slots[index];
+        // Null in a merge patch asks for the field to be cleared.
+        let is_cleared = |given: &Value| mode == Mode::Patch && given.is_null() && !field.immutable;
+        slot.take_if(|given| is_sent_back(given) && !is_cleared(given));
+        if let (Value::Json(stored), Value::Json(shown), Some(Value::Json(given))) =
+            (&old[index], &shown, slot.as_mut())
+        {
+            let merges = mode == Mode::Patch && given.is_object();
+            *given = if merges { patch_with_hidden(stored, shown, given) } else { with_hidden(stored, shown, given) }
+                .ok_or_else(|| {
+                let why = "holds parts that you are not shown, and this change could lose them";
+                Error::forbidden(format!("`{}` {why}", field.wire)).with_errors([field.error("forbidden", why)])
+            })?;
+            slot.iter().filter(|_| !merges).try_for_each(|merged| registered.check_column(index, merged))?;
+        }
     }
+    Ok(item)
 }
 
 /// The merge patch that does to `stored` what `patch` does to `shown`.

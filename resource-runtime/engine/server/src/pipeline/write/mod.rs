@@ -59,5 +59,8 @@ use invalid::Invalid;
 pub(crate) use execute::{write, write_within};
 pub(crate) use plan::{Editor, Plan, SharedEditor};
 
+pub(crate) use action::{admit_input, allowed_actions};
+pub(crate) use edit::find_parent;
+pub(crate) use import::import_rows;
 pub(crate) use precondition::{Preconditions, Tags};
 pub(crate) use request::{Action, Item, Write, Written};

@@ -10,11 +10,11 @@ use resource_core::model::{Description, Hop, Record, Role};
 use resource_core::problem::FieldError;
 use resource_core::value::{RowKey, Value};
 
-use super::call::Keep;
+use super::call::{Keep, write_items};
 use super::request::Nested;
 use super::stamp::Stamps;
 use super::{Action, Invalid, Item, Write, Written};
-use crate::pipeline::{Context, Preconditions, Transaction};
+use crate::pipeline::{Policy, Preconditions, Writer};
 
 impl Nested {
     /// A client gave a link as a bare key, and knows nothing of its fields.
@@ -55,120 +55,121 @@ pub(super) fn drop_repeated_links(items: &mut Vec<Item>, far: Option<Hop>) {
     items.retain(|item| far.and_then(|far| item.values(far.from)).is_none_or(|key| seen.insert(RowKey::of(&key))));
 }
 
-impl Context {
-    /// `is_set`: the rows are the whole set of an `inline` relation, rather than new ones.
-    pub(super) fn nest(
-        &self,
-        owner: &Description,
-        member: usize,
-        (rows, is_set): (Vec<InputRow>, bool),
-        pointer: &str,
-    ) -> Result<Nested, Error> {
-        let member = owner.member(member);
-        let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
-        let (hop, far) = relation.hops(owner);
-        let action = match (is_set && far.is_none(), relation.is_to_many()) {
-            (false, _) => Action::Create,
-            (true, true) => Action::Upsert(hop.to.key),
-            (true, false) => Action::Upsert(hop.on),
-        };
-        let items = rows.into_iter().enumerate().map(|(index, given)| {
-            let is_left_out =
-                |&field: &usize| given.is_partial && action != Action::Create && given.slots[field].is_none();
-            Item {
-                pointer: pointer.to_owned() + &member.pointer_to(relation.is_to_many().then_some(index)),
-                parent_fields: hop.on,
-                // The parent's version stands for its children's.
-                preconditions: if is_set { Preconditions::ANY } else { Preconditions::default() },
-                kept: (0..hop.to.fields.len())
-                    .filter(is_left_out)
-                    .filter(|field| !hop.on.contains(field) && !hop.to.fields[*field].is_scope())
-                    .collect(),
-                ..Item::new(given)
-            }
-        });
-        let mut items = items.collect();
-        drop_repeated_links(&mut items, far);
-        Ok(Nested {
-            member,
-            hop,
-            registered: Arc::clone(self.registry.registered(hop.to)?),
-            write: Write::of(action, items),
-            change: None,
-        })
-    }
-
-    /// Some rows of a relation, in an update of their parent in `mode`.
-    pub(super) fn nest_change(
-        &self,
-        owner: &Description,
-        (member, change, rows): (usize, ChildChange, Vec<InputRow>),
-        (pointer, mode): (&str, Mode),
-    ) -> Result<Nested, Error> {
-        let mut nested = Nested { change: Some(change), ..self.nest(owner, member, (rows, false), pointer)? };
-        let start = pointer.len() + nested.member.pointer_to(None).len();
-        for item in &mut nested.write.items {
-            item.pointer.insert_str(start, &format!("/{}", change.name()));
-            if nested.member.inline.is_some() && change != ChildChange::Add {
-                item.preconditions = Preconditions::ANY;
-            }
+/// `is_set`: the rows are the whole set of an `inline` relation, rather than new ones.
+pub(super) fn nest_rows(
+    policy: &Policy,
+    owner: &Description,
+    member: usize,
+    (rows, is_set): (Vec<InputRow>, bool),
+    pointer: &str,
+) -> Result<Nested, Error> {
+    let member = owner.member(member);
+    let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
+    let (hop, far) = relation.hops(owner);
+    let action = match (is_set && far.is_none(), relation.is_to_many()) {
+        (false, _) => Action::Create,
+        (true, true) => Action::Upsert(hop.to.key),
+        (true, false) => Action::Upsert(hop.on),
+    };
+    let items = rows.into_iter().enumerate().map(|(index, given)| {
+        let is_left_out = |&field: &usize| given.is_partial && action != Action::Create && given.slots[field].is_none();
+        Item {
+            pointer: pointer.to_owned() + &member.pointer_to(relation.is_to_many().then_some(index)),
+            parent_fields: hop.on,
+            // The parent's version stands for its children's.
+            preconditions: if is_set { Preconditions::ANY } else { Preconditions::default() },
+            kept: (0..hop.to.fields.len())
+                .filter(is_left_out)
+                .filter(|field| !hop.on.contains(field) && !hop.to.fields[*field].is_scope())
+                .collect(),
+            ..Item::new(given)
         }
-        nested.write.action = match change {
-            ChildChange::Add => Action::Create,
-            ChildChange::Remove => Action::Delete,
-            ChildChange::Update => Action::Update(if mode == Mode::Assign { mode } else { Mode::Patch }),
-        };
-        Ok(nested)
-    }
+    });
+    let mut items = items.collect();
+    drop_repeated_links(&mut items, far);
+    Ok(Nested {
+        member,
+        hop,
+        registered: Arc::clone(policy.registry.registered(hop.to)?),
+        write: Write::of(action, items),
+        change: None,
+    })
 }
 
-impl Transaction<'_> {
-    /// Creates the children that came with `items`, now stored as `records`, a relation at a time.
-    pub(super) fn create_children(&mut self, items: &[&Item], records: &[Record]) -> Result<(), Error> {
-        let mut relations: Vec<(&Nested, Vec<Item>)> = Vec::new();
-        let mut invalid = Invalid::default();
-        for (nested, record) in
-            items.iter().zip(records).flat_map(|(item, record)| item.children.iter().map(move |own| (&**own, record)))
-        {
-            let position =
-                relations.iter().position(|(own, _)| std::ptr::eq(own.member, nested.member)).unwrap_or_else(|| {
-                    relations.push((nested, Vec::new()));
-                    relations.len() - 1
-                });
-            let key: &Vec<_> = &nested.hop.from.iter().map(|&field| record[field].clone()).collect();
-            self.check_stamp(nested.hop, key)?;
-            for mut child in nested.write.items.iter().cloned() {
-                invalid.collect(
-                    child.place_under(nested.hop, key).map_err(|error| Error::from(error).within(&child.pointer)),
-                )?;
-                relations[position].1.push(child);
-            }
+/// Some rows of a relation, in an update of their parent in `mode`.
+pub(super) fn nest_change(
+    policy: &Policy,
+    owner: &Description,
+    (member, change, rows): (usize, ChildChange, Vec<InputRow>),
+    (pointer, mode): (&str, Mode),
+) -> Result<Nested, Error> {
+    let mut nested = Nested { change: Some(change), ..nest_rows(policy, owner, member, (rows, false), pointer)? };
+    let start = pointer.len() + nested.member.pointer_to(None).len();
+    for item in &mut nested.write.items {
+        item.pointer.insert_str(start, &format!("/{}", change.name()));
+        if nested.member.inline.is_some() && change != ChildChange::Add {
+            item.preconditions = Preconditions::ANY;
         }
-        for (nested, children) in relations {
-            invalid.collect(self.apply_nested(nested, nested.write.action, &children.iter().collect::<Vec<_>>()))?;
-        }
-        invalid.into_result()
     }
+    nested.write.action = match change {
+        ChildChange::Add => Action::Create,
+        ChildChange::Remove => Action::Delete,
+        ChildChange::Update => Action::Update(if mode == Mode::Assign { mode } else { Mode::Patch }),
+    };
+    Ok(nested)
+}
 
-    pub(super) fn apply_nested(&mut self, nested: &Nested, action: Action, items: &[&Item]) -> Result<Written, Error> {
-        // By a `set_null`, it may change rows that are in hand.
-        self.effects += u64::from(action == Action::Delete && !nested.registered.dependents.is_empty());
-        let outcome = self.across(nested.hop, |transaction, registered| {
-            transaction.apply_call(registered, action, items, Keep::Rows)
-        });
-        outcome.map_err(|error| nested.name_error(error))
-    }
-
-    /// Where the foreign key is also `owner`, say, the parent cannot be just anybody.
-    pub(super) fn check_stamp(&self, hop: Hop, values: &[Value]) -> Result<(), Error> {
-        for (field, value) in hop.on.iter().map(|&field| &hop.to.fields[field]).zip(values) {
-            let is_free = matches!(field.role, Role::Data | Role::Key | Role::ClientKey) || self.caller().is_system();
-            if !is_free && Stamps::new(&self.context).initial(field)?.as_ref() != Some(value) {
-                return Err(self.context.unwritable(field));
-            }
+/// Creates the children that came with `items`, now stored as `records`, a relation at a time.
+pub(super) fn create_children(writer: &mut Writer<'_>, items: &[&Item], records: &[Record]) -> Result<(), Error> {
+    let mut relations: Vec<(&Nested, Vec<Item>)> = Vec::new();
+    let mut invalid = Invalid::default();
+    for (nested, record) in
+        items.iter().zip(records).flat_map(|(item, record)| item.children.iter().map(move |own| (&**own, record)))
+    {
+        let position =
+            relations.iter().position(|(own, _)| std::ptr::eq(own.member, nested.member)).unwrap_or_else(|| {
+                relations.push((nested, Vec::new()));
+                relations.len() - 1
+            });
+        let key: &Vec<_> = &nested.hop.from.iter().map(|&field| record[field].clone()).collect();
+        check_stamp(writer.policy, nested.hop, key)?;
+        for mut child in nested.write.items.iter().cloned() {
+            invalid.collect(
+                child.place_under(nested.hop, key).map_err(|error| Error::from(error).within(&child.pointer)),
+            )?;
+            relations[position].1.push(child);
         }
-        Ok(())
     }
+    for (nested, children) in relations {
+        invalid.collect(write_nested(writer, nested, nested.write.action, &children.iter().collect::<Vec<_>>()))?;
+    }
+    invalid.into_result()
+}
+
+pub(super) fn write_nested(
+    writer: &mut Writer<'_>,
+    nested: &Nested,
+    action: Action,
+    items: &[&Item],
+) -> Result<Written, Error> {
+    // By a `set_null`, it may change rows that are in hand.
+    if action == Action::Delete && !nested.registered.dependents.is_empty() {
+        writer.next_epoch();
+    }
+    let policy = writer.policy.across(nested.hop);
+    let outcome = write_items(&mut writer.under(&policy), &nested.registered, action, items, Keep::Rows);
+    outcome.map_err(|error| nested.name_error(error))
+}
+
+/// Where the foreign key is also `owner`, say, the parent cannot be just anybody.
+pub(super) fn check_stamp(policy: &Policy, hop: Hop, values: &[Value]) -> Result<(), Error> {
+    for (field, value) in hop.on.iter().map(|&field| &hop.to.fields[field]).zip(values) {
+        let is_free = matches!(field.role, Role::Data | Role::Key | Role::ClientKey) || policy.caller.is_system();
+        if !is_free && Stamps::new(policy).initial(field)?.as_ref() != Some(value) {
+            return Err(policy.unwritable(field));
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn not_given(nested: &Nested, mut children: Vec<Record>) -> Vec<Record> {

@@ -10,10 +10,13 @@ use resource_core::model::{Filter, OnDelete, Record, Reference, Slots, Verb};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
-use super::store::{Changes, Revision, Stamping};
+use super::guard::check_written_rows;
+use super::lock::rows_matching;
+use super::references::check_changed_references;
+use super::store::{Changes, Revision, Stamping, store};
 use super::{Action, Item};
 use crate::pipeline::pending::Postponed;
-use crate::pipeline::{Deleted, RegisteredResource, Transaction};
+use crate::pipeline::{Deleted, Reader, RegisteredResource, Writer};
 
 /// For each row, the fields by which it refers to another, each with that one's position.
 type Parents = Vec<Vec<(usize, usize)>>;
@@ -70,91 +73,90 @@ fn restricting_children(registered: &RegisteredResource, rows: &[Record]) -> Par
     children
 }
 
-impl Transaction<'_> {
-    /// `None` if no item refers to a new row that comes after it.
-    pub(super) fn parents_first<'a>(
-        &mut self,
-        registered: &RegisteredResource,
-        action: Action,
-        items: &[&'a Item],
-    ) -> Result<Option<Reordered<'a>>, Error> {
-        let references: Vec<_> = registered.self_references().collect();
-        if references.is_empty() || matches!(action, Action::Update(_)) {
-            return Ok(None);
-        }
-        let mut parents = parents(&references, items.len(), |at, field| items[at].given.slots[field].as_ref());
-        if parents.iter().enumerate().all(|(at, own)| own.iter().all(|&(_, parent)| parent < at)) {
-            return Ok(None);
-        }
-        if let Action::Upsert(on) = action {
-            let select =
-                Select::new(self.context.visible(registered, Deleted::Hide)?).only(registered.description, on.to_vec());
-            let existing = self.rows_matching(registered, items, on, select)?;
-            parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));
-        }
-        let mut is_placed = vec![false; items.len()];
-        let placed = sorted(&parents).into_iter().map(|at| {
-            // These lead back into a circle.
-            let later = parents[at].iter().filter(|&&(_, parent)| !is_placed[parent]);
-            let mut postponed: Vec<usize> = later.map(|&(field, _)| field).collect();
-            is_placed[at] = true;
-            postponed.retain(|&field| {
-                registered.description.fields[field].nullable && registered.description.key.len() == 1
-            });
-            let item = items[at];
-            (
-                at,
-                if postponed.is_empty() { Cow::Borrowed(item) } else { Cow::Owned(Item { postponed, ..item.clone() }) },
-            )
-        });
-        Ok(Some(placed.collect()))
+/// `None` if no item refers to a new row that comes after it.
+pub(super) fn parents_first<'a>(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    action: Action,
+    items: &[&'a Item],
+) -> Result<Option<Reordered<'a>>, Error> {
+    let references: Vec<_> = registered.self_references().collect();
+    if references.is_empty() || matches!(action, Action::Update(_)) {
+        return Ok(None);
     }
+    let mut parents = parents(&references, items.len(), |at, field| items[at].given.slots[field].as_ref());
+    if parents.iter().enumerate().all(|(at, own)| own.iter().all(|&(_, parent)| parent < at)) {
+        return Ok(None);
+    }
+    if let Action::Upsert(on) = action {
+        let select =
+            Select::new(reader.policy.visible(registered, Deleted::Hide)?).only(registered.description, on.to_vec());
+        let existing = rows_matching(reader, registered, items, on, select)?;
+        parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));
+    }
+    let mut is_placed = vec![false; items.len()];
+    let placed = sorted(&parents).into_iter().map(|at| {
+        // These lead back into a circle.
+        let later = parents[at].iter().filter(|&&(_, parent)| !is_placed[parent]);
+        let mut postponed: Vec<usize> = later.map(|&(field, _)| field).collect();
+        is_placed[at] = true;
+        postponed
+            .retain(|&field| registered.description.fields[field].nullable && registered.description.key.len() == 1);
+        let item = items[at];
+        (at, if postponed.is_empty() { Cow::Borrowed(item) } else { Cow::Owned(Item { postponed, ..item.clone() }) })
+    });
+    Ok(Some(placed.collect()))
+}
 
-    /// Nulls the postponed references of new rows. Returns each with its row's position and its field.
-    pub(super) fn postpone(
-        &mut self,
-        registered: &RegisteredResource,
-        items: &[&Item],
-        rows: &mut [Slots],
-    ) -> Vec<(usize, usize, Value)> {
-        let mut taken = Vec::new();
-        for (at, (item, row)) in items.iter().zip(rows).enumerate() {
-            for &field in &item.postponed {
-                let (Some(key), Some(value)) = (row[registered.description.key[0]].clone(), row[field].clone()) else {
-                    continue;
-                };
-                row[field] = Some(Value::Null);
-                taken.push((at, field, value.clone()));
-                self.interim.postponed.push(Postponed { key, field, value, pointer: item.pointer.clone() });
-            }
+/// Nulls the postponed references of new rows. Returns each with its row's position and its field.
+pub(super) fn postpone_references(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    items: &[&Item],
+    rows: &mut [Slots],
+) -> Vec<(usize, usize, Value)> {
+    let mut taken = Vec::new();
+    for (at, (item, row)) in items.iter().zip(rows).enumerate() {
+        for &field in &item.postponed {
+            let (Some(key), Some(value)) = (row[registered.description.key[0]].clone(), row[field].clone()) else {
+                continue;
+            };
+            row[field] = Some(Value::Null);
+            taken.push((at, field, value.clone()));
+            writer.state.interim.postponed.push(Postponed { key, field, value, pointer: item.pointer.clone() });
         }
-        taken
     }
+    taken
+}
 
-    /// Stores the postponed references, and puts their rows in place of those among `records`.
-    pub(super) fn write_postponed(
-        &mut self,
-        registered: &RegisteredResource,
-        records: &mut [Record],
-    ) -> Result<(), Error> {
-        let (description, mut written) = (registered.description, HashMap::new());
-        for Postponed { key, field, value, pointer } in std::mem::take(&mut self.interim.postponed) {
-            let select = Select::new(Filter::equals(description.key[0], key));
-            let Some(old) = self.rows(registered)?.select(&select)?.pop() else { continue };
-            let (item, mut new) = (Item { pointer, ..Item::empty(description) }, old.clone());
-            new[field] = value;
-            self.check_changed_references(registered, &[&item], (slice::from_ref(&old), slice::from_ref(&new)))?;
-            let revision = Revision { old: &old, new, stamping: Stamping::Never };
-            let stored = self.store(registered, Changes::Update(vec![revision]), &[&item])?;
-            let stored: Vec<Record> = stored.into_iter().flatten().collect();
-            self.check_written_rows(registered, &[&item], &[Verb::Create], &stored)?;
-            written.extend(stored.into_iter().map(|row| (description.row_key(&row), row)));
-        }
-        if !written.is_empty() {
-            for record in records {
-                *record = written.remove(&description.row_key(&record)).unwrap_or_else(|| std::mem::take(record));
-            }
-        }
-        Ok(())
+/// Stores the postponed references, and puts their rows in place of those among `records`.
+pub(super) fn write_postponed(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    records: &mut [Record],
+) -> Result<(), Error> {
+    let (description, mut written) = (registered.description, HashMap::new());
+    for Postponed { key, field, value, pointer } in std::mem::take(&mut writer.state.interim.postponed) {
+        let select = Select::new(Filter::equals(description.key[0], key));
+        let Some(old) = writer.reader.unscoped(registered)?.select(&select)?.pop() else { continue };
+        let (item, mut new) = (Item { pointer, ..Item::empty(description) }, old.clone());
+        new[field] = value;
+        check_changed_references(
+            &mut writer.reader,
+            registered,
+            &[&item],
+            (slice::from_ref(&old), slice::from_ref(&new)),
+        )?;
+        let revision = Revision { old: &old, new, stamping: Stamping::Never };
+        let stored = store(writer, registered, Changes::Update(vec![revision]), &[&item])?;
+        let stored: Vec<Record> = stored.into_iter().flatten().collect();
+        check_written_rows(&mut writer.reader, registered, &[&item], &[Verb::Create], &stored)?;
+        written.extend(stored.into_iter().map(|row| (description.row_key(&row), row)));
     }
+    if !written.is_empty() {
+        for record in records {
+            *record = written.remove(&description.row_key(&record)).unwrap_or_else(|| std::mem::take(record));
+        }
+    }
+    Ok(())
 }

@@ -7,8 +7,10 @@ use resource_core::model::{Filter, Record, Role};
 use resource_core::value::Value;
 use resource_sql::store::{Lock, Select};
 
+use super::lock::reread;
+use super::swap::unpark;
 use crate::pipeline::cursor::Keyset;
-use crate::pipeline::{RegisteredResource, Transaction};
+use crate::pipeline::{Reader, RegisteredResource, Writer};
 
 /// Each page may cost the database a pass over all the rows that are left, so pages are long.
 pub(super) const ROWS_PER_PAGE: usize = 10_000;
@@ -55,69 +57,67 @@ pub(super) fn batch_size(registered: &RegisteredResource) -> usize {
 }
 
 impl RegisteredResource {
-    /// Whether a user's code or the history is given the rows that are written, so that they must be read whole.
+    /// Whether a user's code or an observer is given the rows that are written, so that they must be read whole.
     pub(super) fn shows_rows(&self) -> bool {
-        !self.hooks.is_empty() || self.description.validate.is_some() || self.history.is_some()
+        !self.hooks.is_empty() || self.description.validate.is_some() || !self.observers.is_empty()
     }
 }
 
-impl Transaction<'_> {
-    /// Never an empty page.
-    pub(super) fn next_page(&mut self, pages: &mut Pages) -> Result<Option<Vec<Record>>, Error> {
-        while let Some(parents) = pages.parents[pages.done..].chunks(PARENTS_PER_PAGE).next() {
-            let filter = pages.select.filter.clone().and(std::mem::replace(&mut pages.after, Filter::EVERYTHING));
-            let select = Select { filter, limit: Some(ROWS_PER_PAGE as u64), ..pages.select.clone() };
-            let rows = self.select_equal(&pages.registered, &select, pages.fields, parents)?;
-            match rows.get(ROWS_PER_PAGE - 1) {
-                Some(last) => {
-                    let (description, order) = (pages.registered.description, &select.order);
-                    let fields = order.iter().map(|term| description.fields[term.field()]).collect();
-                    let keyset = Keyset { description, order, fields };
-                    pages.after = keyset.after(keyset.values(last));
-                }
-                None => pages.done += parents.len(),
+/// Never an empty page.
+pub(super) fn next_page(reader: &mut Reader<'_>, pages: &mut Pages) -> Result<Option<Vec<Record>>, Error> {
+    while let Some(parents) = pages.parents[pages.done..].chunks(PARENTS_PER_PAGE).next() {
+        let filter = pages.select.filter.clone().and(std::mem::replace(&mut pages.after, Filter::EVERYTHING));
+        let select = Select { filter, limit: Some(ROWS_PER_PAGE as u64), ..pages.select.clone() };
+        let rows = reader.select_equal(&pages.registered, &select, pages.fields, parents)?;
+        match rows.get(ROWS_PER_PAGE - 1) {
+            Some(last) => {
+                let (description, order) = (pages.registered.description, &select.order);
+                let fields = order.iter().map(|term| description.fields[term.field()]).collect();
+                let keyset = Keyset { description, order, fields };
+                pages.after = keyset.after(keyset.values(last));
             }
-            if !rows.is_empty() {
-                return Ok(Some(rows));
-            }
+            None => pages.done += parents.len(),
         }
-        Ok(None)
+        if !rows.is_empty() {
+            return Ok(Some(rows));
+        }
     }
+    Ok(None)
+}
 
-    /// Gives `work` the rows in batches, each row as it now stands and with its tag. Those that are gone are left out.
-    /// `read_at` is the transaction's `effects` when the rows were read, or `None` to have them read whole.
-    pub(super) fn in_batches<T>(
-        &mut self,
-        registered: &RegisteredResource,
-        (rows, read_at): (impl IntoIterator<Item = (T, Record)>, Option<u64>),
-        mut work: impl FnMut(&mut Self, Vec<T>, Vec<Record>) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut rows = rows.into_iter().peekable();
-        while rows.peek().is_some() {
-            let few = self.current(registered, rows.by_ref().take(WHOLE_ROWS_AT_ONCE).unzip(), read_at)?;
-            let (mut few, read_at) = (few.0.into_iter().zip(few.1).peekable(), Some(self.effects));
-            while few.peek().is_some() {
-                let (tags, batch) =
-                    self.current(registered, few.by_ref().take(batch_size(registered)).unzip(), read_at)?;
-                work(self, tags, batch)?;
-            }
+/// Gives `work` the rows in batches, each row as it now stands and with its tag. Those that are gone are left out.
+/// `read_at` is the writer's epoch when the rows were read, or `None` to have them read whole.
+pub(super) fn in_batches<T>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    (rows, read_at): (impl IntoIterator<Item = (T, Record)>, Option<u64>),
+    mut work: impl FnMut(&mut Writer<'_>, Vec<T>, Vec<Record>) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut rows = rows.into_iter().peekable();
+    while rows.peek().is_some() {
+        let few = as_they_stand(writer, registered, rows.by_ref().take(WHOLE_ROWS_AT_ONCE).unzip(), read_at)?;
+        let (mut few, read_at) = (few.0.into_iter().zip(few.1).peekable(), Some(writer.epoch()));
+        while few.peek().is_some() {
+            let (tags, batch) =
+                as_they_stand(writer, registered, few.by_ref().take(batch_size(registered)).unzip(), read_at)?;
+            work(writer, tags, batch)?;
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// The rows that still exist, as they now stand. For `read_at`, see [`Self::in_batches`].
-    pub(super) fn current<T>(
-        &mut self,
-        registered: &RegisteredResource,
-        (tags, mut rows): (Vec<T>, Vec<Record>),
-        read_at: Option<u64>,
-    ) -> Result<(Vec<T>, Vec<Record>), Error> {
-        if read_at == Some(self.effects) {
-            self.unpark(registered.description, &mut rows);
-            return Ok((tags, rows));
-        }
-        let exists = self.refresh(registered, &mut rows)?;
-        self.unpark(registered.description, &mut rows);
-        Ok(tags.into_iter().zip(rows).zip(exists).filter_map(|(row, exists)| exists.then_some(row)).unzip())
+/// The rows that still exist, as they now stand. For `read_at`, see [`in_batches`].
+pub(super) fn as_they_stand<T>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    (tags, mut rows): (Vec<T>, Vec<Record>),
+    read_at: Option<u64>,
+) -> Result<(Vec<T>, Vec<Record>), Error> {
+    if read_at == Some(writer.epoch()) {
+        unpark(writer, registered.description, &mut rows);
+        return Ok((tags, rows));
     }
+    let exists = reread(&mut writer.reader, registered, &mut rows)?;
+    unpark(writer, registered.description, &mut rows);
+    Ok(tags.into_iter().zip(rows).zip(exists).filter_map(|(row, exists)| exists.then_some(row)).unzip())
 }

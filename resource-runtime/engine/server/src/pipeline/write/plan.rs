@@ -11,21 +11,21 @@ use resource_core::value::Value;
 use super::action::ActionCall;
 use super::request::Nested;
 use super::{Action, Item, ParentRow, Write, Written};
-use crate::pipeline::{Projection, RegisteredResource, Registry, Transaction};
+use crate::pipeline::{Projection, Reader, RegisteredResource, Registry, Writer};
 
 /// Works out the change to a row from what is stored.
-pub(crate) type Editor<'a> = dyn Fn(&mut Transaction<'_>, Record) -> Result<Item, Error> + 'a;
+pub(crate) type Editor<'a> = dyn Fn(&mut Reader<'_>, Record) -> Result<Item, Error> + 'a;
 
 /// An [`Editor`] that can go to a connection's thread.
-pub(crate) type SharedEditor = Arc<dyn Fn(&mut Transaction<'_>, Record) -> Result<Item, Error> + Send + Sync>;
+pub(crate) type SharedEditor = Arc<dyn Fn(&mut Reader<'_>, Record) -> Result<Item, Error> + Send + Sync>;
 
 /// A pointer to an editor of either kind.
-pub(crate) trait AsEditor: Deref<Target: Fn(&mut Transaction<'_>, Record) -> Result<Item, Error>> {}
+pub(crate) trait AsEditor: Deref<Target: Fn(&mut Reader<'_>, Record) -> Result<Item, Error>> {}
 
-impl<E: Deref<Target: Fn(&mut Transaction<'_>, Record) -> Result<Item, Error>>> AsEditor for E {}
+impl<E: Deref<Target: Fn(&mut Reader<'_>, Record) -> Result<Item, Error>>> AsEditor for E {}
 
 /// Writes admitted rows in an order of its own, by the steps that any other write takes.
-pub(crate) type Steps = Box<dyn Fn(&mut Transaction<'_>, &Write) -> Result<Written, Error> + Send + Sync>;
+pub(crate) type Steps = Box<dyn Fn(&mut Writer<'_>, &Write) -> Result<Written, Error> + Send + Sync>;
 
 /// All that one request asks to be written: all of it, or nothing.
 pub(crate) struct Plan<E = SharedEditor> {

@@ -6,17 +6,18 @@ use std::sync::Arc;
 use resource_core::driver::unavailable;
 use resource_core::error::Error;
 
+use super::discretion::dangling_in;
 use super::invalid::Invalid;
-use crate::pipeline::{Action, Context, Item, RegisteredResource, Transaction, Write, background};
+use crate::pipeline::{Action, Item, Policy, Reader, RegisteredResource, Write, background};
 
-pub(super) async fn run(context: &Context, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
+pub(super) async fn run(policy: &Policy, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
     if !has_prepare(registered, write) {
         return Ok(());
     }
     let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(registered, write)]));
     while let Some((registered, write)) = levels.pop_front() {
         for item in &mut write.items {
-            let outcome = prepare_item(context, registered, write.action, item).await;
+            let outcome = prepare_item(policy, registered, write.action, item).await;
             invalid.collect(
                 outcome.map_err(|error| registered.description.with_wire_names(error).within(&item.pointer)),
             )?;
@@ -33,14 +34,14 @@ pub(super) async fn run(context: &Context, registered: &RegisteredResource, writ
 }
 
 async fn prepare_item(
-    context: &Context,
+    policy: &Policy,
     registered: &RegisteredResource,
     action: Action,
     item: &mut Item,
 ) -> Result<(), Error> {
     let before = item.given.slots.clone();
     for hooks in &registered.hooks {
-        hooks.prepare(action.operation(), &mut item.given.slots, &context.caller).await?;
+        hooks.prepare(action.operation(), &mut item.given.slots, &policy.caller).await?;
     }
     for (index, field) in registered.description.fields.iter().enumerate() {
         if let Some(value) = item.given.slots[index].as_ref().filter(|&value| Some(value) != before[index].as_ref()) {
@@ -57,7 +58,7 @@ pub(super) fn has_prepare(registered: &RegisteredResource, write: &Write) -> boo
 
 /// A write inside an open transaction cannot run `prepare` before it, and must not skip it.
 pub(super) fn run_blocking(
-    writer: &mut Transaction<'_>,
+    reader: &mut Reader<'_>,
     registered: &RegisteredResource,
     write: &mut Write,
 ) -> Result<(), Error> {
@@ -65,13 +66,13 @@ pub(super) fn run_blocking(
         return Ok(());
     }
     // A hook that waits for a write of its own would wait for this very thread.
-    let timeout = writer.context.registry.database.pool().statement_timeout();
+    let timeout = reader.policy.registry.database.pool().statement_timeout();
     let bounded = async {
-        let outcome = tokio::time::timeout(timeout, run(&writer.context, registered, write)).await;
+        let outcome = tokio::time::timeout(timeout, run(reader.policy, registered, write)).await;
         outcome.map_err(|_| {
             unavailable("a step ran past the statement timeout").with_source("a `prepare` hook, inside a transaction")
         })?
     };
     let outcome = background::runtime()?.block_on(bounded);
-    outcome.map_err(|refusal| writer.dangling_in(registered, write).unwrap_or(refusal))
+    outcome.map_err(|refusal| dangling_in(reader, registered, write).unwrap_or(refusal))
 }

@@ -11,11 +11,16 @@ use resource_core::model::{Filter, OnDelete, Record, Reference, Verb};
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
-use super::cascade_graph::{CascadeGraph, taken_along};
+use super::cascade_graph::{CascadeGraph, gather_cascade, pages_of_referrers, taken_along};
+use super::deletion_log::{deletion_moments, keep_by_moment};
+use super::edit::list_for_edit;
+use super::guard::check_rule;
+use super::lock::lock_existing;
+use super::pages::next_page;
 use super::plan::Work;
 use super::{Action, Item, Write, execute, prepare};
 use crate::pipeline::pending::Prepared;
-use crate::pipeline::{Context, Deleted, Plan, RegisteredResource, Registry, Retry, RowId, Transaction, Written};
+use crate::pipeline::{Context, Deleted, Plan, Reader, RegisteredResource, Registry, Retry, RowId, Written};
 
 /// After this many, rows that keep coming are prepared inside the transaction.
 const MOST_LISTINGS: usize = 4;
@@ -57,99 +62,97 @@ impl Registry {
     }
 }
 
-impl Transaction<'_> {
-    /// Makes sure that `prepare` has run for these rows.
-    pub(super) fn prepare_reached<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        action: Action,
-        rows: impl IntoIterator<Item = &'r Record>,
-    ) -> Result<(), Error> {
-        if !registered.has_prepare() {
-            return Ok(());
-        }
-        let (description, prepared) = (registered.description, self.prepared.as_deref());
-        let keys = rows.into_iter().map(|row| description.key_of(row));
-        let missed = keys.filter(|key| prepared.is_none_or(|own| !own.done.contains(&entry(registered, action, key))));
-        let mut write = Write::of(action, missed.map(|key| Item::by_key(description, key)).collect());
-        match prepared {
-            _ if write.items.is_empty() => Ok(()),
-            Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
-            _ => prepare::run_blocking(self, registered, &mut write),
-        }
+/// Makes sure that `prepare` has run for these rows.
+pub(super) fn prepare_reached<'r>(
+    reader: &mut Reader<'_>,
+    prepared: Option<&Prepared>,
+    registered: &RegisteredResource,
+    action: Action,
+    rows: impl IntoIterator<Item = &'r Record>,
+) -> Result<(), Error> {
+    if !registered.has_prepare() {
+        return Ok(());
     }
-
-    /// Lists what a delete or restore of these items will reach, if it is allowed.
-    pub(super) fn list_for_write(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        write: &Write,
-        reached: &mut Reached,
-    ) -> Result<(), Error> {
-        let (items, is_restore) = (write.items.iter().collect::<Vec<_>>(), write.action == Action::Restore);
-        let (deleted, verb) =
-            if is_restore { (Deleted::Include, Verb::Restore) } else { (Deleted::Hide, Verb::Delete) };
-        let rows = self.lock_existing(registered, &items, deleted, Lock::None)?;
-        self.guard(registered, verb, &items, &rows)?;
-        self.list_cascades(registered, write.action, rows, reached)
+    let description = registered.description;
+    let keys = rows.into_iter().map(|row| description.key_of(row));
+    let missed = keys.filter(|key| prepared.is_none_or(|own| !own.done.contains(&entry(registered, action, key))));
+    let mut write = Write::of(action, missed.map(|key| Item::by_key(description, key)).collect());
+    match prepared {
+        _ if write.items.is_empty() => Ok(()),
+        Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
+        _ => prepare::run_blocking(reader, registered, &mut write),
     }
+}
 
-    pub(super) fn list_cascades(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        action: Action,
-        mut rows: Vec<Record>,
-        reached: &mut Reached,
-    ) -> Result<(), Error> {
-        if !self.context.registry.cascades_to_prepare(registered) {
-            return Ok(());
-        }
-        if action == Action::Delete {
-            return self.list_graph(registered, (action, None), rows, reached);
-        }
-        rows.retain(|row| registered.description.is_deleted(row));
-        let moments = self.moments(registered, &rows)?;
-        let mut known = rows.into_iter().zip(moments).filter(|(_, moment)| moment.is_some());
-        known.try_for_each(|(row, moment)| self.list_graph(registered, (action, moment), vec![row], reached))
+/// Lists what a delete or restore of these items will reach, if it is allowed.
+pub(super) fn list_for_write(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    write: &Write,
+    reached: &mut Reached,
+) -> Result<(), Error> {
+    let (items, is_restore) = (write.items.iter().collect::<Vec<_>>(), write.action == Action::Restore);
+    let (deleted, verb) = if is_restore { (Deleted::Include, Verb::Restore) } else { (Deleted::Hide, Verb::Delete) };
+    let rows = lock_existing(reader, registered, &items, deleted, Lock::None)?;
+    check_rule(reader, registered, verb, &items, &rows)?;
+    list_cascades(reader, registered, write.action, rows, reached)
+}
+
+pub(super) fn list_cascades(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    action: Action,
+    mut rows: Vec<Record>,
+    reached: &mut Reached,
+) -> Result<(), Error> {
+    if !reader.policy.registry.cascades_to_prepare(registered) {
+        return Ok(());
     }
+    if action == Action::Delete {
+        return list_graph(reader, registered, (action, None), rows, reached);
+    }
+    rows.retain(|row| registered.description.is_deleted(row));
+    let moments = deletion_moments(reader, registered, &rows)?;
+    let mut known = rows.into_iter().zip(moments).filter(|(_, moment)| moment.is_some());
+    known.try_for_each(|(row, moment)| list_graph(reader, registered, (action, moment), vec![row], reached))
+}
 
-    fn list_graph(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        (action, moment): (Action, Option<i64>),
-        rows: Vec<Record>,
-        reached: &mut Reached,
-    ) -> Result<(), Error> {
-        let (registry, mut graph) = (Arc::clone(&self.context.registry), CascadeGraph::default());
-        rows.into_iter().for_each(|row| graph.add(registered, row, 0));
-        let matters = |reference: &Reference| {
-            registry.prepares(reference)
-                || registry.registered(reference.child).is_ok_and(|child| registry.cascades_to_prepare(child))
-        };
-        let is_soft = registered.description.tombstone().is_some();
-        let sought = |reference: &Reference| taken_along(action, is_soft, reference).filter(|_| matters(reference));
-        self.gather(&mut graph, (u32::MAX as usize, Lock::None), sought, |transaction, reference, found| {
-            if action == Action::Restore {
-                transaction.keep_by_moment(reference, found, |own| own == moment)?;
-            }
-            let due = transaction.context.check_cascade(reference, action, found)?;
-            transaction.registered(reference.child).map(|child| reached.add(&child, action, due))
-        })?;
-        for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| action == Action::Delete)) {
-            for reference in
-                registered.dependents.iter().filter(|own| own.on_delete == OnDelete::SetNull && registry.prepares(own))
-            {
-                let (child, update) = (self.registered(reference.child)?, Action::Update(Mode::Patch));
-                let mut pages =
-                    self.pages_of_referrers(&graph, (reference, &parents), (Filter::EVERYTHING, Lock::None))?;
-                while let Some(rows) = self.next_page(&mut pages)? {
-                    let found = graph.outsiders(reference, &parents, rows);
-                    reached.add(&child, update, self.context.check_cascade(reference, update, &found)?);
-                }
+fn list_graph(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    (action, moment): (Action, Option<i64>),
+    rows: Vec<Record>,
+    reached: &mut Reached,
+) -> Result<(), Error> {
+    let (registry, mut graph) = (Arc::clone(&reader.policy.registry), CascadeGraph::default());
+    rows.into_iter().for_each(|row| graph.add(registered, row, 0));
+    let matters = |reference: &Reference| {
+        registry.prepares(reference)
+            || registry.registered(reference.child).is_ok_and(|child| registry.cascades_to_prepare(child))
+    };
+    let is_soft = registered.description.tombstone().is_some();
+    let sought = |reference: &Reference| taken_along(action, is_soft, reference).filter(|_| matters(reference));
+    gather_cascade(reader, &mut graph, (u32::MAX as usize, Lock::None), sought, |reader, reference, found| {
+        if action == Action::Restore {
+            keep_by_moment(reader, reference, found, |own| own == moment)?;
+        }
+        let due = reader.policy.check_cascade(reference, action, found)?;
+        reader.policy.registered(reference.child).map(|child| reached.add(&child, action, due))
+    })?;
+    for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| action == Action::Delete)) {
+        for reference in
+            registered.dependents.iter().filter(|own| own.on_delete == OnDelete::SetNull && registry.prepares(own))
+        {
+            let (child, update) = (reader.policy.registered(reference.child)?, Action::Update(Mode::Patch));
+            let mut pages =
+                pages_of_referrers(reader.policy, &graph, (reference, &parents), (Filter::EVERYTHING, Lock::None))?;
+            while let Some(rows) = next_page(reader, &mut pages)? {
+                let found = graph.outsiders(reference, &parents, rows);
+                reached.add(&child, update, reader.policy.check_cascade(reference, update, &found)?);
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// Writes the plan in a transaction, after the `prepare` hooks of the rows that it reaches.
@@ -158,9 +161,9 @@ pub(super) async fn write(context: &Context, plan: &Arc<Plan>) -> Result<Written
     let primary = context.on_primary();
     loop {
         let shared = Arc::clone(plan);
-        let listing = primary.read(registered, move |transaction, _| {
+        let listing = primary.read(registered, move |reader, _| {
             let mut reached = Reached::default();
-            match list(transaction, &shared, &mut reached) {
+            match list(reader, &shared, &mut reached) {
                 Ok(()) => Ok(reached),
                 // A refusal is the transaction's to give, under its locks.
                 Err(error) if error.kind().status() < 500 => Ok(Reached::default()),
@@ -171,17 +174,21 @@ pub(super) async fn write(context: &Context, plan: &Arc<Plan>) -> Result<Written
         let known = state.done.len();
         for (registered, action, keys) in runs {
             for key in keys.into_iter().filter(|key| state.done.insert(entry(&registered, action, key))) {
-                prepare::run(context, &registered, &mut Write::one(action, Item::by_key(registered.description, key)))
-                    .await?;
+                prepare::run(
+                    &context.policy,
+                    &registered,
+                    &mut Write::one(action, Item::by_key(registered.description, key)),
+                )
+                .await?;
             }
         }
         listings += 1;
         // Rows that no listing finds are made by the transaction's plan hooks.
         state.is_last_try = listings == MOST_LISTINGS || (listings > 1 && state.done.len() == known);
         let (shared, state) = (Arc::clone(plan), Arc::clone(&prepared));
-        let outcome = context.transact(Some(registered), move |transaction| {
-            transaction.prepared = Some(Arc::clone(&state));
-            execute::execute(transaction, &shared)
+        let outcome = context.transact(Some(registered), move |writer| {
+            writer.state.prepared = Some(Arc::clone(&state));
+            execute::execute(writer, &shared)
         });
         match outcome.await {
             Err(error) if Retry::of(&error) == Some(Retry::Unprepared) && !prepared.is_last_try => {}
@@ -190,10 +197,10 @@ pub(super) async fn write(context: &Context, plan: &Arc<Plan>) -> Result<Written
     }
 }
 
-fn list(reader: &mut Transaction<'_>, plan: &Plan, reached: &mut Reached) -> Result<(), Error> {
+fn list(reader: &mut Reader<'_>, plan: &Plan, reached: &mut Reached) -> Result<(), Error> {
     match &plan.work {
-        Work::Rows(write) => reader.list_for_write(&plan.registered, write, reached),
-        Work::Related(parent, edit, nested) => reader.list_for_edit(parent, *edit, nested, reached),
+        Work::Rows(write) => list_for_write(reader, &plan.registered, write, reached),
+        Work::Related(parent, edit, nested) => list_for_edit(reader, parent, *edit, nested, reached),
         Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Matching(..) | Work::Custom(..) => Ok(()),
     }
 }

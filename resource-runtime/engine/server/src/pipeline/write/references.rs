@@ -9,7 +9,7 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::{Invalid, Item};
-use crate::pipeline::{Context, RegisteredResource, Transaction};
+use crate::pipeline::{Reader, RegisteredResource};
 
 pub(super) fn dangling(reference: &Reference) -> FieldError {
     reference.main_field().error("reference", format!("refers to no row of `{}`", reference.parent.path))
@@ -42,122 +42,112 @@ impl Item {
     }
 }
 
-impl Context {
-    /// The rows that `reference` may come to lead to.
-    pub(super) fn possible_parents(&self, reference: &Reference, as_caller: bool) -> Result<Filter, Error> {
-        if as_caller { self.reachable(reference.hop()) } else { Ok(Filter::live(reference.parent)) }
-    }
+/// Checks the references that differ between each row of `old` and of `new`.
+pub(super) fn check_changed_references(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    items: &[&Item],
+    (old, new): (&[Record], &[Record]),
+) -> Result<(), Error> {
+    check_references(reader, registered, items, |at, field| {
+        Some((&new[at][field], !new[at][field].is_same(&old[at][field])))
+    })
 }
 
-impl Transaction<'_> {
-    /// Checks the references that differ between each row of `old` and of `new`.
-    pub(super) fn check_changed_references(
-        &mut self,
-        registered: &RegisteredResource,
-        items: &[&Item],
-        (old, new): (&[Record], &[Record]),
-    ) -> Result<(), Error> {
-        self.check_references(registered, items, |at, field| {
-            Some((&new[at][field], !new[at][field].is_same(&old[at][field])))
-        })
+/// `value` gives what the row of an item is about to hold in a field, and whether that is new.
+pub(super) fn check_references<'v>(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    items: &[&Item],
+    value: impl Fn(usize, usize) -> Option<(&'v Value, bool)>,
+) -> Result<(), Error> {
+    if registered.references.is_empty() {
+        return Ok(());
     }
-
-    /// `value` gives what the row of an item is about to hold in a field, and whether that is new.
-    pub(super) fn check_references<'v>(
-        &mut self,
-        registered: &RegisteredResource,
-        items: &[&Item],
-        value: impl Fn(usize, usize) -> Option<(&'v Value, bool)>,
-    ) -> Result<(), Error> {
-        if registered.references.is_empty() {
-            return Ok(());
-        }
-        let mut errors = vec![Vec::new(); items.len()];
-        let new_values = |at: usize, fields: &[usize]| {
-            let is_new = fields.iter().any(|&field| value(at, field).is_some_and(|(_, is_new)| is_new));
-            is_new.then(|| {
-                fields
-                    .iter()
-                    .map(|&field| Some(value(at, field)?.0.clone()).filter(|own| !own.is_null()))
-                    .collect::<Option<Vec<_>>>()
-            })?
-        };
-        for reference in &registered.references {
-            // A new row may refer to itself, or to one before it in the same call.
-            let (mut earlier, mut sought) = (HashSet::new(), [Vec::new(), Vec::new()]);
-            for (at, item) in items.iter().enumerate() {
-                if reference.parent == reference.child {
-                    earlier.extend(new_values(at, reference.on).map(|own| RowKey::of(&own)));
-                }
-                let Some(values) = new_values(at, reference.fields) else { continue };
-                if let Some(as_caller) = item
-                    .seeks(reference, &values)
-                    .filter(|_| earlier.is_empty() || !earlier.contains(&RowKey::of(&values)))
-                {
-                    sought[usize::from(as_caller)].push((at, values));
-                }
+    let mut errors = vec![Vec::new(); items.len()];
+    let new_values = |at: usize, fields: &[usize]| {
+        let is_new = fields.iter().any(|&field| value(at, field).is_some_and(|(_, is_new)| is_new));
+        is_new.then(|| {
+            fields
+                .iter()
+                .map(|&field| Some(value(at, field)?.0.clone()).filter(|own| !own.is_null()))
+                .collect::<Option<Vec<_>>>()
+        })?
+    };
+    for reference in &registered.references {
+        // A new row may refer to itself, or to one before it in the same call.
+        let (mut earlier, mut sought) = (HashSet::new(), [Vec::new(), Vec::new()]);
+        for (at, item) in items.iter().enumerate() {
+            if reference.parent == reference.child {
+                earlier.extend(new_values(at, reference.on).map(|own| RowKey::of(&own)));
             }
-            let [by_server, by_caller] = sought;
-            for at in
-                [self.unmatched(reference, &by_server, false)?, self.unmatched(reference, &by_caller, true)?].concat()
+            let Some(values) = new_values(at, reference.fields) else { continue };
+            if let Some(as_caller) =
+                item.seeks(reference, &values).filter(|_| earlier.is_empty() || !earlier.contains(&RowKey::of(&values)))
             {
-                errors[at].push(dangling(reference));
+                sought[usize::from(as_caller)].push((at, values));
             }
         }
-        let outcome = |_, errors: Vec<FieldError>| if errors.is_empty() { Ok(()) } else { Err(Error::invalid(errors)) };
-        Invalid::each(items.iter().copied().zip(errors), outcome).map(drop)
-    }
-
-    /// The items whose values are those of no row. The others' rows cannot be deleted before the commit.
-    pub(super) fn unmatched(
-        &mut self,
-        reference: &Reference,
-        sought: &[(usize, Vec<Value>)],
-        as_caller: bool,
-    ) -> Result<Vec<usize>, Error> {
-        if sought.is_empty() {
-            return Ok(Vec::new());
+        let [by_server, by_caller] = sought;
+        for at in [
+            unmatched_items(reader, reference, &by_server, false)?,
+            unmatched_items(reader, reference, &by_caller, true)?,
+        ]
+        .concat()
+        {
+            errors[at].push(dangling(reference));
         }
-        let (parent, filter) = (reference.parent, self.context.possible_parents(reference, as_caller)?);
-        let select =
-            Select { lock: reference_lock(parent), ..Select::new(filter).only(parent, reference.on.iter().copied()) };
-        let distinct: HashMap<_, _> = sought.iter().map(|(_, values)| (RowKey::of(values), values)).collect();
-        let keys: Vec<_> = distinct.into_values().cloned().collect();
-        let found = self.across(reference.hop(), |transaction, parent| {
-            transaction.match_up(parent, &select, reference.on, &keys)
-        })?;
-        Ok(sought.iter().filter(|(_, values)| !found.contains_key(&RowKey::of(values))).map(|&(at, _)| at).collect())
     }
+    let outcome = |_, errors: Vec<FieldError>| if errors.is_empty() { Ok(()) } else { Err(Error::invalid(errors)) };
+    Invalid::each(items.iter().copied().zip(errors), outcome).map(drop)
+}
 
-    /// Refuses a change of a value that other rows refer to, unless the database has carried it over to them.
-    pub(super) fn check_still_referred(
-        &mut self,
-        registered: &RegisteredResource,
-        items: &[&Item],
-        (old, new): (&[Record], &[Record]),
-    ) -> Result<(), Error> {
-        for reference in registered.dependents_on_data() {
-            let (child, values) = (self.registered(reference.child)?, |row: &Record| values_at(row, reference.on));
-            let any = Select { limit: Some(1), ..Select::new(Filter::EVERYTHING).only(reference.child, []) };
-            for (at, given_up) in (0..old.len())
-                .filter_map(|at| Some((at, values(&old[at]).filter(|own| Some(own) != values(&new[at]).as_ref())?)))
+/// The items whose values are those of no row. The others' rows cannot be deleted before the commit.
+pub(super) fn unmatched_items(
+    reader: &mut Reader<'_>,
+    reference: &Reference,
+    sought: &[(usize, Vec<Value>)],
+    as_caller: bool,
+) -> Result<Vec<usize>, Error> {
+    if sought.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (parent, filter) = (reference.parent, reader.policy.possible_parents(reference, as_caller)?);
+    let select =
+        Select { lock: reference_lock(parent), ..Select::new(filter).only(parent, reference.on.iter().copied()) };
+    let distinct: HashMap<_, _> = sought.iter().map(|(_, values)| (RowKey::of(values), values)).collect();
+    let keys: Vec<_> = distinct.into_values().cloned().collect();
+    let found = reader.match_up(reader.policy.registered(parent)?, &select, reference.on, &keys)?;
+    Ok(sought.iter().filter(|(_, values)| !found.contains_key(&RowKey::of(values))).map(|&(at, _)| at).collect())
+}
+
+/// Refuses a change of a value that other rows refer to, unless the database has carried it over to them.
+pub(super) fn check_still_referred(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    items: &[&Item],
+    (old, new): (&[Record], &[Record]),
+) -> Result<(), Error> {
+    for reference in registered.dependents_on_data() {
+        let (child, values) = (reader.policy.registered(reference.child)?, |row: &Record| values_at(row, reference.on));
+        let any = Select { limit: Some(1), ..Select::new(Filter::EVERYTHING).only(reference.child, []) };
+        for (at, given_up) in (0..old.len())
+            .filter_map(|at| Some((at, values(&old[at]).filter(|own| Some(own) != values(&new[at]).as_ref())?)))
+        {
+            let (given_up, own) = ([given_up], Select::new(Filter::live(reference.parent)).only(reference.parent, []));
+            let own = Select {
+                filter: own.filter.and(Filter::among(reference.parent.key, [reference.parent.key_of(&new[at])])),
+                ..own
+            };
+            // By its collation, the row may still have the value.
+            if !reader.select_equal(&child, &any, reference.fields, &given_up)?.is_empty()
+                && reader.select_equal(registered, &own, reference.on, &given_up)?.is_empty()
             {
-                let (given_up, own) =
-                    ([given_up], Select::new(Filter::live(reference.parent)).only(reference.parent, []));
-                let own = Select {
-                    filter: own.filter.and(Filter::among(reference.parent.key, [reference.parent.key_of(&new[at])])),
-                    ..own
-                };
-                // By its collation, the row may still have the value.
-                if !self.select_equal(&child, &any, reference.fields, &given_up)?.is_empty()
-                    && self.select_equal(registered, &own, reference.on, &given_up)?.is_empty()
-                {
-                    let error =
-                        Error::conflict("other rows refer to a value that this would change").with_code("restricted");
-                    return Err(error.within(&items[at].pointer));
-                }
+                let error =
+                    Error::conflict("other rows refer to a value that this would change").with_code("restricted");
+                return Err(error.within(&items[at].pointer));
             }
         }
-        Ok(())
     }
+    Ok(())
 }

@@ -15,150 +15,140 @@ use resource_sql::store::Select;
 use super::pages::WHOLE_ROWS_AT_ONCE;
 use super::prepare::has_prepare;
 use super::{Action, Write};
-use crate::pipeline::{Context, Deleted, RegisteredResource, Transaction};
+use crate::pipeline::view::whole_views;
+use crate::pipeline::{Context, Deleted, Policy, Reader, RegisteredResource};
 
 /// A row of a body, and the values that its stored row is found by.
 type SoughtRow<'g> = (Option<Vec<Value>>, &'g mut InputRow);
 
-impl Context {
-    pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
-        &self,
-        registered: &Arc<RegisteredResource>,
-        write: Write,
-        admit: impl Fn(Write) -> F,
-    ) -> Result<Write, Error> {
-        if !self.may_hold_masks(registered, &write) {
-            return admit(write).await;
-        }
-        match admit(write.clone()).await {
-            Err(error) if error.kind() == ErrorKind::Invalid => {}
-            Ok(admitted) if has_prepare(registered, &admitted) => {}
-            outcome => return outcome,
-        }
-        let own = Arc::clone(registered);
-        let read = move |reader: &mut Transaction<'_>, _: &RegisteredResource| {
-            let mut write = write.clone();
-            reader.without_masks(&own, &mut write).map(|()| write)
-        };
-        admit(self.on_primary().read(registered, read).await?).await
+pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
+    context: &Context,
+    registered: &Arc<RegisteredResource>,
+    write: Write,
+    admit: impl Fn(Write) -> F,
+) -> Result<Write, Error> {
+    if !may_hold_masks(&context.policy, registered, &write) {
+        return admit(write).await;
     }
-
-    fn may_hold_masks(&self, registered: &RegisteredResource, write: &Write) -> bool {
-        matches!(write.action, Action::Update(_) | Action::Upsert(_))
-            && write.items.iter().any(|item| self.may_be_masked(registered, &item.given))
+    match admit(write.clone()).await {
+        Err(error) if error.kind() == ErrorKind::Invalid => {}
+        Ok(admitted) if has_prepare(registered, &admitted) => {}
+        outcome => return outcome,
     }
-
-    fn may_be_masked(&self, registered: &RegisteredResource, given: &InputRow) -> bool {
-        let has_masked_child = |(member, rows): (usize, &Vec<InputRow>)| {
-            let relation = registered.description.member(member).relation();
-            let child = relation.and_then(|relation| self.registry.registered((relation.target)()).ok());
-            child.is_some_and(|child| rows.iter().any(|row| self.may_be_masked(child, row)))
-        };
-        let sets = given.nested.iter().map(|(member, rows)| (*member, rows));
-        let mut children = sets.chain(given.changes.iter().map(|(member, _, rows)| (*member, rows)));
-        given.is_from_client && (registered.needs_whole_views(&self.caller) || children.any(has_masked_child))
-    }
-
-    /// What `given` will be matched by once it is admitted, and placed under its `parent`.
-    fn sought_values(
-        &self,
-        registered: &RegisteredResource,
-        (given, action): (&InputRow, Action),
-        parent: Option<(Hop, &Record)>,
-    ) -> Option<Vec<Value>> {
-        let is_upsert = action.mode() == Mode::Upsert;
-        let value = |&index: &usize| {
-            let field = &registered.description.fields[index];
-            let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
-            match (placed, given.slots[index].clone()) {
-                (Some(value), _) => Some(value.clone()),
-                (_, own) if field.is_scope() && (own.is_none() || !self.caller.is_system()) => {
-                    self.scope_value(field).ok()?
-                }
-                (_, Some(own)) if is_upsert && field.is_settable() => {
-                    self.registry.cleaned(registered, index, own).ok()
-                }
-                (_, own) => own,
-            }
-        };
-        action
-            .matched_on(registered.description)
-            .iter()
-            .map(|index| value(index).filter(|own| !own.is_null()))
-            .collect()
-    }
+    let own = Arc::clone(registered);
+    let read = move |reader: &mut Reader<'_>, _: &RegisteredResource| {
+        let mut write = write.clone();
+        without_masks(reader, &own, &mut write).map(|()| write)
+    };
+    admit(context.on_primary().read(registered, read).await?).await
 }
 
-impl Transaction<'_> {
-    pub(super) fn without_masks(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        write: &mut Write,
-    ) -> Result<(), Error> {
-        if self.context.may_hold_masks(registered, &write) {
-            let (action, visible) = (write.action, self.context.visible(registered, Deleted::Hide)?);
-            let rows = write.items.iter_mut().map(|item| &mut item.given);
-            let rows =
-                rows.map(|given| (self.context.sought_values(registered, (given, action), None), given)).collect();
-            self.take_out_masks(registered, (action, visible), rows)?;
-        }
-        Ok(())
-    }
+fn may_hold_masks(policy: &Policy, registered: &RegisteredResource, write: &Write) -> bool {
+    matches!(write.action, Action::Update(_) | Action::Upsert(_))
+        && write.items.iter().any(|item| may_be_masked(policy, registered, &item.given))
+}
 
-    fn take_out_masks(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        (action, visible): (Action, Filter),
-        mut rows: Vec<SoughtRow<'_>>,
-    ) -> Result<(), Error> {
-        let (on, select) = (action.matched_on(registered.description), Select::new(visible));
-        rows.retain(|(_, given)| self.context.may_be_masked(registered, given));
-        for few in rows.chunks_mut(WHOLE_ROWS_AT_ONCE) {
-            let sought: Vec<_> = few.iter().filter_map(|(values, _)| values.clone()).collect();
-            let stored = self.match_up(registered, &select, on, &sought)?;
-            let each = few
-                .iter_mut()
-                .filter_map(|(values, given)| Some((&mut **given, stored.get(&RowKey::of(values.as_ref()?))?.clone())));
-            let (mut given, stored): (Vec<&mut InputRow>, Vec<Record>) = each.unzip();
-            if registered.needs_whole_views(self.caller()) {
-                for ((given, row), view) in given.iter_mut().zip(&stored).zip(self.whole_views(registered, &stored)?) {
-                    take_out(registered, given, (row, view));
-                }
-            }
-            self.take_out_of_children(registered, &mut given, &stored)?;
-        }
-        Ok(())
-    }
+fn may_be_masked(policy: &Policy, registered: &RegisteredResource, given: &InputRow) -> bool {
+    let has_masked_child = |(member, rows): (usize, &Vec<InputRow>)| {
+        let relation = registered.description.member(member).relation();
+        let child = relation.and_then(|relation| policy.registry.registered((relation.target)()).ok());
+        child.is_some_and(|child| rows.iter().any(|row| may_be_masked(policy, child, row)))
+    };
+    let sets = given.nested.iter().map(|(member, rows)| (*member, rows));
+    let mut children = sets.chain(given.changes.iter().map(|(member, _, rows)| (*member, rows)));
+    given.is_from_client && (registered.needs_whole_views(&policy.caller) || children.any(has_masked_child))
+}
 
-    fn take_out_of_children(
-        &mut self,
-        registered: &RegisteredResource,
-        parents: &mut [&mut InputRow],
-        stored: &[Record],
-    ) -> Result<(), Error> {
-        for (member, _, relation) in registered.description.relations() {
-            let (hop, None) = relation.hops(registered.description) else { continue };
-            let child = self.registered(hop.to)?;
-            let as_set = Action::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
-            let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
-            for (parent, row) in parents.iter_mut().zip(stored) {
-                let sought =
-                    |given: &InputRow, action| self.context.sought_values(&child, (given, action), Some((hop, row)));
-                let sets = parent.nested.iter_mut().filter(|own| own.0 == member).flat_map(|own| &mut own.1);
-                in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
-                let changes = parent.changes.iter_mut().filter(|own| (own.0, own.1) == (member, ChildChange::Update));
-                updated.extend(
-                    changes.flat_map(|own| &mut own.2).map(|given| (sought(given, Action::Update(Mode::Patch)), given)),
-                );
+/// What `given` will be matched by once it is admitted, and placed under its `parent`.
+fn sought_values(
+    policy: &Policy,
+    registered: &RegisteredResource,
+    (given, action): (&InputRow, Action),
+    parent: Option<(Hop, &Record)>,
+) -> Option<Vec<Value>> {
+    let is_upsert = action.mode() == Mode::Upsert;
+    let value = |&index: &usize| {
+        let field = &registered.description.fields[index];
+        let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
+        match (placed, given.slots[index].clone()) {
+            (Some(value), _) => Some(value.clone()),
+            (_, own) if field.is_scope() && (own.is_none() || !policy.caller.is_system()) => {
+                policy.scope_value(field).ok()?
             }
-            for (action, rows) in [(as_set, in_sets), (Action::Update(Mode::Patch), updated)] {
-                if !rows.is_empty() {
-                    self.take_out_masks(&child, (action, self.context.reachable(hop)?), rows)?;
-                }
+            (_, Some(own)) if is_upsert && field.is_settable() => policy.registry.cleaned(registered, index, own).ok(),
+            (_, own) => own,
+        }
+    };
+    action.matched_on(registered.description).iter().map(|index| value(index).filter(|own| !own.is_null())).collect()
+}
+
+pub(super) fn without_masks(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    write: &mut Write,
+) -> Result<(), Error> {
+    if may_hold_masks(reader.policy, registered, &write) {
+        let (action, visible) = (write.action, reader.policy.visible(registered, Deleted::Hide)?);
+        let rows = write.items.iter_mut().map(|item| &mut item.given);
+        let rows = rows.map(|given| (sought_values(reader.policy, registered, (given, action), None), given)).collect();
+        take_out_masks(reader, registered, (action, visible), rows)?;
+    }
+    Ok(())
+}
+
+fn take_out_masks(
+    reader: &mut Reader<'_>,
+    registered: &Arc<RegisteredResource>,
+    (action, visible): (Action, Filter),
+    mut rows: Vec<SoughtRow<'_>>,
+) -> Result<(), Error> {
+    let (on, select) = (action.matched_on(registered.description), Select::new(visible));
+    rows.retain(|(_, given)| may_be_masked(reader.policy, registered, given));
+    for few in rows.chunks_mut(WHOLE_ROWS_AT_ONCE) {
+        let sought: Vec<_> = few.iter().filter_map(|(values, _)| values.clone()).collect();
+        let stored = reader.match_up(registered, &select, on, &sought)?;
+        let each = few
+            .iter_mut()
+            .filter_map(|(values, given)| Some((&mut **given, stored.get(&RowKey::of(values.as_ref()?))?.clone())));
+        let (mut given, stored): (Vec<&mut InputRow>, Vec<Record>) = each.unzip();
+        if registered.needs_whole_views(&reader.policy.caller) {
+            for ((given, row), view) in given.iter_mut().zip(&stored).zip(whole_views(reader, registered, &stored)?) {
+                take_out(registered, given, (row, view));
             }
         }
-        Ok(())
+        take_out_of_children(reader, registered, &mut given, &stored)?;
     }
+    Ok(())
+}
+
+fn take_out_of_children(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    parents: &mut [&mut InputRow],
+    stored: &[Record],
+) -> Result<(), Error> {
+    for (member, _, relation) in registered.description.relations() {
+        let (hop, None) = relation.hops(registered.description) else { continue };
+        let child = reader.policy.registered(hop.to)?;
+        let as_set = Action::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
+        let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
+        for (parent, row) in parents.iter_mut().zip(stored) {
+            let sought =
+                |given: &InputRow, action| sought_values(reader.policy, &child, (given, action), Some((hop, row)));
+            let sets = parent.nested.iter_mut().filter(|own| own.0 == member).flat_map(|own| &mut own.1);
+            in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
+            let changes = parent.changes.iter_mut().filter(|own| (own.0, own.1) == (member, ChildChange::Update));
+            updated.extend(
+                changes.flat_map(|own| &mut own.2).map(|given| (sought(given, Action::Update(Mode::Patch)), given)),
+            );
+        }
+        for (action, rows) in [(as_set, in_sets), (Action::Update(Mode::Patch), updated)] {
+            if !rows.is_empty() {
+                take_out_masks(reader, &child, (action, reader.policy.reachable(hop)?), rows)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn take_out(registered: &RegisteredResource, given: &mut InputRow, (row, view): (&Record, Slots)) {

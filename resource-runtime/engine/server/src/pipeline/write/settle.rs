@@ -12,12 +12,15 @@ use resource_core::value::Value;
 use resource_sql::store::{Lock, Select};
 
 use super::Item;
+use super::lock::reread;
 use super::pages::WHOLE_ROWS_AT_ONCE;
+use super::references::check_changed_references;
+use super::steps::{revise, run_before};
 use super::store::Stamping;
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::include::Row;
 use crate::pipeline::touches::{Touch, TouchKind};
-use crate::pipeline::{Change, LoadPlan, RegisteredResource, RowId, Transaction};
+use crate::pipeline::{Change, LoadPlan, Reader, RegisteredResource, RowId, Writer};
 
 /// Hooks that keep changing each other's children would never end.
 const MOST_ROUNDS: u32 = 100;
@@ -48,188 +51,196 @@ impl ParentState {
     }
 }
 
-impl Transaction<'_> {
-    /// Runs a write, and then settles the parents that it touched.
-    pub(super) fn settling<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
-        let start = self.touches.len();
-        self.touches.depth += 1;
-        let outcome = write(self).and_then(|value| self.settle(start).map(|()| value));
-        self.touches.depth -= 1;
-        if self.touches.depth == 0 {
-            self.touches.truncate(0);
-        }
-        outcome
+/// Runs a write, and then settles the parents that it touched.
+pub(super) fn settling<R>(
+    writer: &mut Writer<'_>,
+    write: impl FnOnce(&mut Writer<'_>) -> Result<R, Error>,
+) -> Result<R, Error> {
+    let start = writer.state.touches.len();
+    writer.state.touches.depth += 1;
+    let outcome = write(writer).and_then(|value| settle_parents(writer, start).map(|()| value));
+    writer.state.touches.depth -= 1;
+    if writer.state.touches.depth == 0 {
+        writer.state.touches.truncate(0);
     }
+    outcome
+}
 
-    /// Notes something of rows of a resource that has `inline` children.
-    pub(super) fn touch<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        rows: impl IntoIterator<Item = (&'r Record, TouchKind)>,
-    ) {
-        if registered.has_inline {
-            let description = registered.description;
-            rows.into_iter().for_each(|(row, kind)| self.touches.push(description, description.key_of(row), kind));
-        }
-    }
-
-    /// Notes the `inline` parents of rows that have changed.
-    pub(super) fn touch_parents<'r>(
-        &mut self,
-        registered: &RegisteredResource,
-        rows: impl Iterator<Item = &'r Record> + Clone,
-    ) -> Result<(), Error> {
-        for &(owner, hop) in &registered.inline_parents {
-            let mut keys: Vec<_> = rows.clone().filter_map(|row| values_at(row, hop.on)).collect();
-            keys.dedup();
-            let parent = self.registered(owner)?;
-            if hop.from != owner.key || parent.compares_loosely(hop.from) {
-                let found =
-                    self.select_equal(&parent, &Select::new(Filter::live(owner)).only(owner, []), hop.from, &keys)?;
-                keys = found.iter().map(|row| owner.key_of(row)).collect();
-            }
-            keys.into_iter().for_each(|key| self.touches.push(owner, key, TouchKind::ChildrenChanged));
-        }
-        Ok(())
-    }
-
-    fn settle(&mut self, start: usize) -> Result<(), Error> {
-        let (mut states, mut due, mut read) = (HashMap::<RowId, ParentState>::new(), Vec::<Touch>::new(), start);
-        loop {
-            for touch in self.touches.since(start, read) {
-                let state = states.entry(touch.name.clone()).or_default();
-                let was_due = state.is_due;
-                state.note(&touch.kind);
-                due.extend((state.is_due && !was_due).then(|| touch.clone()));
-            }
-            read = self.touches.len();
-            due.retain(|touch| states[&touch.name].is_due);
-            // Children first, since to settle one is to change it for its own parent.
-            let Some(mut next) = due.first().map(|touch| self.registered(touch.description)).transpose()? else {
-                return Ok(());
-            };
-            for other in &self.context.registry.resources {
-                let is_below = other.inline_parents.iter().any(|(owner, _)| *owner == next.description);
-                if is_below && due.iter().any(|touch| touch.description == other.description) {
-                    next = Arc::clone(other);
-                }
-            }
-            let mut keys: Vec<_> =
-                due.extract_if(.., |touch| touch.description == next.description).map(|touch| touch.key).collect();
-            keys.sort_by(|a, b| a[0].compare(&b[0]));
-            keys.dedup();
-            for few in keys.chunks(WHOLE_ROWS_AT_ONCE) {
-                self.settle_rows(&next, few, &states)?;
-            }
-        }
-    }
-
-    fn settle_rows(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        keys: &[Vec<Value>],
-        states: &HashMap<RowId, ParentState>,
-    ) -> Result<(), Error> {
+/// Notes something of rows of a resource that has `inline` children.
+pub(super) fn note_rows<'r>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    rows: impl IntoIterator<Item = (&'r Record, TouchKind)>,
+) {
+    if registered.has_inline {
         let description = registered.description;
-        let state_of = |key: &[Value]| states.get(&RowId::new(description, key)).cloned().unwrap_or_default();
-        let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
-        let is_idle = |state: ParentState| {
-            !has_rule && state.has_moved && !(state.has_new_children && registered.may_have(Method::AfterChildren))
-        };
-        let busy: Vec<_> = keys.iter().filter(|key| !is_idle(state_of(key))).cloned().collect();
-        let select = Select {
-            lock: Lock::Update,
-            order: description.total_order(Vec::new()),
-            ..Select::new(Filter::live(description))
-        };
-        let (mut rows, read_at) = (self.rows(registered)?.select_among(&select, description.key, &busy)?, self.effects);
-        for row in &mut rows {
-            let state = state_of(&description.key_of(row));
-            if state.rounds > MOST_ROUNDS {
-                return Err(Error::internal("`after_children` hooks keep changing each other's children"));
-            }
-            if state.has_new_children
-                && (self.effects == read_at || self.refresh(registered, slice::from_mut(row))? == [true])
-            {
-                *row = self
-                    .catch_up_with_children(registered, row.clone(), &state)
-                    .map_err(|error| placed(error, registered, &state))?;
-            }
-        }
-        if has_rule {
-            self.check_children(registered, &rows, &state_of)?;
-        }
-        keys.iter().for_each(|key| self.touches.push(description, key.clone(), TouchKind::Settled));
-        Ok(())
+        rows.into_iter().for_each(|(row, kind)| writer.state.touches.push(description, description.key_of(row), kind));
     }
+}
 
-    /// Runs the hooks on a parent whose children have changed, and moves its version unless this write has.
-    fn catch_up_with_children(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        mut old: Record,
-        state: &ParentState,
-    ) -> Result<Record, Error> {
-        let (description, effects, mut new) = (registered.description, self.effects, old.clone());
-        for hooks in registered.hooks.iter().rev().filter(|hooks| hooks.has(Method::AfterChildren) != Some(false)) {
-            new = hooks
-                .after_children(new, self)
-                .map_err(|error| description.with_wire_names(error.in_this_request()))?;
+/// Notes the `inline` parents of rows that have changed.
+pub(super) fn note_parents<'r>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    rows: impl Iterator<Item = &'r Record> + Clone,
+) -> Result<(), Error> {
+    for &(owner, hop) in &registered.inline_parents {
+        let mut keys: Vec<_> = rows.clone().filter_map(|row| values_at(row, hop.on)).collect();
+        keys.dedup();
+        let parent = writer.policy.registered(owner)?;
+        if hop.from != owner.key || parent.compares_loosely(hop.from) {
+            let found = writer.reader.select_equal(
+                &parent,
+                &Select::new(Filter::live(owner)).only(owner, []),
+                hop.from,
+                &keys,
+            )?;
+            keys = found.iter().map(|row| owner.key_of(row)).collect();
         }
-        if self.effects != effects {
-            let before = old.clone();
-            if self.refresh(registered, slice::from_mut(&mut old))? == [false] {
-                return Ok(new);
-            }
-            new = resource_core::model::with_changes(old.clone(), &before, new);
-        }
-        new = super::steps::checked_changes(registered, &old, new, false)?;
-        let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
-        // A parent that the request names has had its `before` hooks.
-        if state.pointer.is_none() && !state.has_moved {
-            new = self.before(registered, new, |new| updated(&old, new))?;
-        }
-        let item = Item {
-            stamping: if state.has_moved { Stamping::Never } else { Stamping::Always },
-            ..Item::empty(description)
-        };
-        if !Value::are_same(&old, &new) {
-            description.validate_row(&new)?;
-            self.check_changed_references(registered, &[&item], (slice::from_ref(&old), slice::from_ref(&new)))?;
-        }
-        self.effects += 1;
-        Ok(self.revise(registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?.remove(0))
+        keys.into_iter().for_each(|key| writer.state.touches.push(owner, key, TouchKind::ChildrenChanged));
     }
+    Ok(())
+}
 
-    /// A rule is about all the children, whichever of them the caller can see.
-    fn check_children(
-        &mut self,
-        registered: &RegisteredResource,
-        rows: &[Record],
-        state_of: &dyn Fn(&[Value]) -> ParentState,
-    ) -> Result<(), Error> {
-        let (description, system) = (registered.description, self.caller().to_system());
-        let mut invalid = super::invalid::Invalid::default();
-        for (index, member, _) in description.relations() {
-            let Some(rule) = member.inline.and_then(|own| own.validate) else { continue };
-            let mut plan = LoadPlan::default();
-            plan.step(index, false, None).need_all();
-            let loaded = self.acting_as(&system, |transaction| transaction.load(description, &plan, rows))?;
-            for row in rows {
-                let children: Vec<_> = Row::new(row, &loaded).related(index).map(|child| child.record).collect();
-                let outcome = catch_panic(|| rule(row, &children)).map_err(|mut error| {
-                    error
-                        .errors_mut()
-                        .iter_mut()
-                        .filter(|own| own.field().is_none())
-                        .for_each(|own| own.rename(member.wire));
-                    placed(description.with_wire_names(error), registered, &state_of(&description.key_of(row)))
-                });
-                invalid.collect(outcome)?;
+fn settle_parents(writer: &mut Writer<'_>, start: usize) -> Result<(), Error> {
+    let (mut states, mut due, mut read) = (HashMap::<RowId, ParentState>::new(), Vec::<Touch>::new(), start);
+    loop {
+        for touch in writer.state.touches.since(start, read) {
+            let state = states.entry(touch.name.clone()).or_default();
+            let was_due = state.is_due;
+            state.note(&touch.kind);
+            due.extend((state.is_due && !was_due).then(|| touch.clone()));
+        }
+        read = writer.state.touches.len();
+        due.retain(|touch| states[&touch.name].is_due);
+        // Children first, since to settle one is to change it for its own parent.
+        let Some(mut next) = due.first().map(|touch| writer.policy.registered(touch.description)).transpose()? else {
+            return Ok(());
+        };
+        for other in &writer.policy.registry.resources {
+            let is_below = other.inline_parents.iter().any(|(owner, _)| *owner == next.description);
+            if is_below && due.iter().any(|touch| touch.description == other.description) {
+                next = other;
             }
         }
-        invalid.into_result()
+        let mut keys: Vec<_> =
+            due.extract_if(.., |touch| touch.description == next.description).map(|touch| touch.key).collect();
+        keys.sort_by(|a, b| a[0].compare(&b[0]));
+        keys.dedup();
+        for few in keys.chunks(WHOLE_ROWS_AT_ONCE) {
+            settle_rows(writer, &next, few, &states)?;
+        }
     }
+}
+
+fn settle_rows(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    keys: &[Vec<Value>],
+    states: &HashMap<RowId, ParentState>,
+) -> Result<(), Error> {
+    let description = registered.description;
+    let state_of = |key: &[Value]| states.get(&RowId::new(description, key)).cloned().unwrap_or_default();
+    let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
+    let is_idle = |state: ParentState| {
+        !has_rule && state.has_moved && !(state.has_new_children && registered.may_have(Method::AfterChildren))
+    };
+    let busy: Vec<_> = keys.iter().filter(|key| !is_idle(state_of(key))).cloned().collect();
+    let select = Select {
+        lock: Lock::Update,
+        order: description.total_order(Vec::new()),
+        ..Select::new(Filter::live(description))
+    };
+    let (mut rows, read_at) =
+        (writer.reader.unscoped(registered)?.select_among(&select, description.key, &busy)?, writer.epoch());
+    for row in &mut rows {
+        let state = state_of(&description.key_of(row));
+        if state.rounds > MOST_ROUNDS {
+            return Err(Error::internal("`after_children` hooks keep changing each other's children"));
+        }
+        if state.has_new_children
+            && (writer.epoch() == read_at || reread(&mut writer.reader, registered, slice::from_mut(row))? == [true])
+        {
+            *row = update_parent(writer, registered, row.clone(), &state)
+                .map_err(|error| placed(error, registered, &state))?;
+        }
+    }
+    if has_rule {
+        check_children(&mut writer.reader, registered, &rows, &state_of)?;
+    }
+    keys.iter().for_each(|key| writer.state.touches.push(description, key.clone(), TouchKind::Settled));
+    Ok(())
+}
+
+/// Runs the hooks on a parent whose children have changed, and moves its version unless this write has.
+fn update_parent(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    mut old: Record,
+    state: &ParentState,
+) -> Result<Record, Error> {
+    let (description, epoch, mut new) = (registered.description, writer.epoch(), old.clone());
+    for hooks in registered.hooks.iter().rev().filter(|hooks| hooks.has(Method::AfterChildren) != Some(false)) {
+        new = hooks
+            .after_children(new, &mut writer.transaction())
+            .map_err(|error| description.with_wire_names(error.in_this_request()))?;
+    }
+    if writer.epoch() != epoch {
+        let before = old.clone();
+        if reread(&mut writer.reader, registered, slice::from_mut(&mut old))? == [false] {
+            return Ok(new);
+        }
+        new = resource_core::model::with_changes(old.clone(), &before, new);
+    }
+    new = super::steps::checked_changes(registered, &old, new, false)?;
+    let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
+    // A parent that the request names has had its `before` hooks.
+    if state.pointer.is_none() && !state.has_moved {
+        new = run_before(&mut writer.transaction(), registered, new, |new| updated(&old, new))?;
+    }
+    let item =
+        Item { stamping: if state.has_moved { Stamping::Never } else { Stamping::Always }, ..Item::empty(description) };
+    if !Value::are_same(&old, &new) {
+        description.validate_row(&new)?;
+        check_changed_references(
+            &mut writer.reader,
+            registered,
+            &[&item],
+            (slice::from_ref(&old), slice::from_ref(&new)),
+        )?;
+    }
+    writer.next_epoch();
+    Ok(revise(writer, registered, &[&item], (vec![old], vec![new]), |old, new| updated(old, new.clone()))?.remove(0))
+}
+
+/// A rule is about all the children, whichever of them the caller can see.
+fn check_children(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    rows: &[Record],
+    state_of: &dyn Fn(&[Value]) -> ParentState,
+) -> Result<(), Error> {
+    let (description, system) = (registered.description, reader.policy.acting_as(&reader.policy.caller.to_system()));
+    let mut invalid = super::invalid::Invalid::default();
+    for (index, member, _) in description.relations() {
+        let Some(rule) = member.inline.and_then(|own| own.validate) else { continue };
+        let mut plan = LoadPlan::default();
+        plan.step(index, false, None).need_all();
+        let loaded = reader.under(&system).load(description, &plan, rows)?;
+        for row in rows {
+            let children: Vec<_> = Row::new(row, &loaded).related(index).map(|child| child.record).collect();
+            let outcome = catch_panic(|| rule(row, &children)).map_err(|mut error| {
+                error
+                    .errors_mut()
+                    .iter_mut()
+                    .filter(|own| own.field().is_none())
+                    .for_each(|own| own.rename(member.wire));
+                placed(description.with_wire_names(error), registered, &state_of(&description.key_of(row)))
+            });
+            invalid.collect(outcome)?;
+        }
+    }
+    invalid.into_result()
 }
 
 fn placed(error: Error, registered: &RegisteredResource, state: &ParentState) -> Error {

@@ -8,7 +8,7 @@ use resource_core::value::Value;
 use super::cascade_graph::CascadeGraph;
 use super::request::Nested;
 use super::{Action, Item};
-use crate::pipeline::{RowId, Transaction};
+use crate::pipeline::{RowId, Writer};
 
 impl Nested {
     /// Whether removing some of these rows, or of their children, can reach others.
@@ -23,36 +23,42 @@ impl Item {
     }
 }
 
-impl Transaction<'_> {
-    /// From here on, the rows that the request writes are remembered.
-    pub(super) fn start_sparing(&mut self) {
-        self.spared.get_or_insert_default();
-    }
+/// From here on, the rows that the request writes are remembered.
+pub(super) fn start_protecting(writer: &mut Writer<'_>) {
+    writer.state.spared.get_or_insert_default();
+}
 
-    pub(super) fn spare_keys(&mut self, description: &Description, keys: impl IntoIterator<Item = Vec<Value>>) {
-        if let Some(spared) = &mut self.spared {
-            spared.extend(keys.into_iter().map(|key| RowId::new(description, &key)));
-        }
+pub(super) fn protect_keys(
+    writer: &mut Writer<'_>,
+    description: &Description,
+    keys: impl IntoIterator<Item = Vec<Value>>,
+) {
+    if let Some(spared) = &mut writer.state.spared {
+        spared.extend(keys.into_iter().map(|key| RowId::new(description, &key)));
     }
+}
 
-    pub(super) fn spare<'r>(&mut self, description: &Description, rows: impl IntoIterator<Item = &'r Record>) {
-        self.spare_keys(description, rows.into_iter().map(|row| description.key_of(row)));
-    }
+pub(super) fn protect_rows<'r>(
+    writer: &mut Writer<'_>,
+    description: &Description,
+    rows: impl IntoIterator<Item = &'r Record>,
+) {
+    protect_keys(writer, description, rows.into_iter().map(|row| description.key_of(row)));
+}
 
-    /// Spares the children that a set keeps, whether or not it changes them.
-    pub(super) fn spare_given(&mut self, nested: &Nested) {
-        let (child, items) = (nested.hop.to, nested.write.items.iter());
-        let kept = items.filter(|_| matches!(nested.write.action, Action::Upsert(_)));
-        self.spare_keys(child, kept.filter_map(|item| item.values(child.key)));
-    }
+/// Spares the children that a set keeps, whether or not it changes them.
+pub(super) fn protect_given(writer: &mut Writer<'_>, nested: &Nested) {
+    let (child, items) = (nested.hop.to, nested.write.items.iter());
+    let kept = items.filter(|_| matches!(nested.write.action, Action::Upsert(_)));
+    protect_keys(writer, child, kept.filter_map(|item| item.values(child.key)));
+}
 
-    pub(super) fn refuse_to_delete_spared(&self, graph: &CascadeGraph) -> Result<(), Error> {
-        let Some(spared) = &self.spared else { return Ok(()) };
-        let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
-        if rows.any(|(description, row)| spared.contains(&RowId::of(description, &row))) {
-            let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
-            return Err(Error::conflict(detail).with_code("reference"));
-        }
-        Ok(())
+pub(super) fn refuse_to_delete_protected(writer: &Writer<'_>, graph: &CascadeGraph) -> Result<(), Error> {
+    let Some(spared) = &writer.state.spared else { return Ok(()) };
+    let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
+    if rows.any(|(description, row)| spared.contains(&RowId::of(description, &row))) {
+        let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
+        return Err(Error::conflict(detail).with_code("reference"));
     }
+    Ok(())
 }

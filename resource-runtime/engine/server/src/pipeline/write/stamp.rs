@@ -8,21 +8,21 @@ use resource_core::model::{Description, Field, Record, Role};
 use resource_core::value::{Kind, Value, text};
 use uuid::Uuid;
 
-use crate::pipeline::Context;
+use crate::pipeline::Policy;
 
 /// One moment and one caller, for all the rows of a step.
 pub(super) struct Stamps {
     now: chrono::DateTime<Utc>,
-    context: Context,
+    policy: Policy,
 }
 
 impl Stamps {
-    pub(super) fn new(context: &Context) -> Self {
-        Self { now: Utc::now(), context: context.clone() }
+    pub(super) fn new(policy: &Policy) -> Self {
+        Self { now: Utc::now(), policy: policy.clone() }
     }
 
     /// At a microsecond that no other delete of this process has, since a restore tells deletes apart by it.
-    pub(super) fn for_delete(context: &Context) -> Self {
+    pub(super) fn for_delete(policy: &Policy) -> Self {
         static LATEST: AtomicI64 = AtomicI64::new(0);
         let next = |latest: i64| Utc::now().timestamp_micros().max(latest + 1);
         let mut moment = 0;
@@ -30,14 +30,11 @@ impl Stamps {
             moment = next(latest);
             Some(moment)
         });
-        Self::at(context, moment)
+        Self::at(policy, moment)
     }
 
-    pub(super) fn at(context: &Context, microseconds: i64) -> Self {
-        Self {
-            now: chrono::DateTime::from_timestamp_micros(microseconds).unwrap_or_default(),
-            context: context.clone(),
-        }
+    pub(super) fn at(policy: &Policy, microseconds: i64) -> Self {
+        Self { now: chrono::DateTime::from_timestamp_micros(microseconds).unwrap_or_default(), policy: policy.clone() }
     }
 
     pub(super) fn microseconds(&self) -> i64 {
@@ -51,7 +48,7 @@ impl Stamps {
             Role::Version => Value::Int(1),
             Role::CreatedAt | Role::UpdatedAt => self.now(field),
             Role::CreatedBy | Role::UpdatedBy => self.author(field)?,
-            Role::Tenant | Role::Owner => match self.context.scope_value(field)? {
+            Role::Tenant | Role::Owner => match self.policy.scope_value(field)? {
                 None if !field.nullable => return Err(needs_a_principal(field)),
                 value => value.unwrap_or(Value::Null),
             },
@@ -81,7 +78,7 @@ impl Stamps {
 
     /// What a change puts in `field`, unless that is a version which counts.
     pub(super) fn of_change(&self, field: &Field) -> Result<Option<Value>, Error> {
-        let caller = &self.context.caller;
+        let caller = &self.policy.caller;
         Ok(match field.role {
             Role::UpdatedAt => Some(self.now(field)),
             // The system has no id to put in a field that must have one.
@@ -107,11 +104,11 @@ impl Stamps {
     }
 
     fn author(&self, field: &Field) -> Result<Value, Error> {
-        match self.context.caller.id() {
+        match self.policy.caller.id() {
             Some(id) => text::parse(field.kind, id)
                 .map_err(|why| Error::forbidden(format!("the caller's id {why}, to go in `{}`", field.wire))),
             None if field.nullable => Ok(Value::Null),
-            None if self.context.caller.is_system() => Err(needs_a_principal(field)),
+            None if self.policy.caller.is_system() => Err(needs_a_principal(field)),
             None => Err(Error::new(ErrorKind::Unauthenticated, "sign in: this write records who made it")),
         }
     }

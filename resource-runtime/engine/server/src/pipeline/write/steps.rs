@@ -5,123 +5,121 @@ use std::sync::Arc;
 use resource_core::error::Error;
 use resource_core::model::{Record, Role};
 
-use super::pages::WHOLE_ROWS_AT_ONCE;
-use super::store::{Changes, Revision, Stamping};
+use super::inline::write_inline_children;
+use super::pages::{WHOLE_ROWS_AT_ONCE, as_they_stand};
+use super::references::check_still_referred;
+use super::store::{Changes, Revision, Stamping, store};
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
-use crate::pipeline::transaction::Finished;
-use crate::pipeline::{Change, RegisteredResource, Transaction};
+use crate::pipeline::{AwaitingCommit, Change, RegisteredResource, Transaction, Writer};
 
-impl Transaction<'_> {
-    /// Runs the `before` hooks on a proposed row, and holds what they change to the fields' rules.
-    pub(super) fn before(
-        &mut self,
-        registered: &RegisteredResource,
-        proposed: Record,
-        as_change: impl Fn(Record) -> Change<Record>,
-    ) -> Result<Record, Error> {
-        let [method, _] = as_change(Vec::new()).methods();
-        if !registered.may_have(method) {
-            return Ok(proposed);
-        }
-        let description = registered.description;
-        let mut record = proposed.clone();
-        for hooks in &registered.hooks {
-            record = hooks
-                .before(&as_change(record), self)
-                .map_err(|error| description.with_wire_names(error.in_this_request()))?;
-        }
-        checked_changes(registered, &proposed, record, method == Method::BeforeCreate)
+/// Runs the `before` hooks on a proposed row, and holds what they change to the fields' rules.
+pub(super) fn run_before(
+    transaction: &mut Transaction<'_>,
+    registered: &RegisteredResource,
+    proposed: Record,
+    as_change: impl Fn(Record) -> Change<Record>,
+) -> Result<Record, Error> {
+    let [method, _] = as_change(Vec::new()).methods();
+    if !registered.may_have(method) {
+        return Ok(proposed);
     }
+    let description = registered.description;
+    let mut record = proposed.clone();
+    for hooks in &registered.hooks {
+        record = hooks
+            .before(&as_change(record), transaction)
+            .map_err(|error| description.with_wire_names(error.in_this_request()))?;
+    }
+    checked_changes(registered, &proposed, record, method == Method::BeforeCreate)
+}
 
-    /// Runs the `after` hooks, and notes the change for the `committed` ones.
-    pub(super) fn after(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        change: impl FnOnce() -> Change<Record>,
-    ) -> Result<(), Error> {
-        if registered.hooks.is_empty() {
-            return Ok(());
-        }
-        let change = change();
-        // Noted first, so that what its hooks write is announced after it.
-        if registered.has_committed() {
-            self.finished.push(Finished {
-                registered: Arc::clone(registered),
-                change: change.clone(),
-                caller: self.caller().clone(),
-            });
-        }
-        let [_, method] = change.methods();
-        let mut hooks = registered.hooks.iter().rev().filter(|hooks| hooks.has(method) != Some(false));
-        hooks
-            .try_for_each(|hooks| hooks.after(&change, self))
-            .map_err(|error| registered.description.with_wire_names(error.in_this_request()))
+/// Runs the `after` hooks, and notes the change for the `committed` ones.
+pub(super) fn run_after(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    change: impl FnOnce() -> Change<Record>,
+) -> Result<(), Error> {
+    if registered.hooks.is_empty() {
+        return Ok(());
     }
+    let change = change();
+    // Noted first, so that what its hooks write is announced after it.
+    if registered.has_committed() {
+        writer.state.awaiting_commit.push(AwaitingCommit {
+            registered: Arc::clone(registered),
+            change: change.clone(),
+            caller: writer.policy.caller.clone(),
+        });
+    }
+    let [_, method] = change.methods();
+    let mut hooks = registered.hooks.iter().rev().filter(|hooks| hooks.has(method) != Some(false));
+    hooks
+        .try_for_each(|hooks| hooks.after(&change, &mut writer.transaction()))
+        .map_err(|error| registered.description.with_wire_names(error.in_this_request()))
+}
 
-    /// Gives the `committed` hooks a row as it was left.
-    fn amend_finished(&mut self, registered: &RegisteredResource, row: &Record) {
-        let description = registered.description;
-        let is_it = |own: &&mut Finished| {
-            own.registered.description == description && description.key_of(own.change.row()) == description.key_of(row)
-        };
-        if let Some(Finished {
-            change: Change::Created(own) | Change::Updated { new: own, .. } | Change::Restored(own),
-            ..
-        }) = self.finished.iter_mut().rfind(is_it)
-        {
-            own.clone_from(row);
-        }
+/// Gives the `committed` hooks a row as it was left.
+fn amend_committed(writer: &mut Writer<'_>, registered: &RegisteredResource, row: &Record) {
+    let description = registered.description;
+    let is_it = |own: &&mut AwaitingCommit| {
+        own.registered.description == description && description.key_of(own.change.row()) == description.key_of(row)
+    };
+    if let Some(AwaitingCommit {
+        change: Change::Created(own) | Change::Updated { new: own, .. } | Change::Restored(own),
+        ..
+    }) = writer.state.awaiting_commit.iter_mut().rfind(is_it)
+    {
+        own.clone_from(row);
     }
+}
 
-    /// Changes rows that are hidden, or about to go. They need hold no more than their keys.
-    pub(super) fn revise_without_hooks(
-        &mut self,
-        registered: &RegisteredResource,
-        rows: Vec<Record>,
-        stamping: Stamping,
-        revise: impl Fn(&Record) -> Record,
-    ) -> Result<(), Error> {
-        for few in rows.chunks(WHOLE_ROWS_AT_ONCE) {
-            let (_, whole) = self.current(registered, (vec![(); few.len()], few.to_vec()), None)?;
-            let revisions = whole.iter().map(|old| Revision { old, new: revise(old), stamping });
-            self.store(registered, Changes::Update(revisions.collect()), &[])?;
-        }
-        Ok(())
+/// Changes rows that are hidden, or about to go. They need hold no more than their keys.
+pub(super) fn revise_without_hooks(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    rows: Vec<Record>,
+    stamping: Stamping,
+    revise: impl Fn(&Record) -> Record,
+) -> Result<(), Error> {
+    for few in rows.chunks(WHOLE_ROWS_AT_ONCE) {
+        let (_, whole) = as_they_stand(writer, registered, (vec![(); few.len()], few.to_vec()), None)?;
+        let revisions = whole.iter().map(|old| Revision { old, new: revise(old), stamping });
+        store(writer, registered, Changes::Update(revisions.collect()), &[])?;
     }
+    Ok(())
+}
 
-    /// Stores the rows that differ from their old selves, writes their children, and runs their `after` hooks.
-    /// Returns every row as it now stands.
-    pub(super) fn revise(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-        (old, new): (Vec<Record>, Vec<Record>),
-        as_change: impl Fn(&Record, &Record) -> Change<Record>,
-    ) -> Result<Vec<Record>, Error> {
-        let stamping = |item: &Item| match item.stamping {
-            Stamping::IfChanged if item.writes_a_secret(registered.description) => Stamping::Always,
-            stamping => stamping,
-        };
-        let each = old.iter().zip(new).zip(items);
-        let revisions = each.map(|((old, new), item)| Revision { old, new, stamping: stamping(item) });
-        let stored = self.store(registered, Changes::Update(revisions.collect()), items)?;
-        let mut changed: Vec<usize> = (0..stored.len()).filter(|&at| stored[at].is_some()).collect();
-        let new: Vec<Record> =
-            stored.into_iter().zip(&old).map(|(new, old)| new.unwrap_or_else(|| old.clone())).collect();
-        self.check_still_referred(registered, items, (&old, &new))?;
-        if items.iter().any(|item| !item.children.is_empty()) {
-            self.write_inline_children(registered, items, &new)?;
-        }
-        // These have had their `after` hooks in this write.
-        for at in changed.extract_if(.., |at| items[*at].stamping == Stamping::Never) {
-            self.amend_finished(registered, &new[at]);
-        }
-        Invalid::each(changed.into_iter().map(|at| (items[at], at)), |_, at| {
-            self.after(registered, || as_change(&old[at], &new[at]))
-        })?;
-        Ok(new)
+/// Stores the rows that differ from their old selves, writes their children, and runs their `after` hooks.
+/// Returns every row as it now stands.
+pub(super) fn revise(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+    (old, new): (Vec<Record>, Vec<Record>),
+    as_change: impl Fn(&Record, &Record) -> Change<Record>,
+) -> Result<Vec<Record>, Error> {
+    let stamping = |item: &Item| match item.stamping {
+        Stamping::IfChanged if item.writes_a_secret(registered.description) => Stamping::Always,
+        stamping => stamping,
+    };
+    let each = old.iter().zip(new).zip(items);
+    let revisions = each.map(|((old, new), item)| Revision { old, new, stamping: stamping(item) });
+    let stored = store(writer, registered, Changes::Update(revisions.collect()), items)?;
+    let mut changed: Vec<usize> = (0..stored.len()).filter(|&at| stored[at].is_some()).collect();
+    let new: Vec<Record> = stored.into_iter().zip(&old).map(|(new, old)| new.unwrap_or_else(|| old.clone())).collect();
+    check_still_referred(&mut writer.reader, registered, items, (&old, &new))?;
+    if items.iter().any(|item| !item.children.is_empty()) {
+        write_inline_children(writer, registered, items, &new)?;
     }
+    // These have had their `after` hooks in this write.
+    for at in changed.extract_if(.., |at| items[*at].stamping == Stamping::Never) {
+        amend_committed(writer, registered, &new[at]);
+    }
+    Invalid::each(changed.into_iter().map(|at| (items[at], at)), |_, at| {
+        run_after(writer, registered, || as_change(&old[at], &new[at]))
+    })?;
+    Ok(new)
 }
 
 /// Holds what a hook has changed in `proposed` to the fields' rules.

@@ -1,19 +1,21 @@
 //! The one place where a resource's rows are changed.
 //!
 //! Every step of every write ends here, so what must follow from a change cannot be forgotten: the row's version and other
-//! stamps, its history, and the parents that hold it `inline`.
+//! stamps, its observers such as history, and the parents that hold it `inline`.
 
 use std::borrow::Cow;
 
-use resource_core::error::Error;
+use resource_core::error::{Error, catch_panic};
 use resource_core::model::{Record, Slots};
 use resource_core::value::Value;
 use resource_sql::store::{Failed, RowChange};
 
 use super::Item;
+use super::settle::{note_parents, note_rows};
 use super::stamp::Stamps;
+use super::swap::as_stored;
 use crate::pipeline::touches::TouchKind;
-use crate::pipeline::{RegisteredResource, Transaction};
+use crate::pipeline::{RegisteredResource, StoredChange, Writer};
 
 /// Changes of one kind, to rows of one resource.
 pub(super) enum Changes<'a> {
@@ -41,73 +43,89 @@ pub(super) enum Stamping {
     Never,
 }
 
-impl Transaction<'_> {
-    /// Gives each row that is new or has changed as it is now stored, and `None` for any other.
-    /// `items` are the rows' places in the request, if they have any.
-    pub(super) fn store(
-        &mut self,
-        registered: &RegisteredResource,
-        changes: Changes<'_>,
-        items: &[&Item],
-    ) -> Result<Vec<Option<Record>>, Error> {
-        let (description, unreadable) =
-            (registered.description, self.context.unreadable_fields(registered.description));
-        let pointer = |at: usize| items.get(at).map_or("", |item| &item.pointer);
-        let placed = |Failed(at, error)| error.within(pointer(at));
-        let stored = match changes {
-            Changes::Insert(rows) => {
-                let rows = self.rows(registered)?.insert(rows, &unreadable).map_err(placed)?;
-                let created = |(at, row)| (row, TouchKind::Created(pointer(at).to_owned()));
-                self.touch(registered, rows.iter().enumerate().map(created));
-                self.touch_parents(registered, rows.iter())?;
-                self.record(registered, rows.iter().map(|row| (None, Some(row))))?;
-                rows.into_iter().map(Some).collect()
-            }
-            Changes::Update(mut revisions) => {
-                // A parked row differs from what the table has, even if it ends as it began.
-                let in_table: Vec<Cow<'_, Record>> =
-                    revisions.iter().map(|row| self.as_stored(description, row.old)).collect();
-                let differs = |row: &Revision<'_>, in_table: &Record| {
-                    !(Value::are_same(row.old, &row.new) && Value::are_same(in_table, &row.new))
-                };
-                let mut due: Vec<usize> = (0..revisions.len()).collect();
-                due.retain(|&at| revisions[at].stamping == Stamping::Always || differs(&revisions[at], &in_table[at]));
+/// Gives each row that is new or has changed as it is now stored, and `None` for any other.
+/// `items` are the rows' places in the request, if they have any.
+pub(super) fn store(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    changes: Changes<'_>,
+    items: &[&Item],
+) -> Result<Vec<Option<Record>>, Error> {
+    let (description, unreadable) = (registered.description, writer.policy.unreadable_fields(registered.description));
+    let pointer = |at: usize| items.get(at).map_or("", |item| &item.pointer);
+    let placed = |Failed(at, error)| error.within(pointer(at));
+    let stored = match changes {
+        Changes::Insert(rows) => {
+            let rows = writer.reader.unscoped(registered)?.insert(rows, &unreadable).map_err(placed)?;
+            let created = |(at, row)| (row, TouchKind::Created(pointer(at).to_owned()));
+            note_rows(writer, registered, rows.iter().enumerate().map(created));
+            note_parents(writer, registered, rows.iter())?;
+            tell_observers(writer, registered, rows.iter().map(|row| (None, Some(row))))?;
+            rows.into_iter().map(Some).collect()
+        }
+        Changes::Update(mut revisions) => {
+            // A parked row differs from what the table has, even if it ends as it began.
+            let in_table: Vec<Cow<'_, Record>> =
+                revisions.iter().map(|row| as_stored(writer, description, row.old)).collect();
+            let differs = |row: &Revision<'_>, in_table: &Record| {
+                !(Value::are_same(row.old, &row.new) && Value::are_same(in_table, &row.new))
+            };
+            let mut due: Vec<usize> = (0..revisions.len()).collect();
+            due.retain(|&at| revisions[at].stamping == Stamping::Always || differs(&revisions[at], &in_table[at]));
 
-                // Before a row with no stamps drops out, since its own parent must still hear.
-                let is_live =
-                    |row: &&Revision<'_>| !(description.is_deleted(row.old) && description.is_deleted(&row.new));
-                let live = due.iter().map(|&at| &revisions[at]).filter(is_live);
-                self.touch(registered, live.clone().map(|row| (&row.new, TouchKind::Moved)));
-                self.touch_parents(registered, live.flat_map(|row| [row.old, &row.new]))?;
+            // Before a row with no stamps drops out, since its own parent must still hear.
+            let is_live = |row: &&Revision<'_>| !(description.is_deleted(row.old) && description.is_deleted(&row.new));
+            let live = due.iter().map(|&at| &revisions[at]).filter(is_live);
+            note_rows(writer, registered, live.clone().map(|row| (&row.new, TouchKind::Moved)));
+            note_parents(writer, registered, live.flat_map(|row| [row.old, &row.new]))?;
 
-                let stamps = Stamps::new(&self.context);
-                for &at in &due {
-                    let Revision { old, new, stamping } = &mut revisions[at];
-                    if *stamping != Stamping::Never {
-                        stamps.touch(description, old, new)?;
-                    }
+            let stamps = Stamps::new(writer.policy);
+            for &at in &due {
+                let Revision { old, new, stamping } = &mut revisions[at];
+                if *stamping != Stamping::Never {
+                    stamps.touch(description, old, new)?;
                 }
-                due.retain(|&at| differs(&revisions[at], &in_table[at]));
-                let sent: Vec<usize> =
-                    due.iter().copied().filter(|&at| !Value::are_same(&in_table[at], &revisions[at].new)).collect();
-                let updates: Vec<_> =
-                    sent.iter().map(|&at| RowChange { old: &in_table[at], new: &revisions[at].new }).collect();
-                let rows = self.rows(registered)?.update(&updates, &unreadable);
-                let rows = rows.map_err(|Failed(at, error)| placed(Failed(sent[at], error)))?;
-                sent.into_iter().zip(rows).for_each(|(at, row)| revisions[at].new = row);
+            }
+            due.retain(|&at| differs(&revisions[at], &in_table[at]));
+            let sent: Vec<usize> =
+                due.iter().copied().filter(|&at| !Value::are_same(&in_table[at], &revisions[at].new)).collect();
+            let updates: Vec<_> =
+                sent.iter().map(|&at| RowChange { old: &in_table[at], new: &revisions[at].new }).collect();
+            let rows = writer.reader.unscoped(registered)?.update(&updates, &unreadable);
+            let rows = rows.map_err(|Failed(at, error)| placed(Failed(sent[at], error)))?;
+            sent.into_iter().zip(rows).for_each(|(at, row)| revisions[at].new = row);
 
-                self.record(registered, due.iter().map(|&at| (Some(revisions[at].old), Some(&revisions[at].new))))?;
-                let each = revisions.into_iter().enumerate();
-                each.map(|(at, row)| due.binary_search(&at).is_ok().then_some(row.new)).collect()
-            }
-            Changes::Delete(rows) => {
-                self.rows(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
-                self.touch_parents(registered, rows.iter().filter(|row| !description.is_deleted(row)))?;
-                self.record(registered, rows.iter().map(|row| (Some(row), None)))?;
-                Vec::new()
-            }
-            Changes::Park(rows) => self.rows(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?,
-        };
-        Ok(stored)
+            tell_observers(
+                writer,
+                registered,
+                due.iter().map(|&at| (Some(revisions[at].old), Some(&revisions[at].new))),
+            )?;
+            let each = revisions.into_iter().enumerate();
+            each.map(|(at, row)| due.binary_search(&at).is_ok().then_some(row.new)).collect()
+        }
+        Changes::Delete(rows) => {
+            writer.reader.unscoped(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
+            note_parents(writer, registered, rows.iter().filter(|row| !description.is_deleted(row)))?;
+            tell_observers(writer, registered, rows.iter().map(|row| (Some(row), None)))?;
+            Vec::new()
+        }
+        Changes::Park(rows) => {
+            writer.reader.unscoped(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?
+        }
+    };
+    Ok(stored)
+}
+
+fn tell_observers<'r>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    changes: impl Iterator<Item = (Option<&'r Record>, Option<&'r Record>)>,
+) -> Result<(), Error> {
+    let changes = changes.take_while(|_| !registered.observers.is_empty());
+    let changes: Vec<_> = changes.map(|(before, after)| StoredChange { before, after }).collect();
+    for observer in registered.observers.iter().filter(|_| !changes.is_empty()) {
+        catch_panic(|| observer.stored(registered.description, &changes, &mut writer.transaction()))
+            .map_err(Error::in_this_request)?;
     }
+    Ok(())
 }

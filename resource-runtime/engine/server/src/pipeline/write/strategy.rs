@@ -89,7 +89,8 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         inline_parents,
         has_inline,
         deletion_log,
-        history,
+        observers,
+        extensions: _,
         backing: _,
         coalescer: _,
         json_names: _,
@@ -97,10 +98,10 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     let mut needs = Vec::new();
     let mut note = |need, is_needed: bool| needs.extend(is_needed.then_some(need));
     note(Need::CommittedHook, registered.has_committed());
-    note(Need::OtherRows, *has_inline || !inline_parents.is_empty() || history.is_some());
+    note(Need::OtherRows, *has_inline || !inline_parents.is_empty() || !observers.is_empty());
     note(Need::OwnTransaction, context.needs_transaction(registered));
     note(Need::FallibleAnswer, answer.as_ref().is_some_and(|answer| answer.can_fail()));
-    note(Need::FallibleAnswer, context.registry.limits.could_refuse_one_row());
+    note(Need::FallibleAnswer, context.policy.registry.limits.could_refuse_one_row());
     match action {
         Action::Create => {
             note(Need::BeforeCreateHook, registered.may_have(Method::BeforeCreate));
@@ -149,7 +150,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
 
 /// Whether the plan may delete or restore rows that it does not name, and that have a `prepare` hook.
 fn reaches_prepare_hooks(context: &Context, plan: &Plan) -> bool {
-    let registry = &context.registry;
+    let registry = &context.policy.registry;
     match &plan.work {
         Work::Rows(write) => {
             matches!(write.action, Action::Delete | Action::Restore) && registry.cascades_to_prepare(&plan.registered)

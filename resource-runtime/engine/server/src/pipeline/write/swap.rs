@@ -12,10 +12,11 @@ use resource_core::model::{Description, Filter, Order, Record, Role, values_at};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, RowChange, Select};
 
-use super::store::Changes;
+use super::lock::rows_matching;
+use super::store::{Changes, store};
 use super::{Action, Item, spare};
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, RegisteredResource, RowId, Transaction};
+use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, RowId, Writer};
 
 /// How many of the values that are tried may turn out to be taken.
 const SLACK: usize = 256;
@@ -49,184 +50,188 @@ fn loosely(row: &Record, set: &[usize]) -> Option<RowKey> {
     values_at(row, set).map(|values| RowKey::loose(&values))
 }
 
-impl Transaction<'_> {
-    /// Locks the items' rows, and parks those that stand in another's way, as far as there are values to spare.
-    pub(super) fn park(
-        &mut self,
-        registered: &RegisteredResource,
-        action: Action,
-        items: &[&Item],
-        sets: &[Vec<usize>],
-    ) -> Result<(), Error> {
-        let (description, on) = (registered.description, action.matched_on(registered.description));
-        let fields = sets.concat().into_iter().chain(on.iter().copied()).chain(description.with_role(Role::Version));
-        let select = Select::new(self.context.visible(registered, Deleted::Hide)?).only(description, fields);
-        let mut old = self.rows_matching(registered, items, on, Select { lock: Lock::Update, ..select })?;
-        let new: Vec<Record> =
-            items.iter().zip(&old).map(|(item, old)| self.predict_row(description, action, item, old)).collect();
-        let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
+/// Locks the items' rows, and parks those that stand in another's way, as far as there are values to spare.
+pub(super) fn park_holders_in_call(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    action: Action,
+    items: &[&Item],
+    sets: &[Vec<usize>],
+) -> Result<(), Error> {
+    let (description, on) = (registered.description, action.matched_on(registered.description));
+    let fields = sets.concat().into_iter().chain(on.iter().copied()).chain(description.with_role(Role::Version));
+    let select = Select::new(writer.policy.visible(registered, Deleted::Hide)?).only(description, fields);
+    let mut old = rows_matching(&mut writer.reader, registered, items, on, Select { lock: Lock::Update, ..select })?;
+    let new: Vec<Record> =
+        items.iter().zip(&old).map(|(item, old)| predict_row(writer.policy, description, action, item, old)).collect();
+    let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
 
-        // An upsert puts off a row that refers to a new one.
-        let may_wait = matches!(action, Action::Upsert(_)) && registered.self_references().next().is_some();
-        for set in sets {
-            let holders: HashMap<_, _> =
-                old.iter().enumerate().filter_map(|(at, row)| Some((loosely(row.as_ref()?, set)?, at))).collect();
-            let in_the_way = new.iter().enumerate().filter_map(|(at, row)| {
-                holders.get(&loosely(row, set)?).filter(|&&own| own > at || (own < at && may_wait))
-            });
-            let mut by_field = BTreeMap::<usize, BTreeSet<usize>>::new();
-            for (at, row) in in_the_way.filter_map(|&at| Some((at, old[at].as_ref()?))) {
-                // A field that its item changes, so that the spare value is sure to be overwritten.
-                let changed = set
-                    .iter()
-                    .filter(|&&field| !row[field].is_same(&new[at][field]))
-                    .min_by_key(|field| is_reference(field));
-                changed.into_iter().for_each(|&field| _ = by_field.entry(field).or_default().insert(at));
-            }
-            for (field, positions) in by_field {
-                let rows: Vec<Record> = positions.iter().filter_map(|&at| old[at].clone()).collect();
-                let own = positions.iter().map(|&at| new[at][field].clone()).collect();
-                let Some(parked) = self.park_rows(registered, (set, field), &rows, (&new, SpareValues::Any(own)))?
-                else {
-                    continue;
-                };
-                for ((at, row), parked) in positions.into_iter().zip(rows).zip(parked) {
-                    let entry = self.interim.parked.entry(RowId::of(description, &row));
-                    entry.or_default().push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
-                    old[at] = Some(parked);
-                }
-            }
+    // An upsert puts off a row that refers to a new one.
+    let may_wait = matches!(action, Action::Upsert(_)) && registered.self_references().next().is_some();
+    for set in sets {
+        let holders: HashMap<_, _> =
+            old.iter().enumerate().filter_map(|(at, row)| Some((loosely(row.as_ref()?, set)?, at))).collect();
+        let in_the_way = new.iter().enumerate().filter_map(|(at, row)| {
+            holders.get(&loosely(row, set)?).filter(|&&own| own > at || (own < at && may_wait))
+        });
+        let mut by_field = BTreeMap::<usize, BTreeSet<usize>>::new();
+        for (at, row) in in_the_way.filter_map(|&at| Some((at, old[at].as_ref()?))) {
+            // A field that its item changes, so that the spare value is sure to be overwritten.
+            let changed = set
+                .iter()
+                .filter(|&&field| !row[field].is_same(&new[at][field]))
+                .min_by_key(|field| is_reference(field));
+            changed.into_iter().for_each(|&field| _ = by_field.entry(field).or_default().insert(at));
         }
-        Ok(())
-    }
-
-    /// The row that an item will leave, unless a hook has other plans.
-    pub(super) fn predict_row(
-        &self,
-        description: &Description,
-        action: Action,
-        item: &Item,
-        old: &Option<Record>,
-    ) -> Record {
-        let each = description.fields.iter().enumerate().map(|(index, field)| {
-            let stays = matches!(action.mode(), Mode::Patch | Mode::Assign)
-                || survives_replace(field)
-                || item.kept.contains(&index);
-            match (&item.given.slots[index], old) {
-                (Some(value), _) if field.role != Role::Version => Some(value.clone()),
-                (_, Some(old)) if stays => Some(old[index].clone()),
-                _ if field.is_scope() => self.context.scope_value(field).ok().flatten(),
-                _ => field.fixed_default(),
-            }
-        });
-        each.map(|value| value.unwrap_or(Value::Null)).collect()
-    }
-
-    /// Tries one run of values after another, since the table's CHECKs may refuse any. Returns the rows as they are left.
-    pub(super) fn park_rows(
-        &mut self,
-        registered: &RegisteredResource,
-        (set, field): (&[usize], usize),
-        rows: &[Record],
-        (coming, spare_values): (&[Record], SpareValues),
-    ) -> Result<Option<Vec<Record>>, Error> {
-        let (description, column) = (registered.description, &registered.description.fields[field]);
-        let claimed: HashSet<_> = coming.iter().filter_map(|row| loosely(row, &[field])).collect();
-        let rivals = set.iter().filter(|&&other| other != field).fold(Filter::live(description), |filter, &other| {
-            let values: HashMap<_, _> = rows.iter().map(|row| (row[other].to_string(), row[other].clone())).collect();
-            // Leaving a long list out only rules out more values.
-            if values.len() > SLACK { filter } else { filter.and(Filter::In(other, values.into_values().collect())) }
-        });
-        let own = if let SpareValues::Any(own) = spare_values { Some(own) } else { None };
-        let mut runs = Vec::from_iter((column.nullable && own.is_some()).then(|| vec![Value::Null; rows.len()]));
-        runs.extend(self.candidates(registered, field, (&rivals, rows), rows.len() + claimed.len() + SLACK)?);
-        let unclaimed = HashSet::new();
-        for (mut run, claimed) in runs.into_iter().map(|run| (run, &claimed)).chain(own.map(|own| (own, &unclaimed))) {
-            run.retain(|value| spare::suits(column, value) && registered.check_column(field, value).is_ok());
-            let sought: Vec<_> = run.iter().filter(|value| !value.is_null()).map(|value| vec![value.clone()]).collect();
-            let taken = self.rows(registered)?.select_among(
-                &Select::new(rivals.clone()).only(description, [field]),
-                &[field],
-                &sought,
-            )?;
-            let taken: HashSet<_> = taken.iter().filter_map(|row| loosely(row, &[field])).collect();
-            let is_free = |value: &Value| {
-                loosely(&vec![value.clone()], &[0]).is_none_or(|own| !claimed.contains(&own) && !taken.contains(&own))
-            };
-            let mut parked = rows.to_vec();
-            if parked.iter_mut().zip(run.into_iter().filter(is_free)).map(|(row, value)| row[field] = value).count()
-                < rows.len()
-            {
+        for (field, positions) in by_field {
+            let rows: Vec<Record> = positions.iter().filter_map(|&at| old[at].clone()).collect();
+            let own = positions.iter().map(|&at| new[at][field].clone()).collect();
+            let Some(parked) = park_rows(writer, registered, (set, field), &rows, (&new, SpareValues::Any(own)))?
+            else {
                 continue;
-            }
-            let updates: Vec<_> = rows.iter().zip(&parked).map(|(old, new)| RowChange { old, new }).collect();
-            let outcome = self.atomically(|transaction| {
-                let mut chunks = updates.chunks(ROWS_PER_UPDATE);
-                chunks.try_for_each(|rows| transaction.store(registered, Changes::Park(rows), &[]).map(drop))
-            });
-            match outcome {
-                Ok(()) => return Ok(Some(parked)),
-                Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Conflict) => {}
-                Err(error) => return Err(error),
+            };
+            for ((at, row), parked) in positions.into_iter().zip(rows).zip(parked) {
+                let entry = writer.state.interim.parked.entry(RowId::of(description, &row));
+                entry.or_default().push(Parked { field, real: row[field].clone(), spare: parked[field].clone() });
+                old[at] = Some(parked);
             }
         }
-        Ok(None)
     }
+    Ok(())
+}
 
-    /// Runs of up to `count` values for a field of `rows`, which none of the `rivals` is likely to have.
-    fn candidates(
-        &mut self,
-        registered: &RegisteredResource,
-        field: usize,
-        (rivals, rows): (&Filter, &[Record]),
-        count: usize,
-    ) -> Result<Vec<Vec<Value>>, Error> {
-        let description = registered.description;
-        if let Some(reference) = registered.references.iter().find(|own| own.fields.contains(&field)) {
-            let place = reference.fields.iter().position(|&own| own == field).unwrap_or_default();
-            let (parent, on, hop) = (self.registered(reference.parent)?, reference.on[place], reference.hop());
-            let unused = Filter::Through(hop.back_to(description), Box::new(rivals.clone())).negated();
-            let select = Select::new(self.context.reachable(hop)?.and(unused)).only(reference.parent, [on]);
-            let found = self.rows(&parent)?.select(&Select { limit: Some(count as u64), ..select })?;
-            return Ok(vec![found.into_iter().map(|mut row| row.swap_remove(on)).collect()]);
+/// The row that an item will leave, unless a hook has other plans.
+pub(super) fn predict_row(
+    policy: &Policy,
+    description: &Description,
+    action: Action,
+    item: &Item,
+    old: &Option<Record>,
+) -> Record {
+    let each = description.fields.iter().enumerate().map(|(index, field)| {
+        let stays = matches!(action.mode(), Mode::Patch | Mode::Assign)
+            || survives_replace(field)
+            || item.kept.contains(&index);
+        match (&item.given.slots[index], old) {
+            (Some(value), _) if field.role != Role::Version => Some(value.clone()),
+            (_, Some(old)) if stays => Some(old[index].clone()),
+            _ if field.is_scope() => policy.scope_value(field).ok().flatten(),
+            _ => field.fixed_default(),
         }
-        let mut end = |is_greatest| {
-            let select = Select::new(rivals.clone().and(Filter::Null(field).negated())).only(description, [field]);
-            let select = Select { order: vec![Order::new(field, is_greatest)], limit: Some(1), ..select };
-            Ok::<_, Error>(self.rows(registered)?.select(&select)?.pop().as_ref().unwrap_or(&rows[0])[field].clone())
+    });
+    each.map(|value| value.unwrap_or(Value::Null)).collect()
+}
+
+/// Tries one run of values after another, since the table's CHECKs may refuse any. Returns the rows as they are left.
+pub(super) fn park_rows(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    (set, field): (&[usize], usize),
+    rows: &[Record],
+    (coming, spare_values): (&[Record], SpareValues),
+) -> Result<Option<Vec<Record>>, Error> {
+    let (description, column) = (registered.description, &registered.description.fields[field]);
+    let claimed: HashSet<_> = coming.iter().filter_map(|row| loosely(row, &[field])).collect();
+    let rivals = set.iter().filter(|&&other| other != field).fold(Filter::live(description), |filter, &other| {
+        let values: HashMap<_, _> = rows.iter().map(|row| (row[other].to_string(), row[other].clone())).collect();
+        // Leaving a long list out only rules out more values.
+        if values.len() > SLACK { filter } else { filter.and(Filter::In(other, values.into_values().collect())) }
+    });
+    let own = if let SpareValues::Any(own) = spare_values { Some(own) } else { None };
+    let mut runs = Vec::from_iter((column.nullable && own.is_some()).then(|| vec![Value::Null; rows.len()]));
+    runs.extend(spare_candidates(
+        &mut writer.reader,
+        registered,
+        field,
+        (&rivals, rows),
+        rows.len() + claimed.len() + SLACK,
+    )?);
+    let unclaimed = HashSet::new();
+    for (mut run, claimed) in runs.into_iter().map(|run| (run, &claimed)).chain(own.map(|own| (own, &unclaimed))) {
+        run.retain(|value| spare::suits(column, value) && registered.check_column(field, value).is_ok());
+        let sought: Vec<_> = run.iter().filter(|value| !value.is_null()).map(|value| vec![value.clone()]).collect();
+        let taken = writer.reader.unscoped(registered)?.select_among(
+            &Select::new(rivals.clone()).only(description, [field]),
+            &[field],
+            &sought,
+        )?;
+        let taken: HashSet<_> = taken.iter().filter_map(|row| loosely(row, &[field])).collect();
+        let is_free = |value: &Value| {
+            loosely(&vec![value.clone()], &[0]).is_none_or(|own| !claimed.contains(&own) && !taken.contains(&own))
         };
-        Ok(spare::runs(description.fields[field].kind, [end(false)?, end(true)?], count))
+        let mut parked = rows.to_vec();
+        if parked.iter_mut().zip(run.into_iter().filter(is_free)).map(|(row, value)| row[field] = value).count()
+            < rows.len()
+        {
+            continue;
+        }
+        let updates: Vec<_> = rows.iter().zip(&parked).map(|(old, new)| RowChange { old, new }).collect();
+        let outcome = writer.atomically(|writer| {
+            let mut chunks = updates.chunks(ROWS_PER_UPDATE);
+            chunks.try_for_each(|rows| store(writer, registered, Changes::Park(rows), &[]).map(drop))
+        });
+        match outcome {
+            Ok(()) => return Ok(Some(parked)),
+            Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Conflict) => {}
+            Err(error) => return Err(error),
+        }
     }
+    Ok(None)
+}
 
-    /// Gives parked rows, as they were just read, their real values.
-    pub(super) fn unpark(&self, description: &Description, rows: &mut [Record]) {
-        for row in rows {
-            for parked in self.parked_fields(description, row).rev() {
-                if row[parked.field] == parked.spare {
-                    row[parked.field] = parked.real.clone();
-                }
+/// Runs of up to `count` values for a field of `rows`, which none of the `rivals` is likely to have.
+fn spare_candidates(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    field: usize,
+    (rivals, rows): (&Filter, &[Record]),
+    count: usize,
+) -> Result<Vec<Vec<Value>>, Error> {
+    let description = registered.description;
+    if let Some(reference) = registered.references.iter().find(|own| own.fields.contains(&field)) {
+        let place = reference.fields.iter().position(|&own| own == field).unwrap_or_default();
+        let (parent, on, hop) = (reader.policy.registered(reference.parent)?, reference.on[place], reference.hop());
+        let unused = Filter::Through(hop.back_to(description), Box::new(rivals.clone())).negated();
+        let select = Select::new(reader.policy.reachable(hop)?.and(unused)).only(reference.parent, [on]);
+        let found = reader.unscoped(&parent)?.select(&Select { limit: Some(count as u64), ..select })?;
+        return Ok(vec![found.into_iter().map(|mut row| row.swap_remove(on)).collect()]);
+    }
+    let mut end = |is_greatest| {
+        let select = Select::new(rivals.clone().and(Filter::Null(field).negated())).only(description, [field]);
+        let select = Select { order: vec![Order::new(field, is_greatest)], limit: Some(1), ..select };
+        Ok::<_, Error>(reader.unscoped(registered)?.select(&select)?.pop().as_ref().unwrap_or(&rows[0])[field].clone())
+    };
+    Ok(spare::runs(description.fields[field].kind, [end(false)?, end(true)?], count))
+}
+
+/// Gives parked rows, as they were just read, their real values.
+pub(super) fn unpark(writer: &Writer<'_>, description: &Description, rows: &mut [Record]) {
+    for row in rows {
+        for parked in parked_fields(writer, description, row).rev() {
+            if row[parked.field] == parked.spare {
+                row[parked.field] = parked.real.clone();
             }
         }
     }
+}
 
-    /// The reverse: a row as the table holds it.
-    pub(super) fn as_stored<'r>(&self, description: &Description, row: &'r Record) -> Cow<'r, Record> {
-        let mut stored = Cow::Borrowed(row);
-        for parked in self.parked_fields(description, row) {
-            if stored[parked.field] == parked.real {
-                stored.to_mut()[parked.field] = parked.spare.clone();
-            }
+/// The reverse: a row as the table holds it.
+pub(super) fn as_stored<'r>(writer: &Writer<'_>, description: &Description, row: &'r Record) -> Cow<'r, Record> {
+    let mut stored = Cow::Borrowed(row);
+    for parked in parked_fields(writer, description, row) {
+        if stored[parked.field] == parked.real {
+            stored.to_mut()[parked.field] = parked.spare.clone();
         }
-        stored
     }
+    stored
+}
 
-    fn parked_fields(
-        &self,
-        description: &Description,
-        row: &Record,
-    ) -> impl DoubleEndedIterator<Item = &Parked> + use<'_> {
-        let all = [&self.handed_over, &self.interim.parked];
-        let name = all.into_iter().any(|parked| !parked.is_empty()).then(|| RowId::of(description, &row));
-        all.map(|parked| parked.get(name.as_ref()?)).into_iter().flatten().flatten()
-    }
+fn parked_fields<'w>(
+    writer: &'w Writer<'_>,
+    description: &Description,
+    row: &Record,
+) -> impl DoubleEndedIterator<Item = &'w Parked> + use<'w> {
+    let all = [&writer.state.handed_over, &writer.state.interim.parked];
+    let name = all.into_iter().any(|parked| !parked.is_empty()).then(|| RowId::of(description, &row));
+    all.map(|parked| parked.get(name.as_ref()?)).into_iter().flatten().flatten()
 }

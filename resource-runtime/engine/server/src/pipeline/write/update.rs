@@ -9,46 +9,59 @@ use resource_core::problem::FieldError;
 use resource_core::value::Value;
 use resource_sql::store::Lock;
 
+use super::discretion::refusal_for;
+use super::guard::{check_rule, check_unchanged};
+use super::lock::lock_existing;
+use super::masked::without_masked_values;
+use super::references::check_changed_references;
+use super::settle::note_rows;
+use super::spared::protect_rows;
+use super::steps::{revise, run_before};
+use super::swap::unpark;
 use super::{Invalid, Item};
 use crate::pipeline::touches::TouchKind;
-use crate::pipeline::{Change, Deleted, RegisteredResource, Transaction};
+use crate::pipeline::{Change, Deleted, RegisteredResource, Writer};
 
-impl Transaction<'_> {
-    pub(super) fn update(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-        mode: Mode,
-    ) -> Result<Vec<Record>, Error> {
-        // No row may come to refer to a value that is changing.
-        let lock = if registered.dependents_on_data().next().is_some() { Lock::Delete } else { Lock::Update };
-        let old = self.lock_existing(registered, items, Deleted::Hide, lock)?;
-        self.update_locked(registered, items, old, mode)
-    }
+pub(super) fn update_rows(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+    mode: Mode,
+) -> Result<Vec<Record>, Error> {
+    // No row may come to refer to a value that is changing.
+    let lock = if registered.dependents_on_data().next().is_some() { Lock::Delete } else { Lock::Update };
+    let old = lock_existing(&mut writer.reader, registered, items, Deleted::Hide, lock)?;
+    update_locked(writer, registered, items, old, mode)
+}
 
-    pub(super) fn update_locked(
-        &mut self,
-        registered: &Arc<RegisteredResource>,
-        items: &[&Item],
-        mut old: Vec<Record>,
-        mode: Mode,
-    ) -> Result<Vec<Record>, Error> {
-        self.unpark(registered.description, &mut old);
-        self.guard(registered, Verb::Update, items, &old)?;
-        self.spare(registered.description, &old);
-        self.touch(registered, old.iter().zip(items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))));
-        let unmasked = self.unmasked(registered, items, &old, mode)?;
-        let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];
-        let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
-        let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
-            self.context.check_unchanged(registered.description, item, |field| Some(old[field].clone()))?;
-            let new = self.before(registered, apply(registered, old, item, mode)?, |new| updated(old, new));
-            let new = new.and_then(|new| registered.description.validate_row(&new).map(|()| new));
-            new.map_err(|refusal| self.discreet(registered, (item, Some(old)), refusal))
-        })?;
-        self.check_changed_references(registered, items, (&old, &new))?;
-        self.revise(registered, items, (old, new), |old, new| updated(old, new.clone()))
-    }
+pub(super) fn update_locked(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+    mut old: Vec<Record>,
+    mode: Mode,
+) -> Result<Vec<Record>, Error> {
+    unpark(writer, registered.description, &mut old);
+    check_rule(&mut writer.reader, registered, Verb::Update, items, &old)?;
+    protect_rows(writer, registered.description, &old);
+    note_rows(
+        writer,
+        registered,
+        old.iter().zip(items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))),
+    );
+    let unmasked = without_masked_values(&mut writer.reader, registered, items, &old, mode)?;
+    let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];
+    let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
+    let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
+        check_unchanged(writer.policy, registered.description, item, |field| Some(old[field].clone()))?;
+        let new = run_before(&mut writer.transaction(), registered, apply(registered, old, item, mode)?, |new| {
+            updated(old, new)
+        });
+        let new = new.and_then(|new| registered.description.validate_row(&new).map(|()| new));
+        new.map_err(|refusal| refusal_for(writer, registered, (item, Some(old)), refusal))
+    })?;
+    check_changed_references(&mut writer.reader, registered, items, (&old, &new))?;
+    revise(writer, registered, items, (old, new), |old, new| updated(old, new.clone()))
 }
 
 /// What an update has for a field, if it does not leave it as it is.

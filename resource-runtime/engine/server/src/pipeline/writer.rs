@@ -1,0 +1,157 @@
+//! Writing within one transaction, for one caller.
+
+use std::sync::Arc;
+
+use resource_core::caller::Caller;
+use resource_core::error::Error;
+use resource_core::model::Record;
+use resource_sql::database::Session;
+use resource_sql::rows::RowAccess;
+use resource_sql::table::Table;
+
+use super::pending::{Interim, ParkedRows, Prepared, Spared};
+use super::touches::Touches;
+use super::{Change, Policy, Reader, RegisteredResource, Transaction};
+
+/// Hooks that write through repositories can call each other for ever, and would overflow the stack.
+const MAX_NESTING: u32 = 32;
+
+/// What the steps of a write are given: a reader, savepoints, and what the transaction remembers.
+pub(crate) struct Writer<'a> {
+    /// The reader's own.
+    pub policy: &'a Policy,
+    pub reader: Reader<'a>,
+    pub(super) state: &'a mut WriteState,
+}
+
+/// What a transaction remembers between its steps, whichever caller each acts as.
+#[derive(Default)]
+pub(super) struct WriteState {
+    pub awaiting_commit: Vec<AwaitingCommit>,
+    pub interim: Interim,
+    /// Rows that are parked for a whole request, and not only for one call.
+    pub handed_over: ParkedRows,
+    pub touches: Touches,
+    /// Without it, `prepare` runs inside the transaction for the rows that cascades reach.
+    pub prepared: Option<Arc<Prepared>>,
+    pub spared: Spared,
+    pub before_commit: Vec<LastStep>,
+    /// A store has no savepoints, so a nested write that fails cannot be undone alone.
+    pub has_failed_write: bool,
+    action: Option<&'static str>,
+    epoch: u64,
+    nesting: u32,
+}
+
+/// Work that waits until all else is written.
+type LastStep = Box<dyn FnOnce(&mut Transaction<'_>) -> Result<(), Error> + Send + Sync>;
+
+/// A change that `committed` hooks are waiting to hear of.
+#[derive(Clone)]
+pub(crate) struct AwaitingCommit {
+    pub registered: Arc<RegisteredResource>,
+    pub change: Change<Record>,
+    pub caller: Caller,
+}
+
+impl<'a> Writer<'a> {
+    pub(super) fn new(reader: Reader<'a>, state: &'a mut WriteState) -> Self {
+        Self { policy: reader.policy, reader, state }
+    }
+
+    /// A writer in the same transaction, under other rules.
+    pub(crate) fn under<'s>(&'s mut self, policy: &'s Policy) -> Writer<'s> {
+        Writer::new(self.reader.under(policy), self.state)
+    }
+
+    /// The handle that a user's code gets.
+    pub(crate) fn transaction(&mut self) -> Transaction<'_> {
+        Transaction::new(self.under(self.policy))
+    }
+
+    /// Rows that were read in an earlier epoch may have changed since.
+    pub(super) fn epoch(&self) -> u64 {
+        self.state.epoch
+    }
+
+    /// For when code may write that the steps under way know nothing of.
+    pub(super) fn next_epoch(&mut self) {
+        self.state.epoch += 1;
+    }
+
+    /// The name of the action under way.
+    pub(crate) fn action(&self) -> Option<&'static str> {
+        self.state.action
+    }
+
+    pub(crate) fn awaiting_commit(&self) -> &[AwaitingCommit] {
+        &self.state.awaiting_commit
+    }
+
+    pub(super) fn as_action<R>(&mut self, action: &'static str, work: impl FnOnce(&mut Self) -> R) -> R {
+        let outer = self.state.action.replace(action);
+        let outcome = work(self);
+        self.state.action = outer;
+        outcome
+    }
+
+    /// Runs `work` so that, if it fails and the caller carries on, none of it remains.
+    pub(crate) fn atomically<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        if self.state.nesting == MAX_NESTING {
+            return Err(Error::internal(format!(
+                "writes are nested {MAX_NESTING} deep: do hooks call each other in a circle?"
+            )));
+        }
+        self.reader.make_ready()?;
+        let depth = self.session().map(Session::begin).transpose()?;
+        let (awaiting, touches) = (self.state.awaiting_commit.len(), self.state.touches.len());
+        self.state.nesting += 1;
+        let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
+        self.state.nesting -= 1;
+        outcome.inspect_err(|error| {
+            self.state.awaiting_commit.truncate(awaiting);
+            self.state.touches.truncate(touches);
+            self.reader.forget_settings();
+            match self.session().zip(depth) {
+                Some((session, depth)) => session.roll_back(depth, error),
+                None => self.state.has_failed_write = true,
+            }
+        })
+    }
+
+    /// Like [`Self::atomically`], for a write that the steps under way know nothing of.
+    pub(super) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
+        self.next_epoch();
+        // No listing foresaw what this write reaches, and it may delete what the request names.
+        let outer = (self.state.prepared.take(), self.state.spared.take());
+        let outcome = self.atomically(write);
+        (self.state.prepared, self.state.spared) = outer;
+        outcome
+    }
+
+    /// Runs what has waited until all else is written.
+    pub(super) fn run_last_steps(&mut self) -> Result<(), Error> {
+        while !self.state.before_commit.is_empty() {
+            std::mem::take(&mut self.state.before_commit)
+                .into_iter()
+                .try_for_each(|step| step(&mut self.transaction()))?;
+        }
+        Ok(())
+    }
+
+    /// `None` on a custom store.
+    pub(crate) fn session(&mut self) -> Option<&mut Session> {
+        self.reader.session().ok()
+    }
+
+    pub(crate) fn in_table<R>(
+        &mut self,
+        registered: &RegisteredResource,
+        work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        match self.reader.unscoped(registered)? {
+            RowAccess::Table(table, session) => work(table, session),
+            _ => Err(Error::internal("the library's own tables are kept only in a database")),
+        }
+    }
+}

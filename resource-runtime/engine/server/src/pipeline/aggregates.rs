@@ -66,7 +66,7 @@ pub(super) fn load_aggregates(
     });
     let select =
         Select { joins: joins.collect::<Result<_, Error>>()?, ..Select::new(Filter::EVERYTHING).only(description, []) };
-    let keys = super::matching::padded(records.iter().map(|record| description.key_of(record)).collect());
+    let keys = super::rows::padded(records.iter().map(|record| description.key_of(record)).collect());
     let registered = reader.policy.registered(description)?;
     let rows = reader.unscoped(&registered)?.select_among(&select, description.key, &keys)?;
     known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))

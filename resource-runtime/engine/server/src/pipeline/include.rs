@@ -11,8 +11,8 @@ use resource_sql::store::{Join, Joined, Select};
 use resource_sql::table::WantedParents;
 
 use super::aggregates::{AggregateValues, load_aggregates};
-use super::matching::padded;
-use super::{Policy, Reader, RegisteredResource};
+use super::rows::padded;
+use super::{Policy, Reader, RegisteredResource, Scope};
 
 /// The fields and relations to load of one resource. Includes, `related` and `needs` share them.
 #[derive(Clone, Default)]
@@ -334,7 +334,7 @@ impl Reader<'_> {
         let mut order = if relation.is_to_many() { last.to.total_order(order) } else { Vec::new() };
         let (joins, _) = policy.join_for(last.to, &mut order)?;
         let joined = [width + joins.len()];
-        let mut select = Select { order, joins, filter: policy.reachable(last)?, ..select };
+        let mut select = Select { order, joins, ..select };
         select.needed.iter_mut().for_each(|needed| last.on.iter().for_each(|&field| needed[field] = true));
         let parent_fields = if second.is_some() { &joined } else { first.on };
         select.first_of_each = subset.size.map(|size| (parent_fields.to_vec(), size));
@@ -342,13 +342,14 @@ impl Reader<'_> {
             let back = Hop { from: last.on, on: last.from, ..first };
             select.joins.push(Join { hops: vec![(back, policy.reachable(first)?)], value: Joined::Field(first.on[0]) });
         }
-        if select.filter == Filter::NOTHING {
+        let mut rows = self.rows(target, Scope::Across(last))?;
+        if rows.is_empty() {
             return Ok(Vec::new());
         }
         if second.is_none() && target.compares_loosely(first.on) {
             return self.related_loosely(owner, relation, (&target, &select), &keys);
         }
-        let rows = self.unscoped(&target)?.select_among(&select, parent_fields, &keys)?;
+        let rows = rows.select_among(&select, parent_fields, &keys)?;
         let each = rows.into_iter().filter_map(|mut row| {
             let parent = RowKey::unless_null(&row, parent_fields)?;
             row.truncate(width);
@@ -367,14 +368,16 @@ impl Reader<'_> {
     ) -> Result<Vec<(RowKey, Record)>, Error> {
         let hop = relation.hops(owner).0;
         if !relation.leads_to_children() {
-            let mut matched = self.match_up(target, select, hop.on, keys)?;
+            let mut matched = self.rows(target, Scope::Across(hop))?.match_up(select, hop.on, keys)?;
             return Ok(keys
                 .iter()
                 .filter_map(|key| Some((RowKey::of(key), matched.remove(&RowKey::of(key))?)))
                 .collect());
         }
-        let (rows, known) =
-            (self.select_equal(target, select, hop.on, keys)?, keys.iter().map(RowKey::of).collect::<HashSet<_>>());
+        let (rows, known) = (
+            self.rows(target, Scope::Across(hop))?.select_equal(select, hop.on, keys)?,
+            keys.iter().map(RowKey::of).collect::<HashSet<_>>(),
+        );
         let strays: Vec<_> = rows
             .iter()
             .filter_map(|row| values_at(row, hop.on))
@@ -382,7 +385,7 @@ impl Reader<'_> {
             .collect();
         let (parent, of_parents) =
             (self.policy.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));
-        let parents = self.match_up(&parent, &of_parents, hop.from, &strays)?;
+        let parents = self.unscoped(parent)?.match_up(&of_parents, hop.from, &strays)?;
         let each = rows.into_iter().filter_map(|mut row| {
             row.truncate(hop.to.fields.len());
             let parent = parents.get(&RowKey::of(&values_at(&row, hop.on)?));

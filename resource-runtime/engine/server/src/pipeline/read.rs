@@ -10,7 +10,7 @@ use resource_sql::table::PageRows;
 use super::aggregates::AggregateValues;
 use super::cursor::{self, CursorPosition, Keyset};
 use super::include::{AtHand, parents_in};
-use super::{Deleted, LoadPlan, Loaded, Reader, RegisteredResource, view};
+use super::{Deleted, LoadPlan, Loaded, Reader, RegisteredResource, Scope, view};
 
 /// Where a page starts.
 #[derive(Clone, Debug)]
@@ -94,10 +94,8 @@ impl Reader<'_> {
         deleted: Deleted,
         lock: Lock,
     ) -> Result<Option<Record>, Error> {
-        let filter = registered
-            .collated(Filter::among(fields, [values.to_vec()]))
-            .and(self.policy.visible(registered, deleted)?);
-        let found = self.unscoped(registered)?.select(&Select { lock, ..Select::new(filter) })?;
+        let filter = registered.collated(Filter::among(fields, [values.to_vec()]));
+        let found = self.rows(registered, Scope::Visible(deleted))?.select(&Select { lock, ..Select::new(filter) })?;
         self.may_show(registered.description, &found);
         // Deleted rows may share a unique value with the live one.
         Ok(found.into_iter().min_by_key(|record| registered.description.is_deleted(record)))
@@ -117,9 +115,8 @@ impl Reader<'_> {
     }
 
     pub(crate) fn count(&mut self, registered: &RegisteredResource, filter: Filter) -> Result<u64, Error> {
-        let filter =
-            self.policy.visible(registered, Deleted::Hide)?.and(self.policy.secured(registered.description, filter)?);
-        self.unscoped(registered)?.count(&filter)
+        let filter = self.policy.secured(registered.description, filter)?;
+        self.rows(registered, Scope::LIVE)?.count(&filter)
     }
 
     pub(crate) fn list(&mut self, registered: &RegisteredResource, listing: &Listing) -> Result<Page<Record>, Error> {
@@ -148,8 +145,7 @@ impl Reader<'_> {
         let is_unfiltered = |field: &Field| field.no_filter && !field.is_key();
         let is_guarded =
             !listing.is_export && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&policy.caller);
-        let matching =
-            policy.visible(registered, listing.deleted)?.and(policy.secured(description, listing.filter.clone())?);
+        let (scope, matching) = (Scope::Visible(listing.deleted), policy.secured(description, listing.filter.clone())?);
         let after = match &listing.position {
             Position::Cursor(cursor) => {
                 Some(self.resume(registered, listing, (&keyset, &joins), keyset.decode(cursor, is_guarded)?)?)
@@ -183,7 +179,7 @@ impl Reader<'_> {
         let wants_total = listing.count.unwrap_or(!by_cursor);
         let (relations, wanted) = parents_in(self.policy, description, plan)?;
         let PageRows { rows: mut items, total: counted, parents } =
-            self.unscoped(registered)?.select_page(&select, wants_total.then_some(&matching), &wanted)?;
+            self.rows(registered, scope)?.select_page(select, wants_total.then_some(&matching), &wanted)?;
         let has_next = items.len() > size as usize;
         items.truncate(size as usize);
 
@@ -192,7 +188,7 @@ impl Reader<'_> {
             false => None,
             true if counted.is_some() => counted,
             true if reached_the_end => Some(offset + items.len() as u64),
-            true => Some(self.unscoped(registered)?.count(&matching)?),
+            true => Some(self.rows(registered, scope)?.count(&matching)?),
         };
         let mut next = None;
         if let Some(last) = items.last().filter(|_| has_next) {
@@ -228,14 +224,12 @@ impl Reader<'_> {
             CursorPosition::After(values) => values,
             CursorPosition::AfterRow(key) => {
                 // An export's cursors are our own, and it goes on though its last row has been deleted.
-                let known = if listing.is_export {
-                    self.policy.scope(registered)
-                } else {
-                    self.policy.visible(registered, listing.deleted)
-                };
-                let filter = Filter::among(registered.description.key, [key]).and(known?);
-                let row =
-                    self.unscoped(registered)?.select(&Select { joins: joins.to_vec(), ..Select::new(filter) })?.pop();
+                let scope = if listing.is_export { Scope::EverVisible } else { Scope::Visible(listing.deleted) };
+                let filter = Filter::among(registered.description.key, [key]);
+                let row = self
+                    .rows(registered, scope)?
+                    .select(&Select { joins: joins.to_vec(), ..Select::new(filter) })?
+                    .pop();
                 keyset.values(
                     &row.ok_or_else(|| cursor::invalid("the row at `cursor` is gone; start from the first page"))?,
                 )

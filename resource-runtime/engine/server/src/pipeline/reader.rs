@@ -10,7 +10,7 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
 
 use super::settings::AppliedSettings;
-use super::{Backing, Policy, RegisteredResource};
+use super::{Backing, Policy, RegisteredResource, Rows, Scope};
 
 /// The way to stored rows. It runs on the connection's thread.
 pub(crate) struct Reader<'a> {
@@ -64,7 +64,18 @@ impl<'a> Reader<'a> {
         Reader { policy, storage: self.storage.reborrow(), state: self.state }
     }
 
-    pub(crate) fn unscoped<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<RowAccess<'s>, Error> {
+    pub(crate) fn rows<'s>(&'s mut self, registered: &'s RegisteredResource, scope: Scope) -> Result<Rows<'s>, Error> {
+        let scope = scope.condition(self.policy, registered)?;
+        Ok(Rows::new(registered, self.raw(registered)?, scope))
+    }
+
+    /// See [`Scope::Unscoped`].
+    pub(crate) fn unscoped<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<Rows<'s>, Error> {
+        self.rows(registered, Scope::Unscoped)
+    }
+
+    /// For `store`, and for the library's own tables. The layout check refuses any other caller.
+    pub(super) fn raw<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<RowAccess<'s>, Error> {
         self.make_ready()?;
         match (&mut self.storage, &registered.backing) {
             (Storage::Database(ours, session), Backing::Table(theirs, table)) if ours.is(theirs) => {

@@ -10,7 +10,7 @@ use resource_sql::store::{Grouping, Select, SummarySelect, too_large};
 
 use super::cursor::Keyset;
 use super::view::is_masked;
-use super::{Listing, Policy, Position, Reader, RegisteredResource};
+use super::{Listing, Policy, Position, Reader, RegisteredResource, Scope};
 
 /// How many rows a summary may put through `view` hooks, and how many at a time.
 const MOST_ROWS_VIEWED: usize = 100_000;
@@ -108,7 +108,7 @@ pub(crate) fn summarize(
         refuse_masked(reader, registered, request)?;
     }
     let is_counted = listing.count.unwrap_or(!matches!(listing.position, Position::Cursor(_)));
-    let mut found = reader.unscoped(registered)?.summarize(&select, is_counted)?;
+    let mut found = reader.rows(registered, Scope::Visible(listing.deleted))?.summarize(&mut select, is_counted)?;
 
     let has_next = found.rows.len() > size as usize;
     found.rows.truncate(size as usize);
@@ -132,7 +132,7 @@ fn summary_select(
     outputs: &[Field],
 ) -> Result<SummarySelect, Error> {
     let (policy, description, listing) = (policy, registered.description, &request.listing);
-    let filter = policy.visible(registered, listing.deleted)?.and(policy.secured(description, listing.filter.clone())?);
+    let filter = policy.secured(description, listing.filter.clone())?;
     let mut select = SummarySelect {
         rows: Select { memory: Some(policy.registry.limits.loading()), ..Select::new(filter) },
         groupings: Vec::new(),

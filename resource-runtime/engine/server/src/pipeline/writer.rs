@@ -144,12 +144,20 @@ impl<'a> Writer<'a> {
         self.reader.session().ok()
     }
 
+    /// The way to write one of the library's own tables, which have no versions, observers or parents.
+    pub(crate) fn library_table<'s>(&'s mut self, table: &'s RegisteredResource) -> Result<RowAccess<'s>, Error> {
+        if self.policy.registry.resources.iter().any(|resource| std::ptr::eq(&**resource, table)) {
+            return Err(Error::internal("the rows of a resource are written only by `store`"));
+        }
+        self.reader.raw(table)
+    }
+
     pub(crate) fn in_table<R>(
         &mut self,
         registered: &RegisteredResource,
         work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,
     ) -> Result<R, Error> {
-        match self.reader.unscoped(registered)? {
+        match self.library_table(registered)? {
             RowAccess::Table(table, session) => work(table, session),
             _ => Err(Error::internal("the library's own tables are kept only in a database")),
         }

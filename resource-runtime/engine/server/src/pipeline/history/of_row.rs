@@ -232,7 +232,7 @@ fn erase_history_of_gone_row(
         new[ID] = old[ID].clone();
         new[POSITION] = if is_taken { old[POSITION].clone() } else { Value::Int(newest + 1) };
         let change = [RowChange { old: &old, new: &new }];
-        writer.reader.unscoped(&history.entries)?.update(&change, &[]).map_err(|Failed(_, error)| error)?;
+        writer.library_table(&history.entries)?.update(&change, &[]).map_err(|Failed(_, error)| error)?;
         Ok(newest + i64::from(!is_taken))
     })
 }

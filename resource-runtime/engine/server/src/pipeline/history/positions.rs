@@ -73,7 +73,7 @@ pub(super) fn move_position(
     if found.is_none() {
         let row = [Value::Text(history.name.clone()), Value::Text(name.to_owned()), Value::Int(0)].map(Some).to_vec();
         let insert = |writer: &mut Writer<'_>| {
-            writer.reader.unscoped(&history.positions)?.insert(vec![row], &[]).map_err(|Failed(_, error)| error)
+            writer.library_table(&history.positions)?.insert(vec![row], &[]).map_err(|Failed(_, error)| error)
         };
         found = match writer.atomically(insert) {
             Err(error) if error.code() == "unique" => {
@@ -87,8 +87,7 @@ pub(super) fn move_position(
     new[VALUE] = Value::Int(change(writer, integer(&old[VALUE]))?);
     if new != old {
         writer
-            .reader
-            .unscoped(&history.positions)?
+            .library_table(&history.positions)?
             .update(&[RowChange { old: &old, new: &new }], &[])
             .map_err(|Failed(_, error)| error)?;
     }

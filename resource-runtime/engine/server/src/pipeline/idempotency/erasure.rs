@@ -60,7 +60,7 @@ pub(crate) fn erase_answers(
         let select = Select { lock: Lock::Update, ..Select::new(Filter::equals(ID, found[ID].clone())) };
         let Some(old) = writer.reader.unscoped(&table)?.select(&select)?.pop() else { continue };
         let change = [RowChange { old: &old, new: &without_answer(&old) }];
-        writer.reader.unscoped(&table)?.update(&change, &[]).map_err(|Failed(_, error)| error)?;
+        writer.library_table(&table)?.update(&change, &[]).map_err(|Failed(_, error)| error)?;
     }
     Ok(())
 }

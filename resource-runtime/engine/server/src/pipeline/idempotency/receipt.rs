@@ -97,8 +97,7 @@ impl AroundWrite for Receipt {
         let most_bytes = writer.session().and_then(|session| session.max_packet).map_or(usize::MAX, |most| most / 2);
         let (row, parts) = stored::rows_of((claim, &request.client), (&answer, &shown), most_bytes);
         writer
-            .reader
-            .unscoped(table)?
+            .library_table(table)?
             .update(&[RowChange { old: claim, new: &row }], &[])
             .map_err(|Failed(_, error)| error)?;
         parts.into_iter().try_for_each(|part| insert_key(writer, table, part))?;
@@ -117,8 +116,7 @@ impl AroundWrite for Receipt {
 
 pub(super) fn insert_key(writer: &mut Writer<'_>, table: &RegisteredResource, row: Record) -> Result<(), Error> {
     writer
-        .reader
-        .unscoped(table)?
+        .library_table(table)?
         .insert(vec![row.into_iter().map(Some).collect()], &[])
         .map(drop)
         .map_err(|Failed(_, error)| error)
@@ -132,5 +130,5 @@ fn remove_keys(writer: &mut Writer<'_>, table: &RegisteredResource, filter: Filt
         ..Select::new(filter)
     };
     let rows = writer.reader.unscoped(table)?.select(&select.only(table.description, [EXPIRES]))?;
-    writer.reader.unscoped(table)?.delete(&rows.iter().collect::<Vec<_>>()).map_err(|Failed(_, error)| error)
+    writer.library_table(table)?.delete(&rows.iter().collect::<Vec<_>>()).map_err(|Failed(_, error)| error)
 }

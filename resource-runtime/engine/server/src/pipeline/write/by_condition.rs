@@ -13,7 +13,7 @@ use super::pages::{ROWS_PER_PAGE, in_batches, without_data};
 use super::settle::settling;
 use super::{Action, Item, Write, execute};
 use crate::pipeline::cursor::Keyset;
-use crate::pipeline::{Deleted, Editor, Plan, Reader, RegisteredResource, Retry, Writer, Written};
+use crate::pipeline::{Deleted, Editor, Plan, Reader, RegisteredResource, Retry, Scope, Writer, Written};
 
 pub(super) fn delete(
     writer: &mut Writer<'_>,
@@ -43,8 +43,7 @@ fn write_where(
 ) -> Result<Written, Error> {
     let description = registered.description;
 
-    let matching =
-        writer.policy.visible(registered, Deleted::Hide)?.and(writer.policy.secured(description, condition.clone())?);
+    let matching = writer.policy.secured(description, condition.clone())?;
     // From the greatest key down, so that the rows which hooks add meanwhile are not reached.
     let order: Vec<_> = description.key.iter().map(|&field| Order::new(field, true)).collect();
     let fields = description.key.iter().map(|&field| description.fields[field]).collect();
@@ -54,7 +53,7 @@ fn write_where(
         while let Some(after) = rest {
             let select = without_data(registered, matching.clone().and(after), Lock::None);
             let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
-            let page = writer.reader.unscoped(registered)?.select(&select)?;
+            let page = writer.reader.rows(registered, Scope::LIVE)?.select(&select)?;
             rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
             let rows = lock_page(&mut writer.reader, registered, action, &matching, page)?;
             count += rows.len() as u64;
@@ -89,11 +88,11 @@ fn lock_page(
     lock_parents_of(reader, registered, &page, MOST_LEVELS)?;
     let lock = if action == Action::Delete { Lock::Delete } else { Lock::Update };
     let select = without_data(registered, matching.clone(), lock);
-    let mut rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
+    let mut rows = reader.rows(registered, Scope::LIVE)?.select_among(&select, description.key, &keys)?;
     // A statement that has waited for a lock still sees other tables as they were before.
-    if !matching.is_local() {
+    if !(matching.is_local() && reader.policy.visible(registered, Deleted::Hide)?.is_local()) {
         let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
-        rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
+        rows = reader.rows(registered, Scope::LIVE)?.select_among(&select, description.key, &keys)?;
     }
     if action != Action::Delete {
         return Ok(rows);

@@ -13,7 +13,7 @@ use super::Action;
 use super::pages::{Pages, without_data};
 use super::reached::prepare_reached;
 use crate::pipeline::pending::Prepared;
-use crate::pipeline::{Policy, Reader, RegisteredResource, Registry, RowId};
+use crate::pipeline::{Policy, Reader, RegisteredResource, Registry, RowId, Scope};
 
 /// Past this many rows, a graph's children are taken a page at a time, each page as a graph of its own.
 pub(super) const MOST_MEMBERS: usize = 20_000;
@@ -182,7 +182,7 @@ pub(super) fn referrers_of(
 ) -> Result<Vec<Record>, Error> {
     let child = reader.policy.registered(reference.child)?;
     let select = Select { limit: Some(most as u64), ..without_data(&child, filter, lock) };
-    reader.select_equal(&child, &select, reference.fields, &graph.targets(reference, parents))
+    reader.unscoped(child)?.select_equal(&select, reference.fields, &graph.targets(reference, parents))
 }
 
 /// Like [`referrers`], for all of them.
@@ -193,7 +193,13 @@ pub(super) fn pages_of_referrers(
     (filter, lock): (Filter, Lock),
 ) -> Result<Pages, Error> {
     let child = policy.registered(reference.child)?;
-    Ok(Pages::new(&child, without_data(&child, filter, lock), reference.fields, graph.targets(reference, parents)))
+    Ok(Pages::new(
+        child,
+        Scope::Unscoped,
+        without_data(&child, filter, lock),
+        reference.fields,
+        graph.targets(reference, parents),
+    ))
 }
 
 /// Adds to the graph, level by level, the rows that `choose` picks among those that refer to it, while

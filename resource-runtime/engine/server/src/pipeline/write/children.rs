@@ -10,7 +10,7 @@ use super::nested::{not_given, write_nested};
 use super::pages::{WHOLE_ROWS_AT_ONCE, next_page, without_data};
 use super::request::Nested;
 use super::{Action, Item, ParentRow};
-use crate::pipeline::{Retry, Writer};
+use crate::pipeline::{Retry, Scope, Writer};
 
 /// `items` are those of the given rows that need writing.
 pub(super) fn replace_children(
@@ -32,7 +32,8 @@ pub(super) fn replace_children(
         return delete_others(writer, parent, nested).and_then(|()| write(writer));
     }
     let select = without_data(registered, Filter::live(registered.description), Lock::Update);
-    let stored = rows_matching(&mut writer.reader, registered, &all, registered.description.key, select)?;
+    let stored =
+        rows_matching(&mut writer.reader, registered, &all, registered.description.key, Scope::Unscoped, select)?;
     let unties = |(item, row): (&&Item, &Option<Record>)| {
         let changes =
             |row: &Record, field: usize| !row[field].is_null() && item.given.slots[field].as_ref() != Some(&row[field]);
@@ -61,7 +62,7 @@ fn delete_others(writer: &mut Writer<'_>, parent: &ParentRow, nested: &Nested) -
         may_go && (reference.on_delete != OnDelete::Cascade || reference.child == nested.hop.to)
     });
     let (mut pages, mut rows) =
-        (pages_under(writer.policy, parent, nested, writer.policy.reachable(nested.hop)?, Lock::Delete), Vec::new());
+        (pages_under(parent, nested, (Scope::Across(nested.hop), Filter::EVERYTHING), Lock::Delete), Vec::new());
     while let Some(page) = next_page(&mut writer.reader, &mut pages)? {
         rows.extend(not_given(nested, page));
         if !are_tied {

@@ -86,15 +86,13 @@ pub(super) fn note_deletion(
     let Some(deletion_log) = &registered.deletion_log else { return Ok(()) };
     let (outdated, table) = (log_entries(&mut writer.reader, registered, deletion_log, rows)?, table_name(registered));
     writer
-        .reader
-        .unscoped(deletion_log)?
+        .library_table(deletion_log)?
         .delete(&outdated.iter().collect::<Vec<_>>())
         .map_err(|Failed(_, error)| error)?;
     let entry =
         |row| Some(vec![Some(table.clone()), Some(row_key(registered.description, row)), Some(Value::Int(moment?))]);
     writer
-        .reader
-        .unscoped(deletion_log)?
+        .library_table(deletion_log)?
         .insert(rows.iter().filter_map(entry).collect(), &[])
         .map(drop)
         .map_err(|Failed(_, error)| error)

@@ -17,7 +17,9 @@ use super::plan::Work;
 use super::prepare::has_prepare;
 use super::references::{dangling, unmatched_items};
 use super::{Action, Item, Write};
-use crate::pipeline::{Context, Deleted, Plan, Policy, Reader, RegisteredResource, Retry, Writer, not_found};
+use crate::pipeline::{
+    Context, Deleted, Plan, Policy, Reader, RegisteredResource, Retry, Scope, Writer, not_found, unless_refused,
+};
 
 /// The values of a reference that the client has given, in whole or in part, unless `old` has them already.
 fn given_values(policy: &Policy, reference: &Reference, item: &Item, old: Option<&Record>) -> Option<Vec<Value>> {
@@ -118,9 +120,10 @@ pub(super) fn dangling_in(reader: &mut Reader<'_>, registered: &RegisteredResour
         let coming: HashSet<_> = coming.filter_map(|(_, item)| Some(RowKey::of(&item.values(reference.on)?))).collect();
         let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
         // A row that is sent back may refer to one that its caller cannot see.
-        let visible = reader.policy.visible(registered, Deleted::Hide).unwrap_or(Filter::NOTHING);
-        let select = Select::new(visible).only(reference.child, reference.fields.iter().copied());
-        let old = rows_matching(reader, registered, &items, reference.child.key, select).ok()?;
+        let select = Select::new(Filter::EVERYTHING).only(reference.child, reference.fields.iter().copied());
+        let old =
+            unless_refused(rows_matching(reader, registered, &items, reference.child.key, Scope::LIVE, select)).ok()?;
+        let old = old.unwrap_or_else(|| vec![None; items.len()]);
         let given =
             |(at, item): (usize, _)| Some((at, given_values(reader.policy, reference, item, old[at].as_ref())?));
         let mut sought: Vec<_> = items.iter().copied().enumerate().filter_map(given).collect();

@@ -20,7 +20,7 @@ use super::request::Nested;
 use super::run::settled;
 use super::spared::{protect_given, protect_rows, start_protecting};
 use super::{Action, Item, Preconditions, Write, Written};
-use crate::pipeline::{Deleted, Plan, Policy, Reader, RegisteredResource, Registry, Retry, Writer, not_found};
+use crate::pipeline::{Deleted, Plan, Reader, RegisteredResource, Registry, Retry, Scope, Writer, not_found};
 
 /// A row, and one of its relations.
 #[derive(Clone)]
@@ -191,10 +191,8 @@ pub(super) fn list_for_edit(
             stored_links(reader, parent, edit, nested, (far, Lock::None)).map(|links| (links.dropped, links.revived))?
         }
         None => {
-            let (mut pages, mut all) = (
-                pages_under(reader.policy, parent, nested, reader.policy.reachable(nested.hop)?, Lock::None),
-                Vec::new(),
-            );
+            let (mut pages, mut all) =
+                (pages_under(parent, nested, (Scope::Across(nested.hop), Filter::EVERYTHING), Lock::None), Vec::new());
             while let Some(rows) = next_page(reader, &mut pages)? {
                 all.extend(not_given(nested, rows));
             }
@@ -211,9 +209,10 @@ pub(super) fn list_for_edit(
     Ok(())
 }
 
-pub(super) fn pages_under(policy: &Policy, parent: &ParentRow, nested: &Nested, within: Filter, lock: Lock) -> Pages {
+pub(super) fn pages_under(parent: &ParentRow, nested: &Nested, (scope, within): (Scope, Filter), lock: Lock) -> Pages {
     Pages::new(
         &nested.registered,
+        scope,
         without_data(&nested.registered, within, lock),
         nested.hop.on,
         Vec::from_iter((!parent.values.contains(&Value::Null)).then(|| parent.values.clone())),

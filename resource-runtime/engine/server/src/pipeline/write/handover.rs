@@ -17,7 +17,7 @@ use super::request::Nested;
 use super::store::{Changes, store};
 use super::swap::{SpareValues, park_rows, predict_row, unpark};
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, RegisteredResource, Retry, RowId, Writer};
+use crate::pipeline::{RegisteredResource, Retry, RowId, Scope, Writer};
 
 /// The children that different parents give for one resource.
 type Cousins<'a> = Vec<&'a Nested>;
@@ -75,10 +75,10 @@ fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Re
     let (registered, sets) = (Arc::clone(&cousins[0].registered), shared_sets(cousins));
     let (description, mut all) = (registered.description, HashMap::new());
     let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
-    let select = Select::new(writer.policy.visible(&registered, Deleted::Hide)?).only(description, fields);
+    let select = Select::new(Filter::EVERYTHING).only(description, fields);
     let (actions, items): (Vec<_>, Vec<&Item>) =
         cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.action, item))).unzip();
-    let old = rows_matching(&mut writer.reader, &registered, &items, description.key, select.clone())?;
+    let old = rows_matching(&mut writer.reader, &registered, &items, description.key, Scope::LIVE, select.clone())?;
     let each = actions.into_iter().zip(&items).zip(&old);
     let new: Vec<_> =
         each.map(|((action, item), old)| predict_row(writer.policy, description, action, item, old)).collect();
@@ -88,8 +88,11 @@ fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Re
                 .filter(|values| old.as_ref().and_then(|old| values_at(old, set)).as_ref() != Some(values))
         };
         let wanted: Vec<_> = new.iter().zip(&old).filter_map(wanted).collect();
-        let holders =
-            writer.reader.select_equal(&registered, &Select { lock: Lock::Update, ..select.clone() }, set, &wanted)?;
+        let holders = writer.reader.rows(&registered, Scope::LIVE)?.select_equal(
+            &Select { lock: Lock::Update, ..select.clone() },
+            set,
+            &wanted,
+        )?;
         let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
         let fields = set.iter().copied().filter(|&field| description.fields[field].role == Role::Data);
         let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };

@@ -6,9 +6,8 @@ use std::sync::{Arc, OnceLock};
 use resource_core::budget::Budget;
 use resource_core::error::Error;
 use resource_core::graph;
-use resource_core::model::{Record, Role};
+use resource_core::model::{Filter, Record, Role};
 use resource_core::problem::FieldError;
-use resource_sql::rows::RowAccess;
 use resource_sql::store::Lock;
 
 use super::call::{Keep, write_items};
@@ -17,7 +16,7 @@ use super::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use super::settle::settling;
 use super::{Action, Item, Write, execute};
 use crate::pipeline::view::make_views;
-use crate::pipeline::{Checksums, Context, Deleted, Plan, Reader, RegisteredResource, Writer, Written};
+use crate::pipeline::{Checksums, Context, Deleted, Plan, Reader, RegisteredResource, Scope, Writer, Written};
 
 const MOST_CONFLICTS_LISTED: usize = 1_000;
 
@@ -101,11 +100,11 @@ async fn follow_stored_rows(
     }
     let items: Vec<Item> = parents.iter().map(|&at| rows.write.items[at].clone()).collect();
     let find = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
-        let select = without_data(registered, reader.policy.visible(registered, Deleted::Hide)?, Lock::None);
+        let select = without_data(registered, Filter::EVERYTHING, Lock::None);
         let needed =
             (0..registered.description.fields.len()).filter(|&field| select.needs(field)).chain(on.iter().copied());
         let select = select.clone().only(registered.description, needed);
-        rows_matching(reader, registered, &Vec::from_iter(&items), on, select)
+        rows_matching(reader, registered, &Vec::from_iter(&items), on, Scope::LIVE, select)
     };
     let stored: HashMap<_, _> = parents.into_iter().zip(context.on_primary().read(registered, find).await?).collect();
     for (&at, follows) in &mut rows.follows {
@@ -202,8 +201,9 @@ fn reserve_kept_keys(
         || items.iter().filter(|item| item.keeps_key).map(|item| &item.given.slots[registered.description.key[0]]);
     let greatest = keys().flatten().filter_map(|key| i64::try_from(key.as_integer()?).ok()).max();
     // A sequence cannot be undone, so a rehearsal moves it only if it draws from it.
-    match (greatest.filter(|_| !is_rehearsal || keys().any(Option::is_none)), writer.reader.unscoped(registered)?) {
-        (Some(key), RowAccess::Table(table, session)) => table.reserve_keys_up_to(session, key),
+    let greatest = greatest.filter(|_| !is_rehearsal || keys().any(Option::is_none));
+    match (greatest, registered.table(), writer.session()) {
+        (Some(key), Some(table), Some(session)) => table.reserve_keys_up_to(session, key),
         _ => Ok(()),
     }
 }

@@ -21,7 +21,7 @@ use super::nested::{check_stamp, write_nested};
 use super::request::Nested;
 use super::spared::protect_given;
 use super::{Action, Item, ParentRow};
-use crate::pipeline::{Deleted, Reader, RegisteredResource, Writer};
+use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 
 /// How far up a tree the parents are locked first. Those above are locked when they are written.
 pub(super) const MOST_LEVELS: usize = 8;
@@ -41,10 +41,10 @@ pub(super) fn lock_inline_parents(
     let given = |item: &&Item| item.given.slots.iter().map(|slot| slot.clone().unwrap_or(Value::Null)).collect();
     let mut rows: Vec<Record> = items.iter().map(given).collect();
     if action != Action::Create {
-        let select = super::pages::without_data(registered, reader.policy.scope(registered)?, Lock::None);
+        let select = super::pages::without_data(registered, Filter::EVERYTHING, Lock::None);
         let on = action.matched_on(description);
         let sought: Vec<_> = items.iter().filter_map(|item| item.values(on)).collect();
-        rows.extend(reader.select_equal(registered, &select, on, &sought)?);
+        rows.extend(reader.rows(registered, Scope::EverVisible)?.select_equal(&select, on, &sought)?);
     }
     lock_parents_of(reader, registered, &rows, MOST_LEVELS)
 }
@@ -64,10 +64,10 @@ pub(super) fn lock_parents_of(
         keys.dedup();
         let select = |lock| super::pages::without_data(&parent, Filter::live(owner), lock);
         if !parent.inline_parents.is_empty() && !keys.is_empty() {
-            let found = reader.select_equal(&parent, &select(Lock::None), hop.from, &keys)?;
+            let found = reader.unscoped(parent)?.select_equal(&select(Lock::None), hop.from, &keys)?;
             lock_parents_of(reader, &parent, &found, levels - 1)?;
         }
-        reader.select_equal(&parent, &select(Lock::Update), hop.from, &keys)?;
+        reader.unscoped(parent)?.select_equal(&select(Lock::Update), hop.from, &keys)?;
     }
     Ok(())
 }
@@ -158,8 +158,8 @@ fn write_set(
 fn changed_children<'n>(reader: &mut Reader<'_>, nested: &'n Nested) -> Result<Vec<&'n Item>, Error> {
     let (child, items) = (&nested.registered, nested.write.items.iter().collect::<Vec<_>>());
     let on = nested.write.action.matched_on(child.description);
-    let select = Select::new(reader.policy.visible(child, Deleted::Hide)?);
-    let stored = rows_matching(reader, child, &items, on, select)?;
+
+    let stored = rows_matching(reader, child, &items, on, Scope::LIVE, Select::new(Filter::EVERYTHING))?;
     let each = stored.into_iter().enumerate().filter_map(|(at, row)| Some((at, row?)));
     let (positions, stored): (Vec<usize>, Vec<Record>) =
         each.filter(|(at, row)| items[*at].children.is_empty() && items[*at].is_under_its_parent(row)).unzip();

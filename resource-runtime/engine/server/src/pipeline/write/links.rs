@@ -13,7 +13,7 @@ use super::pages::next_page;
 use super::references::reference_lock;
 use super::request::Nested;
 use super::{Action, Item, ParentRow, Preconditions};
-use crate::pipeline::{Reader, Writer, not_found};
+use crate::pipeline::{Reader, Scope, Writer, not_found};
 
 /// The stored links that an edit bears on.
 pub(super) struct Links {
@@ -35,13 +35,13 @@ pub(super) fn stored_links(
 ) -> Result<Links, Error> {
     let keys: Vec<Vec<Value>> = nested.write.items.iter().filter_map(|item| item.values(far.from)).collect();
     let (link, reachable) = (nested.hop.to, reader.policy.reachable(far)?);
-    let mut within =
-        reader.policy.across(nested.hop).scope(&nested.registered)?.and(Filter::Through(far, Box::new(reachable)));
+    let mut within = Filter::Through(far, Box::new(reachable));
     if matches!(edit, Edit::Add | Edit::Remove) {
         within = within.and(Filter::among(far.from, keys.iter().cloned()));
     }
-    let (mut pages, mut rows) = (pages_under(reader.policy, parent, nested, within, lock), Vec::new());
-    while let Some(page) = next_page(reader, &mut pages)? {
+    let (mut pages, mut rows) = (pages_under(parent, nested, (Scope::EverVisible, within), lock), Vec::new());
+    let across = reader.policy.across(nested.hop);
+    while let Some(page) = next_page(&mut reader.under(&across), &mut pages)? {
         rows.extend(page);
     }
     let target = |row: &Record| RowKey::of_fields(row, far.from);
@@ -85,6 +85,6 @@ pub(super) fn edit_links(
 /// The rows with these keys that the caller can see. They cannot be deleted before the commit.
 pub(super) fn lock_targets(reader: &mut Reader<'_>, far: Hop, keys: &[Vec<Value>]) -> Result<Vec<Record>, Error> {
     let (target, order) = (reader.policy.registered(far.to)?, far.to.total_order(Vec::new()));
-    let select = Select { lock: reference_lock(far.to), order, ..Select::new(reader.policy.reachable(far)?) };
-    reader.unscoped(&target)?.select_among(&select, far.on, keys)
+    let select = Select { lock: reference_lock(far.to), order, ..Select::new(Filter::EVERYTHING) };
+    reader.rows(target, Scope::Across(far))?.select_among(&select, far.on, keys)
 }

@@ -10,7 +10,7 @@ use resource_sql::store::{Lock, Select};
 
 use super::inline::lock_inline_parents;
 use super::{Action, Invalid, Item};
-use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, Retry, not_found};
+use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, Retry, Scope, not_found};
 
 /// The row with `key`, for a change that is worked out from it. Its `inline` parents are locked first, as by any write.
 pub(super) fn lock_to_update(
@@ -34,8 +34,8 @@ pub(super) fn lock_matching(
 ) -> Result<Vec<Option<Record>>, Error> {
     // A body of keys is small, and the rows that it names need not be.
     let memory = (items.len() > 1).then(|| reader.policy.registry.limits.writing());
-    let select = Select { lock, memory, ..Select::new(reader.policy.visible(registered, deleted)?) };
-    rows_matching(reader, registered, items, fields, select)
+    let select = Select { lock, memory, ..Select::new(Filter::EVERYTHING) };
+    rows_matching(reader, registered, items, fields, Scope::Visible(deleted), select)
 }
 
 /// For each item, the row of `select` that has its values of `fields`.
@@ -44,6 +44,7 @@ pub(super) fn rows_matching(
     registered: &RegisteredResource,
     items: &[&Item],
     fields: &[usize],
+    scope: Scope,
     mut select: Select,
 ) -> Result<Vec<Option<Record>>, Error> {
     let sought: Vec<_> = items.iter().map(|item| item.values(fields)).collect();
@@ -54,7 +55,7 @@ pub(super) fn rows_matching(
         select.order =
             registered.description.key.iter().map(|&field| resource_core::model::Order::new(field, false)).collect();
     }
-    let mut matched = reader.match_up(registered, &select, fields, &tuples)?;
+    let mut matched = reader.rows(registered, scope)?.match_up(&select, fields, &tuples)?;
     let rows: Vec<_> = sought.into_iter().map(|values| matched.remove(&RowKey::of(&values?))).collect();
     let mut seen = HashSet::new();
     let is_repeat = |row: &Record| !seen.insert(registered.description.row_key(&row));

@@ -16,7 +16,7 @@ use super::references::check_changed_references;
 use super::store::{Changes, Revision, Stamping, store};
 use super::{Action, Item};
 use crate::pipeline::pending::Postponed;
-use crate::pipeline::{Deleted, Reader, RegisteredResource, Writer};
+use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 
 /// For each row, the fields by which it refers to another, each with that one's position.
 type Parents = Vec<Vec<(usize, usize)>>;
@@ -89,9 +89,8 @@ pub(super) fn parents_first<'a>(
         return Ok(None);
     }
     if let Action::Upsert(on) = action {
-        let select =
-            Select::new(reader.policy.visible(registered, Deleted::Hide)?).only(registered.description, on.to_vec());
-        let existing = rows_matching(reader, registered, items, on, select)?;
+        let select = Select::new(Filter::EVERYTHING).only(registered.description, on.to_vec());
+        let existing = rows_matching(reader, registered, items, on, Scope::LIVE, select)?;
         parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));
     }
     let mut is_placed = vec![false; items.len()];

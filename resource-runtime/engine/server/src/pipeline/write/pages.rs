@@ -10,7 +10,7 @@ use resource_sql::store::{Lock, Select};
 use super::lock::reread;
 use super::swap::unpark;
 use crate::pipeline::cursor::Keyset;
-use crate::pipeline::{Reader, RegisteredResource, Writer};
+use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 
 /// Each page may cost the database a pass over all the rows that are left, so pages are long.
 pub(super) const ROWS_PER_PAGE: usize = 10_000;
@@ -20,6 +20,7 @@ pub(super) const WHOLE_ROWS_AT_ONCE: usize = 100;
 /// A walk, in the order of their keys, through the rows that refer to some parents.
 pub(super) struct Pages {
     registered: Arc<RegisteredResource>,
+    scope: Scope,
     select: Select,
     fields: &'static [usize],
     parents: Vec<Vec<Value>>,
@@ -42,11 +43,12 @@ impl Pages {
     /// `select` is one for [`without_data`].
     pub(super) fn new(
         registered: &Arc<RegisteredResource>,
+        scope: Scope,
         select: Select,
         fields: &'static [usize],
         parents: Vec<Vec<Value>>,
     ) -> Self {
-        Self { registered: Arc::clone(registered), select, fields, parents, done: 0, after: Filter::EVERYTHING }
+        Self { registered: Arc::clone(registered), scope, select, fields, parents, done: 0, after: Filter::EVERYTHING }
     }
 }
 
@@ -68,7 +70,7 @@ pub(super) fn next_page(reader: &mut Reader<'_>, pages: &mut Pages) -> Result<Op
     while let Some(parents) = pages.parents[pages.done..].chunks(PARENTS_PER_PAGE).next() {
         let filter = pages.select.filter.clone().and(std::mem::replace(&mut pages.after, Filter::EVERYTHING));
         let select = Select { filter, limit: Some(ROWS_PER_PAGE as u64), ..pages.select.clone() };
-        let rows = reader.select_equal(&pages.registered, &select, pages.fields, parents)?;
+        let rows = reader.rows(&pages.registered, pages.scope)?.select_equal(&select, pages.fields, parents)?;
         match rows.get(ROWS_PER_PAGE - 1) {
             Some(last) => {
                 let (description, order) = (pages.registered.description, &select.order);

@@ -9,7 +9,7 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::{Invalid, Item};
-use crate::pipeline::{Reader, RegisteredResource};
+use crate::pipeline::{Reader, RegisteredResource, Scope};
 
 pub(super) fn dangling(reference: &Reference) -> FieldError {
     reference.main_field().error("reference", format!("refers to no row of `{}`", reference.parent.path))
@@ -112,12 +112,17 @@ pub(super) fn unmatched_items(
     if sought.is_empty() {
         return Ok(Vec::new());
     }
-    let (parent, filter) = (reference.parent, reader.policy.possible_parents(reference, as_caller)?);
+    let parent = reference.parent;
+    let (scope, filter) = if as_caller {
+        (Scope::Across(reference.hop()), Filter::EVERYTHING)
+    } else {
+        (Scope::Unscoped, Filter::live(parent))
+    };
     let select =
         Select { lock: reference_lock(parent), ..Select::new(filter).only(parent, reference.on.iter().copied()) };
     let distinct: HashMap<_, _> = sought.iter().map(|(_, values)| (RowKey::of(values), values)).collect();
     let keys: Vec<_> = distinct.into_values().cloned().collect();
-    let found = reader.match_up(reader.policy.registered(parent)?, &select, reference.on, &keys)?;
+    let found = reader.rows(reader.policy.registered(parent)?, scope)?.match_up(&select, reference.on, &keys)?;
     Ok(sought.iter().filter(|(_, values)| !found.contains_key(&RowKey::of(values))).map(|&(at, _)| at).collect())
 }
 
@@ -140,8 +145,8 @@ pub(super) fn check_still_referred(
                 ..own
             };
             // By its collation, the row may still have the value.
-            if !reader.select_equal(&child, &any, reference.fields, &given_up)?.is_empty()
-                && reader.select_equal(registered, &own, reference.on, &given_up)?.is_empty()
+            if !reader.unscoped(child)?.select_equal(&any, reference.fields, &given_up)?.is_empty()
+                && reader.unscoped(registered)?.select_equal(&own, reference.on, &given_up)?.is_empty()
             {
                 let error =
                     Error::conflict("other rows refer to a value that this would change").with_code("restricted");

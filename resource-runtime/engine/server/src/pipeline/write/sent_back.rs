@@ -16,7 +16,7 @@ use super::pages::WHOLE_ROWS_AT_ONCE;
 use super::prepare::has_prepare;
 use super::{Action, Write};
 use crate::pipeline::view::whole_views;
-use crate::pipeline::{Context, Deleted, Policy, Reader, RegisteredResource};
+use crate::pipeline::{Context, Policy, Reader, RegisteredResource, Scope};
 
 /// A row of a body, and the values that its stored row is found by.
 type SoughtRow<'g> = (Option<Vec<Value>>, &'g mut InputRow);
@@ -88,10 +88,10 @@ pub(super) fn without_masks(
     write: &mut Write,
 ) -> Result<(), Error> {
     if may_hold_masks(reader.policy, registered, &write) {
-        let (action, visible) = (write.action, reader.policy.visible(registered, Deleted::Hide)?);
+        let action = write.action;
         let rows = write.items.iter_mut().map(|item| &mut item.given);
         let rows = rows.map(|given| (sought_values(reader.policy, registered, (given, action), None), given)).collect();
-        take_out_masks(reader, registered, (action, visible), rows)?;
+        take_out_masks(reader, registered, (action, Scope::LIVE), rows)?;
     }
     Ok(())
 }
@@ -99,14 +99,14 @@ pub(super) fn without_masks(
 fn take_out_masks(
     reader: &mut Reader<'_>,
     registered: &Arc<RegisteredResource>,
-    (action, visible): (Action, Filter),
+    (action, scope): (Action, Scope),
     mut rows: Vec<SoughtRow<'_>>,
 ) -> Result<(), Error> {
-    let (on, select) = (action.matched_on(registered.description), Select::new(visible));
+    let (on, select) = (action.matched_on(registered.description), Select::new(Filter::EVERYTHING));
     rows.retain(|(_, given)| may_be_masked(reader.policy, registered, given));
     for few in rows.chunks_mut(WHOLE_ROWS_AT_ONCE) {
         let sought: Vec<_> = few.iter().filter_map(|(values, _)| values.clone()).collect();
-        let stored = reader.match_up(registered, &select, on, &sought)?;
+        let stored = reader.rows(registered, scope)?.match_up(&select, on, &sought)?;
         let each = few
             .iter_mut()
             .filter_map(|(values, given)| Some((&mut **given, stored.get(&RowKey::of(values.as_ref()?))?.clone())));
@@ -144,7 +144,7 @@ fn take_out_of_children(
         }
         for (action, rows) in [(as_set, in_sets), (Action::Update(Mode::Patch), updated)] {
             if !rows.is_empty() {
-                take_out_masks(reader, &child, (action, reader.policy.reachable(hop)?), rows)?;
+                take_out_masks(reader, &child, (action, Scope::Across(hop)), rows)?;
             }
         }
     }

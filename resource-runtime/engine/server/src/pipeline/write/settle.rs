@@ -89,8 +89,7 @@ pub(super) fn note_parents<'r>(
         keys.dedup();
         let parent = writer.policy.registered(owner)?;
         if hop.from != owner.key || parent.compares_loosely(hop.from) {
-            let found = writer.reader.select_equal(
-                &parent,
+            let found = writer.reader.unscoped(parent)?.select_equal(
                 &Select::new(Filter::live(owner)).only(owner, []),
                 hop.from,
                 &keys,

@@ -56,7 +56,7 @@ pub(super) fn store(
     let placed = |Failed(at, error)| error.within(pointer(at));
     let stored = match changes {
         Changes::Insert(rows) => {
-            let rows = writer.reader.unscoped(registered)?.insert(rows, &unreadable).map_err(placed)?;
+            let rows = writer.reader.raw(registered)?.insert(rows, &unreadable).map_err(placed)?;
             let created = |(at, row)| (row, TouchKind::Created(pointer(at).to_owned()));
             note_rows(writer, registered, rows.iter().enumerate().map(created));
             note_parents(writer, registered, rows.iter())?;
@@ -91,7 +91,7 @@ pub(super) fn store(
                 due.iter().copied().filter(|&at| !Value::are_same(&in_table[at], &revisions[at].new)).collect();
             let updates: Vec<_> =
                 sent.iter().map(|&at| RowChange { old: &in_table[at], new: &revisions[at].new }).collect();
-            let rows = writer.reader.unscoped(registered)?.update(&updates, &unreadable);
+            let rows = writer.reader.raw(registered)?.update(&updates, &unreadable);
             let rows = rows.map_err(|Failed(at, error)| placed(Failed(sent[at], error)))?;
             sent.into_iter().zip(rows).for_each(|(at, row)| revisions[at].new = row);
 
@@ -104,14 +104,12 @@ pub(super) fn store(
             each.map(|(at, row)| due.binary_search(&at).is_ok().then_some(row.new)).collect()
         }
         Changes::Delete(rows) => {
-            writer.reader.unscoped(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
+            writer.reader.raw(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
             note_parents(writer, registered, rows.iter().filter(|row| !description.is_deleted(row)))?;
             tell_observers(writer, registered, rows.iter().map(|row| (Some(row), None)))?;
             Vec::new()
         }
-        Changes::Park(rows) => {
-            writer.reader.unscoped(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?
-        }
+        Changes::Park(rows) => writer.reader.raw(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?,
     };
     Ok(stored)
 }

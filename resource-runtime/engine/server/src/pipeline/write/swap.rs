@@ -16,7 +16,7 @@ use super::lock::rows_matching;
 use super::store::{Changes, store};
 use super::{Action, Item, spare};
 use crate::pipeline::pending::Parked;
-use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, RowId, Writer};
+use crate::pipeline::{Policy, Reader, RegisteredResource, RowId, Scope, Writer};
 
 /// How many of the values that are tried may turn out to be taken.
 const SLACK: usize = 256;
@@ -60,8 +60,9 @@ pub(super) fn park_holders_in_call(
 ) -> Result<(), Error> {
     let (description, on) = (registered.description, action.matched_on(registered.description));
     let fields = sets.concat().into_iter().chain(on.iter().copied()).chain(description.with_role(Role::Version));
-    let select = Select::new(writer.policy.visible(registered, Deleted::Hide)?).only(description, fields);
-    let mut old = rows_matching(&mut writer.reader, registered, items, on, Select { lock: Lock::Update, ..select })?;
+    let select = Select::new(Filter::EVERYTHING).only(description, fields);
+    let mut old =
+        rows_matching(&mut writer.reader, registered, items, on, Scope::LIVE, Select { lock: Lock::Update, ..select })?;
     let new: Vec<Record> =
         items.iter().zip(&old).map(|(item, old)| predict_row(writer.policy, description, action, item, old)).collect();
     let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
@@ -192,8 +193,8 @@ fn spare_candidates(
         let place = reference.fields.iter().position(|&own| own == field).unwrap_or_default();
         let (parent, on, hop) = (reader.policy.registered(reference.parent)?, reference.on[place], reference.hop());
         let unused = Filter::Through(hop.back_to(description), Box::new(rivals.clone())).negated();
-        let select = Select::new(reader.policy.reachable(hop)?.and(unused)).only(reference.parent, [on]);
-        let found = reader.unscoped(&parent)?.select(&Select { limit: Some(count as u64), ..select })?;
+        let select = Select::new(unused).only(reference.parent, [on]);
+        let found = reader.rows(parent, Scope::Across(hop))?.select(&Select { limit: Some(count as u64), ..select })?;
         return Ok(vec![found.into_iter().map(|mut row| row.swap_remove(on)).collect()]);
     }
     let mut end = |is_greatest| {

@@ -3,7 +3,7 @@
 /// Lets any of these table modules appear together in a Diesel query, as joins and subqueries need.
 ///
 /// It does what Diesel's `allow_tables_to_appear_in_same_query!` does, but needs no `diesel` among your dependencies, and
-/// without the `server` feature it does nothing.
+/// without a server it does nothing.
 ///
 /// ```
 /// # use resource_runtime::prelude::*;

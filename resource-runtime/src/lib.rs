@@ -53,6 +53,8 @@
 //! | `sqlite` (default) | SQLite, compiled in. |
 //! | `postgres` | PostgreSQL, through libpq. |
 //! | `mysql` | MySQL and MariaDB, through their C client. |
+//! | `base-sqlite`, `base-postgres`, `base-mysql` | The same backend, without the parts below, for a shorter build. |
+//! | `history`, `idempotency`, `import`, `migrations`, `openapi`, `summaries` | One [optional part](manual::reference::deployment#a-smaller-build) each. `server` has them all. |
 //! | `schemars` | The schema of a [`Json<T>`] in OpenAPI, where `T` implements `schemars::JsonSchema`. |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -64,13 +66,13 @@ mod joins;
 // Only for rustdoc. Its examples need other crates, and are tested in the workspace's `manual`.
 #[cfg(all(doc, not(doctest)))]
 pub mod manual;
-#[cfg(feature = "server")]
+#[cfg(feature = "migrations")]
 mod migrations;
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub mod queries;
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub mod sql_types;
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 mod stored;
 
 pub use resource_core::caller::{Caller, Principal};
@@ -90,20 +92,28 @@ pub use {chrono, rust_decimal, serde_json, uuid};
 #[cfg_attr(all(doc, not(doctest)), doc = resource_derive::manual_page!("docs/reference/attributes.md"))]
 pub use resource_derive::Resource;
 
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub use {
-    diesel, diesel_migrations,
+    diesel,
     resource_server::{
-        Api, ApiBuilder, ApiKeys, Authenticator, Change, Consumer, Dated, Draft, ErrorBodies, FeedEvent,
-        FromMiddleware, Generated, Hooks, Limits, OpenApi, Operation, OwnRoute, Query, Repo, Summable, Summary, Term,
-        Terms, Transaction, TransactionRepo, TransactionSettings, Upserted, Validated, bearer_token, plugin,
+        Api, ApiBuilder, ApiKeys, Authenticator, Change, Draft, ErrorBodies, FromMiddleware, Generated, Hooks, Limits,
+        Operation, Query, Repo, Transaction, TransactionRepo, TransactionSettings, Upserted, Validated, bearer_token,
+        plugin,
     },
     resource_sql::database::{Connection, Database, DatabaseBuilder},
-    resource_sql::migration::Migrations,
     resource_sql::store::{Capabilities, Select, Store, StoreTransaction},
     resource_sql::with_connection,
     stored::Stored,
 };
+
+#[cfg(feature = "history")]
+pub use resource_server::{Consumer, FeedEvent};
+#[cfg(feature = "summaries")]
+pub use resource_server::{Dated, Summable, Summary, Term, Terms};
+#[cfg(feature = "openapi")]
+pub use resource_server::{OpenApi, OwnRoute};
+#[cfg(feature = "migrations")]
+pub use {diesel_migrations, resource_sql::migration::Migrations};
 
 /// What most programs need: the derives, the field types, the builder, hooks and repositories.
 pub mod prelude {
@@ -111,7 +121,7 @@ pub mod prelude {
     pub use rust_decimal::Decimal;
     pub use uuid::Uuid;
 
-    #[cfg(feature = "server")]
+    #[cfg(feature = "base")]
     pub use crate::{Api, ApiKeys, Change, Database, Draft, Hooks, Query, Repo, Stored, Transaction, with_connection};
     pub use crate::{Caller, Condition, Error, FieldError, FieldType, Fields, Input as _, Page, Principal, Resource};
 }

@@ -37,7 +37,7 @@ impl SqlOrd for U64 {}
 #[diesel(sqlite_type(name = "Text"), mysql_type(name = "String"))]
 pub struct List<ST: 'static>(std::marker::PhantomData<ST>);
 
-#[cfg(feature = "postgres")]
+#[cfg(feature = "base-postgres")]
 impl<ST> diesel::sql_types::HasSqlType<List<ST>> for diesel::pg::Pg
 where
     Self:

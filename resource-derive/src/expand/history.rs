@@ -18,7 +18,7 @@ pub fn description(resource: &Resource) -> TokenStream {
         let [access, feed, erase] = [&history.access, &history.feed, &history.erase].map(|rule| optional(rule.as_ref().map(|rule| access_rule(rule, function))));
         let name = optional(history.name.as_ref());
         let (fields, columns): (Vec<_>, Vec<_>) = history.renamed.iter().map(|(field, column)| (field.unraw().to_string(), column)).unzip();
-        quote!(__p::DeclaredHistory { name: #name, access: #access, feed: #feed, erase: #erase, renamed: &[#((#fields, #columns)),*] })
+        quote!(__rt::__history!(__p::DeclaredHistory { name: #name, access: #access, feed: #feed, erase: #erase, renamed: &[#((#fields, #columns)),*] }))
     }))
 }
 

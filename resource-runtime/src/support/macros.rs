@@ -1,20 +1,20 @@
 //! Macros that generated code calls. A `cfg` in generated code would read the user's features, so
 //! each of ours gets a macro that keeps or drops its input.
 
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __if_server { ($($input:tt)*) => { $($input)* }; }
 
-#[cfg(not(feature = "server"))]
+#[cfg(not(feature = "base"))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __if_server {
     ($($input:tt)*) => {};
 }
 
-/// The first expression with the `server` feature, and the second without.
-#[cfg(feature = "server")]
+/// The first expression with a server, and the second without.
+#[cfg(feature = "base")]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __server_or {
@@ -23,7 +23,7 @@ macro_rules! __server_or {
     };
 }
 
-#[cfg(not(feature = "server"))]
+#[cfg(not(feature = "base"))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __server_or {
@@ -86,5 +86,33 @@ macro_rules! __dto_traits {
                 $crate::__private::dto::deserialize(__d)
             }
         }
+    };
+}
+
+/// The declaration of a resource's history. A client crate has no use for it, and so needs no feature.
+#[cfg(any(feature = "history", not(feature = "base")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __history {
+    ($declared:expr) => {
+        $declared
+    };
+}
+
+#[cfg(all(feature = "base", not(feature = "history")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __history {
+    ($declared:expr) => {
+        ::core::compile_error!("`#[resource(history)]` needs the feature `history` of resource-runtime")
+    };
+}
+
+#[cfg(all(feature = "base", not(feature = "migrations")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! migrations {
+    ($($folder:literal)?) => {
+        ::core::compile_error!("`migrations!` needs the feature `migrations` of resource-runtime")
     };
 }

@@ -2,7 +2,7 @@
 
 #![allow(missing_docs)]
 
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub mod diesel_glue;
 mod macros;
 
@@ -11,11 +11,11 @@ pub use core::result::Result::{self, Err, Ok};
 pub use std::string::String;
 pub use std::vec::Vec;
 
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub use diesel;
 pub use resource_core::support::*;
 pub use resource_derive::{embed_each_backend, resource_with_groups};
-#[cfg(feature = "server")]
+#[cfg(feature = "base")]
 pub use resource_server::action_functions;
 pub use serde;
 

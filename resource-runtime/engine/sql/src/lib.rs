@@ -9,9 +9,12 @@
     not(any(feature = "sqlite", feature = "postgres", feature = "mysql")),
     allow(unused, clippy::diverging_sub_expression, clippy::never_loop)
 )]
+// The base has parts that only a layer calls.
+#![cfg_attr(not(all(feature = "history", feature = "migrations", feature = "summaries")), allow(unused))]
 
 pub mod calendar;
 pub mod database;
+#[cfg(feature = "migrations")]
 pub mod migration;
 pub mod rows;
 pub mod schema;

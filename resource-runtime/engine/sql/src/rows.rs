@@ -5,7 +5,7 @@ use resource_core::model::{Filter, Record, Slots};
 use resource_core::value::Value;
 
 use crate::database::Session;
-use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, SummarySelect, Unreadable};
+use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, Unreadable};
 use crate::table::{PageRows, Table, WantedParents};
 
 /// A table or a store, ready to be read or written.
@@ -46,7 +46,8 @@ impl RowAccess<'_> {
     }
 
     /// Some of the groups, and how many there are in all if `is_counted`.
-    pub fn summarize(&mut self, summary: &SummarySelect, is_counted: bool) -> Result<PageRows, Error> {
+    #[cfg(feature = "summaries")]
+    pub fn summarize(&mut self, summary: &crate::store::SummarySelect, is_counted: bool) -> Result<PageRows, Error> {
         if let Self::Table(table, session) = self {
             return table.summarize(session, summary, is_counted);
         }

@@ -103,20 +103,20 @@ known_columns! {
     crate::sql_types::Uuid as "Uuid": Uuid for Uuid;
     crate::sql_types::Instant as "Instant": Timestamptz for Instant;
     crate::sql_types::Json as "Json": Jsonb for Json;
-    #[cfg(feature = "sqlite")] sql::TimestamptzSqlite as "TimestamptzSqlite": Timestamptz for Instant;
-    #[cfg(feature = "postgres")] sql::Timestamptz as "Timestamptz": Timestamptz for Instant;
-    #[cfg(feature = "mysql")] sql::Datetime as "Datetime": Timestamp for DateTime | Instant;
-    #[cfg(feature = "mysql")] sql::Unsigned<sql::TinyInt> as "Unsigned<TinyInt>": Integer for U8;
-    #[cfg(feature = "mysql")] sql::Unsigned<sql::SmallInt> as "Unsigned<SmallInt>": Integer for U16;
-    #[cfg(feature = "mysql")] sql::Unsigned<sql::Integer> as "Unsigned<Integer>": Integer for U32;
-    #[cfg(feature = "mysql")] sql::Unsigned<sql::BigInt> as "Unsigned<BigInt>": Integer for U64 | I64;
+    #[cfg(feature = "base-sqlite")] sql::TimestamptzSqlite as "TimestamptzSqlite": Timestamptz for Instant;
+    #[cfg(feature = "base-postgres")] sql::Timestamptz as "Timestamptz": Timestamptz for Instant;
+    #[cfg(feature = "base-mysql")] sql::Datetime as "Datetime": Timestamp for DateTime | Instant;
+    #[cfg(feature = "base-mysql")] sql::Unsigned<sql::TinyInt> as "Unsigned<TinyInt>": Integer for U8;
+    #[cfg(feature = "base-mysql")] sql::Unsigned<sql::SmallInt> as "Unsigned<SmallInt>": Integer for U16;
+    #[cfg(feature = "base-mysql")] sql::Unsigned<sql::Integer> as "Unsigned<Integer>": Integer for U32;
+    #[cfg(feature = "base-mysql")] sql::Unsigned<sql::BigInt> as "Unsigned<BigInt>": Integer for U64 | I64;
 }
 
 impl<ST: KnownColumn> KnownColumn for sql::Nullable<ST> {
     const SHAPE: ColumnShape = ST::SHAPE;
 }
 
-#[cfg(feature = "postgres")]
+#[cfg(feature = "base-postgres")]
 impl<ST: KnownColumn> KnownColumn for sql::Array<ST> {
     const SHAPE: ColumnShape =
         ColumnShape { storage: ST::SHAPE.storage.array(), name: "Array", natural: &[Kind::List(&Kind::Text)] };
@@ -221,15 +221,15 @@ pub trait DeclaredTable {
 }
 
 /// Some backend that is compiled in.
-#[cfg(feature = "sqlite")]
+#[cfg(feature = "base-sqlite")]
 type AnyBackend = diesel::sqlite::Sqlite;
-#[cfg(all(feature = "postgres", not(feature = "sqlite")))]
+#[cfg(all(feature = "base-postgres", not(feature = "base-sqlite")))]
 type AnyBackend = diesel::pg::Pg;
-#[cfg(all(feature = "mysql", not(any(feature = "sqlite", feature = "postgres"))))]
+#[cfg(all(feature = "base-mysql", not(any(feature = "base-sqlite", feature = "base-postgres"))))]
 type AnyBackend = diesel::mysql::Mysql;
 
 /// Diesel gives a table's name only as SQL: `` `schema`.`table` ``.
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(any(feature = "base-sqlite", feature = "base-postgres", feature = "base-mysql"))]
 pub fn table_name(table: impl QueryFragment<AnyBackend>) -> (Option<String>, String) {
     let mut builder = <AnyBackend as diesel::backend::Backend>::QueryBuilder::default();
     let written = table.to_sql(&mut builder, &AnyBackend::default()).map(|()| builder.finish()).unwrap_or_default();
@@ -243,7 +243,7 @@ pub fn table_name(table: impl QueryFragment<AnyBackend>) -> (Option<String>, Str
 }
 
 /// With no backend, no database can be opened to look for the table in.
-#[cfg(not(any(feature = "sqlite", feature = "postgres", feature = "mysql")))]
+#[cfg(not(any(feature = "base-sqlite", feature = "base-postgres", feature = "base-mysql")))]
 pub fn table_name<T>(_: T) -> (Option<String>, String) {
     (None, std::any::type_name::<T>().to_owned())
 }

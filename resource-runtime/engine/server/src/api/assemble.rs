@@ -1,32 +1,66 @@
 //! From registered resources to served ones: each bound to its table, with its hooks and foreign keys.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Reference, Role};
 use resource_sql::database::Database;
-use resource_sql::migration::exclusively;
-use resource_sql::schema::{DELETION_LOG, HISTORY_TABLES};
+use resource_sql::schema::{DELETION_LOG, exclusively};
 use resource_sql::store::Store;
 use resource_sql::table::{Table, create_missing};
 
-use crate::pipeline::{Backing, ErasedHooks, History, Observer, RegisteredResource};
+use crate::layers;
+use crate::pipeline::{Backing, ErasedHooks, Observer, RegisteredResource};
 
 /// Where a resource was registered to live.
-pub(super) enum Location {
+pub(crate) enum Location {
     Database(Database),
     Store(Box<dyn Store>),
 }
 
+/// One set of hooks, and the resource that it is for.
+pub(super) type ResourceHooks = (&'static Description, Box<dyn ErasedHooks>);
+
+/// The library's own tables, each bound once in each database that needs it.
+pub(crate) struct LibraryTables {
+    /// Tables that are missing are created.
+    creates: bool,
+    bound: Vec<Arc<RegisteredResource>>,
+}
+
+impl LibraryTables {
+    pub(super) fn new(creates: bool) -> Self {
+        Self { creates, bound: Vec::new() }
+    }
+
+    pub(crate) fn bind(
+        &mut self,
+        database: &Database,
+        description: &'static Description,
+    ) -> Result<Arc<RegisteredResource>, SetupError> {
+        let is_it = |table: &&Arc<RegisteredResource>| {
+            table.description == description && table.database().is_some_and(|known| known.is(database))
+        };
+        if let Some(table) = self.bound.iter().find(is_it) {
+            return Ok(Arc::clone(table));
+        }
+        if self.creates {
+            exclusively(database, |session| create_missing(session, &[description], &[]))?;
+        }
+        let table = Arc::new(RegisteredResource::new(description, bind(database.clone(), description, &[])?));
+        self.bound.push(Arc::clone(&table));
+        Ok(table)
+    }
+}
+
 pub(super) fn assemble(
     resources: Vec<(&'static Description, Location)>,
-    mut hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
-    observers: &[Arc<dyn Observer>],
-    (creates_tables, retention): (bool, Option<Duration>),
+    (mut hooks, observers): (Vec<ResourceHooks>, &[Arc<dyn Observer>]),
+    settings: &layers::Settings,
+    tables: &mut LibraryTables,
 ) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
     let references = Reference::among(&resources.iter().map(|&(description, _)| description).collect::<Vec<_>>());
-    for (database, descriptions) in by_database(&resources).into_iter().filter(|_| creates_tables) {
+    for (database, descriptions) in by_database(&resources).into_iter().filter(|_| tables.creates) {
         exclusively(database, |session| create_missing(session, &descriptions, &references))?;
     }
     let inline = resources.iter().flat_map(|&(owner, _)| {
@@ -49,21 +83,8 @@ pub(super) fn assemble(
             inline_parents: inline.iter().copied().filter(|(_, hop)| hop.to == description).collect(),
             ..RegisteredResource::new(description, backing)
         };
-        registered.deletion_log = deletion_log(&registered, creates_tables)?;
-        if let (Some(declared), Backing::Table(database, table)) = (description.history, &registered.backing) {
-            let known = all
-                .iter()
-                .filter(|other| other.shares_database_with(&registered))
-                .find_map(|other| other.history().ok());
-            let bind_own = |description| own_table(database, description, creates_tables);
-            let tables = match known {
-                Some(history) => history.tables(),
-                None => [bind_own(&HISTORY_TABLES[0])?, bind_own(&HISTORY_TABLES[1])?],
-            };
-            let history = Arc::new(History::new((declared, table), tables, retention));
-            registered.observers.push(history.clone());
-            registered.extensions.insert(history);
-        }
+        registered.deletion_log = deletion_log(&registered, tables)?;
+        layers::attach(settings, &mut registered, tables)?;
         registered.observers.extend(observers.iter().filter(|observer| observer.observes(description)).cloned());
         all.push(Arc::new(registered));
     }
@@ -97,7 +118,7 @@ fn bind(
 /// A resource needs one if soft deletes cascade to or from it, and its own rows cannot say exactly when.
 fn deletion_log(
     registered: &RegisteredResource,
-    creates_tables: bool,
+    tables: &mut LibraryTables,
 ) -> Result<Option<Arc<RegisteredResource>>, SetupError> {
     let Backing::Table(database, table) = &registered.backing else { return Ok(None) };
     let is_exact =
@@ -105,33 +126,5 @@ fn deletion_log(
     if is_exact || !registered.references.iter().chain(&registered.dependents).any(Reference::cascades_softly) {
         return Ok(None);
     }
-    own_table(database, &DELETION_LOG, creates_tables).map(Some)
-}
-
-fn own_table(
-    database: &Database,
-    description: &'static Description,
-    creates_tables: bool,
-) -> Result<Arc<RegisteredResource>, SetupError> {
-    if creates_tables {
-        exclusively(database, |session| create_missing(session, &[description], &[]))?;
-    }
-    Ok(Arc::new(RegisteredResource::new(description, bind(database.clone(), description, &[])?)))
-}
-
-/// One of the library's own tables, in each database that has one of `resources`.
-pub(super) fn in_each_database<'r>(
-    resources: impl IntoIterator<Item = &'r Arc<RegisteredResource>>,
-    description: &'static Description,
-    creates_tables: bool,
-) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
-    let mut tables: Vec<Arc<RegisteredResource>> = Vec::new();
-    for registered in resources {
-        if let Backing::Table(database, _) = &registered.backing
-            && !tables.iter().any(|own| own.shares_database_with(registered))
-        {
-            tables.push(own_table(database, description, creates_tables)?);
-        }
-    }
-    Ok(tables)
+    tables.bind(database, &DELETION_LOG).map(Some)
 }

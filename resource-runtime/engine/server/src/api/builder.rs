@@ -2,27 +2,21 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
 
 use resource_core::caller::Caller;
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Resource};
 use resource_core::problem::Problem;
 use resource_sql::database::{Database, Dialect};
-use resource_sql::migration::{self, Migrations};
-use resource_sql::schema::IDEMPOTENCY_KEYS;
 use resource_sql::store::Store;
 
 use super::Api;
-use super::assemble::{Location, assemble};
-use crate::TransactionSettings;
+use super::assemble::{LibraryTables, Location, ResourceHooks, assemble};
 use crate::http::plugin::{ErasedPlugin, PluginRoute};
-use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi, OpenApi};
+use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi};
 use crate::limits::Limits;
-use crate::pipeline::{
-    AroundWrite, ErasedHooks, Extensions, Hooks, IdempotencyKeys, ManagedRows, Observer, Registry, SettingsOfCaller,
-    TextCleaner, erase,
-};
+use crate::pipeline::{AroundWrite, Hooks, ManagedRows, Observer, Registry, SettingsOfCaller, TextCleaner, erase};
+use crate::{TransactionSettings, layers};
 
 /// Collects an API's parts, from [`Api::builder`].
 ///
@@ -44,27 +38,24 @@ use crate::pipeline::{
 /// ```
 #[must_use]
 pub struct ApiBuilder {
-    pub(super) database: Database,
-    pub(super) resources: Vec<(&'static Description, Location)>,
-    pub(super) hooks: Vec<(&'static Description, Box<dyn ErasedHooks>)>,
+    pub(crate) database: Database,
+    pub(crate) resources: Vec<(&'static Description, Location)>,
+    pub(super) hooks: Vec<ResourceHooks>,
     pub(super) managed: Vec<ManagedRows>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) wrappers: Vec<Arc<dyn AroundWrite>>,
     pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
-    pub(super) migrations: Migrations,
-    pub(super) has_commands: bool,
+    pub(crate) layers: layers::Settings,
     limits: Limits,
     shows_unreadable_as_null: bool,
     transaction_settings: Option<SettingsOfCaller>,
     text_cleaner: Option<TextCleaner>,
     pub(super) plugins: Vec<Arc<dyn ErasedPlugin>>,
-    document: OpenApi,
+
     public_prefix: String,
-    /// With idempotency keys, how long each is kept.
-    pub(super) key_lifetime: Option<Duration>,
-    history_retention: Option<Duration>,
+
     error_body: Option<ErrorBody>,
 }
 
@@ -80,17 +71,15 @@ impl ApiBuilder {
             authenticator: None,
             allows_anonymous: false,
             creates_tables: false,
-            migrations: Migrations::default(),
-            has_commands: false,
+            layers: layers::Settings::default(),
             limits: Limits::default(),
             text_cleaner: None,
             shows_unreadable_as_null: false,
             transaction_settings: None,
             plugins: Vec::new(),
-            document: OpenApi::default(),
+
             public_prefix: String::new(),
-            key_lifetime: None,
-            history_retention: None,
+
             error_body: None,
         }
     }
@@ -165,34 +154,13 @@ impl ApiBuilder {
         self
     }
 
-    /// Runs the pending ones of these on the main database, before any [`Self::create_tables`]. Processes that start together
-    /// take turns.
-    pub fn migrations(mut self, migrations: impl Into<Migrations>) -> Self {
-        self.migrations.extend(migrations.into());
-        self
-    }
-
-    /// Sets the title and the other settings of the OpenAPI document.
-    pub fn document(self, document: OpenApi) -> Self {
-        Self { document, ..self }
-    }
-
     /// The start of the path that a proxy in front strips: `/shop`, if clients ask for `/shop/api/books` and the server gets
     /// `/api/books`. It is put back in `Location`, in the document's `servers`, and in Swagger UI and the admin site.
     pub fn public_prefix(self, prefix: &str) -> Self {
         Self { public_prefix: prefix.trim_end_matches('/').to_owned(), ..self }
     }
 
-    /// The OpenAPI 3.1 document. No database is touched: see [`Database::lazy`].
-    ///
-    /// # Errors
-    ///
-    /// What [`Self::build`] would find without one.
-    pub fn openapi(&self) -> Result<serde_json::Value, SetupError> {
-        Ok(self.spec()?.document(None, None))
-    }
-
-    fn spec(&self) -> Result<ApiSpec, SetupError> {
+    pub(crate) fn spec(&self) -> Result<ApiSpec, SetupError> {
         self.check()?;
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~%!$&()*+,;=:@".contains(&byte);
         let mut segments = self.public_prefix.split('/');
@@ -208,31 +176,15 @@ impl ApiBuilder {
             added: PluginRoute::all(&self.plugins, &resources),
             resources,
             plugins: self.plugins.clone(),
-            settings: self.document.clone(),
+            layers: self.layers.served.clone(),
             security_scheme: self.authenticator.as_ref().map(|authenticator| authenticator.scheme()),
             allows_anonymous: self.allows_anonymous,
             limits: self.limits,
             public_prefix: self.public_prefix.clone(),
-            has_idempotency_keys: self.key_lifetime.is_some(),
+
             error_body: self.error_body.clone(),
         };
         spec.check().map(|()| spec)
-    }
-
-    /// Makes a POST or PATCH with an `Idempotency-Key` take effect once: a retry gets the first answer. Keys are kept for 24 hours in
-    /// the table `resource_idempotency_keys`, which [`Self::create_tables`] and migrations make.
-    pub fn idempotency_keys(self) -> Self {
-        Self { key_lifetime: self.key_lifetime.or(Some(Duration::from_secs(24 * 60 * 60))), ..self }
-    }
-
-    /// Like [`Self::idempotency_keys`], with each key kept for `lifetime`.
-    pub fn idempotency_keys_for(self, lifetime: Duration) -> Self {
-        Self { key_lifetime: Some(lifetime), ..self }
-    }
-
-    /// Removes entries of history once they are this old. By default they are kept for ever.
-    pub fn history_retention(self, retention: Duration) -> Self {
-        Self { history_retention: Some(retention), ..self }
     }
 
     /// Gives errors the JSON that `reshape` makes of them, for an API whose format is given. Their status and headers stay. For your
@@ -306,7 +258,7 @@ impl ApiBuilder {
     /// If nobody could call the API, two resources clash, a relation leads nowhere, a table does not match its struct, a store
     /// cannot do what its resource needs, or a migration fails.
     pub fn build(mut self) -> Result<Api, SetupError> {
-        self = self.run_command_line();
+        self = layers::take_over(self);
         let spec = self.spec()?;
         self.warn_of_bypasses();
         let is_postgres = |database: &Database| database.pool().dialect() == Dialect::Postgres;
@@ -317,19 +269,10 @@ impl ApiBuilder {
                 "`transaction_settings` is for PostgreSQL's row security, and no resource is on PostgreSQL",
             ));
         }
-        if !self.migrations.is_empty() {
-            migration::run_pending(&self.database, &self.migrations)?;
-        }
-        let resources =
-            assemble(self.resources, self.hooks, &self.observers, (self.creates_tables, self.history_retention))?;
-        let keys = self.key_lifetime.map(|lifetime| {
-            Ok::<_, SetupError>(IdempotencyKeys::new(
-                lifetime,
-                super::assemble::in_each_database(&resources, &IDEMPOTENCY_KEYS, self.creates_tables)?,
-            ))
-        });
-        let mut extensions = Extensions::default();
-        keys.transpose()?.into_iter().for_each(|keys| extensions.insert(Arc::new(keys)));
+        layers::prepare_schema(&self.layers, &self.database)?;
+        let mut tables = LibraryTables::new(self.creates_tables);
+        let resources = assemble(self.resources, (self.hooks, &self.observers), &self.layers, &mut tables)?;
+        let extensions = layers::extensions(&self.layers, &resources, &mut tables)?;
         resource_core::actix::set_caller_extractor(super::extract::caller);
         let Self {
             database,

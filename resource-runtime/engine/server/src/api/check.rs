@@ -8,7 +8,7 @@ use super::ApiBuilder;
 use super::assemble::Location;
 
 impl ApiBuilder {
-    pub(super) fn check(&self) -> Result<(), SetupError> {
+    pub(crate) fn check(&self) -> Result<(), SetupError> {
         if self.authenticator.is_none() && !self.allows_anonymous {
             return Err(SetupError::new(
                 "say who may call this API: add `.authenticate(…)`, or `.allow_anonymous()` to open it to everyone",

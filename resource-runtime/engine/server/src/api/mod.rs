@@ -1,10 +1,9 @@
 //! The API: resources, a database and the rules around them, ready to serve.
 
-mod assemble;
+pub(crate) mod assemble;
 mod builder;
 mod bypasses;
 mod check;
-mod command;
 mod extract;
 pub mod plugin;
 
@@ -158,21 +157,6 @@ assert_eq!(book.title, "Emma");
         self.0.registry.finish_writes();
     }
 
-    /// The OpenAPI 3.1 document.
-    pub fn openapi(&self) -> serde_json::Value {
-        self.0.spec.document(None, None)
-    }
-
-    /// The document for the sender of `request`, with only the routes and fields that they may use. It has their id
-    /// in `x-caller`, and in `x-base-path` where this API is mounted in the request's app, unless that path has parameters.
-    ///
-    /// # Errors
-    ///
-    /// A 401 if the request has bad credentials.
-    pub async fn openapi_for(&self, request: &actix_web::HttpRequest) -> Result<serde_json::Value, Error> {
-        Ok(self.0.spec.document(self.0.base_path(request).as_deref(), Some(&self.0.context(request).await?.policy)))
-    }
-
     /// What [`ApiBuilder::public_prefix`] was given, for the links that your own handlers make. Empty without it.
     pub fn public_prefix(&self) -> &str {
         &self.0.spec.public_prefix
@@ -183,7 +167,7 @@ assert_eq!(book.title, "Emma");
         &self.0.registry.database
     }
 
-    fn http_api(&self) -> &Arc<HttpApi> {
+    pub(crate) fn http_api(&self) -> &Arc<HttpApi> {
         &self.0
     }
 

@@ -14,9 +14,12 @@ use resource_core::model::{Condition, Description, Resource};
 use super::ApiBuilder;
 use crate::http::plugin::ErasedPlugin;
 
-pub use crate::http::plugin::{Call, Export, Import, Imported, Route, Standard};
+pub use crate::http::plugin::{Call, Route, Standard};
+#[cfg(feature = "import")]
+pub use crate::layers::import::{Export, Import, Imported};
+#[cfg(feature = "import")]
 #[doc(hidden)]
-pub use crate::http::plugin::{Keys, References};
+pub use crate::layers::import::{Keys, References};
 
 pub use crate::pipeline::{Observer, StoredChange, Wrapper};
 

@@ -4,18 +4,17 @@ use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::http::{Method, StatusCode, header};
-use actix_web::{HttpMessage, HttpRequest, HttpResponse};
+use actix_web::{HttpRequest, HttpResponse};
 use resource_core::error::Error;
 use resource_core::model::suggest::quoted;
 use tracing::Span;
 
 use super::auth::{self, ErasedAuthenticator};
 use super::cache::Cache;
-use super::openapi::ApiSpec;
 use super::respond::{self, Reply};
 use super::router::{Handler, PathMatch, Router};
-use super::{handlers, idempotency};
-use crate::pipeline::idempotency::look_up_key;
+use super::{ApiSpec, handlers};
+use crate::layers;
 use crate::pipeline::{Context, Registry};
 
 /// The registry, with all that only HTTP has.
@@ -82,19 +81,15 @@ impl HttpApi {
                 tracing::record_all!(span, resource = registered.description.path, route = added.route.name);
             }
         }
-        let keyed =
-            self.spec.has_idempotency_keys.then(|| idempotency::key_of(request, self.vary.as_ref())).transpose()?;
+
         let base = &*self.spec.public(base);
         let call =
             handlers::ResourceRequest { context: self.context(request).await?, registered, request, base, under: None };
         // Before all else, since the row and the caller's roles may have changed since the first request.
-        if let Some(mut keyed) = keyed.flatten() {
-            Box::pin(look_up_key(&call.context, registered, &mut keyed)).await?;
-            request.extensions_mut().insert(keyed);
-        }
+        layers::read_request(&call, self.vary.as_ref()).await?;
         let answer = match handler {
-            Handler::Generated(..) if self.spec.has_idempotency_keys && idempotency::is_retry(request) => {
-                Box::pin(call.replay(payload)).await
+            Handler::Generated(..) if layers::is_repeat(request) => {
+                Box::pin(layers::repeat_answer(&call, payload)).await
             }
             &Handler::Generated(endpoint, member) => {
                 handlers::handle(&call, &self.cache, (endpoint, member), keys, payload).await
@@ -117,7 +112,7 @@ impl HttpApi {
         let path = rest.trim_matches('/');
         let (section, below) = path.split_once('/').unwrap_or((path, ""));
         let plugin = self.spec.plugins.iter().find(|plugin| plugin.section() == Some(section));
-        if !(plugin.is_some() || path == "health" || (path == "openapi.json" && self.spec.is_served())) {
+        if !(plugin.is_some() || path == "health" || layers::pages(&self.spec).any(|page| page == path)) {
             return Ok(None);
         }
         let body = match plugin {
@@ -128,7 +123,7 @@ impl HttpApi {
             None if path == "health" => {
                 self.registry.check_health().await.map(|()| serde_json::json!({"status": "ok"}))?
             }
-            None => self.spec.document(Some(base), None),
+            None => layers::page(&self.spec, base),
         };
         Ok(Some(Reply::new(body.to_string().into_bytes()).into_response(StatusCode::OK)))
     }

@@ -214,6 +214,6 @@ impl<T> fmt::Debug for FromMiddleware<T> {
 }
 
 /// So that the authenticator is asked again.
-pub(super) fn forget_caller(request: &HttpRequest) {
+pub(crate) fn forget_caller(request: &HttpRequest) {
     request.extensions_mut().remove::<KnownCaller>();
 }

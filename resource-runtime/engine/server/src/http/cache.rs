@@ -27,7 +27,7 @@ pub(super) struct Moment {
 }
 
 /// Answers to reads, of which the least recently used go first.
-pub(super) struct Cache {
+pub(crate) struct Cache {
     capacity: usize,
     contents: Mutex<Contents>,
 }

@@ -36,7 +36,7 @@ fn versions(request: &HttpRequest, name: HeaderName) -> Option<Tags> {
     }
 }
 
-pub(super) fn of_write(request: &HttpRequest) -> Result<Preconditions, Error> {
+pub(crate) fn of_write(request: &HttpRequest) -> Result<Preconditions, Error> {
     let if_match = versions(request, header::IF_MATCH);
     // `If-Match` takes its place (RFC 9110, section 13.1.4).
     let since = request.headers().get(header::IF_UNMODIFIED_SINCE).filter(|_| if_match.is_none()).map(|value| {
@@ -52,7 +52,7 @@ pub(super) fn of_write(request: &HttpRequest) -> Result<Preconditions, Error> {
 }
 
 /// For a write of many rows, where only `If-Match: *` makes sense.
-pub(super) fn of_many(request: &HttpRequest) -> Result<Preconditions, Error> {
+pub(crate) fn of_many(request: &HttpRequest) -> Result<Preconditions, Error> {
     Some(of_write(request)?)
         .filter(|preconditions| [Preconditions::default(), Preconditions::ANY].contains(preconditions))
         .ok_or_else(|| {

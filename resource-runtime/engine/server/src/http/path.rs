@@ -10,7 +10,7 @@ use resource_core::value::Value;
 const MOST_PARAMETERS: usize = 16;
 
 /// A path below the scope, such as `/books/{id}/genres`.
-pub(super) struct PathTemplate {
+pub(crate) struct PathTemplate {
     resource: &'static str,
     action: Option<String>,
     segments: Vec<Segment>,
@@ -23,7 +23,7 @@ enum Segment {
 }
 
 /// A segment that holds a part of a row's key.
-pub(super) struct KeyParameter {
+pub(crate) struct KeyParameter {
     pub name: String,
     pub owner: &'static Description,
     pub field: &'static Field,
@@ -46,7 +46,7 @@ impl Segment {
 }
 
 impl PathTemplate {
-    pub(super) fn new(
+    pub(crate) fn new(
         resource: &'static Description,
         shape: PathShape<'_>,
         relation: Option<&'static Relation>,
@@ -79,7 +79,7 @@ impl PathTemplate {
     }
 
     /// Each with its position among the segments after the resource's.
-    pub(super) fn parameters(&self) -> impl Iterator<Item = (usize, &KeyParameter)> {
+    pub(crate) fn parameters(&self) -> impl Iterator<Item = (usize, &KeyParameter)> {
         self.segments.iter().enumerate().filter_map(|(position, segment)| match segment {
             Segment::Key(parameter) => Some((position, parameter)),
             Segment::Literal(_) => None,
@@ -94,7 +94,7 @@ impl PathTemplate {
     }
 
     /// As OpenAPI writes it.
-    pub(super) fn text(&self) -> String {
+    pub(crate) fn text(&self) -> String {
         self.written(|literal| literal, |parameter| &parameter.name)
     }
 

@@ -8,13 +8,13 @@ use resource_core::value::Value;
 
 /// A JSON answer, in a form that can be cached.
 #[derive(Clone)]
-pub(super) struct Reply {
+pub(crate) struct Reply {
     pub body: Bytes,
     pub etag: Option<String>,
 }
 
 impl Reply {
-    pub(super) fn new(body: Vec<u8>) -> Self {
+    pub(crate) fn new(body: Vec<u8>) -> Self {
         Self { body: body.into(), etag: None }
     }
 
@@ -22,7 +22,7 @@ impl Reply {
         Self { etag: version.map(|version| super::etag::of(&version, &body)), body: body.into() }
     }
 
-    pub(super) fn into_response(self, status: StatusCode) -> HttpResponse {
+    pub(crate) fn into_response(self, status: StatusCode) -> HttpResponse {
         let mut response = HttpResponse::build(status);
         if let Some(etag) = self.etag {
             response.insert_header((header::ETAG, etag));

@@ -12,6 +12,7 @@ use resource_core::value::{Value, text};
 
 use super::path::PathTemplate;
 use super::plugin::PluginRoute;
+use crate::layers;
 use crate::pipeline::{RegisteredResource, not_found};
 
 /// The routes of an API, by the resource's segment.
@@ -61,7 +62,7 @@ impl Router {
 
 fn paths(registered: &Arc<RegisteredResource>, added: &[PluginRoute]) -> Vec<RoutePath> {
     let resource = registered.description;
-    let generated = resource.served_routes().map(|(route, below)| {
+    let generated = layers::routes_of(resource).map(|(route, below)| {
         let (member, relation) = below.unzip();
         (PathTemplate::new(resource, route.shape, relation), route.method, Handler::Generated(route.endpoint, member))
     });

@@ -11,6 +11,7 @@ use tracing::field::Empty;
 use super::path::is_literal;
 use super::router::PathMatch;
 use super::{HttpApi, Mount};
+use crate::layers;
 
 const LOG_TARGET: &str = "resource_runtime::http";
 const HEALTH: &str = "/health";
@@ -63,7 +64,7 @@ impl HttpApi {
         let paths = self.spec.resources.iter().flat_map(|resource| self.router.paths_of(resource));
         let sections = || self.spec.plugins.iter().filter_map(|plugin| plugin.section()).filter(|own| is_literal(own));
         let mut patterns = vec![HEALTH.to_owned()];
-        patterns.extend(self.spec.is_served().then(|| "/openapi.json".to_owned()));
+        patterns.extend(layers::pages(&self.spec).map(|page| format!("/{page}")));
         patterns
             .extend(paths.filter_map(|path| path.template.pattern()).chain(sections().map(|own| format!("/{own}"))));
         let with_slash: Vec<_> = patterns.iter().map(|own| format!("{own}/")).collect();

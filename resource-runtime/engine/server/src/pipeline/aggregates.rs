@@ -73,7 +73,7 @@ pub(super) fn load_aggregates(
 }
 
 /// Whether a sum or an average was too large for `field`. MySQL gives the largest float for an infinite one.
-pub(super) fn has_overflowed(field: &Field, total: &Value) -> bool {
+pub(crate) fn has_overflowed(field: &Field, total: &Value) -> bool {
     match total {
         Value::F64(number) => number.abs() >= f64::MAX,
         Value::F32(number) => number.abs() >= f32::MAX,

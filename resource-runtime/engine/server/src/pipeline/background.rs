@@ -16,7 +16,7 @@ const THREAD_NAME: &str = "resource-hooks";
 static RUNTIMES: LazyLock<Vec<Mutex<Option<Handle>>>> =
     LazyLock::new(|| (0..thread::available_parallelism().map_or(1, usize::from)).map(|_| Mutex::default()).collect());
 
-pub(super) fn runtime() -> Result<Handle, Error> {
+pub(crate) fn runtime() -> Result<Handle, Error> {
     static TURN: AtomicUsize = AtomicUsize::new(0);
     let place = &RUNTIMES[TURN.fetch_add(1, Ordering::Relaxed) % RUNTIMES.len()];
     let mut place = place.lock().unwrap_or_else(PoisonError::into_inner);

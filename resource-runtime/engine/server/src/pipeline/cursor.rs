@@ -20,7 +20,7 @@ const MAX_CURSOR_BYTES: usize = 16_384;
 struct Token(u8, u32, bool, Vec<Option<String>>);
 
 /// What a cursor says of the row that a page ended at.
-pub(super) enum CursorPosition {
+pub(crate) enum CursorPosition {
     /// The last row's value for each term of the order.
     After(Vec<Value>),
     /// The last row's key, where its values are too long to carry, or are not the client's to see.
@@ -28,7 +28,7 @@ pub(super) enum CursorPosition {
 }
 
 /// An order that pages follow by the last row's values, rather than by an offset.
-pub(super) struct Keyset<'a> {
+pub(crate) struct Keyset<'a> {
     pub description: &'static Description,
     /// Over the record and its joined values.
     pub order: &'a [Order],
@@ -45,7 +45,7 @@ impl Keyset<'_> {
         self.fields().any(|field| !field.is_readable())
     }
 
-    pub(super) fn fingerprint(&self) -> u32 {
+    pub(crate) fn fingerprint(&self) -> u32 {
         let mut hash = fnv::FnvHasher::default();
         hash.write(self.description.path.as_bytes());
         for (field, term) in self.fields().zip(self.order) {
@@ -56,17 +56,17 @@ impl Keyset<'_> {
         (hash.finish() >> 16) as u32
     }
 
-    pub(super) fn values(&self, record: &[Value]) -> Vec<Value> {
+    pub(crate) fn values(&self, record: &[Value]) -> Vec<Value> {
         self.order.iter().map(|term| record[term.field()].clone()).collect()
     }
 
     /// Other programs can store what no client could send, such as an infinite float.
-    pub(super) fn can_carry(&self, values: &[Value]) -> bool {
+    pub(crate) fn can_carry(&self, values: &[Value]) -> bool {
         self.fields().zip(values).all(|(field, value)| text::check_portable(field.kind, value).is_ok())
     }
 
     /// `is_masked`: a `view` hook keeps some of the values from the client.
-    pub(super) fn encode(&self, last: &[Value], is_masked: bool) -> Result<String, Error> {
+    pub(crate) fn encode(&self, last: &[Value], is_masked: bool) -> Result<String, Error> {
         let token =
             |by_key: bool, values: &[Value]| to_text(&Token(VERSION, self.fingerprint(), by_key, texts_of(values)));
         let values = self.values(last);
@@ -77,7 +77,7 @@ impl Keyset<'_> {
         Ok(by_values)
     }
 
-    pub(super) fn decode(&self, cursor: &str, is_masked: bool) -> Result<CursorPosition, Error> {
+    pub(crate) fn decode(&self, cursor: &str, is_masked: bool) -> Result<CursorPosition, Error> {
         let malformed = || invalid("`cursor` is not the `next` of a page");
         let Some(Token(VERSION, fingerprint, by_key, texts)) = from_text(cursor) else { return Err(malformed()) };
         if fingerprint != self.fingerprint() {
@@ -96,7 +96,7 @@ impl Keyset<'_> {
     ///
     /// Each term gives `a >= x AND (a > x OR …)`. That lets an index seek, and leaves ties to the
     /// column's collation, as the sort does.
-    pub(super) fn after(&self, values: Vec<Value>) -> Filter {
+    pub(crate) fn after(&self, values: Vec<Value>) -> Filter {
         let terms = self.order.iter().zip(&self.fields).zip(values).rev();
         let nested = terms.fold(None, |rest: Option<Filter>, ((term, field), value)| {
             let null = || Filter::Null(term.field());
@@ -117,24 +117,24 @@ impl Keyset<'_> {
     }
 }
 
-pub(super) fn invalid(detail: &str) -> Error {
+pub(crate) fn invalid(detail: &str) -> Error {
     Error::bad_request(detail).with_code("cursor")
 }
 
-pub(super) fn to_text(token: &impl Serialize) -> Result<String, Error> {
+pub(crate) fn to_text(token: &impl Serialize) -> Result<String, Error> {
     serde_json::to_vec(token).map(|json| BASE64.encode(json)).map_err(Error::internal)
 }
 
-pub(super) fn from_text<T: DeserializeOwned>(cursor: &str) -> Option<T> {
+pub(crate) fn from_text<T: DeserializeOwned>(cursor: &str) -> Option<T> {
     serde_json::from_slice(&BASE64.decode((cursor.len() <= MAX_CURSOR_BYTES).then_some(cursor)?).ok()?).ok()
 }
 
-pub(super) fn texts_of(values: &[Value]) -> Vec<Option<String>> {
+pub(crate) fn texts_of(values: &[Value]) -> Vec<Option<String>> {
     values.iter().map(|value| (!value.is_null()).then(|| value.to_string())).collect()
 }
 
 /// `None` unless each text is a value of its field.
-pub(super) fn values_of(fields: &[&Field], texts: Vec<Option<String>>) -> Option<Vec<Value>> {
+pub(crate) fn values_of(fields: &[&Field], texts: Vec<Option<String>>) -> Option<Vec<Value>> {
     let value = |(field, written): (&&Field, Option<String>)| match written {
         Some(written) => text::parse(field.kind, &written).ok(),
         None => field.nullable.then_some(Value::Null),

@@ -2,25 +2,21 @@
 //! skip a rule.
 
 pub mod action_functions;
-mod aggregates;
-mod background;
-mod checksum;
-mod context;
-mod cursor;
+pub(crate) mod aggregates;
+pub(crate) mod background;
+pub(crate) mod context;
+pub(crate) mod cursor;
 mod default_hook;
-mod digest;
 mod erased_hooks;
 mod extension;
-pub(crate) mod history;
 mod hooks;
-pub(crate) mod idempotency;
 mod include;
 mod json;
 
 mod names;
 mod pending;
-mod policy;
-mod projection;
+pub(crate) mod policy;
+pub(crate) mod projection;
 mod read;
 mod reader;
 mod registry;
@@ -31,24 +27,17 @@ mod settings;
 mod shared_lookups;
 mod shared_writes;
 mod stopping;
-pub(crate) mod summary;
-mod summary_cursor;
 mod touches;
 mod transaction;
-mod view;
+pub(crate) mod view;
 pub(crate) mod write;
 mod writer;
 
-pub(crate) use checksum::Checksums;
 pub(crate) use context::Context;
 pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub(crate) use extension::{AroundWrite, Extensions};
 pub use extension::{Observer, StoredChange, Wrapper};
-pub(crate) use history::{
-    FeedItem, FeedPage, FeedRequest, History, HistoryItem, MOST_ITEMS, Subscription, USUAL_ITEMS,
-};
 pub use hooks::{Change, Draft, Hooks, Operation};
-pub(crate) use idempotency::{Answer, IdempotencyKeys, KeyedRequest};
 pub(crate) use include::{LoadPlan, Loaded, Subset};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
@@ -62,11 +51,9 @@ pub(crate) use row_id::RowId;
 pub(crate) use rows::{Rows, Scope};
 pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;
-pub(crate) use summary::{SummaryRequest, SummaryTerm};
 pub use transaction::Transaction;
 pub(crate) use view::Viewer;
 pub(crate) use write::{
-    Action, Editor, Follow, ImportedRows, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, Written,
-    write, write_within,
+    Action, Editor, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, Written, write, write_within,
 };
 pub(crate) use writer::{AwaitingCommit, Writer};

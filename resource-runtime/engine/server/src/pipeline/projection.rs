@@ -13,7 +13,7 @@ const MOST_VIEWS_BEHIND: usize = 2;
 
 /// Whether a member is in a view, and in its JSON.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Presence {
+pub(crate) enum Presence {
     Absent,
     /// In the view, for hooks, and left out of the JSON.
     Held,
@@ -24,7 +24,7 @@ pub(super) enum Presence {
 #[derive(Clone)]
 pub(crate) struct Projection {
     pub registered: Arc<RegisteredResource>,
-    pub(super) members: Vec<Presence>,
+    pub(crate) members: Vec<Presence>,
     includes: Vec<(usize, Projection)>,
     subset: Option<Subset>,
     /// The `related` members that a `view` hook at their other end may change, each with the whole view there.
@@ -32,7 +32,7 @@ pub(crate) struct Projection {
     /// A hook of some level above takes this level's whole view.
     pub(super) is_held_above: bool,
     /// The caller may create but not read, so is told the key and no more.
-    pub(super) is_key_only: bool,
+    pub(crate) is_key_only: bool,
 }
 
 /// Where a projection stands among the others of its answer.
@@ -171,7 +171,7 @@ impl Projection {
         self.includes.iter_mut().find(|(own, _)| own == first)?.1.subset_at(rest)
     }
 
-    pub(super) fn derived(&self) -> impl Iterator<Item = (usize, &'static Field)> {
+    pub(crate) fn derived(&self) -> impl Iterator<Item = (usize, &'static Field)> {
         let description = self.registered.description;
         description
             .members()
@@ -185,7 +185,7 @@ impl Projection {
     }
 
     /// The same rows, as their keys alone. No hook is asked.
-    pub(super) fn key_only(registered: &Arc<RegisteredResource>) -> Self {
+    pub(crate) fn key_only(registered: &Arc<RegisteredResource>) -> Self {
         let presence = |member: &Field| if member.is_key() { Presence::Shown } else { Presence::Absent };
         Self {
             registered: Arc::clone(registered),

@@ -61,7 +61,7 @@ impl Listing {
     }
 
     /// The size of the page, and how many rows come before it.
-    pub(super) fn window(&self, description: &Description) -> Result<(u32, u64), Error> {
+    pub(crate) fn window(&self, description: &Description) -> Result<(u32, u64), Error> {
         let (default, max) = description.page_size;
         let size = self.size.unwrap_or(default);
         if !(1..=max).contains(&size) && !self.is_export {

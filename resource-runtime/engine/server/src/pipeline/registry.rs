@@ -210,7 +210,7 @@ impl RegisteredResource {
     }
 
     /// Finds out now, if need be by a blank view.
-    pub(super) fn has_view_hook(&self, caller: &Caller) -> bool {
+    pub(crate) fn has_view_hook(&self, caller: &Caller) -> bool {
         for hooks in self.hooks.iter().filter(|hooks| hooks.has(Method::View).is_none()) {
             let blank = self.description.members().map(|(_, member)| match member.relation() {
                 None if member.is_list => Some(Value::List(Vec::new())),

@@ -7,7 +7,7 @@ use resource_core::error::Error;
 use resource_core::model::{Filter, Hop, Record};
 use resource_core::value::{RowKey, Value};
 use resource_sql::rows::RowAccess;
-use resource_sql::store::{Select, SummarySelect};
+use resource_sql::store::Select;
 use resource_sql::table::{PageRows, WantedParents};
 
 use super::{Deleted, Policy, RegisteredResource};
@@ -89,7 +89,12 @@ impl<'a> Rows<'a> {
         self.access.select_page(&Select { filter: self.within(select.filter), ..select }, counted.as_ref(), parents)
     }
 
-    pub(crate) fn summarize(&mut self, summary: &mut SummarySelect, is_counted: bool) -> Result<PageRows, Error> {
+    #[cfg(feature = "summaries")]
+    pub(crate) fn summarize(
+        &mut self,
+        summary: &mut resource_sql::store::SummarySelect,
+        is_counted: bool,
+    ) -> Result<PageRows, Error> {
         summary.rows.filter = self.within(std::mem::replace(&mut summary.rows.filter, Filter::EVERYTHING));
         self.access.summarize(summary, is_counted)
     }

@@ -188,7 +188,7 @@ fn whole_projection(policy: &Policy, registered: &Arc<RegisteredResource>) -> Re
 }
 
 /// The views of rows that are written, with the relations that those need.
-pub(super) fn make_views(
+pub(crate) fn make_views(
     reader: &mut Reader<'_>,
     projection: &Projection,
     records: &[Record],
@@ -200,7 +200,7 @@ pub(super) fn make_views(
 }
 
 /// Like [`views`], with `None` for a row on which a user's code fails.
-pub(super) fn possible_views(
+pub(crate) fn possible_views(
     reader: &mut Reader<'_>,
     projection: &Projection,
     records: &[Record],
@@ -227,7 +227,7 @@ pub(super) fn whole_views(
 }
 
 /// Whether a `view` hook shows the caller something else than is stored, at `path` from one of `records`.
-pub(super) fn is_masked(
+pub(crate) fn is_masked(
     reader: &mut Reader<'_>,
     description: &'static Description,
     path: &Path,

@@ -11,9 +11,7 @@ use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 use resource_sql::store::Lock;
 
-use super::{Query, Terms, Upserted, writes};
-use crate::Summary;
-use crate::pipeline::summary::summarize;
+use super::{Query, Upserted, writes};
 use crate::pipeline::{
     self, Deleted, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Written, not_found,
 };
@@ -81,11 +79,6 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     /// See [`Repo::count`](crate::Repo::count).
     pub fn count(&mut self, condition: Condition<T>) -> Result<u64, Error> {
         self.run(|reader, registered| reader.count(registered, condition.filter))
-    }
-
-    /// See [`Repo::aggregate`](crate::Repo::aggregate).
-    pub fn aggregate<S: Terms<T>>(&mut self, summary: Summary<T, S>) -> Result<Page<S::Output>, Error> {
-        self.run(|reader, registered| summarize(reader, registered, &summary.request?))?.map(S::read).transpose()
     }
 
     /// See [`Repo::create`](crate::Repo::create).
@@ -171,7 +164,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         )
     }
 
-    pub(super) fn run<R>(
+    pub(crate) fn run<R>(
         &mut self,
         work: impl FnOnce(&mut Reader<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
     ) -> Result<R, Error> {

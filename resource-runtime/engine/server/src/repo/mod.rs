@@ -3,12 +3,9 @@
 mod actions;
 mod by_condition;
 mod finding;
-mod history;
 mod in_transaction;
 mod links;
-mod query;
-mod summary;
-mod term;
+pub(crate) mod query;
 pub(crate) mod writes;
 
 use std::fmt;
@@ -21,16 +18,12 @@ use resource_core::model::{Condition, Record, Resource, from_record, from_slots,
 use resource_core::page::Page;
 use resource_core::value::IntoField;
 
-use crate::pipeline::summary::summarize;
 use crate::pipeline::{
     self, Context, Deleted, NameResolver, Plan, RegisteredResource, Transaction, Viewer, Write, Written, not_found,
 };
 
-pub use history::{Consumer, FeedEvent};
 pub use in_transaction::TransactionRepo;
 pub use query::Query;
-pub use summary::Summary;
-pub use term::{Dated, Summable, Term, Terms};
 pub use writes::Upserted;
 
 /// Reads and writes rows of `T` under the same access, cleaning, rules, hooks, versions and soft delete as
@@ -64,7 +57,7 @@ pub use writes::Upserted;
 /// # let _ = actix_web::web::get().to(longest);
 /// ```
 pub struct Repo<T> {
-    context: Context,
+    pub(crate) context: Context,
     resource: PhantomData<fn() -> T>,
 }
 
@@ -151,16 +144,6 @@ assert_eq!(books.count(Condition::all()).await?, 1);
     pub async fn count(&self, condition: Condition<T>) -> Result<u64, Error> {
         let filter = condition.filter;
         self.context.read(self.registered()?, move |reader, registered| reader.count(registered, filter.clone())).await
-    }
-
-    /// One page of the groups that a [`Summary`] asks for, as `:aggregate` gives them.
-    pub async fn aggregate<S: Terms<T>>(&self, summary: Summary<T, S>) -> Result<Page<S::Output>, Error> {
-        let request = summary.request?;
-        let page = self
-            .context
-            .read(self.registered()?, move |reader, registered| summarize(reader, registered, &request))
-            .await?;
-        page.map(S::read).transpose()
     }
 
     /// A row as the caller may see it, with the relations in `include`, such as `"author.country"`.
@@ -326,7 +309,7 @@ assert_eq!(books.get(2).await?.pages, 480);
         self.context.transact(Some(self.registered()?), move |writer| work(&mut writer.transaction())).await
     }
 
-    fn registered(&self) -> Result<&Arc<RegisteredResource>, Error> {
+    pub(crate) fn registered(&self) -> Result<&Arc<RegisteredResource>, Error> {
         self.context.policy.registry.registered(T::description())
     }
 

@@ -39,7 +39,7 @@ pub(super) fn all<T: Resource>(written: Written) -> Result<Vec<T>, Error> {
     written.records.into_iter().map(from_written).collect()
 }
 
-pub(super) fn key<T: Resource>(key: impl IntoField<T::Key>) -> Vec<Value> {
+pub(crate) fn key<T: Resource>(key: impl IntoField<T::Key>) -> Vec<Value> {
     T::key_values(&key.into_field()).into_iter().map(Value::normalized).collect()
 }
 

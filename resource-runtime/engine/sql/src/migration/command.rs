@@ -12,7 +12,7 @@ use super::plan::{Answers, MigrationPlan};
 use super::run::{revert_last, run_pending};
 use super::{Migrations, script, sqlite};
 use crate::database::{Database, Dialect};
-use crate::schema::{DELETION_LOG, HISTORY_TABLES, QualifiedName, TableSchema};
+use crate::schema::{DELETION_LOG, QualifiedName, TableSchema};
 
 pub const USAGE: &str = "\
 Commands:
@@ -35,7 +35,7 @@ pub struct Project<'a> {
     pub resources: Vec<&'static Description>,
     pub embedded: &'a Migrations,
     /// The library's own tables that the builder's settings need.
-    pub own_tables: Vec<&'static Description>,
+    pub layer_tables: Vec<&'static Description>,
 }
 
 fn misused(why: impl std::fmt::Display) -> SetupError {
@@ -119,8 +119,7 @@ impl Project<'_> {
             .copied()
             .filter(|own| is_ours(own))
             .chain(needs_deletion_log.then_some(&DELETION_LOG))
-            .chain(HISTORY_TABLES.iter().filter(|_| self.resources.iter().any(|own| own.history.is_some())))
-            .chain(self.own_tables.iter().copied());
+            .chain(self.layer_tables.iter().copied());
         let mut tables: Vec<_> = all.map(|description| TableSchema::of(description, &references)).collect();
 
         // Two structs may show one table. The wider says what it is.

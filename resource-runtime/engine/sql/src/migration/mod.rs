@@ -15,12 +15,12 @@ mod tombstone;
 
 pub use command::{Project, USAGE};
 pub use run::Migrations;
-pub use run::{exclusively, run_pending};
+pub use run::run_pending;
+
+use plan::{MigrationPlan, TableChange};
 
 use crate::database::Dialect;
-use crate::schema::search_index;
-use crate::schema::{ForeignKey, TableSchema, ddl};
-use plan::{MigrationPlan, TableChange};
+use crate::schema::{ForeignKey, TableSchema, ddl, search_index};
 
 /// The text of one `up.sql` or `down.sql`.
 fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {

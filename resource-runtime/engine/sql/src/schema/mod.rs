@@ -2,12 +2,14 @@
 
 pub mod capacity;
 pub(crate) mod ddl;
+pub(crate) mod exclusive;
+pub mod library_tables;
 mod name;
-mod own_tables;
 pub(crate) mod search_index;
 mod tables;
 
 pub use ddl::LIVE_COLUMN;
+pub use exclusive::exclusively;
+pub use library_tables::{DELETION_LOG, LONGEST_PLAIN_KEY};
 pub use name::QualifiedName;
-pub use own_tables::{DELETION_LOG, HISTORY_TABLES, IDEMPOTENCY_KEYS, LONGEST_PLAIN_KEY};
 pub(crate) use tables::{ColumnSchema, ForeignKey, IndexSchema, TableSchema, Type};

@@ -3,9 +3,11 @@
 mod change;
 mod custom;
 mod select;
+#[cfg(feature = "summaries")]
 mod summary;
 
 pub use change::{Failed, RowChange, Unreadable};
 pub use custom::{Capabilities, Store, StoreTransaction};
-pub use select::{Join, Joined, Lock, Select};
-pub use summary::{Grouping, SummarySelect, too_large};
+pub use select::{Join, Joined, Lock, Select, too_large};
+#[cfg(feature = "summaries")]
+pub use summary::{Grouping, SummarySelect};

@@ -156,3 +156,8 @@ impl Select {
         found.into_iter().skip(clamp(self.offset)).take(self.limit.map_or(usize::MAX, clamp)).cloned().collect()
     }
 }
+
+/// For a sum that its type cannot hold.
+pub fn too_large() -> Error {
+    Error::new(resource_core::error::ErrorKind::TooLarge, "a sum is more than its type can hold; add up fewer rows")
+}

@@ -8,7 +8,7 @@ use resource_core::model::{Calculation, Record, Statistic};
 use resource_core::value::{Kind, RowKey, Value, text};
 use rust_decimal::{Decimal, RoundingStrategy};
 
-use super::Select;
+use super::{Select, too_large};
 use crate::calendar::{Period, Zone};
 
 /// A field whose values tell groups apart.
@@ -84,9 +84,4 @@ fn total(&Calculation { statistic, kind, scale, .. }: &Calculation, values: &[&V
     let scale = scale.unwrap_or(Decimal::MAX_SCALE);
     let result = (sum / Decimal::from(count)).round_dp_with_strategy(scale, RoundingStrategy::MidpointAwayFromZero);
     text::parse(kind, &result.normalize().to_string()).ok()
-}
-
-/// For a sum that its type cannot hold.
-pub fn too_large() -> Error {
-    Error::new(resource_core::error::ErrorKind::TooLarge, "a sum is more than its type can hold; add up fewer rows")
 }

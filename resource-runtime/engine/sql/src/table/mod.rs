@@ -19,8 +19,10 @@ mod foreign_keys;
 mod join;
 mod load;
 mod locking;
+#[cfg(feature = "history")]
 mod log;
 mod page;
+#[cfg(feature = "summaries")]
 mod period;
 mod query;
 mod read;
@@ -29,6 +31,7 @@ mod search;
 mod sequence;
 mod statistics;
 mod subquery;
+#[cfg(feature = "summaries")]
 mod summary;
 mod violation;
 mod write;

@@ -1,18 +1,27 @@
-//! The answer to a write. It is made from data alone, so that it can be stored with an idempotency key before the commit.
+//! The answer to a write. It is made from data alone, so that it can be stored by a layer before the commit.
 
 use actix_web::HttpResponse;
-use actix_web::dev::Payload;
 use actix_web::http::{StatusCode, header};
 use resource_core::error::Error;
 use resource_core::model::{Description, Role, Slots};
 use serde::Serialize;
 
 use super::ResourceRequest;
-use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
-use crate::http::{etag, idempotency, path};
-use crate::pipeline::idempotency::write_once;
-use crate::pipeline::{self, Action, Answer, Context, JsonWriter, Plan, Policy, Projection, Viewer, Write, Written};
+use crate::http::{etag, path};
+use crate::layers;
+use crate::pipeline::{self, Action, Context, JsonWriter, Plan, Policy, Projection, Viewer, Write, Written};
+
+/// What a write answers with, in a form that can be stored.
+#[derive(Clone, Default)]
+pub(crate) struct Answer {
+    pub status: u16,
+    pub etag: Option<String>,
+    pub location: Option<String>,
+    pub body: Vec<u8>,
+    /// The body must not be stored in clear.
+    pub is_secret: bool,
+}
 
 /// What is said of the rows that were written.
 pub(crate) enum AnswerForm {
@@ -98,22 +107,12 @@ pub(crate) fn response(Answer { status, etag, location, body, .. }: Answer) -> R
 }
 
 impl ResourceRequest<'_> {
-    /// Answers with what the plan writes, which is done once for each idempotency key.
+    /// Answers with what the plan writes.
     pub(crate) async fn write(&self, form: AnswerForm, plan: Plan) -> Result<HttpResponse, Error> {
         let plan = plan.answering(form.projection().cloned());
         let render = move |policy: &Policy, written: &Written| form.render(policy, written);
         let write = async |context: Context| pipeline::write(&context, plan).await;
-        response(write_once(&self.context, (self.registered, idempotency::of(self.request)), render, write).await?)
-    }
-
-    /// Answers a request whose key has been used, without a look at any row or rule.
-    pub(crate) async fn replay(&self, payload: Payload) -> Result<HttpResponse, Error> {
-        // A route that reads no body leaves it out of the hash.
-        if !idempotency::of(self.request).is_some_and(|keyed| keyed.is_same_request()) {
-            Body::read_as(self.request, payload, JSON, self.limits().body_bytes.max(self.limits().bulk_bytes)).await?;
-        }
-        let answer = idempotency::of(self.request).and_then(|keyed| keyed.replay());
-        response(answer.ok_or_else(|| Error::internal("a retry has no earlier answer"))??)
+        response(layers::write(self, render, write).await?)
     }
 
     pub(crate) async fn write_rows(&self, form: AnswerForm, write: Write) -> Result<HttpResponse, Error> {

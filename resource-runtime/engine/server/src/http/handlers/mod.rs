@@ -1,14 +1,11 @@
 //! One function for each endpoint: parse, call the pipeline, show the result.
 
 mod actions;
-pub(super) mod answer;
-pub(super) mod bulk;
+pub(crate) mod answer;
+pub(crate) mod bulk;
 mod child;
-mod feed;
-mod history;
-pub(super) mod nested;
+pub(crate) mod nested;
 pub(super) mod read;
-mod summary;
 pub(super) mod write;
 
 use std::sync::Arc;
@@ -25,6 +22,7 @@ use super::cache::{Cache, Key, Moment};
 use super::etag;
 use super::parse::{Parameters, listing};
 use super::respond::Reply;
+use crate::layers;
 use crate::limits::Limits;
 use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource, Viewer};
 
@@ -51,10 +49,8 @@ pub(super) async fn handle(
     // The large futures are boxed, or every read would be as large, and be copied on its way.
     match endpoint {
         Endpoint::List => call.cached(cache, read::list(call, parameters, None)).await,
-        Endpoint::Summary => Box::pin(call.cached(cache, summary::answer(call, parameters, None))).await,
-        Endpoint::Children | Endpoint::ChildSummary => {
-            Box::pin(nested::list(call, cache, parameters, (nested::parent(call, key, member)?, endpoint))).await
-        }
+
+        Endpoint::Children => Box::pin(nested::list(call, cache, parameters, nested::parent(call, key, member)?)).await,
         Endpoint::Edit(edit) => {
             let other_key = (key.len() > call.description().key.len()).then(|| key.pop()).flatten();
             Box::pin(nested::edit(call, parameters, nested::parent(call, key, member)?, (edit, other_key), payload))
@@ -82,15 +78,15 @@ pub(super) async fn handle(
             Box::pin(actions::many(call, parameters, &call.description().actions[at], payload)).await
         }
         Endpoint::AllowedActions => Box::pin(call.cached(cache, actions::allowed(call, parameters, key))).await,
-        Endpoint::History => Box::pin(call.cached(cache, history::list(call, parameters, key))).await,
-        Endpoint::EraseHistory => Box::pin(history::erase(call, parameters, key)).await,
-        Endpoint::Changes => Box::pin(feed::answer(call, parameters)).await,
         Endpoint::Upsert => Box::pin(bulk::upsert(call, parameters, payload)).await,
+        Endpoint::Summary | Endpoint::ChildSummary | Endpoint::History | Endpoint::EraseHistory | Endpoint::Changes => {
+            Box::pin(layers::handle(call, cache, (endpoint, member), key, parameters)).await
+        }
     }
 }
 
 impl ResourceRequest<'_> {
-    pub(super) fn description(&self) -> &'static Description {
+    pub(crate) fn description(&self) -> &'static Description {
         self.registered.description
     }
 
@@ -98,15 +94,15 @@ impl ResourceRequest<'_> {
         Allowance::new(self.limits().bulk_rows)
     }
 
-    fn limits(&self) -> &Limits {
+    pub(crate) fn limits(&self) -> &Limits {
         &self.context.policy.registry.limits
     }
 
-    pub(super) fn names(&self) -> NameResolver<'_> {
+    pub(crate) fn names(&self) -> NameResolver<'_> {
         NameResolver { policy: &self.context.policy, over_http: true }
     }
 
-    pub(super) fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
+    pub(crate) fn projection(&self, parameters: &mut Parameters, in_list: bool) -> Result<Projection, Error> {
         listing::projection(parameters, self.names(), self.registered, in_list)
     }
 
@@ -127,7 +123,7 @@ impl ResourceRequest<'_> {
     }
 
     /// Answers a read, from the cache if the resource has one.
-    async fn cached(
+    pub(crate) async fn cached(
         &self,
         cache: &Cache,
         read: impl Future<Output = Result<Reply, Error>>,

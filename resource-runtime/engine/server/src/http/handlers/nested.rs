@@ -4,7 +4,7 @@ use actix_web::HttpResponse;
 use actix_web::dev::Payload;
 use resource_core::error::Error;
 use resource_core::model::input::{InputRow, Mode};
-use resource_core::model::{Edit, Endpoint, Field, Verb};
+use resource_core::model::{Edit, Field, Verb};
 use resource_core::value::Value;
 
 use super::answer::AnswerForm;
@@ -34,19 +34,21 @@ pub(super) fn to_target<'a>(call: &'a ResourceRequest<'_>, parent: &ParentRow) -
     })
 }
 
+/// Like [`to_target`], for a caller who may read the relation.
+pub(crate) fn to_children<'a>(call: &'a ResourceRequest<'_>, parent: &ParentRow) -> Result<ResourceRequest<'a>, Error> {
+    let target = to_target(call, parent)?;
+    call.context.policy.authorize(target.description(), Verb::Read)?;
+    call.context.policy.authorize_relation(call.description(), parent.relation).map(|()| target)
+}
+
 pub(super) async fn list(
     call: &ResourceRequest<'_>,
     cache: &Cache,
     parameters: Parameters,
-    (parent, endpoint): (ParentRow, Endpoint),
+    parent: ParentRow,
 ) -> Result<HttpResponse, Error> {
-    let target = to_target(call, &parent)?;
-    call.context.policy.authorize(target.description(), Verb::Read)?;
-    call.context.policy.authorize_relation(call.description(), parent.relation)?;
-    match endpoint {
-        Endpoint::ChildSummary => target.cached(cache, super::summary::answer(&target, parameters, Some(parent))).await,
-        _ => target.cached(cache, read::list(&target, parameters, Some(parent))).await,
-    }
+    let target = to_children(call, &parent)?;
+    target.cached(cache, read::list(&target, parameters, Some(parent))).await
 }
 
 pub(super) async fn edit(

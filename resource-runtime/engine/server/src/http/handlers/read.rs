@@ -10,6 +10,7 @@ use resource_sql::store::Lock;
 use super::ResourceRequest;
 use crate::http::parse::{Parameters, bad_query, condition, listing};
 use crate::http::respond::Reply;
+use crate::layers;
 use crate::pipeline::write::find_parent;
 use crate::pipeline::{
     Deleted, JsonWriter, Listing, LoadPlan, Loaded, ParentRow, Reader, RegisteredResource, Viewer, not_found,
@@ -68,11 +69,8 @@ pub(super) async fn get(
 ) -> Result<Reply, Error> {
     let projection = call.projection(&mut parameters, false)?;
     let deleted = listing::deleted(&mut parameters, call.description())?;
-    if call.description().history.is_some()
-        && let Some(entry) = parameters.take_as("as_of", "the `id` of an entry of the history", |id| id.parse().ok())?
-    {
-        parameters.finish()?;
-        return Box::pin(super::history::as_of(call, projection, key, entry)).await;
+    if let Some(answer) = layers::get(call, &mut parameters, (&projection, &key)) {
+        return answer.await;
     }
     parameters.finish()?;
     let (loaded, record) = find(call, (call.description().key.to_vec(), key), deleted, projection.plan()).await?;

@@ -11,6 +11,8 @@ use resource_core::model::suggest::quoted;
 use resource_core::value::json;
 use serde_json::value::RawValue;
 
+use crate::layers;
+
 pub(crate) const JSON: &str = "application/json";
 pub(crate) const MERGE_PATCH: &str = "application/merge-patch+json";
 pub(crate) const JSON_PATCH: &str = "application/json-patch+json";
@@ -80,7 +82,7 @@ impl Body {
             within_limit(bytes.len() + chunk.len())?;
             bytes.extend_from_slice(&chunk);
         }
-        crate::http::idempotency::note(request, &bytes);
+        layers::note_request(request, &bytes);
         Ok(Self { media_type, bytes })
     }
 

@@ -11,7 +11,7 @@ use super::{Operator, Parameters, bad_query, filter};
 use crate::pipeline::{Deleted, Listing, NameResolver, Position, Projection, RegisteredResource};
 
 /// Each is a join, and the databases take about sixty.
-pub(super) const MAX_SORT_RELATIONS: usize = 16;
+pub(crate) const MAX_SORT_RELATIONS: usize = 16;
 
 /// What `fields` and `include` ask to be shown.
 pub(crate) fn projection(
@@ -76,7 +76,7 @@ pub(crate) fn listing(
 }
 
 /// The page and the filters.
-pub(super) fn unsorted(
+pub(crate) fn unsorted(
     mut parameters: Parameters,
     names: NameResolver<'_>,
     description: &'static Description,
@@ -101,7 +101,7 @@ pub(crate) fn paging(parameters: &mut Parameters, description: &Description) -> 
 }
 
 /// `$timezone` is for a resource whose field has taken the plain name.
-pub(super) fn zone(parameters: &mut Parameters, is_taken: bool) -> Result<Zone, Error> {
+pub(crate) fn zone(parameters: &mut Parameters, is_taken: bool) -> Result<Zone, Error> {
     match parameters.take_as("$timezone", Zone::EXPECTED, Zone::named)? {
         None if !is_taken => Ok(parameters.take_as("timezone", Zone::EXPECTED, Zone::named)?.unwrap_or_default()),
         zone => Ok(zone.unwrap_or_default()),
@@ -141,7 +141,7 @@ fn sortable(names: NameResolver<'_>, description: &'static Description, name: &s
 }
 
 /// Reads `sort` and `order`. `find` gives what a name stands for.
-pub(super) fn sort(
+pub(crate) fn sort(
     parameters: &mut Parameters,
     find: impl Fn(&str) -> Result<Path, Error>,
 ) -> Result<Vec<Order>, Error> {

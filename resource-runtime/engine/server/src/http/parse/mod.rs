@@ -1,18 +1,17 @@
 //! Reading a request: its query string and its body.
 
-pub(super) mod body;
+pub(crate) mod body;
 pub(super) mod condition;
 mod day;
 mod expression;
 mod filter;
 pub(super) mod json_patch;
-pub(super) mod listing;
+pub(crate) mod listing;
 mod operator;
 mod parameters;
 mod scanner;
-pub(super) mod summary;
 
-pub(super) use operator::Operator;
-pub(super) use parameters::Parameters;
+pub(crate) use operator::Operator;
+pub(crate) use parameters::Parameters;
 
-pub(super) use crate::pipeline::bad_query;
+pub(crate) use crate::pipeline::bad_query;

@@ -10,18 +10,19 @@ use resource_core::model::{Description, PathShape, Resource, Verb, from_record};
 use resource_core::value::Value;
 
 use super::Route;
+use crate::http::etag;
 use crate::http::handlers::{self, nested, read};
 use crate::http::parse::Parameters;
-use crate::http::{etag, idempotency};
+use crate::layers;
 use crate::pipeline::{Deleted, LoadPlan, ParentRow, Plan};
 use crate::repo::{Repo, writes};
 
 /// A request for one of a [`Plugin`](crate::plugin::Plugin)'s routes.
 pub struct Call<'a> {
-    pub(super) inner: handlers::ResourceRequest<'a>,
+    pub(crate) inner: handlers::ResourceRequest<'a>,
     pub(super) route: &'a Route,
     pub(super) key: Vec<Value>,
-    pub(super) parameters: Parameters,
+    pub(crate) parameters: Parameters,
     pub(super) payload: Payload,
 }
 
@@ -83,7 +84,7 @@ impl Call<'_> {
     /// Whether its `Idempotency-Key` has an answer already.
     #[doc(hidden)]
     pub fn is_retry(&self) -> bool {
-        idempotency::is_retry(self.request())
+        layers::is_repeat(self.request())
     }
 
     /// Fails now if [`Self::create`] is sure to: a slow upload need not be waited for.
@@ -117,9 +118,9 @@ impl Call<'_> {
             .zip(resource_core::model::given_slots(&body))
             .filter(|(field, _)| !field.is_key());
         given.for_each(|(_, value)| {
-            idempotency::note(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
+            layers::note_request(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
         });
-        if let Some(answer) = idempotency::of(self.request()).and_then(|keyed| keyed.replay()) {
+        if let Some(answer) = layers::earlier_answer(self.request()) {
             return handlers::answer::response(answer?);
         }
         let PathShape::RowPart(name) = self.route.shape() else {

@@ -1,11 +1,6 @@
 //! Plugins' routes, as requests reach them.
 
-mod batches;
 mod call;
-mod export;
-mod import;
-mod import_names;
-mod naming;
 mod route;
 
 use std::sync::Arc;
@@ -19,10 +14,9 @@ use resource_core::value::Value;
 
 use super::handlers;
 use super::parse::Parameters;
+use crate::layers;
 
 pub use call::Call;
-pub use export::{Export, References};
-pub use import::{Import, Imported, Keys};
 pub use route::{Route, Standard};
 
 /// A plugin behind a pointer.
@@ -36,8 +30,8 @@ pub(crate) trait ErasedPlugin: Send + Sync {
 /// A route that a plugin has added to a resource.
 #[derive(Clone)]
 pub(crate) struct PluginRoute {
-    pub(super) resource: &'static Description,
-    pub(super) route: Route,
+    pub(crate) resource: &'static Description,
+    pub(crate) route: Route,
     plugin: Arc<dyn ErasedPlugin>,
 }
 
@@ -56,7 +50,7 @@ impl PluginRoute {
         key: Vec<Value>,
         payload: Payload,
     ) -> Result<HttpResponse, Error> {
-        if !(self.route.takes_any_retry && super::idempotency::is_retry(inner.request)) {
+        if !(self.route.takes_any_retry && layers::is_repeat(inner.request)) {
             self.route.verbs().iter().try_for_each(|&verb| inner.context.policy.authorize(self.resource, verb))?;
         }
         let parameters = Parameters::parse(inner.request.query_string())?;

@@ -19,12 +19,12 @@ const ROWS_PER_STEP: usize = 2_000;
 
 /// What a write returns of its rows.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Keep {
+pub(crate) enum Keep {
     Rows,
     Count,
 }
 
-pub(super) fn write_items(
+pub(crate) fn write_items(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
     action: Action,

@@ -24,7 +24,7 @@ pub(super) fn lock_to_update(
 }
 
 /// For each item, the row within the caller's scope that has its values of `fields`.
-pub(super) fn lock_matching(
+pub(crate) fn lock_matching(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
     items: &[&Item],
@@ -39,7 +39,7 @@ pub(super) fn lock_matching(
 }
 
 /// For each item, the row of `select` that has its values of `fields`.
-pub(super) fn rows_matching(
+pub(crate) fn rows_matching(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
     items: &[&Item],

@@ -15,7 +15,7 @@ use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 /// Each page may cost the database a pass over all the rows that are left, so pages are long.
 pub(super) const ROWS_PER_PAGE: usize = 10_000;
 const PARENTS_PER_PAGE: usize = 500;
-pub(super) const WHOLE_ROWS_AT_ONCE: usize = 100;
+pub(crate) const WHOLE_ROWS_AT_ONCE: usize = 100;
 
 /// A walk, in the order of their keys, through the rows that refer to some parents.
 pub(super) struct Pages {
@@ -30,7 +30,7 @@ pub(super) struct Pages {
 }
 
 /// Asks only for the keys, references and stamps of rows. The other fields may come back null.
-pub(super) fn without_data(registered: &RegisteredResource, filter: Filter, lock: Lock) -> Select {
+pub(crate) fn without_data(registered: &RegisteredResource, filter: Filter, lock: Lock) -> Select {
     let description = registered.description;
     let stamps = (0..description.fields.len()).filter(|&field| description.fields[field].role != Role::Data);
     let select = Select { lock, order: description.total_order(Vec::new()), ..Select::new(filter) };

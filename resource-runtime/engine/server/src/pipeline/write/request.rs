@@ -47,11 +47,11 @@ pub(crate) struct Item {
     pub(super) parent_fields: &'static [usize],
     pub(super) children: Vec<Arc<Nested>>,
     /// Values given for fields that the caller may not change, which must be the row's own.
-    pub(super) unchanged: Vec<(usize, Value)>,
+    pub(crate) unchanged: Vec<(usize, Value)>,
     /// Fields that a replace keeps if they are not given, since the caller cannot read or cannot write them.
     pub(super) kept: Vec<usize>,
     /// References of a new row that are written last, since they close a circle.
-    pub(super) postponed: Vec<usize>,
+    pub(crate) postponed: Vec<usize>,
     pub(super) stamping: Stamping,
     /// An action's own rule has been checked, in place of the rules for updates and for fields.
     pub(super) is_of_action: bool,
@@ -129,7 +129,7 @@ impl Write {
         Self::of(action, vec![item])
     }
 
-    pub(super) fn of(action: Action, items: Vec<Item>) -> Self {
+    pub(crate) fn of(action: Action, items: Vec<Item>) -> Self {
         Self { action, items, below: None }
     }
 
@@ -216,6 +216,11 @@ impl Item {
         self
     }
 
+    /// Makes an update leave these fields as they are.
+    pub(crate) fn keeping(self, kept: Vec<usize>) -> Self {
+        Self { kept, ..self }
+    }
+
     pub(crate) fn based_on(self, row: Record) -> Self {
         Self { based_on: Some(row), ..self }
     }
@@ -232,7 +237,7 @@ impl Item {
     }
 
     /// The given values of `fields`, unless one is missing or null.
-    pub(in crate::pipeline) fn values(&self, fields: &[usize]) -> Option<Vec<Value>> {
+    pub(crate) fn values(&self, fields: &[usize]) -> Option<Vec<Value>> {
         fields.iter().map(|&field| self.given.slots[field].clone().filter(|value| !value.is_null())).collect()
     }
 }

@@ -52,7 +52,7 @@ impl ParentState {
 }
 
 /// Runs a write, and then settles the parents that it touched.
-pub(super) fn settling<R>(
+pub(crate) fn settling<R>(
     writer: &mut Writer<'_>,
     write: impl FnOnce(&mut Writer<'_>) -> Result<R, Error>,
 ) -> Result<R, Error> {

@@ -61,6 +61,7 @@ pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
         SqliteFunctionBehavior::DETERMINISTIC,
         |(document, steps): (Option<String>, String)| node_at(&document?, &steps),
     )?;
+    #[cfg(feature = "summaries")]
     register_periods(&mut connection)?;
     let stopwatch = Arc::clone(opening.stopwatch);
     connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {

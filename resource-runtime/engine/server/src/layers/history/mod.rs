@@ -1,0 +1,22 @@
+//! Row history and the change feed, which are two readings of one log.
+
+mod entry;
+mod feed;
+mod feed_route;
+mod log;
+mod of_row;
+mod positions;
+mod record;
+mod repo;
+mod routes;
+mod setup;
+mod states;
+mod stretch;
+mod visibility;
+mod watch;
+
+pub(super) use feed_route::answer as changes;
+pub(super) use log::{History, scope_digest};
+pub use repo::{Consumer, FeedEvent};
+pub(super) use routes::{as_of, erase, list};
+pub(super) use setup::{HISTORY_TABLES, attach};

@@ -1,0 +1,43 @@
+//! The document, from a builder and from an API.
+
+use resource_core::error::{Error, SetupError};
+
+use super::OpenApi;
+use crate::api::{Api, ApiBuilder};
+
+impl ApiBuilder {
+    /// Sets the title and the other settings of the OpenAPI document.
+    pub fn document(mut self, document: OpenApi) -> Self {
+        self.layers.served.document = document;
+        self
+    }
+
+    /// The OpenAPI 3.1 document. No database is touched: see [`Database::lazy`].
+    ///
+    /// # Errors
+    ///
+    /// What [`Self::build`] would find without one.
+    pub fn openapi(&self) -> Result<serde_json::Value, SetupError> {
+        Ok(self.spec()?.document(None, None))
+    }
+}
+
+impl Api {
+    /// The OpenAPI 3.1 document.
+    pub fn openapi(&self) -> serde_json::Value {
+        self.http_api().spec.document(None, None)
+    }
+
+    /// The document for the sender of `request`, with only the routes and fields that they may use. It has their id
+    /// in `x-caller`, and in `x-base-path` where this API is mounted in the request's app, unless that path has parameters.
+    ///
+    /// # Errors
+    ///
+    /// A 401 if the request has bad credentials.
+    pub async fn openapi_for(&self, request: &actix_web::HttpRequest) -> Result<serde_json::Value, Error> {
+        Ok(self.http_api().spec.document(
+            self.http_api().base_path(request).as_deref(),
+            Some(&self.http_api().context(request).await?.policy),
+        ))
+    }
+}

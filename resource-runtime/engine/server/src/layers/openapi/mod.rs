@@ -1,0 +1,119 @@
+//! The OpenAPI 3.1 document, from the descriptions and the route table that serve requests.
+
+mod actions;
+mod api;
+mod audience;
+mod bodies;
+mod history;
+mod operations;
+mod own_route;
+mod parameters;
+mod responses;
+mod settings;
+mod summary;
+mod tags;
+mod values;
+
+use audience::Audience;
+use resource_core::error::SetupError;
+use resource_core::model::Description;
+use serde_json::{Map, Value as Json, json};
+
+use crate::http::ApiSpec;
+use crate::pipeline::Policy;
+
+pub use own_route::OwnRoute;
+pub use settings::OpenApi;
+
+const SECURITY_SCHEME: &str = "credentials";
+
+/// A document in the making.
+struct DocumentWriter<'a> {
+    spec: &'a ApiSpec,
+    audience: Audience<'a>,
+    paths: Map<String, Json>,
+    schemas: Map<String, Json>,
+    parameters: Map<String, Json>,
+}
+
+impl ApiSpec {
+    /// Refuses merged documents that clash with what is generated.
+    pub(super) fn check_document(&self) -> Result<(), SetupError> {
+        self.layers.document.check(|| self.generated(None))
+    }
+
+    pub(super) fn serves_document(&self) -> bool {
+        self.layers.document.is_served
+    }
+
+    /// `base` is where the API is mounted, if that is known. With a `caller`, only what that caller can use is there.
+    pub(crate) fn document(&self, base: Option<&str>, caller: Option<&Policy>) -> Json {
+        let public = base.map(|base| self.public(base));
+        let mut document = self.layers.document.complete(self.generated(caller), base, public.as_deref());
+        if let Some(policy) = caller {
+            document["x-caller"] = policy.caller.id().into();
+            public.into_iter().for_each(|base| document["x-base-path"] = base.into());
+        }
+        document
+    }
+
+    fn generated(&self, caller: Option<&Policy>) -> Json {
+        let mut writer = DocumentWriter {
+            spec: self,
+            audience: Audience(caller),
+            paths: Map::new(),
+            schemas: responses::shared_schemas(),
+            parameters: Map::new(),
+        };
+        let used: Vec<_> = self.resources.iter().copied().filter(|resource| writer.operations(resource)).collect();
+        let tags: Vec<Json> = used.iter().map(|resource| writer.tag(resource)).collect();
+        // A child with no routes has no tag, though a form for its parent must know it.
+        let relations = self.resources.iter().flat_map(|resource| writer.audience.relations(resource));
+        let mut children: Vec<_> = relations
+            .filter(|(member, _, target)| member.inline.is_some() && !used.contains(target))
+            .map(|own| own.2)
+            .collect();
+        children.dedup();
+        let children: Vec<Json> = children.into_iter().map(|child| writer.tag(child)).collect();
+        self.layers.document.routes.iter().for_each(|route| writer.own_route(route));
+        writer.paths.entry("/health").or_insert_with(responses::health);
+        let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});
+        if let Some(scheme) = &self.security_scheme {
+            components["securitySchemes"] = json!({SECURITY_SCHEME: scheme});
+        }
+        let mut document = json!({"openapi": "3.1.0", "tags": tags, "paths": writer.paths, "components": components});
+        if !children.is_empty() {
+            document["x-inline-children"] = children.into();
+        }
+        document
+    }
+
+    /// The start of the names of a resource's schemas and operations: its type's name, unless another has that too.
+    fn name_of(&self, resource: &Description) -> String {
+        let is_shared = self.resources.iter().any(|other| *other != resource && other.name == resource.name);
+        pascal(&if is_shared { format!("{} {}", resource.path, resource.name) } else { resource.name.to_owned() })
+    }
+}
+
+/// In the ASCII letters and digits that OpenAPI allows in a name.
+fn pascal(words: &str) -> String {
+    let spell = |c: char| if c.is_ascii() { c.to_string() } else { format!("U{:X}", u32::from(c)) };
+    let word = |word: &str| {
+        word.chars()
+            .enumerate()
+            .map(|(at, c)| spell(if at == 0 { c.to_ascii_uppercase() } else { c }))
+            .collect::<String>()
+    };
+    words.split(|c: char| !c.is_alphanumeric()).map(word).collect()
+}
+
+fn reference(kind: &str, name: &str) -> Json {
+    json!({"$ref": format!("#/components/{kind}/{name}")})
+}
+
+/// Sets the members of `more` in `object`.
+fn extend(object: &mut Json, more: Json) {
+    if let (Json::Object(object), Json::Object(more)) = (object, more) {
+        object.extend(more);
+    }
+}

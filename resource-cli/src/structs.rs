@@ -60,7 +60,7 @@ fn with_fields(session: &mut Session, table: FoundTable) -> Struct {
                 is_generated: column.is_generated,
                 has_default,
                 default: defaults::literal(dialect, column, &ty).filter(|_| has_default),
-                gives_keys: has_default && (column.counts_up || !dialect.is_mysql_like()),
+                gives_keys: has_default && (column.counts_up || !matches!(dialect, Dialect::Mysql | Dialect::Mariadb)),
                 ty,
                 belongs_to: None,
             }),

@@ -103,14 +103,18 @@ pub fn of(session: &mut Session, table: &FoundTable, column: &CatalogColumn) -> 
         Some(Storage::Bytes) => BYTES,
         Some(Storage::Date) => "NaiveDate",
         Some(Storage::Time)
-            if dialect.is_mysql_like()
+            if matches!(dialect, Dialect::Mysql | Dialect::Mariadb)
                 && seen("IF(TIME_TO_SEC(c) BETWEEN 0 AND 86399.999999, 'time', 'span')")
                     .contains(&"span".to_owned()) =>
         {
             "String"
         }
         Some(Storage::Time) => "NaiveTime",
-        Some(Storage::Timestamp) if dialect.is_mysql_like() && text.starts_with("timestamp") => "DateTime<Utc>",
+        Some(Storage::Timestamp)
+            if matches!(dialect, Dialect::Mysql | Dialect::Mariadb) && text.starts_with("timestamp") =>
+        {
+            "DateTime<Utc>"
+        }
         Some(Storage::Timestamp) => "NaiveDateTime",
         Some(Storage::Timestamptz) => "DateTime<Utc>",
         Some(Storage::Json | Storage::Jsonb) => JSON,

@@ -4,7 +4,7 @@ use diesel::deserialize::{self, FromSql, Queryable};
 use diesel::expression::AsExpression;
 use diesel::sql_types::SingleValue;
 use resource_core::value::{FieldType, FieldValue};
-use resource_sql::database::backend::{self, Codec};
+use resource_sql::dialect::codec::{self, Codec};
 
 use crate::__private::diesel_glue::{BoundValue, bind};
 
@@ -49,7 +49,7 @@ impl<T: FieldValue, ST, DB: Codec> FromSql<ST, DB> for Stored<T> {
         if raw.is_none() && !T::NULLABLE {
             return Err(diesel::result::UnexpectedNullError.into());
         }
-        Ok(Self(T::restore(backend::read::<DB>(raw, T::Plain::KIND)?)?))
+        Ok(Self(T::restore(codec::read::<DB>(raw, T::Plain::KIND)?)?))
     }
 }
 

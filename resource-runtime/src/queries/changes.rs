@@ -8,7 +8,7 @@ use diesel::query_builder::{AsChangeset, AstPass, QueryFragment};
 use diesel::sql_types::SingleValue;
 use diesel::{AppearsOnTable, Column, Expression, ExpressionMethods, QueryResult, QuerySource, dsl};
 use resource_core::model::{Role, Slots};
-use resource_sql::database::backend::Codec;
+use resource_sql::dialect::codec::Codec;
 
 use super::sql::Sql;
 use super::{Queries, storage};

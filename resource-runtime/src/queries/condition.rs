@@ -9,7 +9,7 @@ use diesel::query_dsl::methods::FilterDsl;
 use diesel::query_source::{AppearsInFromClause, Once};
 use diesel::{AppearsOnTable, Expression, QueryResult};
 use resource_core::value::Storage;
-use resource_sql::database::backend::Codec;
+use resource_sql::dialect::codec::Codec;
 
 use super::sql::Sql;
 use super::{Filtered, Queries, Rows, storage};

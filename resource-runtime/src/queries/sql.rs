@@ -3,7 +3,7 @@
 use diesel::QueryResult;
 use diesel::query_builder::AstPass;
 use resource_core::value::Storage;
-use resource_sql::database::backend::{Codec, Param};
+use resource_sql::dialect::codec::{Codec, Param};
 
 use crate::{Description, Value};
 

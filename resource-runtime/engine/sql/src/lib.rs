@@ -14,6 +14,7 @@
 
 pub mod calendar;
 pub mod database;
+pub mod dialect;
 #[cfg(feature = "migrations")]
 pub mod migration;
 pub mod rows;

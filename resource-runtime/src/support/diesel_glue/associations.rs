@@ -8,7 +8,7 @@ use diesel::expression::{AsExpression, Expression};
 use diesel::serialize::{self, Output, ToSql};
 use diesel::sql_types::{HasSqlType, SingleValue, SqlType};
 use diesel::{ExpressionMethods, NullableExpressionMethods};
-use resource_sql::database::backend::{Codec, Param};
+use resource_sql::dialect::codec::{Codec, Param};
 
 use super::table::{BoundValue, bind};
 use crate::FieldValue;

@@ -15,4 +15,4 @@ pub use rows::{
 pub use table::{BoundValue, InSchema, UndecoratedInsertRecord, bind, internal};
 
 pub use resource_core::value::Storage;
-pub use resource_sql::database::backend::Codec;
+pub use resource_sql::dialect::codec::Codec;

@@ -8,18 +8,14 @@ use diesel::row::{Field as _, NamedRow, Row};
 use diesel::sql_types::SingleValue;
 use resource_core::model::{Field, Resource, from_record, to_record};
 use resource_core::value::Value;
-use resource_sql::database::backend::{self, Codec};
+use resource_sql::dialect::codec::{self, Codec};
 
 /// The value of the field at position `I` of `T`.
 pub struct Cell<T, const I: usize>(pub Value, PhantomData<fn() -> T>);
 
 fn read<DB: Codec>(field: &Field, raw: Option<DB::RawValue<'_>>) -> deserialize::Result<Value> {
     // Diesel looks for this error to make `None` of an outer join's row.
-    if raw.is_none() && !field.nullable {
-        Err(UnexpectedNullError.into())
-    } else {
-        backend::read::<DB>(raw, field.kind)
-    }
+    if raw.is_none() && !field.nullable { Err(UnexpectedNullError.into()) } else { codec::read::<DB>(raw, field.kind) }
 }
 
 impl<T: Resource, const I: usize, ST, DB: Codec> FromSql<ST, DB> for Cell<T, I> {

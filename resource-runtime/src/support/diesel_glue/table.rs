@@ -6,10 +6,10 @@
 pub use diesel::internal::derives::insertable::UndecoratedInsertRecord;
 pub use diesel::internal::table_macro as internal;
 use diesel::query_builder::{AstPass, QueryFragment};
-use resource_sql::database::backend::Codec;
+use resource_sql::dialect::codec::Codec;
 
 use resource_core::value::Value;
-use resource_sql::database::backend::Param;
+use resource_sql::dialect::codec::Param;
 
 /// A field's value as a Diesel expression of any SQL type.
 pub type BoundValue<ST> = diesel::internal::derives::as_expression::Bound<ST, Param>;

@@ -7,7 +7,7 @@ use resource_core::caller::Caller;
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Resource};
 use resource_core::problem::Problem;
-use resource_sql::database::{Database, Dialect};
+use resource_sql::database::Database;
 use resource_sql::store::Store;
 
 use super::Api;
@@ -261,10 +261,12 @@ impl ApiBuilder {
         self = layers::take_over(self);
         let spec = self.spec()?;
         self.warn_of_bypasses();
-        let is_postgres = |database: &Database| database.pool().dialect() == Dialect::Postgres;
-        let has_postgres =
-            self.resources.iter().any(|(_, own)| matches!(own, Location::Database(database) if is_postgres(database)));
-        if self.transaction_settings.is_some() && !has_postgres {
+        let has_row_security = |database: &Database| database.pool().dialect().facts().has_row_security;
+        let is_enforced = self
+            .resources
+            .iter()
+            .any(|(_, own)| matches!(own, Location::Database(database) if has_row_security(database)));
+        if self.transaction_settings.is_some() && !is_enforced {
             return Err(SetupError::new(
                 "`transaction_settings` is for PostgreSQL's row security, and no resource is on PostgreSQL",
             ));

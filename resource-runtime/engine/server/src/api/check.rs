@@ -2,7 +2,6 @@
 
 use resource_core::error::SetupError;
 use resource_core::model::{Description, Field, Hop, Link, Relation, Role, Source, TableName};
-use resource_sql::database::Dialect;
 
 use super::ApiBuilder;
 use super::assemble::Location;
@@ -48,7 +47,7 @@ impl ApiBuilder {
         };
         if let (Some((earlier, _)), Location::Database(database)) =
             (self.resources[..position].iter().find(is_namesake), location)
-            && database.pool().dialect() == Dialect::Sqlite
+            && !database.pool().dialect().facts().has_schemas
         {
             return Err(format!(
                 "SQLite has no schemas, so `{}` and `{name}` would share the table `{}`: give one another `table_name`",

@@ -11,8 +11,8 @@ use resource_core::model::dto::placeholder;
 use resource_core::model::{Description, Filter, Hop, Reference, Role, Visibility};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Value};
+use resource_sql::database::Database;
 use resource_sql::database::coalescer::Coalescer;
-use resource_sql::database::{Database, Dialect};
 use resource_sql::store::Store;
 use resource_sql::table::Table;
 
@@ -86,8 +86,8 @@ impl Registry {
 
     /// Whether the statements for this resource must be in transactions that carry the caller's settings.
     pub(crate) fn has_settings_for(&self, registered: &RegisteredResource) -> bool {
-        let is_postgres = |database: &Database| database.pool().dialect() == Dialect::Postgres;
-        self.transaction_settings.is_some() && registered.database().is_some_and(is_postgres)
+        let has_row_security = |database: &Database| database.pool().dialect().facts().has_row_security;
+        self.transaction_settings.is_some() && registered.database().is_some_and(has_row_security)
     }
 
     pub(crate) fn databases(&self) -> Vec<&Database> {

@@ -2,7 +2,7 @@
 
 use resource_core::caller::Caller;
 use resource_core::error::{Error, ErrorKind, catch_panic};
-use resource_sql::database::{Dialect, Session};
+use resource_sql::database::Session;
 
 /// What `ApiBuilder::transaction_settings` was given.
 pub(crate) type SettingsOfCaller = Box<dyn Fn(&Caller) -> TransactionSettings + Send + Sync>;
@@ -48,7 +48,7 @@ impl AppliedSettings {
         of_caller: &SettingsOfCaller,
         caller: &Caller,
     ) -> Result<(), Error> {
-        if self.caller.as_ref() == Some(caller) || session.dialect != Dialect::Postgres {
+        if self.caller.as_ref() == Some(caller) || !session.dialect.facts().has_row_security {
             return Ok(());
         }
         self.forget();

@@ -14,7 +14,7 @@ use super::job::{Job, JobKind, Task};
 use super::monitor::Abandon;
 use super::mutex::lock;
 use super::pool::{Pool, Queue};
-use super::{Dialect, Session, may_have_committed};
+use super::{Session, may_have_committed};
 
 const MAX_WAITERS: usize = 128;
 /// Groups are searched one by one.
@@ -98,7 +98,7 @@ impl Coalescer {
             });
             let group = &mut groups[position];
             // A second batch works while the first waits for the network or the disk.
-            let most_batches = if pool.dialect() == Dialect::Sqlite { 1 } else { 2 };
+            let most_batches = if pool.dialect().facts().is_embedded { 1 } else { 2 };
             let starts_a_batch = !group.is_queued && group.batches < most_batches;
             if group.waiting.requests.is_empty() {
                 group.waiting.span = tracing::Span::current();

@@ -4,7 +4,7 @@ use chrono::{DateTime, NaiveDateTime, NaiveTime, TimeDelta};
 use resource_core::value::{Kind, Value, json, text};
 
 #[inline]
-pub(super) fn coerce(stored: Value, kind: Kind) -> Value {
+pub(crate) fn coerce(stored: Value, kind: Kind) -> Value {
     match (kind, &stored) {
         (_, Value::Null)
         | (Kind::Text, Value::Text(_))

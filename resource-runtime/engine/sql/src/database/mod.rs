@@ -1,11 +1,9 @@
 //! Connections to a database, and the threads that work on them.
 
-pub mod backend;
 pub mod coalescer;
-mod coerce;
+pub(crate) mod coerce;
 mod connection;
 
-mod dialect;
 mod features;
 mod group_commit;
 mod job;
@@ -20,7 +18,7 @@ mod session;
 mod settings;
 mod slot;
 pub mod statement;
-mod url;
+pub(crate) mod url;
 mod watchdog;
 mod workers;
 
@@ -35,7 +33,7 @@ use settings::Settings;
 
 pub use connection::Connection;
 
-pub use dialect::Dialect;
+pub use crate::dialect::Dialect;
 pub use job::JobKind;
 pub use session::Session;
 pub use slot::may_have_committed;
@@ -244,7 +242,7 @@ impl DatabaseBuilder {
         }
         let start = |url: &String| match url::Address::parse(url)? {
             address
-                if address.dialect != Dialect::Postgres && (self.settings.is_pooled || !self.replicas.is_empty()) =>
+                if !address.dialect.facts().has_proxies && (self.settings.is_pooled || !self.replicas.is_empty()) =>
             {
                 Err(SetupError::new(format!(
                     "replicas and transaction pooling are for PostgreSQL, which {} is not",

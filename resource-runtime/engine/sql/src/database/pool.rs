@@ -63,13 +63,13 @@ impl Pool {
         let (address, tickets) = (Arc::clone(&workers.address), Arc::new(()));
         let slot = |read_only| Arc::new(Mutex::new(workers.new_slot(read_only)));
         let primary = slot(false);
-        let is_sqlite = address.dialect == Dialect::Sqlite;
+        let is_embedded = address.dialect.facts().is_embedded;
         let (writes, write_queue) = queue::bounded(settings.queue_size);
-        let (reads, read_queue) = match is_sqlite {
+        let (reads, read_queue) = match is_embedded {
             true => queue::bounded(settings.queue_size),
             false => (writes.clone(), write_queue.clone()),
         };
-        let others = match (is_sqlite, address.is_memory()) {
+        let others = match (is_embedded, address.is_memory()) {
             (_, true) => vec![Arc::clone(&primary)],
             (true, _) => (0..settings.pool_size.unwrap_or(4)).map(|_| slot(true)).collect(),
             (false, _) => (1..settings.pool_size.unwrap_or(10)).map(|_| slot(false)).collect(),
@@ -78,7 +78,7 @@ impl Pool {
         let mut all = [(primary, write_queue)].into_iter().chain(others);
         all.try_for_each(|(slot, queue)| workers.add(slot, queue))
             // SQLite's own clock and busy timeout end its calls.
-            .and_then(|()| if is_sqlite { Ok(()) } else { watchdog::start(Arc::downgrade(&workers)) })
+            .and_then(|()| if is_embedded { Ok(()) } else { watchdog::start(Arc::downgrade(&workers)) })
             .map_err(|error| SetupError::new(format!("cannot start a database thread: {error}")))?;
         Ok(Self {
             address,
@@ -175,7 +175,7 @@ impl Pool {
     /// Whether [`Self::read_inline`] can be used: a lookup in a local file takes less time than a
     /// change of threads.
     pub fn reads_inline(&self) -> bool {
-        self.address.dialect == Dialect::Sqlite && !self.address.is_memory()
+        self.address.dialect.facts().is_embedded && !self.address.is_memory()
     }
 
     /// Reads on this thread, blocking it. Only for one row by a unique index.

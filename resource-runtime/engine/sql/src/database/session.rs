@@ -17,13 +17,13 @@ use resource_core::driver::Failure;
 use resource_core::error::{Cause, Error, ErrorKind};
 use resource_core::value::{Kind, Storage, Value, size};
 
-use super::backend::{self, Codec, Opening, Stopwatch};
 use super::monitor::{CallMonitor, ServerSide};
 use super::prepared::PreparedStatements;
 use super::settings::Settings;
 use super::statement::{Fragment, Statement};
 use super::url::Address;
 use super::{Connection, Dialect, pooler};
+use crate::dialect::codec::{self, Codec, Opening, Stopwatch};
 use crate::with_connection;
 
 const WAL_TIMEOUT: Duration = Duration::from_secs(10);
@@ -74,7 +74,7 @@ impl Session {
     ) -> Result<Self, Cause> {
         let (stopwatch, timeout, started) = (Stopwatch::new(), settings.statement_timeout, Instant::now());
         let (connection, dialect) =
-            backend::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch })?;
+            codec::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch })?;
         let mut session = Self {
             connection,
             dialect,
@@ -88,25 +88,25 @@ impl Session {
             lent: false,
             aborted: false,
             is_fresh: false,
-            ready_to_write: dialect != Dialect::Sqlite,
+            ready_to_write: !dialect.facts().is_embedded,
             is_pooled: settings.is_pooled,
 
             is_begin_due: false,
             was_lent: false,
         };
-        if dialect == Dialect::Postgres && !session.is_pooled {
+        if dialect.facts().has_proxies && !session.is_pooled {
             session.is_pooled = pooler::is_in_front(address, started, |query, kinds| session.load(query, kinds))?;
         }
         if session.is_pooled {
             with_connection!(&mut session.connection, |c| c.set_prepared_statement_cache_size(CacheSize::Disabled));
         }
         session.set_timeout(Some(timeout))?;
-        if dialect.is_mysql_like() {
-            let query = Statement::new("SELECT @@max_allowed_packet").unprepared();
+        if let Some(query) = dialect.facts().max_packet_query {
+            let query = Statement::new(query).unprepared();
             let rows = session.load(&query, &[Kind::I64]).map_err(|error| error.cause_text())?;
             session.max_packet = rows.concat().first().and_then(|bytes| bytes.to_string().parse().ok());
         }
-        if dialect != Dialect::Sqlite {
+        if !dialect.facts().is_embedded {
             with_connection!(&mut session.connection, |c| c.set_instrumentation(monitor.instrumentation()));
             monitor.set_server_side((!session.is_pooled).then(|| server_side(&mut session)).flatten());
         }
@@ -116,22 +116,7 @@ impl Session {
     pub(super) fn set_timeout(&mut self, timeout: Option<Duration>) -> QueryResult<()> {
         self.timeout = timeout;
         self.monitor.set_timeout(timeout);
-        let limit = timeout.unwrap_or_default();
-        self.batch(&match self.dialect {
-            _ if self.is_pooled => return Ok(()),
-            Dialect::Sqlite => String::new(),
-            // libpq prints notices on standard error.
-            Dialect::Postgres => {
-                format!("SET client_min_messages = warning; SET statement_timeout = {}", limit.as_millis())
-            }
-            // Its timeout is for SELECT alone. Waits for locks have their own, in whole seconds.
-            Dialect::Mysql => {
-                let wait = timeout.map_or("DEFAULT".to_owned(), |limit| limit.as_millis().div_ceil(1_000).to_string());
-                let waits = format!("innodb_lock_wait_timeout = {wait}, lock_wait_timeout = {wait}");
-                format!("SET SESSION max_execution_time = {}, {waits}", limit.as_millis())
-            }
-            Dialect::Mariadb => format!("SET SESSION max_statement_time = {}", limit.as_secs_f64()),
-        })
+        if self.is_pooled { Ok(()) } else { self.batch(&self.dialect.driver().timeouts(timeout)) }
     }
 
     /// Switches SQLite to WAL. That is recorded in the file, so a database that is only read is spared it.
@@ -169,6 +154,12 @@ impl Session {
         let rows = self.load(&statement.unprepared(), &vec![Kind::Text; width])?;
         let text = |value: Value| if value.is_null() { String::new() } else { value.to_string() };
         Ok(rows.into_iter().map(|row| row.into_iter().map(text).collect()).collect())
+    }
+
+    /// The one value of a query of our own, unless that fails.
+    pub(crate) fn load_text(&mut self, sql: &str) -> Option<String> {
+        let value = self.load(&Statement::new(sql).unprepared(), &[Kind::Text]).ok()?.concat().pop();
+        value.filter(|value| !value.is_null()).map(|value| value.to_string())
     }
 
     /// Gives PostgreSQL's settings these values until the transaction ends. `None` puts one back.
@@ -217,7 +208,7 @@ impl Session {
         if let Some(why) = statement.refusal() {
             return Err(why.clone().into());
         }
-        let (binds, limit) = (statement.bind_count(), self.dialect.max_binds());
+        let (binds, limit) = (statement.bind_count(), self.dialect.facts().max_binds);
         if binds > limit {
             let detail = format!("the query holds {binds} values; the database takes at most {limit}");
             return Err(Error::new(ErrorKind::TooLarge, detail));
@@ -259,7 +250,7 @@ impl Session {
 
     /// If a user's statement has left the transaction unusable, undoes all since [`Self::lend`].
     pub fn undo_if_failed(&mut self) {
-        if self.lent && !self.aborted && self.dialect == Dialect::Postgres && self.batch("SELECT 1").is_err() {
+        if self.lent && !self.aborted && self.dialect.facts().aborts_on_error && self.batch("SELECT 1").is_err() {
             self.aborted = self.batch("ROLLBACK TO SAVEPOINT resource_lent").is_err();
         }
     }
@@ -291,12 +282,7 @@ impl Session {
         self.take_back()?;
         self.get_ready_to_write()?;
         let depth = self.depth();
-        // A deferred transaction that starts to write gets no busy timeout.
-        let opening = match self.dialect {
-            _ if depth > 0 => None,
-            Dialect::Sqlite => Some("BEGIN IMMEDIATE".to_owned()),
-            _ => Some(format!("BEGIN{}", self.local_timeout())),
-        };
+        let opening = (depth == 0).then(|| format!("{}{}", self.dialect.facts().begin, self.local_timeout()));
         convert_error::<()>(driver!(self, |c| match &opening {
             Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
             None => AnsiTransactionManager::begin_transaction(c),
@@ -350,11 +336,7 @@ impl Session {
 
     /// Runs reads that all see the same state. The session must be in no transaction.
     pub fn in_snapshot<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
-        let opening = match self.dialect {
-            Dialect::Sqlite => "BEGIN".to_owned(),
-            Dialect::Postgres => format!("BEGIN ISOLATION LEVEL REPEATABLE READ{}", self.local_timeout()),
-            Dialect::Mysql | Dialect::Mariadb => "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; BEGIN".to_owned(),
-        };
+        let opening = format!("{}{}", self.dialect.facts().begin_snapshot, self.local_timeout());
         convert_error::<()>(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, &opening)))?;
         work(self).and_then(|value| self.commit().map(|()| value)).inspect_err(|error| self.roll_back(0, error))
     }
@@ -407,11 +389,11 @@ impl Session {
         if self.prepared.is_stale() { self.forget_statements() } else { Ok(()) }
     }
 
-    /// MariaDB's client waits for ever when it runs a statement again that failed in the middle of its rows.
+    /// Makes the connection fit for use again, where a failed statement can leave its client stuck.
     pub(super) fn recover(&mut self, error: &Error) {
         use Failure::{Check, ForeignKey, NotNull, Unique};
         let may_have_had_rows = !matches!(Failure::behind(error), None | Some(Unique | ForeignKey | NotNull | Check));
-        if self.dialect.is_mysql_like() && may_have_had_rows {
+        if self.dialect.facts().hangs_after_failure && may_have_had_rows {
             drop(self.forget_statements());
         }
     }
@@ -423,20 +405,13 @@ impl Session {
             c.set_prepared_statement_cache_size(CacheSize::Unbounded);
             Ok(())
         })?;
-        // Diesel forgets PostgreSQL's statements without telling the server.
-        if self.dialect == Dialect::Postgres { self.batch("DEALLOCATE ALL") } else { Ok(()) }
+        self.dialect.facts().forget_statements.map_or(Ok(()), |sql| self.batch(sql))
     }
 }
 
 /// How the server knows this connection, if it will say.
 fn server_side(session: &mut Session) -> Option<ServerSide> {
-    let sql = match session.dialect {
-        Dialect::Sqlite => return None,
-        Dialect::Postgres => "SELECT pg_backend_pid(), ''",
-        Dialect::Mysql | Dialect::Mariadb => {
-            "SELECT ID, HOST FROM information_schema.PROCESSLIST WHERE ID = CONNECTION_ID()"
-        }
-    };
+    let sql = session.dialect.driver().process_list()?.identify;
     match &session.load(&Statement::new(sql).unprepared(), &[Kind::I64, Kind::Text]).ok()?.concat()[..] {
         [Value::Int(id), Value::Text(client)] => Some(ServerSide { id: *id, client: client.clone() }),
         _ => None,
@@ -471,7 +446,7 @@ where
         for (position, &kind) in kinds.iter().enumerate() {
             let cell =
                 row.get(position).ok_or_else(|| DieselError::DeserializationError("a column is missing".into()))?;
-            record.push(backend::read_any::<C::Backend>(cell.value(), kind));
+            record.push(codec::read_any::<C::Backend>(cell.value(), kind));
         }
         if !fits(&record) {
             break;

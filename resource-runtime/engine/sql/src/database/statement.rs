@@ -10,7 +10,7 @@ use resource_core::model::{Comparison, TextMatch};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Storage, Value};
 
-use super::backend::{Codec, Param};
+use crate::dialect::codec::{Codec, Param};
 
 /// SQL, and the values to bind in it.
 #[derive(Clone, Debug, Default)]

@@ -10,10 +10,10 @@ use resource_core::driver::unavailable;
 use resource_core::error::Error;
 use resource_core::value::Kind;
 
-use super::Dialect;
 use super::monitor::{CallMonitor, DriverCall, ServerSide};
 use super::statement::Statement;
 use super::workers::{THREAD_NAME, Workers};
+use crate::dialect::driver::ProcessList;
 
 const LOG_TARGET: &str = "resource_runtime::database::watchdog";
 
@@ -57,8 +57,8 @@ fn handle_overdue(
     if let Some(job) = job {
         job.abandon(unavailable("the database did not answer within the statement timeout").with_code("timeout"));
     }
-    // That frees its locks, and wakes the thread. PostgreSQL's id could be another client's, behind a pooler.
-    if let Some(own) = server_side.filter(|_| workers.address.dialect.is_mysql_like()) {
+    // That frees its locks, and wakes the thread.
+    if let Some(own) = server_side.filter(|_| workers.address.dialect.facts().kills_by_id) {
         let killed = workers.open_apart().and_then(|mut session| match is_listed(&mut session, &own, false)? {
             true => Ok(session.batch(&format!("KILL {}", own.id))?),
             false => Ok(()),
@@ -83,9 +83,8 @@ fn may_be_running(workers: &Arc<Workers>, server_side: Option<ServerSide>) -> bo
 }
 
 fn is_listed(session: &mut super::Session, own: &ServerSide, as_running: bool) -> Result<bool, Error> {
-    let (listed, running) = match session.dialect {
-        Dialect::Postgres => ("pg_stat_activity WHERE ? = '' AND pid", " AND state = 'active'"),
-        _ => ("information_schema.PROCESSLIST WHERE HOST = ? AND ID", " AND COMMAND <> 'Sleep'"),
+    let Some(ProcessList { by_id: listed, is_running: running, .. }) = session.dialect.driver().process_list() else {
+        return Ok(false);
     };
     let sql = format!("SELECT 1 FROM {listed} = {}{}", own.id, if as_running { running } else { "" });
     Ok(!session.load(&Statement::with_texts(&sql, &[&own.client]).unprepared(), &[Kind::I64])?.is_empty())

@@ -14,7 +14,7 @@ use super::queue::JobReceiver;
 use super::settings::Settings;
 use super::slot::ConnectionSlot;
 use super::url::Address;
-use super::{Dialect, Session, group_commit};
+use super::{Session, group_commit};
 
 const LOG_TARGET: &str = "resource_runtime::database::workers";
 
@@ -74,7 +74,7 @@ impl Workers {
             slot,
             monitor,
             queue,
-            groups: self.address.dialect == Dialect::Sqlite,
+            groups: self.address.dialect.facts().is_embedded,
             timeout: self.settings.queue_timeout,
             writes_finished: Arc::clone(&self.writes_finished),
         };

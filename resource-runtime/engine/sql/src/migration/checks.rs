@@ -14,7 +14,7 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<Stri
     statements.extend(plan.dropped.iter().flat_map(|table| refuse_users(dialect, table, None)));
     for table in &plan.kept {
         // SQLite itself carries a table's new name into views.
-        if table.old.name != table.new.name && dialect != Dialect::Sqlite {
+        if table.old.name != table.new.name && !dialect.facts().rebuilds_tables {
             statements.extend(refuse_users(dialect, table.old, None));
         }
         let lost = table.old.columns.iter().filter(|column| !table.keeps_name(&column.name));
@@ -35,8 +35,8 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<Stri
                 ));
             }
         }
-        // The other two find these out as they go, and then undo it all.
-        if dialect.is_mysql_like() {
+        // The others find these out as they go, and then undo it all.
+        if !dialect.facts().has_transactional_ddl {
             statements.extend(new_constraints(dialect, plan, table));
         }
     }
@@ -55,7 +55,7 @@ pub(super) fn capacity_faults(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec
 
 /// MySQL and MariaDB share their files, and MariaDB holds more.
 fn capacity_checks(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
-    let everywhere = capacity_faults(if dialect.is_mysql_like() { Dialect::Mariadb } else { dialect }, plan);
+    let everywhere = capacity_faults(dialect.roomiest(), plan);
     let each = capacity_faults(dialect, plan).into_iter().flat_map(|fault| {
         let server = if everywhere.contains(&fault) { "" } else { " WHERE VERSION() NOT LIKE '%MariaDB%'" };
         refuse_any(dialect, &format!("(SELECT 1) always{server}"), &fault.0)
@@ -63,36 +63,9 @@ fn capacity_checks(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
     each.collect()
 }
 
-/// Stops at a view or trigger whose text names the table, and the column if one is given. PostgreSQL keeps its views
-/// right by itself.
+/// Stops at a view or trigger whose text names the table, and the column if one is given.
 fn refuse_users(dialect: Dialect, table: &TableSchema, column: Option<&str>) -> Vec<String> {
-    let name = ddl::text_literal(dialect, &table.name.table);
-    let mentions = |word: &str| {
-        let any = if dialect == Dialect::Sqlite { '?' } else { '.' };
-        let word: String = word
-            .chars()
-            .map(|c| if c.is_ascii_alphanumeric() || c == '_' { c.to_ascii_lowercase() } else { any })
-            .collect();
-        match dialect {
-            Dialect::Sqlite => format!("' ' || lower(sql) || ' ' GLOB '*[^a-z0-9_]{word}[^a-z0-9_]*'"),
-            _ => format!("LOWER(CONCAT(' ', source, ' ')) REGEXP '[^a-z0-9_]{word}[^a-z0-9_]'"),
-        }
-    };
-    let uses_table = mentions(&table.name.table);
-    let rows = match (dialect, column.map(mentions)) {
-        (Dialect::Postgres, _) => return Vec::new(),
-        // A trigger on the table itself is found when that is rebuilt, or goes with it.
-        (Dialect::Sqlite, uses_column) => format!(
-            "sqlite_master WHERE type IN ('view', 'trigger') AND tbl_name <> {name}\n    AND {uses_table}{}",
-            uses_column.map(|test| format!("\n    AND {test}")).unwrap_or_default()
-        ),
-        (_, uses_column) => format!(
-            "(\n    SELECT CONVERT(VIEW_DEFINITION USING utf8mb4) AS source, FALSE AS is_own FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE()\n    \
-             UNION ALL SELECT CONVERT(ACTION_STATEMENT USING utf8mb4), EVENT_OBJECT_TABLE = {name} FROM information_schema.TRIGGERS WHERE TRIGGER_SCHEMA = DATABASE()\n\
-             ) users WHERE {}",
-            uses_column.map_or_else(|| uses_table.clone(), |test| format!("(is_own OR {uses_table})\n    AND {test}"))
-        ),
-    };
+    let Some(rows) = dialect.changes().users_of(&table.name.table, column) else { return Vec::new() };
     let place = column.map(|column| format!(".{column}")).unwrap_or_default();
     refuse_any(dialect, &rows, &format!("a view or trigger uses {}{place}", table.name.table))
 }
@@ -113,7 +86,7 @@ fn new_constraints(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChan
             .map(|column| {
                 let value = rounded(&column.new.name).map_or_else(
                     || column.value(dialect),
-                    |scale| super::conversion::rounded(dialect, &column.value(dialect), scale),
+                    |scale| dialect.changes().rounded(&column.value(dialect), scale),
                 );
                 let value = match table.remarked().filter(|(_, new)| *new == column.new) {
                     // Only whether the row is deleted matters here.

@@ -10,8 +10,8 @@ use super::checks::capacity_faults;
 use super::folder::{Folder, Snapshot};
 use super::plan::{Answers, MigrationPlan};
 use super::run::{revert_last, run_pending};
-use super::{Migrations, script, sqlite};
-use crate::database::{Database, Dialect};
+use super::{Migrations, script};
+use crate::database::Database;
 use crate::schema::{DELETION_LOG, QualifiedName, TableSchema};
 
 pub const USAGE: &str = "\
@@ -205,15 +205,15 @@ impl Project<'_> {
         let plan = MigrationPlan::between(&old, &tables, &answers);
         let (steps, mut questions) = (plan.steps(), plan.questions(&answers));
         // The URL does not tell MySQL from MariaDB, which holds more.
-        let own = Some(self.database.pool().dialect()).filter(|own| !own.is_mysql_like()).unwrap_or(Dialect::Mariadb);
+        let own = self.database.pool().dialect().roomiest();
         questions.extend(
             capacity_faults(own, &plan)
                 .iter()
-                .map(|(fault, advice)| format!("On {}, {fault}; {advice}.", own.feature())),
+                .map(|(fault, advice)| format!("On {}, {fault}; {advice}.", own.facts().feature)),
         );
         for dialect in folder.backends() {
             for (fault, advice) in capacity_faults(dialect, &plan) {
-                notice += &format!("\nOn {} it will refuse to run, since {fault}; {advice}.", dialect.feature());
+                notice += &format!("\nOn {} it will refuse to run, since {fault}; {advice}.", dialect.facts().feature);
             }
         }
         if !is_empty && !questions.is_empty() {
@@ -228,7 +228,7 @@ impl Project<'_> {
             // Diesel would record a file of comments as run, but refuses an empty one.
             true => vec![("up.sql", String::new()), ("down.sql", String::new())],
             false => {
-                let metadata = (dialect == Dialect::Sqlite).then(|| ("metadata.toml", sqlite::METADATA.to_owned()));
+                let metadata = dialect.changes().metadata().map(|text| ("metadata.toml", text.to_owned()));
                 [
                     ("up.sql", format!("{comment}\n{}", script(dialect, &plan))),
                     ("down.sql", script(dialect, &plan.reversed())),
@@ -238,7 +238,7 @@ impl Project<'_> {
                 .collect()
             }
         })?;
-        let backends: Vec<_> = folder.backends().into_iter().map(Dialect::feature).collect();
+        let backends: Vec<_> = folder.backends().into_iter().map(|dialect| dialect.facts().feature).collect();
         let purpose = if is_empty { "Fill in its files. The snapshot takes it to" } else { "It will" };
         let backends = if let [only] = backends[..] { only.to_owned() } else { format!("{{{}}}", backends.join(",")) };
         Ok(format!("Wrote {}/{backends}/{name}. {purpose}:{}{notice}", folder.0.display(), bullets(&steps)))

@@ -11,7 +11,7 @@ const LONGEST_INTEGER: usize = 20;
 
 /// Whether a column's values survive a change of type.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Conversion {
+pub(crate) enum Conversion {
     Lossless,
     /// Some values may not fit, or may be rounded.
     Narrowing,
@@ -26,7 +26,7 @@ fn digits(ty: &Type) -> Option<(u32, u32)> {
     }
 }
 
-pub(super) fn conversion(from: &Type, to: &Type) -> Conversion {
+pub(crate) fn conversion(from: &Type, to: &Type) -> Conversion {
     let (from_range, to_range) = (from.kind().whole_range(), to.kind().whole_range());
     let is_lossless = match (from, to) {
         _ if from == to => true,
@@ -65,43 +65,22 @@ pub(super) fn conversion(from: &Type, to: &Type) -> Conversion {
 }
 
 /// The digits after the point that values are rounded to, if they are.
-pub(super) fn rounding(from: &Type, to: &Type) -> Option<u32> {
+pub(crate) fn rounding(from: &Type, to: &Type) -> Option<u32> {
     digits(from).zip(digits(to)).filter(|(old, new)| new.1 < old.1).map(|(_, new)| new.1)
 }
 
-/// Half away from zero. SQLite holds 1.005 as a float that is a little less, so its 15 exact digits are taken first. Any tool may run
-/// a migration, so this uses no function of ours.
-pub(super) fn rounded(dialect: Dialect, value: &str, scale: u32) -> String {
-    match dialect {
-        Dialect::Sqlite => format!(
-            "CASE WHEN typeof({value}) = 'real' THEN ROUND(CAST(printf('%.15g', {value} * 1e{scale}) AS REAL)) / 1e{scale} ELSE {value} END"
-        ),
-        _ => format!("ROUND({value}, {scale})"),
-    }
-}
-
 /// For a narrowing: the test that the value in `column` fits the new type.
-pub(super) fn fits(dialect: Dialect, column: &str, from: &Type, to: &Type) -> String {
-    let rounded = rounding(from, to).map_or_else(|| column.to_owned(), |scale| rounded(dialect, column, scale));
+pub(crate) fn fits(dialect: Dialect, column: &str, from: &Type, to: &Type) -> String {
+    let rounded =
+        rounding(from, to).map_or_else(|| column.to_owned(), |scale| dialect.changes().rounded(column, scale));
     match (to, to.kind().integer_range()) {
-        (_, Some((min, max))) if from.kind() == Kind::Text => match dialect {
-            Dialect::Sqlite => format!(
-                "CAST(CAST({column} AS INTEGER) AS TEXT) = {column} AND CAST({column} AS INTEGER) BETWEEN {min} AND {max}"
-            ),
-            Dialect::Postgres => format!(
-                "CASE WHEN {column} ~ '^(0|-?[1-9][0-9]*)$' THEN {column}::numeric BETWEEN {min} AND {max} ELSE FALSE END"
-            ),
-            _ => format!(
-                "CASE WHEN {column} REGEXP '^(0|-?[1-9][0-9]{{0,19}})$' THEN CAST({column} AS DECIMAL(20)) BETWEEN {min} AND {max} ELSE FALSE END"
-            ),
-        },
+        (_, Some((min, max))) if from.kind() == Kind::Text => dialect.changes().is_integer(column, (min, max)),
         (_, Some((min, max))) => format!("{rounded} BETWEEN {min} AND {max}"),
         (Type::Decimal { precision, scale }, _) => {
             let limit = format!("1{}", "0".repeat((precision - scale) as usize));
             format!("{rounded} > -{limit} AND {rounded} < {limit}")
         }
-        (Type::Varchar { length }, _) if dialect.is_mysql_like() => format!("CHAR_LENGTH({column}) <= {length}"),
-        (Type::Varchar { length }, _) => format!("LENGTH(CAST({column} AS TEXT)) <= {length}"),
+        (Type::Varchar { length }, _) => format!("{} <= {length}", dialect.changes().characters_in(column)),
         (Type::Enum { variants }, _) => format!(
             "{column} IN ({})",
             variants.iter().map(|name| literal(dialect, to, name)).collect::<Vec<_>>().join(", ")

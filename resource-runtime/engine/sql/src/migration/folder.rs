@@ -13,7 +13,6 @@ use crate::schema::TableSchema;
 const FORMAT: u64 = 1;
 const SNAPSHOT: &str = "schema.json";
 const STAMP: &str = "%Y-%m-%d-%H%M%S";
-const BACKENDS: [Dialect; 3] = [Dialect::Sqlite, Dialect::Postgres, Dialect::Mysql];
 
 /// The schema that the migrations so far lead to.
 #[derive(Serialize, Deserialize)]
@@ -35,13 +34,13 @@ fn failed(path: &Path) -> impl Fn(io::Error) -> SetupError {
 
 impl Folder {
     pub(super) fn of(&self, dialect: Dialect) -> PathBuf {
-        self.0.join(dialect.feature())
+        self.0.join(dialect.facts().feature)
     }
 
     /// Those that have a folder; at first, all.
     pub(super) fn backends(&self) -> Vec<Dialect> {
-        let present: Vec<_> = BACKENDS.into_iter().filter(|&dialect| self.of(dialect).is_dir()).collect();
-        if present.is_empty() { BACKENDS.into() } else { present }
+        let present: Vec<_> = Dialect::MIGRATED.into_iter().filter(|&dialect| self.of(dialect).is_dir()).collect();
+        if present.is_empty() { Dialect::MIGRATED.into() } else { present }
     }
 
     pub(super) fn snapshot(&self) -> Result<Snapshot, SetupError> {

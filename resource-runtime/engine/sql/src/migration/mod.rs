@@ -1,17 +1,16 @@
 //! Migrations: written from the difference between the structs and a snapshot, and run.
 //!
-//! `plan` finds what changed and what the user must first agree to. `checks`, `server` and `sqlite` turn that into SQL.
+//! `plan` finds what changed and what the user must first agree to. `checks`, and each backend's `changes`, turn that into SQL.
 
-mod checks;
+pub(crate) mod alter;
+pub(crate) mod checks;
 mod command;
-mod conversion;
+pub(crate) mod conversion;
 mod folder;
-mod plan;
-mod refusal;
+pub(crate) mod plan;
+pub(crate) mod refusal;
 mod run;
-mod server;
-mod sqlite;
-mod tombstone;
+pub(crate) mod tombstone;
 
 pub use command::{Project, USAGE};
 pub use run::Migrations;
@@ -24,10 +23,7 @@ use crate::schema::{ForeignKey, TableSchema, ddl, search_index};
 
 /// The text of one `up.sql` or `down.sql`.
 fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
-    let changes = |part: &MigrationPlan<'_>| match dialect {
-        Dialect::Sqlite => sqlite::statements(part, plan),
-        _ => server::statements(dialect, part, plan),
-    };
+    let changes = |part: &MigrationPlan<'_>| dialect.changes().changes(part, plan);
     // Where marks change, the deletion log must be there before the first and until the last.
     let (mut first, mut rest, mut last) = (MigrationPlan::default(), plan.clone(), MigrationPlan::default());
     if plan.kept.iter().any(|table| table.remarked().is_some()) {
@@ -49,23 +45,17 @@ fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
         new.flat_map(|table| search_index::create(dialect, table)).collect(),
     ]
     .concat();
-    let whole = match dialect {
-        // Diesel refuses an empty file.
-        _ if statements.is_empty() => vec![if dialect.is_mysql_like() { "DO 0" } else { "SELECT 1" }.to_owned()],
-        Dialect::Sqlite => sqlite::enclosed(statements),
-        _ => statements,
-    };
-    whole.iter().map(|statement| format!("{statement};\n")).collect()
+    dialect.changes().script(statements).iter().map(|statement| format!("{statement};\n")).collect()
 }
 
 fn search_index_stays(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> bool {
     (&table.old.name, &table.old.searched) == (&table.new.name, &table.new.searched)
-        && table.new.searched.iter().all(|column| server::is_untouched(table, column))
-        && (dialect != Dialect::Sqlite || sqlite::only_grows(plan, table))
+        && table.new.searched.iter().all(|column| alter::is_untouched(table, column))
+        && dialect.changes().keeps_triggers(plan, table)
 }
 
 /// Creates the plan's new tables, with the foreign keys that `is_inline` picks.
-fn create_tables(
+pub(crate) fn create_tables(
     dialect: Dialect,
     plan: &MigrationPlan<'_>,
     is_inline: impl Fn(&TableSchema, &ForeignKey) -> bool,
@@ -77,7 +67,7 @@ fn create_tables(
             if plan.is_first { "IF NOT EXISTS " } else { "" },
             table.name.quoted(dialect)
         );
-        let indexes = table.indexes.iter().filter(|_| !dialect.is_mysql_like());
+        let indexes = table.indexes.iter().filter(|_| !dialect.facts().keeps_indexes_in_table);
         ddl::create_schema(dialect, &table.name)
             .into_iter()
             .chain([create])

@@ -11,7 +11,7 @@ use crate::schema::{ColumnSchema, QualifiedName, TableSchema, Type, ddl};
 
 /// What the user has said. A place is `table` or `table.column`, with the table under its new name.
 #[derive(Default)]
-pub(super) struct Answers {
+pub(crate) struct Answers {
     /// From an old place to the new name.
     pub renames: BTreeMap<String, String>,
     pub allowed: BTreeSet<String>,
@@ -23,7 +23,7 @@ pub(super) struct Answers {
 
 /// The difference between two schemas.
 #[derive(Clone, Default)]
-pub(super) struct MigrationPlan<'a> {
+pub(crate) struct MigrationPlan<'a> {
     /// There was no table before, so the database may be one that `create_tables` made.
     pub is_first: bool,
     pub dropped: Vec<&'a TableSchema>,
@@ -35,7 +35,7 @@ pub(super) struct MigrationPlan<'a> {
 
 /// A table that both schemas have.
 #[derive(Clone)]
-pub(super) struct TableChange<'a> {
+pub(crate) struct TableChange<'a> {
     pub old: &'a TableSchema,
     pub new: &'a TableSchema,
     pub dropped: Vec<&'a ColumnSchema>,
@@ -45,7 +45,7 @@ pub(super) struct TableChange<'a> {
 
 /// A column of the new table, with the one that it comes from.
 #[derive(Clone)]
-pub(super) struct ColumnChange<'a> {
+pub(crate) struct ColumnChange<'a> {
     pub old: Option<&'a ColumnSchema>,
     pub new: &'a ColumnSchema,
     /// For the rows that would otherwise have no value.
@@ -54,7 +54,7 @@ pub(super) struct ColumnChange<'a> {
 
 impl ColumnChange<'_> {
     /// The column's value, from a row of the old table, but not yet converted.
-    pub(super) fn value(&self, dialect: Dialect) -> String {
+    pub(crate) fn value(&self, dialect: Dialect) -> String {
         match (
             self.old.map(|old| dialect.quote(&old.name)),
             self.fill.as_deref().map(|fill| ddl::literal(dialect, &self.new.ty, fill)),
@@ -78,12 +78,12 @@ impl<'a> TableChange<'a> {
         format!("{}.{}", self.new.name.table, column.name)
     }
 
-    pub(super) fn column(&self, name: &str) -> Option<&ColumnChange<'a>> {
+    pub(crate) fn column(&self, name: &str) -> Option<&ColumnChange<'a>> {
         self.columns.iter().find(|column| column.new.name == name)
     }
 
     /// Whether the new column of this name is the old one of this name. A rename can free a name for another.
-    pub(super) fn keeps_name(&self, name: &str) -> bool {
+    pub(crate) fn keeps_name(&self, name: &str) -> bool {
         self.column(name).is_some_and(|column| column.old.is_some_and(|old| old.name == name))
     }
 
@@ -113,7 +113,7 @@ impl<'a> TableChange<'a> {
 }
 
 impl<'a> MigrationPlan<'a> {
-    pub(super) fn between(old: &'a [TableSchema], new: &'a [TableSchema], answers: &Answers) -> Self {
+    pub(crate) fn between(old: &'a [TableSchema], new: &'a [TableSchema], answers: &Answers) -> Self {
         let successor = |table: &TableSchema| {
             let name = answers.renames.get(&table.name.table).unwrap_or(&table.name.table);
             let namesakes = || new.iter().filter(|own| own.name.table == *name);
@@ -134,13 +134,13 @@ impl<'a> MigrationPlan<'a> {
     }
 
     /// Like [`TableChange::keeps_name`], for a table.
-    pub(super) fn keeps_name(&self, name: &QualifiedName) -> bool {
+    pub(crate) fn keeps_name(&self, name: &QualifiedName) -> bool {
         !self.dropped.iter().chain(&self.created).any(|table| table.name == *name)
             && self.kept.iter().all(|table| (table.old.name == *name) == (table.new.name == *name))
     }
 
     /// The way back. What was dropped returns empty, with a placeholder where a value is needed.
-    pub(super) fn reversed(&self) -> Self {
+    pub(crate) fn reversed(&self) -> Self {
         let kept = self.kept.iter().map(|table| {
             let columns = table.old.columns.iter().map(|column| {
                 let source = table.columns.iter().find(|own| own.old.is_some_and(|old| old.name == column.name));
@@ -166,7 +166,7 @@ impl<'a> MigrationPlan<'a> {
     }
 
     /// Each step in words.
-    pub(super) fn steps(&self) -> Vec<String> {
+    pub(crate) fn steps(&self) -> Vec<String> {
         let mut steps: Vec<String> =
             self.created.iter().map(|table| format!("create the table `{}`", table.name.table)).collect();
         steps.extend(self.dropped.iter().map(|table| format!("drop the table `{}`", table.name.table)));
@@ -199,7 +199,7 @@ impl<'a> MigrationPlan<'a> {
     }
 
     /// What stands in the way of writing it, each with the way on.
-    pub(super) fn questions(&self, answers: &Answers) -> Vec<String> {
+    pub(crate) fn questions(&self, answers: &Answers) -> Vec<String> {
         let mut allowed = answers.allowed.clone();
         let mut questions = Vec::new();
         let mut loses = |place: String, what: String, successor: Option<&String>| {
@@ -339,7 +339,7 @@ fn fill_question(place: &str, column: &ColumnChange<'_>) -> Option<String> {
 fn spelled(ty: &Type) -> String {
     match ty {
         Type::Enum { variants } => format!("one of {}", variants.join(", ")),
-        Type::Varchar { .. } | Type::Decimal { .. } => ddl::sql_type(Dialect::Postgres, ty),
+        Type::Varchar { .. } | Type::Decimal { .. } => ddl::sized_type(ty).unwrap_or_default(),
         Type::List { item } => format!("a list of {}", spelled(item)),
         plain => plain.kind().rust_name().to_owned(),
     }

@@ -56,11 +56,11 @@ impl Migrations {
         let sources: Vec<_> = self
             .0
             .iter()
-            .filter(|(backend, _)| backend.is_none_or(|own| own == dialect.feature()))
+            .filter(|(backend, _)| backend.is_none_or(|own| own == dialect.facts().feature))
             .map(|(_, source)| source)
             .collect();
         if sources.is_empty() {
-            Err(SetupError::new(format!("the migrations have no folder `{}`", dialect.feature())))
+            Err(SetupError::new(format!("the migrations have no folder `{}`", dialect.facts().feature)))
         } else {
             Ok(BackendMigrations(sources))
         }
@@ -153,7 +153,7 @@ fn last_applied<DB: Backend>(
 /// On SQLite a step holds the write lock from looking for what is pending until its version is recorded.
 fn one_step<R>(session: &mut Session, mut step: impl FnMut(&mut Session) -> Outcome<R>) -> Result<R, SetupError> {
     let failed = |why: &dyn fmt::Display| SetupError::new(format!("a migration failed: {why}"));
-    if session.dialect != Dialect::Sqlite {
+    if !session.dialect.facts().rebuilds_tables {
         return step(session).map_err(|error| failed(&error));
     }
     session.get_ready_to_write()?;

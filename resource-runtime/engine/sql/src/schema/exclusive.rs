@@ -8,15 +8,11 @@ use resource_core::logging::warn_at_start;
 use resource_core::value::{Kind, Value};
 
 use crate::database::statement::Statement;
-use crate::database::{Database, Dialect, Session};
+use crate::database::{Database, Session};
 
 pub(crate) const PAUSE: Duration = Duration::from_millis(50);
 
 const HEARTBEAT: Duration = Duration::from_millis(250);
-
-/// The lock lasts as long as its transaction, which the server must not end. PostgreSQL 17 added the second setting.
-const BEGIN_WITHOUT_TIMEOUTS: &str = "BEGIN; SELECT set_config(name, '0', true) FROM pg_settings \
-    WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout')";
 
 /// Runs `work` while no other process of ours changes the schema of a PostgreSQL or MySQL database.
 ///
@@ -26,19 +22,11 @@ pub fn exclusively<R>(
     work: impl FnOnce(&mut Session) -> Result<R, SetupError>,
 ) -> Result<R, SetupError> {
     database.pool().set_up(|session| {
-        let attempt = match session.dialect {
-            Dialect::Sqlite => return work(session),
-            Dialect::Postgres => "SELECT pg_try_advisory_xact_lock(8243121584873432933)",
-            // Copies from earlier releases use this name on MariaDB. MySQL has no MD5.
-            Dialect::Mariadb => "SELECT GET_LOCK(CONCAT('resource ', MD5(DATABASE())), 0)",
-            Dialect::Mysql => "SELECT GET_LOCK(CONCAT('resource ', LEFT(SHA2(DATABASE(), 256), 32)), 0)",
-        };
+        let Some([begin, attempt]) = session.dialect.driver().schema_lock() else { return work(session) };
         let mut holder = database.pool().open_apart()?;
         // Not by waiting in a statement, which `CREATE INDEX CONCURRENTLY` would wait for in turn.
         loop {
-            holder
-                .batch(if session.dialect == Dialect::Postgres { BEGIN_WITHOUT_TIMEOUTS } else { "BEGIN" })
-                .map_err(Error::from)?;
+            holder.batch(begin).map_err(Error::from)?;
             if holder.load(&Statement::new(attempt).unprepared(), &[Kind::Bool])? == [[Value::Bool(true)]] {
                 // Ends the portal, and with it the statement's snapshot.
                 holder.batch("SELECT 1").map_err(Error::from)?;

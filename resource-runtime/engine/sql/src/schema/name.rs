@@ -20,7 +20,7 @@ impl QualifiedName {
 
     /// SQLite has none.
     pub fn schema_on(&self, dialect: Dialect) -> Option<&str> {
-        self.schema.as_deref().filter(|_| dialect != Dialect::Sqlite)
+        self.schema.as_deref().filter(|_| dialect.facts().has_schemas)
     }
 
     pub fn quoted(&self, dialect: Dialect) -> String {

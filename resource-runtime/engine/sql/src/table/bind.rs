@@ -12,6 +12,7 @@ use super::charset::Charset;
 use super::column::{Form, TableColumn};
 use super::column_type::ColumnType;
 use crate::database::{Dialect, Session};
+use crate::dialect::SearchIndex;
 use crate::schema::ddl::spelling_check_name;
 use crate::schema::{QualifiedName, TableSchema};
 
@@ -73,7 +74,7 @@ impl Table {
             let is_timestamp =
                 catalog.column(field.column).is_some_and(|found| found.declared_type.starts_with("timestamp"));
             match field.kind {
-                Kind::Instant if is_timestamp && dialect.is_mysql_like() && session.is_zoned => {
+                Kind::Instant if is_timestamp && dialect.facts().has_lax_times && session.is_zoned => {
                     column.form = Form::Zoned
                 }
                 Kind::Instant if session.is_zoned && column.storage == Storage::Timestamp && column.has_default => {
@@ -82,7 +83,7 @@ impl Table {
                         name.table, field.column, description.name, field.name
                     ));
                 }
-                Kind::Uuid if column.storage == Storage::Text || dialect == Dialect::Sqlite => {
+                Kind::Uuid if column.storage == Storage::Text || dialect.facts().has_dynamic_types => {
                     column.find_spellings(session, &name.quoted(dialect));
                 }
                 _ => {}
@@ -93,9 +94,10 @@ impl Table {
             && catalog.leading_with(&key).any(|index| index.unique && index.columns.len() == key.len());
         // A trigger may choose the key itself.
         let keys_count_up = catalog.tells_generated_keys
-            && (dialect != Dialect::Postgres || catalog.triggers.is_empty())
+            && (!dialect.facts().has_sequences || catalog.triggers.is_empty())
             && catalog.column(key[0]).is_some_and(|column| column.counts_up);
-        let wants_search_index = !dialect.is_mysql_like() && description.fields.iter().any(|field| field.search_index);
+        let wants_search_index = dialect.facts().search_index != SearchIndex::None
+            && description.fields.iter().any(|field| field.search_index);
         let has_search_index =
             wants_search_index && catalog.has_search_index(&TableSchema::of(description, references));
         if wants_search_index && !has_search_index {
@@ -150,7 +152,7 @@ pub(super) fn bind_column(
         None if form == Form::Array => Storage::Text.array(),
         // SQLite's columns take anything, but a text one would sort 10 before 9.
         other
-            if dialect == Dialect::Sqlite
+            if dialect.facts().has_dynamic_types
                 && !(other == Some(Storage::Text) && Category::of(field.kind).is_number()) =>
         {
             Storage::of(field.kind)
@@ -172,9 +174,9 @@ pub(super) fn bind_column(
             .any(|&own| description.fields[own].name == field.name);
     if let (Kind::U64 | Kind::I8, Some(range), false) = (field.kind.item(), field.kind.item().whole_range(), is_bounded)
         && !(declared.covers(range)
-            || (dialect == Dialect::Sqlite && field.kind == Kind::I8)
+            || (dialect.facts().has_dynamic_types && field.kind == Kind::I8)
             || matches!(storage, Storage::Text | Storage::Json | Storage::Jsonb)
-            || (dialect == Dialect::Sqlite && field.kind != field.kind.item()))
+            || (dialect.facts().has_dynamic_types && field.kind != field.kind.item()))
     {
         let (column, ty, rust) = (&found.name, &found.declared_type, field.kind.item().rust_name());
         return Err(format!(
@@ -194,13 +196,13 @@ pub(super) fn bind_column(
         return Err(format!("the database gives no value to the column `{}`: {way_out}", found.name));
     }
     let is_generated = field.is_generated_key() && field.kind.is_integer() && description.routes.create;
-    if is_generated && dialect.is_mysql_like() && !found.counts_up && !catalog.is_view {
+    if is_generated && !dialect.facts().has_returning && !found.counts_up && !catalog.is_view {
         return Err(format!(
             "MySQL tells a new key only if it is AUTO_INCREMENT, and `{}` is not: mark it `key(client)`",
             found.name
         ));
     }
-    let respelled = dialect == Dialect::Sqlite
+    let respelled = dialect.facts().has_dynamic_types
         && match field.kind {
             Kind::F32 => !catalog.indexes.iter().any(|index| index.columns.contains(&found.name)),
             kind => {
@@ -209,7 +211,9 @@ pub(super) fn bind_column(
         };
     let loose = found.loose && matches!(field.kind, Kind::Text);
     let base_type = match declared.digits {
-        Some((_, scale)) if dialect.is_mysql_like() => format!("DECIMAL(65, {scale})"),
+        Some((_, scale)) if dialect.facts().casts_to_plain_decimal => {
+            format!("DECIMAL(65, {scale})")
+        }
         _ => found.base_type.clone(),
     };
     Ok(TableColumn {
@@ -233,14 +237,14 @@ pub(super) fn bind_column(
 fn form_of(dialect: Dialect, found: &CatalogColumn, declared: &ColumnType, kind: Kind) -> Form {
     let is_text = |kind| matches!(kind, Kind::Text | Kind::Enum(_));
     let has_no_field_type = match declared.storage {
-        None => dialect == Dialect::Postgres || ["inet4", "inet6"].contains(&found.declared_type.as_str()),
+        None => dialect.facts().has_user_types || ["inet4", "inet6"].contains(&found.declared_type.as_str()),
         Some(Storage::Numeric) => declared.digits.is_none_or(|(precision, _)| precision > 28),
         // It also holds durations.
-        Some(Storage::Time) => dialect.is_mysql_like(),
+        Some(Storage::Time) => dialect.facts().has_lax_times,
         _ => declared.is_array,
     };
     match kind {
-        _ if dialect == Dialect::Sqlite => Form::Plain,
+        _ if dialect.facts().has_dynamic_types => Form::Plain,
         Kind::List(item) if declared.is_array && (declared.storage.is_some() || is_text(*item)) => Form::Array,
         Kind::Text if has_no_field_type => Form::Text { is_ordered: found.is_ordered && !declared.is_array },
         // PostgreSQL has no operator for a domain over an enum.

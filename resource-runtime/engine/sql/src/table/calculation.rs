@@ -2,14 +2,11 @@
 
 use resource_core::model::{Calculation, Statistic};
 use resource_core::value::{Category, Kind, Storage};
-use rust_decimal::Decimal;
 
 use super::Table;
 use super::column::{Form, TableColumn};
-use crate::database::Dialect;
-use crate::database::statement::{
-    AVERAGE_FUNCTION, DECIMAL_ORDER_WIDTH, ROUND_FUNCTION, SUM_FUNCTION, Statement, respelling_function,
-};
+use crate::database::statement::{DECIMAL_ORDER_WIDTH, Statement};
+use crate::dialect::queries::Total;
 
 fn is_rounded(calculation: &Calculation) -> bool {
     calculation.kind == Kind::Decimal && calculation.scale.is_some()
@@ -46,10 +43,9 @@ impl Table {
 
     /// An extreme must compare as it is shown.
     fn rounded(&self, extreme: String, calculation: &Calculation) -> String {
-        match (calculation.scale.filter(|_| is_rounded(calculation)), self.dialect) {
-            (None, _) => extreme,
-            (Some(scale), Dialect::Sqlite) => format!("{ROUND_FUNCTION}({extreme}, {scale})"),
-            (Some(scale), _) => format!("ROUND(CAST({extreme} AS DECIMAL(65, 30)), {scale})"),
+        match calculation.scale.filter(|_| is_rounded(calculation)) {
+            Some(scale) => self.dialect.queries().round(&extreme, scale),
+            None => extreme,
         }
     }
 
@@ -61,7 +57,7 @@ impl Table {
                 TableColumn { nullable: true, ..source.normalized(plain.name) }
             }
             (Statistic::Sum | Statistic::Avg | Statistic::Min | Statistic::Max, _)
-                if (self.dialect, calculation.kind) == (Dialect::Sqlite, Kind::Decimal) =>
+                if self.dialect.facts().has_dynamic_types && calculation.kind == Kind::Decimal =>
             {
                 TableColumn { form: Form::Digits, ..plain }
             }
@@ -71,64 +67,36 @@ impl Table {
 
     /// On SQLite, 0 and the text `0` would be two groups.
     pub(super) fn zero(&self, calculation: &Calculation) -> &'static str {
-        if (self.dialect, calculation.kind) == (Dialect::Sqlite, Kind::Decimal) { "'0'" } else { "0" }
+        if self.dialect.facts().has_dynamic_types && calculation.kind == Kind::Decimal { "'0'" } else { "0" }
     }
 
     fn total(&self, field: usize, &Calculation { statistic, kind, scale, .. }: &Calculation) -> String {
         let (column, is_average) = (&self.columns[field], statistic == Statistic::Avg);
-        let value = self.comparable(field);
-        let is_float = matches!(column.storage, Storage::Float | Storage::Double);
-        let count = if is_average { format!(" / COUNT({})", column.name) } else { String::new() };
-        let double = if self.dialect == Dialect::Postgres { "DOUBLE PRECISION" } else { "DOUBLE" };
-        match (Category::of(kind), self.dialect) {
-            (Category::Decimal, Dialect::Sqlite) => {
-                let function = if is_average { AVERAGE_FUNCTION } else { SUM_FUNCTION };
-                format!("{function}({value}, {})", scale.unwrap_or(Decimal::MAX_SCALE))
-            }
-            (Category::Decimal, _) => {
-                // A quotient has at least the places of its dividend, so these keep it from being rounded twice.
-                let exact = |number: &str| format!("CAST({number} AS DECIMAL(65, 30))");
-                let sum = format!("SUM({})", if is_float { exact(&value) } else { value });
-                let result = if is_average { exact(&sum) + &count } else { sum };
-                scale.map_or_else(|| result.clone(), |scale| format!("ROUND({result}, {scale})"))
-            }
-            (Category::Float, dialect) => {
-                let result = match dialect {
-                    Dialect::Sqlite => format!("TOTAL({value}){count}"),
-                    _ if is_float => format!("SUM(CAST({value} AS {double})){count}"),
-                    _ => format!("CAST(SUM({value}) AS {double}){count}"),
-                };
-                // It must compare with what a client reads.
-                match (kind, dialect) {
-                    (Kind::F32, Dialect::Sqlite) => {
-                        format!("{}({result})", respelling_function(kind).unwrap_or_default())
-                    }
-                    (Kind::F32, Dialect::Postgres) => format!("CAST({result} AS REAL)"),
-                    (Kind::F32, _) => format!("CAST({result} AS FLOAT)"),
-                    _ => result,
-                }
-            }
-            _ => format!("SUM({value})"),
+        let total = Total {
+            value: self.comparable(field),
+            divisor: if is_average { format!(" / COUNT({})", column.name) } else { String::new() },
+            is_float: matches!(column.storage, Storage::Float | Storage::Double),
+        };
+        match Category::of(kind) {
+            Category::Decimal => self.dialect.queries().decimal_total(&total, scale),
+            Category::Float => self.dialect.queries().float_total(&total, kind),
+            _ => format!("SUM({})", total.value),
         }
     }
 
     fn extreme(&self, field: usize, function: &str) -> String {
         let (column, value) = (&self.columns[field], self.operand(field));
-        match (self.dialect, column.storage) {
+        match column.form {
             _ if column.declared.is_enum => {
                 let mut name = Statement::default();
                 self.write_ordered(&mut name, field);
                 format!("{function}({})", name.text())
             }
             // The order comes first, and is cut off again.
-            _ if column.form == Form::Digits => {
+            Form::Digits => {
                 format!("substr({function}({value} || {}), {})", column.name, DECIMAL_ORDER_WIDTH + 1)
             }
-            (Dialect::Postgres, Storage::Bool) => {
-                format!("{}({value})", if function == "MIN" { "bool_and" } else { "bool_or" })
-            }
-            (Dialect::Postgres, Storage::Uuid) => format!("{function}({value}::text COLLATE \"C\")::uuid"),
-            _ => format!("{function}({value})"),
+            _ => self.dialect.queries().extreme(function, &value, column.storage),
         }
     }
 }

@@ -4,11 +4,9 @@ use resource_core::error::Error;
 use resource_core::model::OnDelete;
 use resource_core::value::{Kind, Value};
 
-use super::catalog_queries::{MARIADB, MYSQL, POSTGRES, SQLITE};
 use crate::database::statement::Statement;
 use crate::database::{Dialect, Session};
-use crate::schema::{LIVE_COLUMN, QualifiedName};
-use crate::schema::{TableSchema, search_index};
+use crate::schema::{LIVE_COLUMN, QualifiedName, TableSchema, search_index};
 
 /// One table's columns, indexes, constraints and triggers.
 pub struct Catalog {
@@ -88,12 +86,8 @@ impl Catalog {
     pub fn read(session: &mut Session, name: &QualifiedName) -> Result<Option<Self>, Error> {
         use Kind::{Bool, Text};
         let dialect = session.dialect;
-        let queries = match dialect {
-            Dialect::Sqlite => SQLITE,
-            Dialect::Postgres => POSTGRES,
-            Dialect::Mysql => MYSQL,
-            Dialect::Mariadb => MARIADB,
-        };
+        let (queries, tells_generated_keys) =
+            (dialect.driver().catalog_queries(), dialect.driver().tells_generated_keys(session)?);
         let names = [name.schema_on(dialect).unwrap_or_default(), &name.table].repeat(4);
         let mut ask = |sql, kinds: &[Kind]| session.load(&Statement::with_texts(sql, &names).unprepared(), kinds);
         let text = |value: &Value| if value.is_null() { String::new() } else { value.to_string() };
@@ -121,8 +115,7 @@ impl Catalog {
         if columns.is_empty() {
             return Ok(None);
         }
-        let tells_generated_keys =
-            dialect != Dialect::Mariadb || flag(&ask("SELECT @@innodb_autoinc_lock_mode < 2", &[Bool])?.concat()[0]);
+
         let mut catalog = Self {
             dialect,
             columns,
@@ -201,17 +194,11 @@ impl Catalog {
         let has = |(name, source): (String, String)| {
             self.search_parts.iter().any(|own| own.0 == name && own.1.split_whitespace().eq(source.split_whitespace()))
         };
-        match self.dialect {
-            Dialect::Sqlite => search_index::triggers(table).into_iter().all(has),
-            _ => table
-                .searched
-                .iter()
-                .all(|column| has((search_index::postgres_index(&table.name, column), String::new()))),
-        }
+        self.dialect.definitions().search_index_parts(table).into_iter().all(has)
     }
 
     pub fn same_name(&self, left: &str, right: &str) -> bool {
-        if self.dialect == Dialect::Postgres { left == right } else { left.eq_ignore_ascii_case(right) }
+        if self.dialect.facts().has_case_sensitive_names { left == right } else { left.eq_ignore_ascii_case(right) }
     }
 
     pub(super) fn column(&self, name: &str) -> Option<&CatalogColumn> {

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use resource_core::model::Field;
 use resource_core::problem::FieldError;
-use resource_core::value::{Kind, Value};
+use resource_core::value::Value;
 
-use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
+use crate::database::Session;
 
 /// The characters that a column can hold.
 #[derive(Clone, Default)]
@@ -29,7 +28,7 @@ impl Charset {
             "" | "UTF8" | "utf8mb4" | "utf16" | "utf16le" | "utf32" | "gb18030" => return Self::Unicode,
             "utf8" | "utf8mb3" | "ucs2" => return Self::BasicPlane,
             "ascii" => Some(String::new()),
-            _ => upper_half(session, encoding),
+            _ => session.dialect.driver().upper_half(session, encoding),
         };
         listed.map_or(Self::Unknown, |characters| Self::Listed(characters.into()))
     }
@@ -60,34 +59,4 @@ impl Charset {
 
 pub(super) fn unsupported_character(field: &Field, c: char) -> FieldError {
     field.error("invalid", format!("has U+{:04X}, a character that the database's encoding cannot hold", u32::from(c)))
-}
-
-/// What the bytes above ASCII stand for, in an encoding of one byte a character.
-fn upper_half(session: &mut Session, encoding: &str) -> Option<String> {
-    let is_postgres = session.dialect == Dialect::Postgres;
-    let mut ask =
-        |sql: String| match session.load(&Statement::new(&sql).unprepared(), &[Kind::Text]).ok()?.concat().pop() {
-            Some(Value::Text(text)) => Some(text),
-            _ => None,
-        };
-    if !is_postgres {
-        let (bytes, name): (String, _) =
-            ((0x80..=0xff).map(|byte| format!("{byte:x}")).collect(), Dialect::Mysql.quote(encoding));
-        return ask(format!(
-            "SELECT CONVERT(CONVERT(X'{bytes}' USING {name}) USING utf8mb4) FROM information_schema.CHARACTER_SETS \
-             WHERE CHARACTER_SET_NAME = CHARSET(CONVERT('' USING {name})) AND MAXLEN = 1"
-        ));
-    }
-    ask("SELECT '' WHERE pg_encoding_max_length(pg_char_to_encoding(getdatabaseencoding())) = 1".to_owned())
-        .filter(|_| encoding != "SQL_ASCII")?;
-    // A byte that stands for nothing fails the query, so such a range is halved.
-    let (mut all, mut ranges) = (String::new(), vec![(0x80_u8, 0xff_u8)]);
-    while let Some((first, last)) = ranges.pop() {
-        match ask(format!("SELECT string_agg(chr(byte), '') FROM generate_series({first}, {last}) byte")) {
-            Some(characters) => all += &characters,
-            None if first < last => ranges.extend([(first, first.midpoint(last)), (first.midpoint(last) + 1, last)]),
-            None => {}
-        }
-    }
-    Some(all).filter(|all| !all.is_empty())
 }

@@ -14,7 +14,7 @@ use crate::database::{Dialect, Session};
 
 /// A field's column, as start-up found it.
 #[derive(Clone)]
-pub(super) struct TableColumn {
+pub(crate) struct TableColumn {
     /// Quoted.
     pub name: String,
     pub dialect: Dialect,
@@ -94,7 +94,7 @@ impl TableColumn {
     }
 
     /// What to select.
-    pub(super) fn read(&self) -> Cow<'_, str> {
+    pub(crate) fn read(&self) -> Cow<'_, str> {
         self.read_of("")
     }
 
@@ -104,11 +104,7 @@ impl TableColumn {
             if qualifier.is_empty() { Cow::Borrowed(&*self.name) } else { format!("{qualifier}{}", self.name).into() };
         Cow::Owned(match self.form {
             Form::Plain | Form::Digits | Form::Spelled(_) => return name,
-            // Unlike a cast, `concat` spells every type as psql does.
-            Form::Text { .. } if self.dialect == Dialect::Postgres => {
-                format!("CASE WHEN num_nulls({name}) = 0 THEN concat({name}) END")
-            }
-            Form::Text { .. } => format!("CAST({name} AS CHAR)"),
+            Form::Text { .. } => self.dialect.queries().as_text(&name),
             Form::Array if self.storage == Storage::Text.array() => format!("{name}::text[]"),
             Form::Array => format!("{name}::{}", self.base_type),
             // By its Unix time, since one hour of the year comes twice. A zero date stays one.
@@ -138,7 +134,7 @@ impl TableColumn {
     }
 
     pub(super) fn write_cast(&self, out: &mut Statement, value: Value, to: &str) {
-        let is_text = self.dialect == Dialect::Postgres
+        let is_text = self.dialect.facts().has_user_types
             && matches!(value, Value::Text(_) | Value::Null)
             && self.form != Form::Array;
         let storage = if is_text || matches!(value, Value::Text(_)) { Storage::Text } else { self.storage };
@@ -160,7 +156,7 @@ impl TableColumn {
                 _ => self.write_value(out, value),
             };
         };
-        let is_dated = matches!(self.storage, Storage::Date | Storage::Timestamp) && self.dialect.is_mysql_like();
+        let is_dated = matches!(self.storage, Storage::Date | Storage::Timestamp) && self.dialect.facts().has_lax_times;
         match *stored {
             // MySQL refuses a zero date as text, but compares one with a number.
             Value::Text(text) if is_dated => {
@@ -179,7 +175,7 @@ impl TableColumn {
     /// The digits alone of a UUID, in lower case, for a column that [is mixed](Self::is_mixed).
     pub(super) fn uuid_digits(&self) -> String {
         let (name, text) = (&self.name, format!("LOWER(REPLACE({}, '-', ''))", self.name));
-        if self.dialect == Dialect::Sqlite {
+        if self.dialect.facts().has_dynamic_types {
             format!("iif(typeof({name}) = 'blob', lower(hex({name})), {text})")
         } else {
             text
@@ -213,12 +209,15 @@ impl TableColumn {
         let is_untyped = |found: &CatalogColumn| ["", "any"].contains(&found.declared_type.to_lowercase().as_str());
         let other_forms = match field.kind {
             Kind::Bool
-                if (self.dialect, self.storage) != (Dialect::Postgres, Storage::Bool) && field.role == Role::Data =>
+                if !(self.dialect.facts().has_booleans && self.storage == Storage::Bool)
+                    && field.role == Role::Data =>
             {
                 format!("{name} < 0 OR {name} > 1")
             }
             // Numbers sort before any text.
-            Kind::Text if self.dialect == Dialect::Sqlite && catalog.column(field.column).is_some_and(is_untyped) => {
+            Kind::Text
+                if self.dialect.facts().has_dynamic_types && catalog.column(field.column).is_some_and(is_untyped) =>
+            {
                 format!("{name} < ''")
             }
             _ => return false,
@@ -238,7 +237,7 @@ impl TableColumn {
     /// Looks at the first rows for how its UUIDs are spelled.
     pub(super) fn find_spellings(&mut self, session: &mut Session, table: &str) {
         let (name, is_short) = (&self.name, self.declared.max_characters.is_some_and(|length| length < 36));
-        let value = if self.dialect == Dialect::Sqlite {
+        let value = if self.dialect.facts().has_dynamic_types {
             format!("iif(typeof({name}) = 'blob', 'blob', {name})")
         } else {
             name.clone()

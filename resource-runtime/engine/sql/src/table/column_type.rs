@@ -54,8 +54,8 @@ impl ColumnType {
         let size = arguments.first().map(|&size| size as usize);
         let mut column = Self { is_enum: name == "enum", is_set: name == "set", ..Self::default() };
         column.is_padded = matches!(name, "character" | "char" | "nchar" | "bpchar") && !declared.contains("varying");
-        let bits = |bits: u32| match (dialect, declared.contains("unsigned")) {
-            (Dialect::Sqlite, _) => None,
+        let bits = |bits: u32| match (dialect.facts().has_dynamic_types, declared.contains("unsigned")) {
+            (true, _) => None,
             (_, true) => Some((0, (1 << bits) - 1)),
             (_, false) => Some((-(1 << (bits - 1)), (1 << (bits - 1)) - 1)),
         };
@@ -65,7 +65,7 @@ impl ColumnType {
             Some("medium") => Some(16_777_215),
             _ => None,
         };
-        column.max_bytes = mysql_bytes.filter(|_| dialect.is_mysql_like());
+        column.max_bytes = mysql_bytes.filter(|_| dialect.facts().has_sized_texts);
         column.range = match name {
             "tinyint" => bits(8),
             "smallint" => bits(16),
@@ -75,7 +75,7 @@ impl ColumnType {
             _ => None,
         };
         column.storage = match name {
-            "bit" if dialect == Dialect::Postgres => None,
+            "bit" if dialect.facts().has_user_types => None,
             "uint64" => {
                 column.range = Kind::U64.whole_range();
                 Some(Storage::Integer)
@@ -88,7 +88,7 @@ impl ColumnType {
                 column.digits = arguments.first().map(|&precision| (precision, arguments.get(1).copied().unwrap_or(0)));
                 let negative =
                     declared.split_once(",-").and_then(|(_, scale)| scale.trim_end_matches(')').parse().ok());
-                column.zeros = negative.filter(|_| dialect == Dialect::Postgres).unwrap_or(0);
+                column.zeros = negative.filter(|_| dialect.facts().has_user_types).unwrap_or(0);
                 column.digits = column.digits.map(|(precision, scale)| (precision.saturating_add(column.zeros), scale));
                 Some(Storage::Numeric)
             }
@@ -113,11 +113,12 @@ impl ColumnType {
             _ => None,
         };
         column.drops_microseconds = matches!(column.storage, Some(Storage::Timestamp | Storage::Timestamptz))
-            && dialect != Dialect::Sqlite
-            && size.map_or(dialect.is_mysql_like(), |digits| digits < 6);
-        let is_timed = matches!(column.storage, Some(Storage::Timestamp | Storage::Time)) && dialect.is_mysql_like();
+            && !dialect.facts().has_dynamic_types
+            && size.map_or(dialect.facts().has_lax_times, |digits| digits < 6);
+        let is_timed =
+            matches!(column.storage, Some(Storage::Timestamp | Storage::Time)) && dialect.facts().has_lax_times;
         column.time_step = is_timed.then(|| 10_u32.pow(9 - arguments.first().map_or(0, |&digits| digits.min(6))));
-        column.decimals_are_floats = dialect == Dialect::Sqlite || column.storage == Some(Storage::Double);
+        column.decimals_are_floats = dialect.facts().has_dynamic_types || column.storage == Some(Storage::Double);
         column
     }
 

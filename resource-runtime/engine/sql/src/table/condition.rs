@@ -6,7 +6,6 @@ use resource_core::value::{Kind, Storage, Value};
 use super::Table;
 use super::column::Form;
 use super::subquery::Place;
-use crate::database::Dialect;
 use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function};
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
@@ -19,7 +18,9 @@ impl Table {
         match filter {
             Filter::All(parts) if parts.is_empty() => {}
             // `IS TRUE` makes MySQL plan each part alone.
-            Filter::All(parts) if self.dialect.is_mysql_like() && filter.joins() > MOST_JOINS_PLANNED_TOGETHER => {
+            Filter::All(parts)
+                if self.dialect.facts().is_slow_to_plan_joins && filter.joins() > MOST_JOINS_PLANNED_TOGETHER =>
+            {
                 let place = self.outermost(filter);
                 out.sql(" WHERE ").join(" AND ", parts, |out, part| {
                     self.write_part(out.sql("("), part, place);
@@ -99,13 +100,9 @@ impl Table {
         let column = &self.columns[field];
         if let Some(function) = respelling_function(self.kinds[field]).filter(|_| column.respelled) {
             out.sql(function).sql("(").sql(qualifier).sql(&column.name).sql(")");
-        } else if column.respelled && self.dialect == Dialect::Postgres {
-            // The division keeps the column's own type of integer.
-            let name = format!("{qualifier}{}", column.name);
-            out.sql(&format!("CASE WHEN {name} <> 0 THEN {name} / {name} ELSE {name} END"));
         } else if column.respelled {
-            let (open, close) = if self.kinds[field] == Kind::Bool { ("(", " <> 0)") } else { ("CAST(", " AS TEXT)") };
-            out.sql(open).sql(qualifier).sql(&column.name).sql(close);
+            let (name, queries) = (format!("{qualifier}{}", column.name), self.dialect.queries());
+            out.sql(&if self.kinds[field] == Kind::Bool { queries.as_flag(&name) } else { queries.as_text(&name) });
         } else if column.form == Form::Digits {
             out.sql(DECIMAL_ORDER_FUNCTION).sql("(").sql(qualifier).sql(&column.name).sql(")");
         } else if column.form == (Form::Text { is_ordered: false }) {
@@ -118,11 +115,10 @@ impl Table {
     /// The column for `<` and `ORDER BY`. Enums sort by name, as they do where they are plain text.
     pub(super) fn write_ordered(&self, out: &mut Statement, field: usize) {
         let column = &self.columns[field];
-        match (column.declared.is_enum, self.dialect) {
+        match column.declared.is_enum.then(|| self.dialect.queries().enum_name(&column.name)).flatten() {
             _ if column.is_mixed => _ = out.sql(&column.uuid_digits()),
             _ if !column.is_plain() => self.write_operand(out, field),
-            (true, Dialect::Postgres) => _ = out.sql(&column.name).sql("::text"),
-            (true, Dialect::Mysql | Dialect::Mariadb) => _ = out.sql("CONCAT(").sql(&column.name).sql(")"),
+            Some(name) => _ = out.sql(&name),
             _ if self.sorts_by_prefix(field) => _ = out.sql(&format!("LEFT({}, {SORTED_PREFIX})", column.name)),
             _ => self.write_operand(out, field),
         }
@@ -131,7 +127,7 @@ impl Table {
     /// MySQL sorts a long text by its start alone. `<` must do the same, or a cursor would skip rows.
     fn sorts_by_prefix(&self, field: usize) -> bool {
         let is_long = self.columns[field].declared.max_characters.is_none_or(|max| max > SORTED_PREFIX);
-        self.dialect.is_mysql_like()
+        self.dialect.facts().sorts_by_prefix
             && self.kinds[field] == Kind::Text
             && is_long
             && self.columns[field].is_plain()
@@ -148,7 +144,7 @@ impl Table {
         let values = &*column.spellings(values);
         // MySQL fails if the column's character set cannot hold the value.
         let is_safe = || {
-            !self.dialect.is_mysql_like()
+            !self.dialect.facts().fails_on_foreign_text
                 || values.iter().all(|value| value.to_string().chars().all(|c| column.charset.holds(c) == Some(true)))
         };
         let list = |out: &mut Statement| {
@@ -160,7 +156,7 @@ impl Table {
             [Value::Bool(true)] if column.respelled => _ = out.sql(&column.name).sql(" <> 0"),
             // Spelled out, so that the planner can match a partial index.
             [Value::Bool(flag)] => {
-                let named = self.dialect == Dialect::Postgres && column.storage == Storage::Bool;
+                let named = self.dialect.facts().has_booleans && column.storage == Storage::Bool;
                 let literals = if named { [" = FALSE", " = TRUE"] } else { [" = 0", " = 1"] };
                 out.sql(&column.name).sql(literals[usize::from(*flag)]);
             }
@@ -171,11 +167,8 @@ impl Table {
                     list(out.sql(&column.name));
                     out.sql(" AND ");
                 }
-                match self.dialect {
-                    Dialect::Sqlite => list(out.sql(&column.name).sql(" COLLATE BINARY")),
-                    Dialect::Postgres => list(out.sql(&column.name).sql("::text COLLATE \"C\"")),
-                    _ => list(out.sql("CAST(CONVERT(").sql(&column.name).sql(" USING utf8mb4) AS BINARY)")),
-                }
+                let [before, after] = self.dialect.queries().exact_text();
+                list(out.sql(before).sql(&column.name).sql(after));
                 out.sql(")");
             }
             // PostgreSQL fails on a name that its enum lacks, and a `String` field could hold any.

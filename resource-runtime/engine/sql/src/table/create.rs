@@ -7,8 +7,8 @@ use super::bind::{WAY_FORWARD, bind_column};
 use super::catalog::Catalog;
 use super::column_type::ColumnType;
 use crate::database::{Dialect, Session};
-use crate::schema::search_index;
-use crate::schema::{TableSchema, capacity, ddl};
+use crate::dialect::SearchIndex;
+use crate::schema::{TableSchema, capacity, ddl, search_index};
 
 /// Creates the missing tables of one database, and then their missing indexes. Changes nothing else.
 pub fn create_missing(
@@ -36,7 +36,9 @@ pub fn create_missing(
                 match Catalog::read(session, &key.parent)? {
                     Some(parent) if parent.is_view => {}
                     // In a cycle, one table must come first. Only SQLite lets it name a later one.
-                    None if dialect != Dialect::Sqlite && !table.can_hold_at_once(key) => postponed.push((table, key)),
+                    None if !dialect.facts().can_refer_ahead && !table.can_hold_at_once(key) => {
+                        postponed.push((table, key))
+                    }
                     _ => inline.push(key),
                 }
             }
@@ -142,7 +144,11 @@ fn create_search_index(session: &mut Session, table: &TableSchema, catalog: &Cat
         return Ok(());
     }
     session.atomically(|session| Ok(session.batch(&statements.join(";\n"))?)).map_err(|error| {
-        let advice = if dialect == Dialect::Postgres { "; it needs the extension `pg_trgm`" } else { "" };
+        let advice = if dialect.facts().search_index == SearchIndex::Trigrams {
+            "; it needs the extension `pg_trgm`"
+        } else {
+            ""
+        };
         SetupError::new(format!(
             "cannot create the search index of `{}`: {}{advice}",
             table.name.table,

@@ -22,7 +22,7 @@ pub struct Table {
     /// Quoted, with its schema.
     pub(super) name: String,
     /// One for each field.
-    pub(super) columns: Vec<TableColumn>,
+    pub(crate) columns: Vec<TableColumn>,
     pub(super) kinds: Vec<Kind>,
     /// Every column, quoted and joined; empty in a table that was made for one statement.
     pub(super) select_list: String,
@@ -91,12 +91,12 @@ impl Table {
     pub fn can_filter_in_memory(&self, filter: &Filter) -> bool {
         match filter {
             // Its columns take values of any type.
-            _ if self.dialect == Dialect::Sqlite => false,
+            _ if self.dialect.facts().has_dynamic_types => false,
             Filter::All(parts) | Filter::Any(parts) => parts.iter().all(|part| self.can_filter_in_memory(part)),
             Filter::Not(inner) => self.can_filter_in_memory(inner),
             Filter::Null(_) => true,
             Filter::In(field, values) => {
-                let is_flag = self.dialect == Dialect::Postgres && self.columns[*field].storage == Storage::Bool;
+                let is_flag = self.dialect.facts().has_booleans && self.columns[*field].storage == Storage::Bool;
                 // Any number but 0 reads as true.
                 self.compares_exactly(*field) || is_flag || values[..] == [Value::Bool(false)]
             }

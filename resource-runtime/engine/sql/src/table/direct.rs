@@ -8,7 +8,6 @@ use resource_core::value::{Kind, Storage, Value};
 use super::Table;
 use super::direct_run::{DirectKind, DirectWrite};
 use super::write::{MAX_INSERTS, MAX_STATEMENT_BYTES, given_fields, has_same_fields};
-use crate::database::Dialect;
 use crate::database::statement::Statement;
 use crate::store::Lock;
 
@@ -33,7 +32,7 @@ pub struct Parent {
 impl Table {
     /// A trigger may count on a transaction, and may change a row after `RETURNING` has seen it.
     pub fn can_write_directly(&self) -> bool {
-        self.dialect == Dialect::Postgres
+        self.dialect.facts().has_compound_statements
             && !self.has_side_effects()
             && !self.catalog.is_view
             && !self.catalog.is_guarded

@@ -4,7 +4,6 @@ use resource_core::model::Filter;
 use resource_core::value::{Storage, Value};
 
 use super::Table;
-use crate::database::Dialect;
 use crate::database::statement::Statement;
 use crate::store::Select;
 
@@ -50,7 +49,8 @@ impl Table {
 
     /// The parent's field, its values and the rest of the filter, where PostgreSQL can ask an index about each in turn.
     fn listed_parents<'s>(&self, select: &'s Select, parent: &[usize]) -> Option<(usize, &'s [Value], &'s [Filter])> {
-        let (Dialect::Postgres, Filter::All(parts), &[parent]) = (self.dialect, &select.filter, parent) else {
+        let (true, Filter::All(parts), &[parent]) = (self.dialect.facts().plans_subqueries, &select.filter, parent)
+        else {
             return None;
         };
         let (Filter::In(field, keys), rest) = parts.split_first()? else { return None };

@@ -9,7 +9,6 @@ use resource_core::value::Kind;
 use super::Table;
 use super::column::TableColumn;
 use super::subquery::Reach;
-use crate::database::Dialect;
 use crate::database::statement::Statement;
 use crate::store::{Join, Joined};
 
@@ -100,8 +99,8 @@ impl Table {
         match value {
             _ if !rest.is_empty() => _ = out.sql(&alias("value", join, rest.len())),
             &Joined::Field(field) => _ = out.sql(&target.columns[field].name),
-            // MariaDB runs the subquery even where the join found no row.
-            Joined::Aggregate(rollup) if self.dialect == Dialect::Mariadb => {
+
+            Joined::Aggregate(rollup) if self.dialect.facts().runs_idle_subqueries => {
                 target.write_rollup(
                     out.sql("IF(").sql(&target.columns[hop.on[0]].name).sql(" IS NULL, NULL, "),
                     rollup,

@@ -24,7 +24,7 @@ impl Table {
         let Some(memory) = select.memory.filter(|_| most_rows.is_none() || !long.is_empty()) else {
             return session.load(&self.query(select, counted, None), kinds);
         };
-        if !self.dialect.is_mysql_like() {
+        if !self.dialect.facts().buffers_results {
             return session.load_within(&self.query(select, counted, None), kinds, memory);
         }
         // MySQL's client takes in a whole result before we see a row. So at first the server leaves out the long

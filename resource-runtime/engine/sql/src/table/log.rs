@@ -12,7 +12,7 @@ use crate::database::statement::Statement;
 impl Table {
     /// Inserts rows in order. The first field is the key, which the database makes.
     pub fn append(&self, session: &mut Session, rows: &[Record]) -> Result<(), Error> {
-        let most = MAX_INSERTS.min(self.dialect.max_binds() / self.columns.len());
+        let most = MAX_INSERTS.min(self.dialect.facts().max_binds / self.columns.len());
         for few in chunk(rows, (most, most_bytes(session)), |_, _| true, |row| bytes(row)) {
             let mut out = Statement::new("INSERT INTO ");
             out.sql(&self.name).sql(" (").join(", ", &self.columns[1..], |out, column| _ = out.sql(&column.name));

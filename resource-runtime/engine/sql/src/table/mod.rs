@@ -3,7 +3,6 @@
 mod bind;
 mod calculation;
 mod catalog;
-mod catalog_queries;
 mod charset;
 mod column;
 mod column_type;
@@ -23,7 +22,7 @@ mod locking;
 mod log;
 mod page;
 #[cfg(feature = "summaries")]
-mod period;
+pub(crate) mod period;
 mod query;
 mod read;
 mod rollup;

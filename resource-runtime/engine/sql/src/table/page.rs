@@ -10,8 +10,8 @@ use resource_core::value::{Kind, RowKey, Value, size};
 use super::Table;
 use super::query::Share;
 use super::read::as_bad_request;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
 use crate::store::Select;
 
 /// Past this, the rows themselves are worth counting as they come.
@@ -47,7 +47,7 @@ impl Table {
         counted: Option<&Filter>,
         parents: &[WantedParents],
     ) -> Result<PageRows, Error> {
-        if self.dialect != Dialect::Postgres || !select.joins.is_empty() {
+        if !self.dialect.facts().has_compound_statements || !select.joins.is_empty() {
             return Ok(PageRows { rows: self.select(session, select)?, ..PageRows::default() });
         }
         // Otherwise the count waits for the page, which may make it needless.

@@ -4,7 +4,6 @@ use resource_core::model::{Filter, Order};
 use resource_core::value::{Storage, Value};
 
 use super::Table;
-use crate::database::Dialect;
 use crate::database::statement::Statement;
 use crate::store::{Lock, Select};
 
@@ -27,8 +26,7 @@ impl Table {
             out.sql(&self.select_list);
             return;
         }
-        let (length, zero) =
-            if self.dialect == Dialect::Postgres { ("octet_length", "0::bigint") } else { ("LENGTH", "0") };
+        let [length, zero] = self.dialect.queries().byte_length();
         let mut size = zero.to_owned();
         for &field in share.iter().flat_map(|share| &share.fields) {
             size.extend([" + COALESCE(", length, "(", &self.columns[field].read(), "), 0)"]);
@@ -83,37 +81,26 @@ impl Table {
         if select.offset > 0 {
             statement.sql(" OFFSET ").bind(Storage::Integer, count(select.offset));
         }
-        statement.sql(match (select.lock, self.dialect) {
-            // SQLite's one writer has the whole database to itself, and a view may be one that cannot be locked.
-            (Lock::None, _) | (_, Dialect::Sqlite) => "",
-            (Lock::Share, _) if self.catalog.is_view => "",
-            (Lock::Share, Dialect::Postgres) => " FOR KEY SHARE",
-            (Lock::Share, _) => " LOCK IN SHARE MODE",
-            // Keys never change, so rows that refer to these need not wait.
-            (Lock::Update, Dialect::Postgres) => " FOR NO KEY UPDATE",
-            (Lock::Update | Lock::Delete, _) => " FOR UPDATE",
-        });
+        // A view may be one that cannot be locked.
+        if !(select.lock == Lock::Share && self.catalog.is_view) {
+            statement.sql(self.dialect.queries().lock_clause(select.lock));
+        }
         self.with_expressions(statement)
     }
 
     /// Nulls are the largest. A column without any gets a plain term, which its index can serve.
     pub(super) fn write_order(&self, out: &mut Statement, term: &Order) {
-        let nullable = self.columns[term.field()].nullable;
-        let direction = if term.is_descending() { " DESC" } else { "" };
-        if nullable && self.dialect.is_mysql_like() {
-            out.sql(&self.columns[term.field()].name).sql(" IS NULL").sql(direction).sql(", ");
-        }
-        self.write_ordered(out, term.field());
-        out.sql(direction);
-        if nullable && self.dialect == Dialect::Sqlite {
-            out.sql(if term.is_descending() { " NULLS FIRST" } else { " NULLS LAST" });
-        }
+        let (column, queries) = (&self.columns[term.field()], self.dialect.queries());
+        let (before, after) =
+            column.nullable.then(|| queries.nulls_largest(&column.name, term.is_descending())).unwrap_or_default();
+        self.write_ordered(out.sql(&before), term.field());
+        out.sql(if term.is_descending() { " DESC" } else { "" }).sql(after);
     }
 
     /// For a page in the order of the key, MySQL walks past other scopes or sorts this one, though the scope's index has that order.
     fn scope_index_hint(&self, select: &Select) -> Option<String> {
-        let (Dialect::Mysql, Filter::All(parts), Some(_), [term], Lock::None) =
-            (self.dialect, &select.filter, select.limit, &select.order[..], select.lock)
+        let (true, Filter::All(parts), Some(_), [term], Lock::None) =
+            (self.dialect.facts().needs_index_hint, &select.filter, select.limit, &select.order[..], select.lock)
         else {
             return None;
         };
@@ -155,6 +142,6 @@ impl Table {
     /// InnoDB locks as it walks an index, and so misses a row that moves back in that index meanwhile. No row moves in the primary key.
     pub(super) fn locks_by_primary_key(&self) -> bool {
         let first = [self.description.fields[self.description.key[0]].column];
-        self.dialect.is_mysql_like() && self.catalog.leading_with(&first).any(|index| index.name == "PRIMARY")
+        self.dialect.facts().locks_along_index && self.catalog.leading_with(&first).any(|index| index.name == "PRIMARY")
     }
 }

@@ -9,14 +9,14 @@ use resource_core::value::{Kind, Value};
 
 use super::Table;
 use super::violation::information;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
 use crate::store::{Lock, Select, too_large};
 
 impl Table {
     pub fn select(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
         if matches!(select.lock, Lock::Update | Lock::Delete)
-            && self.dialect != Dialect::Sqlite
+            && !self.dialect.facts().is_embedded
             && select.filter.joins() > 0
         {
             return self.lock_and_select(session, select);

@@ -10,9 +10,11 @@ use resource_core::value::{Kind, Storage, Value};
 use super::Table;
 use super::charset::unsupported_character;
 use super::subquery::Place;
-use crate::database::statement::{Statement, search_function};
-use crate::database::{Dialect, Session};
-use crate::schema::{QualifiedName, search_index};
+use crate::database::Session;
+use crate::database::statement::Statement;
+use crate::dialect::SearchIndex;
+use crate::dialect::sqlite::search::{later_match, matching_keys};
+use crate::schema::QualifiedName;
 
 /// PostgreSQL keeps 32 compiled patterns, and with more compiles each again for every row. So beyond this many, they are merged.
 const MOST_APART: usize = 16;
@@ -64,8 +66,8 @@ impl Table {
     /// This table, for a statement that reads the rows of `filter`. SQLite has no statistics for the index, so it is asked.
     pub(super) fn for_search(&self, session: &mut Session, filter: &Filter) -> Result<Cow<'_, Self>, Error> {
         let mut table = Cow::Borrowed(self);
-        if self.has_search_index && self.dialect == Dialect::Sqlite {
-            let [start, end] = search_index::later_match(&QualifiedName::of(self.description), MOST_MATCHES);
+        if self.has_search_index && self.dialect.facts().search_index == SearchIndex::Table {
+            let [start, end] = later_match(&QualifiedName::of(self.description), MOST_MATCHES);
             for (text, query) in
                 searches_in(filter).iter().filter_map(|own| Some((own.text, index_query(own.place, own.text)?)))
             {
@@ -90,7 +92,7 @@ impl Table {
         let Some(Sought { fields, place: at, text }) = sought.filter(|own| own.fields.iter().all(is_indexed)) else {
             return false;
         };
-        if self.dialect == Dialect::Postgres {
+        if self.dialect.facts().search_index == SearchIndex::Trigrams {
             // A plan for any word would walk the table in its order, and hope to fill the page soon.
             out.plan_each_time();
             return false;
@@ -99,8 +101,7 @@ impl Table {
         let Some(query) = index_query(at, text).filter(|_| is_rare && !place.is_negated && place.depth == 0) else {
             return false;
         };
-        let [start, end] =
-            search_index::matching_keys(&QualifiedName::of(self.description), self.description.key.len());
+        let [start, end] = matching_keys(&QualifiedName::of(self.description), self.description.key.len());
         out.sql("((").join(", ", self.description.key, |out, &field| _ = out.sql(&self.columns[field].name));
         out.sql(") IN (").sql(&start).bind(Storage::Text, query).sql(&end).sql(") AND (");
         out.join(" OR ", fields, |out, field| self.write_text_match(out, (field, &self.text_operand(field)), at, text));
@@ -116,7 +117,7 @@ impl Table {
         parts: &[Filter],
         place: Place,
     ) -> bool {
-        if self.dialect != Dialect::Postgres || parts.len() <= MOST_APART {
+        if self.dialect.facts().search_index != SearchIndex::Trigrams || parts.len() <= MOST_APART {
             return false;
         }
         let is_all = matches!(group, Filter::All(_));
@@ -149,22 +150,15 @@ impl Table {
     /// Its fields and its pattern, if it finds the same in those fields put together.
     fn mergeable(&self, Sought { fields, place, text }: Sought<'_>) -> Option<(Vec<usize>, String)> {
         let stays_within = fields.len() == 1 || (place == TextMatch::Contains && !text.contains(char::is_whitespace));
-        let pattern = (stays_within && (1..=LONGEST_MERGED).contains(&text.len()))
-            .then(|| self.pattern(fields[0], place, text).ok())??;
-        Some((fields, pattern?))
+        let can_merge = stays_within && (1..=LONGEST_MERGED).contains(&text.len());
+        let syntax = Syntax { start: "^", end: "$", knows: &self.knows(fields[0], text) };
+        let pattern = can_merge.then(|| search::pattern(text, place, syntax))??;
+        Some((fields, pattern))
     }
 
-    /// For the servers. `None` if no row could match; an error names a character that the column cannot hold.
-    fn pattern(&self, field: usize, place: TextMatch, text: &str) -> Result<Option<String>, char> {
-        let knows = |c: char| self.columns[field].charset.holds(c).unwrap_or_else(|| text.contains(c));
-        let (flags, syntax) = match self.dialect {
-            Dialect::Postgres => ("", Syntax { start: "^", end: "$", knows: &knows }),
-            _ => ("(?-ix)", Syntax::RUST),
-        };
-        match search::pattern(text, place, syntax) {
-            Some(pattern) => Ok(Some(format!("{flags}{pattern}"))),
-            None => text.chars().find(|&c| !knows(c)).map_or(Ok(None), Err),
-        }
+    /// Says which characters the field's column can hold. Where that is not known, those of `text` are tried.
+    fn knows(&self, field: usize, text: &str) -> impl Fn(char) -> bool {
+        move |c| self.columns[field].charset.holds(c).unwrap_or_else(|| text.contains(c))
     }
 
     /// `operand` is the field's text, or a part of it.
@@ -175,21 +169,15 @@ impl Table {
         place: TextMatch,
         text: &str,
     ) {
-        if self.dialect == Dialect::Sqlite {
-            out.sql(search_function(place)).sql("(").append(operand).sql(", ");
-            out.bind(Storage::Text, Value::Text(text.to_owned())).sql(")");
+        let (column, knows) = (&self.columns[field], self.knows(field, text));
+        if let Some(test) = self.dialect.queries().text_match(operand, column.loose, (place, text), &knows) {
+            out.append(&test);
             return;
         }
-        let pattern = self.pattern(field, place, text).unwrap_or_else(|c| {
-            out.refuse(unsupported_character(&self.description.fields[field], c));
-            None
-        });
-        let Some(pattern) = pattern else { return self.write_filter(out, &Filter::NOTHING) };
-        match self.dialect {
-            Dialect::Postgres if self.columns[field].loose => out.append(operand).sql("::text COLLATE \"C\" ~ "),
-            Dialect::Postgres => out.append(operand).sql("::text ~ "),
-            _ => out.sql("CONVERT(").append(operand).sql(" USING utf8mb4) REGEXP "),
-        };
-        out.bind(Storage::Text, Value::Text(pattern));
+        text.chars()
+            .find(|&c| !knows(c))
+            .into_iter()
+            .for_each(|c| out.refuse(unsupported_character(&self.description.fields[field], c)));
+        self.write_filter(out, &Filter::NOTHING);
     }
 }

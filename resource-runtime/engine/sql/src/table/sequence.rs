@@ -4,8 +4,8 @@ use resource_core::error::Error;
 use resource_core::value::{Kind, Value};
 
 use super::Table;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
 
 /// The sequence that counts up for a column: by its default, or as its identity.
 const SEQUENCE: &str = "SELECT seqrelid::regclass::text FROM pg_sequence, pg_attribute a \
@@ -17,7 +17,7 @@ const SEQUENCE: &str = "SELECT seqrelid::regclass::text FROM pg_sequence, pg_att
 impl Table {
     /// Finds the key's sequence, and warns if it lags. That stops no program: reads work, and so do many creates.
     pub(super) fn inspect_sequence(&mut self, session: &mut Session) {
-        let ([key], Dialect::Postgres) = (self.description.key, self.dialect) else { return };
+        let ([key], true) = (self.description.key, self.dialect.facts().has_sequences) else { return };
         let mut ask = |statement: Statement, kind| session.load(&statement.unprepared(), &[kind]).ok()?.pop()?.pop();
         let names = [self.name.as_str(), self.description.fields[*key].column];
         let Some(Value::Text(sequence)) = ask(Statement::with_texts(SEQUENCE, &names), Kind::Text) else { return };

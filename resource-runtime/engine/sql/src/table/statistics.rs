@@ -9,8 +9,8 @@ use resource_core::value::{Kind, Value};
 
 use super::Table;
 use super::definition::Size;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
 
 /// Without statistics, a subquery for each row may go by the tenant's index, at a cost that grows with the square of the rows.
 const FEWEST_ROWS: u64 = 400;
@@ -33,7 +33,7 @@ fn number(session: &mut Session, query: Statement) -> Option<u64> {
 impl Table {
     /// At start-up. A file that is not in WAL mode may be one that is only read, so it waits for its first write.
     pub(super) fn analyze_if_outgrown(&self, session: &mut Session) {
-        if self.dialect != Dialect::Sqlite || self.catalog.is_view || !self.description.routes.writes() {
+        if !self.dialect.facts().needs_analyze || self.catalog.is_view || !self.description.routes.writes() {
             return;
         }
         let query = "SELECT MAX(CAST(stat AS INTEGER)) FROM sqlite_stat1 WHERE tbl = ? COLLATE NOCASE";
@@ -56,7 +56,7 @@ impl Table {
 
     /// Within the transaction that wrote them. An update inserts none.
     pub(super) fn note_inserted(&self, session: &mut Session, rows: usize) -> Result<(), Error> {
-        if self.dialect != Dialect::Sqlite || self.catalog.is_view {
+        if !self.dialect.facts().needs_analyze || self.catalog.is_view {
             return Ok(());
         }
         self.size.now.fetch_add(rows as u64, Ordering::Relaxed);

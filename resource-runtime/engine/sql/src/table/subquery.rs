@@ -7,7 +7,6 @@ use resource_core::model::{Filter, Hop};
 use resource_core::value::Value;
 
 use super::Table;
-use crate::database::Dialect;
 use crate::database::statement::Statement;
 
 /// How many rows a filter leaves to be looked at, going by the indexes. The fewest come first.
@@ -98,7 +97,7 @@ impl Table {
 
     /// The servers read the whole table for an OR that holds a subquery, though each of its ways has an index.
     pub(super) fn is_best_as_union(&self, ways: &[Filter], place: Place) -> bool {
-        self.dialect != Dialect::Sqlite
+        self.dialect.facts().scans_for_or
             && (place.reach, place.is_negated) == (Reach::All, false)
             && ways.len() > 1
             && ways.iter().any(|way| way.joins() > 0)
@@ -118,12 +117,12 @@ impl Table {
 
     /// Whether looking across `hop` for one row is cheap, or the planner's to decide.
     pub(super) fn can_look_up(&self, hop: Hop) -> bool {
-        self.dialect == Dialect::Postgres || hop.on.len() > 1 || self.other_table(hop.to).leads_an_index(hop.on[0])
+        self.dialect.facts().plans_subqueries || hop.on.len() > 1 || self.other_table(hop.to).leads_an_index(hop.on[0])
     }
 
     pub(super) fn write_through(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
         let target = self.other_table(hop.to);
-        let starts_outside = self.dialect == Dialect::Postgres
+        let starts_outside = self.dialect.facts().plans_subqueries
             || place.is_negated
             || place.reach == Reach::Few
             || place.reach < target.reach(inner)

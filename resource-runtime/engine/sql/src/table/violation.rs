@@ -8,8 +8,9 @@ use resource_core::problem::FieldError;
 use resource_core::value::Value;
 
 use super::Table;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
+use crate::dialect::driver::Violated;
 use crate::store::{RowChange, Unreadable};
 
 const DANGLING: &str = "refers to a row that does not exist";
@@ -74,7 +75,7 @@ impl Table {
     }
 
     fn has_casts(&self) -> bool {
-        self.dialect == Dialect::Postgres
+        self.dialect.facts().has_user_types
             && self.columns.iter().any(|column| !column.is_plain() || column.domain.is_some())
     }
 
@@ -137,11 +138,11 @@ impl Table {
 
     /// SQLite names no foreign key, so there it is known only if the table has but one.
     fn reference_columns(&self, information: &dyn DatabaseErrorInformation) -> Vec<String> {
-        let mut keys = self.catalog.foreign_keys.iter().filter(|key| match self.dialect {
-            Dialect::Sqlite => true,
-            Dialect::Postgres => information.constraint_name() == Some(&key.name),
-            _ => information.message().contains(&format!("CONSTRAINT `{}`", key.name)),
-        });
+        let mut keys = self
+            .catalog
+            .foreign_keys
+            .iter()
+            .filter(|key| self.dialect.driver().may_name_foreign_key(information, &key.name));
         keys.next().filter(|_| keys.next().is_none()).map(|key| key.columns.clone()).unwrap_or_default()
     }
 
@@ -171,6 +172,7 @@ impl Table {
                 .any(|field| attempt.new_values(&[field]).is_some())
         };
         let is_raised = self.raised_by_trigger(&error) || ["P0001", "45000"].contains(&sqlstate(information).as_str());
+        let refused_column = self.dialect.driver().refused_column(information);
         let client_error = match (Failure::behind(&error), attempt) {
             _ if !badly_formed.is_empty() => Error::invalid(badly_formed),
             _ if is_raised => self.error_on_columns(
@@ -209,7 +211,7 @@ impl Table {
             }
             (Some(Failure::ForeignKey), _) => refused("reference", DANGLING),
             (Some(Failure::NotNull), _) => {
-                self.error_on_columns(self.null_column(information), "required", "must not be null")
+                self.error_on_columns(self.dialect.driver().null_column(information), "required", "must not be null")
             }
             (Some(Failure::Check), _) => {
                 let columns =
@@ -231,14 +233,8 @@ impl Table {
                     "has a character that the database's encoding cannot hold",
                 )
             }
-            (Some(Failure::Refused), _) if self.dialect.is_mysql_like() => {
-                let named = information.message().rsplit_once(" for column ").map_or("", |(_, rest)| rest);
-                let column = named.split(" at row").next().and_then(|path| path.rsplit('.').next());
-                self.error_on_columns(
-                    column.map(|name| name.trim_matches(['`', '\'']).to_owned()),
-                    "invalid",
-                    "was refused by the database",
-                )
+            (Some(Failure::Refused), _) if refused_column.is_some() => {
+                self.error_on_columns(refused_column, "invalid", "was refused by the database")
             }
             _ if self.is_violation(&error) => self.error_on_columns([], "invalid", "was refused by the database"),
             _ => return error,
@@ -276,12 +272,10 @@ impl Table {
     }
 
     fn unique_columns(&self, information: &dyn DatabaseErrorInformation) -> Vec<String> {
-        let message = information.message();
-        let index = match self.dialect {
-            Dialect::Postgres => information.constraint_name(),
-            Dialect::Sqlite if !message.contains(": index '") => return sqlite_columns(message),
-            // The last thing in quotes: the value, which could hold anything, comes before it.
-            _ => message.rsplit('\'').nth(1).and_then(|name| name.rsplit('.').next()),
+        let index = match self.dialect.driver().violated_unique(information) {
+            Some(Violated::Columns(columns)) => return columns,
+            Some(Violated::Index(name)) => Some(name),
+            None => None,
         };
         let found = self.catalog.indexes.iter().find(|candidate| Some(candidate.name.as_str()) == index);
         found.map(|index| index.columns.clone()).unwrap_or_default()
@@ -311,24 +305,8 @@ impl Table {
         (0..self.columns.len()).filter(is_doubtful).map(|field| self.description.fields[field].column.to_owned())
     }
 
-    fn null_column(&self, information: &dyn DatabaseErrorInformation) -> Option<String> {
-        match self.dialect {
-            Dialect::Sqlite => sqlite_columns(information.message()).pop(),
-            Dialect::Postgres => information.column_name().map(str::to_owned),
-            Dialect::Mysql | Dialect::Mariadb => information.message().split('\'').nth(1).map(str::to_owned),
-        }
-    }
-
     fn check_columns(&self, information: &dyn DatabaseErrorInformation) -> Vec<String> {
-        let message = information.message();
-        let name = match self.dialect {
-            // A constraint with no name is reported by its expression.
-            Dialect::Sqlite => message.split_once("failed: ").map(|(_, name)| name),
-            Dialect::Postgres => information.constraint_name(),
-            Dialect::Mysql | Dialect::Mariadb => {
-                message.split(['`', '\'']).nth(1).and_then(|name| name.rsplit('.').next())
-            }
-        };
+        let name = self.dialect.driver().violated_check(information);
         let found = self.catalog.checks.iter().find(|(candidate, _)| Some(candidate.as_str()) == name);
         self.catalog.columns_in(found.map(|(_, expression)| expression.as_str()).or(name).unwrap_or_default())
     }
@@ -349,12 +327,6 @@ fn is_unexplained(error: &Error) -> bool {
 
 fn restricted() -> Error {
     Error::conflict("other rows refer to this one, so it cannot be deleted").with_code("restricted")
-}
-
-/// From `UNIQUE constraint failed: books.a, books.b`.
-fn sqlite_columns(message: &str) -> Vec<String> {
-    let paths = message.split_once("failed: ").map_or("", |(_, paths)| paths).split(", ");
-    paths.filter_map(|path| Some(path.rsplit_once('.')?.1.to_owned())).collect()
 }
 
 fn taken_error(fields: &[Field], sets: &[Vec<usize>]) -> Error {

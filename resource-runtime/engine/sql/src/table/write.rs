@@ -9,8 +9,8 @@ use resource_core::value::{Kind, RowKey, Value};
 
 use super::Table;
 use super::violation::AttemptedWrite;
+use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::database::{Dialect, Session};
 use crate::store::{Failed, RowChange, Select, Unreadable};
 
 pub(super) const MAX_STATEMENT_BYTES: usize = 4 << 20;
@@ -32,10 +32,12 @@ impl Table {
                 && row.iter().any(Option::is_some)
                 && (self.has_key(row) || (self.keys_count_up && row[self.description.key[0]].is_none()))
         };
-        let chunks =
-            chunk(rows, (MAX_INSERTS.min(self.dialect.max_binds() / width), most_bytes(session)), together, |row| {
-                bytes(row.iter().flatten())
-            });
+        let chunks = chunk(
+            rows,
+            (MAX_INSERTS.min(self.dialect.facts().max_binds / width), most_bytes(session)),
+            together,
+            |row| bytes(row.iter().flatten()),
+        );
         let insert = |session: &mut Session, rows: &[Slots]| self.insert_chunk(session, rows);
         let records = self.write_chunks(session, chunks, insert, AttemptedWrite::Insert, unreadable)?;
         self.note_inserted(session, rows.len()).map_err(|error| Failed(0, error)).map(|()| records)
@@ -55,7 +57,7 @@ impl Table {
             .map(|(at, row)| RowChange { new: exact.get(&at).unwrap_or(row.new), ..*row })
             .collect();
         let binds_per_row = (self.columns.len() + 1) * (2 * self.description.key.len() + 1);
-        let most = MAX_MATCHED.min(self.dialect.max_binds() / binds_per_row);
+        let most = MAX_MATCHED.min(self.dialect.facts().max_binds / binds_per_row);
         let chunks = chunk(&rows, (most, most_bytes(session)), |_, _| true, |row| bytes(row.new));
         self.write_chunks(
             session,
@@ -87,10 +89,9 @@ impl Table {
         attempted: impl Fn(&'a T) -> AttemptedWrite<'a>,
         unreadable: Unreadable<'_>,
     ) -> Result<Vec<Record>, Failed> {
-        // Only PostgreSQL gives up a transaction when one statement fails.
-        let recoverably = |session: &mut Session, rows: &[T]| match self.dialect {
-            Dialect::Postgres => session.recoverably(|session| write(session, rows)),
-            _ => write(session, rows),
+        let recoverably = |session: &mut Session, rows: &[T]| match self.dialect.facts().aborts_on_error {
+            true => session.recoverably(|session| write(session, rows)),
+            false => write(session, rows),
         };
         let (mut written, mut position) = (Vec::new(), 0);
         for chunk in chunks {
@@ -139,7 +140,7 @@ impl Table {
         let mut statement =
             Statement::new(if self.catalog.resolves_conflicts { "INSERT OR ABORT INTO " } else { "INSERT INTO " });
         statement.sql(&self.name);
-        if given.is_empty() && !self.dialect.is_mysql_like() {
+        if given.is_empty() && self.dialect.facts().has_default_values {
             statement.sql(" DEFAULT VALUES");
             return statement;
         }
@@ -147,7 +148,7 @@ impl Table {
         let is_key_kept = given.iter().any(|&field| self.description.fields[field].is_generated_key());
         statement.sql(if is_key_kept && self.sequence.is_some() { ") OVERRIDING SYSTEM VALUE " } else { ") " });
         // An array for each column is one statement for any number of rows. A text is not taken for an enum there.
-        if self.dialect == Dialect::Postgres
+        if self.dialect.facts().has_arrays
             && rows.len() > 1
             && !given.iter().any(|&field| self.columns[field].declared.is_enum || !self.columns[field].is_plain())
         {
@@ -172,8 +173,8 @@ impl Table {
         let mut statement = self.insert_statement(rows);
         let key_of = |row: &Slots| self.description.key.iter().filter_map(|&field| row[field].clone()).collect();
         let (has_key, mut keys): (_, Vec<Vec<Value>>) = (self.has_key(&rows[0]), rows.iter().map(key_of).collect());
-        // MariaDB has RETURNING, but its C client hangs when such a prepared statement fails.
-        if self.dialect.is_mysql_like() {
+
+        if !self.dialect.facts().has_returning {
             let generated = self.generated_part(&rows[0])?;
             session.execute(&statement)?;
             if let Some(part) = generated {
@@ -234,7 +235,7 @@ impl Table {
         let old: Vec<&Record> = rows.iter().map(|row| row.old).collect();
         let moves_version =
             self.description.with_role(Role::Version).is_some_and(|field| changing(field).next().is_some());
-        if self.dialect.is_mysql_like() || !self.catalog.triggers.is_empty() {
+        if !self.dialect.facts().has_returning || !self.catalog.triggers.is_empty() {
             let updated = session.execute(&statement)?;
             self.expect_all(session, &old, updated, moves_version)?;
             return self.read_back(session, &keys);

@@ -2,8 +2,8 @@
 
 use resource_core::logging::warn_at_start;
 
-pub(super) const FORMS: &str = "use sqlite://path, sqlite::memory:, a file's path, postgres://… or mysql://…";
+pub(crate) const FORMS: &str = "use sqlite://path, sqlite::memory:, a file's path, postgres://… or mysql://…";
 
-pub(super) fn warn_of_unused(parameter: &str) {
+pub(crate) fn warn_of_unused(parameter: &str) {
     warn_at_start(&format!("the parameter `{parameter}` of the database URL has no effect"));
 }

@@ -1,16 +1,15 @@
 //! Database URLs: which backend they name, and how to show them without their password.
 
-mod messages;
-mod mysql;
-mod sqlite;
+pub(crate) mod messages;
 
 use std::sync::atomic::AtomicBool;
 
+use messages::FORMS;
 use resource_core::error::SetupError;
 
 use super::Dialect;
-use messages::FORMS;
-use mysql::Translated;
+use crate::dialect::mysql::url::{self as mysql, Translated};
+use crate::dialect::sqlite::url as sqlite;
 
 /// A database's URL, checked and put in its driver's terms.
 pub(crate) struct Address {

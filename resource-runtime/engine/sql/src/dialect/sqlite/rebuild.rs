@@ -1,13 +1,12 @@
 //! A plan for SQLite, which changes a table by building a new one and moving the rows over.
 
-use super::conversion::rounding;
-use super::plan::{MigrationPlan, TableChange};
-use super::refusal::refuse_any;
-use super::{create_tables, tombstone};
-use crate::database::Dialect;
+use super::DIALECT;
+use crate::migration::conversion::rounding;
+use crate::migration::plan::{MigrationPlan, TableChange};
+use crate::migration::refusal::refuse_any;
+use crate::migration::{create_tables, tombstone};
 use crate::schema::{ColumnSchema, IndexSchema, ddl};
 
-const SQLITE: Dialect = Dialect::Sqlite;
 const REBUILT: &str = "resource_rebuilt";
 /// The setting for foreign keys cannot change inside Diesel's transaction, so the script opens its own.
 pub(super) const METADATA: &str = "run_in_transaction = false\n";
@@ -22,22 +21,26 @@ pub(super) fn enclosed(statements: Vec<String>) -> Vec<String> {
 }
 
 fn text(text: &str) -> String {
-    ddl::text_literal(SQLITE, text)
+    ddl::text_literal(DIALECT, text)
 }
 
 /// `plan` is the part of `whole` to write.
 pub(super) fn statements(plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String> {
     let mut out: Vec<String> =
-        plan.dropped.iter().map(|table| format!("DROP TABLE {}", table.name.quoted(SQLITE))).collect();
+        plan.dropped.iter().map(|table| format!("DROP TABLE {}", table.name.quoted(DIALECT))).collect();
 
     for table in plan.kept.iter().filter(|table| table.old.name.table != table.new.name.table) {
-        out.push(format!("ALTER TABLE {} RENAME TO {}", table.old.name.quoted(SQLITE), table.new.name.quoted(SQLITE)));
+        out.push(format!(
+            "ALTER TABLE {} RENAME TO {}",
+            table.old.name.quoted(DIALECT),
+            table.new.name.quoted(DIALECT)
+        ));
     }
     for table in &plan.kept {
         out.extend(if only_grows(plan, table) { grow(table) } else { rebuild(whole, table) });
     }
     // Last, since one may take the name, and so the index names, that a renamed table had.
-    out.extend(create_tables(SQLITE, plan, |_, _| true));
+    out.extend(create_tables(DIALECT, plan, |_, _| true));
     for table in plan
         .kept
         .iter()
@@ -45,7 +48,7 @@ pub(super) fn statements(plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) ->
         .map(|table| &table.new.name.table)
     {
         out.extend(refuse_any(
-            SQLITE,
+            DIALECT,
             &format!("pragma_foreign_key_check({})", text(table)),
             &format!("a value in {table} refers to no row"),
         ));
@@ -55,7 +58,7 @@ pub(super) fn statements(plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) ->
 
 pub(super) fn only_grows(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> bool {
     let columns_stay = table.columns.iter().all(|column| match column.old {
-        Some(old) => ddl::column(SQLITE, old) == ddl::column(SQLITE, column.new),
+        Some(old) => ddl::column(DIALECT, old) == ddl::column(DIALECT, column.new),
         None => column.fill == column.new.default,
     });
     columns_stay
@@ -69,7 +72,7 @@ pub(super) fn only_grows(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> b
 fn grow(table: &TableChange<'_>) -> Vec<String> {
     let stays = |index: &&IndexSchema| {
         let is_same =
-            ddl::create_index(SQLITE, table.old, index, false) == ddl::create_index(SQLITE, table.new, index, false);
+            ddl::create_index(DIALECT, table.old, index, false) == ddl::create_index(DIALECT, table.new, index, false);
         is_same && table.old.indexes.contains(index) && table.new.indexes.contains(index)
     };
     let gone = table
@@ -77,22 +80,22 @@ fn grow(table: &TableChange<'_>) -> Vec<String> {
         .indexes
         .iter()
         .filter(|index| !stays(index))
-        .map(|index| format!("DROP INDEX {}", SQLITE.quote(&ddl::index_name(&table.old.name, index))));
+        .map(|index| format!("DROP INDEX {}", DIALECT.quote(&ddl::index_name(&table.old.name, index))));
     let added = table.columns.iter().filter(|column| column.old.is_none());
     let added = added.map(|column| {
-        format!("ALTER TABLE {} ADD COLUMN {}", table.new.name.quoted(SQLITE), ddl::column(SQLITE, column.new))
+        format!("ALTER TABLE {} ADD COLUMN {}", table.new.name.quoted(DIALECT), ddl::column(DIALECT, column.new))
     });
     let indexes = table
         .new
         .indexes
         .iter()
         .filter(|index| !stays(index))
-        .map(|index| ddl::create_index(SQLITE, table.new, index, false));
+        .map(|index| ddl::create_index(DIALECT, table.new, index, false));
     gone.chain(added).chain(indexes).collect()
 }
 
 fn rebuild(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
-    let (name, quoted) = (&table.new.name.table, table.new.name.quoted(SQLITE));
+    let (name, quoted) = (&table.new.name.table, table.new.name.quoted(DIALECT));
     let list = |names: &mut dyn Iterator<Item = String>| names.map(|own| text(&own)).collect::<Vec<_>>().join(", ");
     // What was added by hand would go with the old table.
     let indexes = list(&mut table.old.indexes.iter().map(|index| ddl::index_name(&table.old.name, index)));
@@ -102,24 +105,24 @@ fn rebuild(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
          UNION ALL SELECT name FROM pragma_table_xinfo({0}) WHERE name NOT IN ({columns}))",
         text(name)
     );
-    let mut out = refuse_any(SQLITE, &others, &format!("unknown index, trigger or column on {name}"));
+    let mut out = refuse_any(DIALECT, &others, &format!("unknown index, trigger or column on {name}"));
 
     let values = table.columns.iter().map(|column| {
-        let value = column.value(SQLITE);
+        let value = column.value(DIALECT);
         if let Some((old, new)) = table.remarked().filter(|(_, new)| *new == column.new) {
-            let mark = tombstone::mark(SQLITE, (plan, table), (old, new), (&table.new.name, table.old.key.iter()));
-            return format!("CASE WHEN {} THEN {value} ELSE {mark} END", ddl::is_unmarked(SQLITE, old));
+            let mark = tombstone::mark(DIALECT, (plan, table), (old, new), (&table.new.name, table.old.key.iter()));
+            return format!("CASE WHEN {} THEN {value} ELSE {mark} END", ddl::is_unmarked(DIALECT, old));
         }
         match column.old.and_then(|old| rounding(&old.ty, &column.new.ty)) {
-            Some(scale) => super::conversion::rounded(SQLITE, &value, scale),
+            Some(scale) => super::DIALECT.changes().rounded(&value, scale),
             None => value,
         }
     });
     let names: Vec<String> = table.new.columns.iter().map(|ColumnSchema { name, .. }| name.clone()).collect();
-    out.push(format!("CREATE TABLE {REBUILT} {}", ddl::table_body(SQLITE, table.new, &table.new.foreign_keys)));
+    out.push(format!("CREATE TABLE {REBUILT} {}", ddl::table_body(DIALECT, table.new, &table.new.foreign_keys)));
     out.push(format!(
         "INSERT INTO {REBUILT} ({})\n    SELECT {} FROM {quoted}",
-        ddl::quoted_list(SQLITE, &names),
+        ddl::quoted_list(DIALECT, &names),
         values.collect::<Vec<_>>().join(", ")
     ));
     if table.new.columns.iter().any(|column| column.serial) {
@@ -133,6 +136,6 @@ fn rebuild(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
     // The old way of renaming does not look at views, which now name a table that is not there.
     out.extend([format!("DROP TABLE {quoted}"), "PRAGMA legacy_alter_table = ON".to_owned()]);
     out.extend([format!("ALTER TABLE {REBUILT} RENAME TO {quoted}"), "PRAGMA legacy_alter_table = OFF".to_owned()]);
-    out.extend(table.new.indexes.iter().map(|index| ddl::create_index(SQLITE, table.new, index, false)));
+    out.extend(table.new.indexes.iter().map(|index| ddl::create_index(DIALECT, table.new, index, false)));
     out
 }

@@ -1,24 +1,23 @@
 //! A plan as `ALTER TABLE` statements, for PostgreSQL and MySQL.
 
-use resource_core::value::Kind;
-
 use super::plan::{ColumnChange, MigrationPlan, TableChange};
 use super::{create_tables, tombstone};
 use crate::database::Dialect;
-use crate::schema::{ColumnSchema, ForeignKey, IndexSchema, LIVE_COLUMN, QualifiedName, TableSchema, Type, ddl};
+use crate::dialect::changes::AltersInPlace;
+use crate::schema::{ColumnSchema, ForeignKey, IndexSchema, LIVE_COLUMN, QualifiedName, TableSchema, ddl};
 
 /// Constraints that change come off first and go on last, so that none is in the way of a column.
 /// `plan` is the part of `whole` to write.
-pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String> {
+pub(crate) fn statements(
+    (dialect, backend): (Dialect, &dyn AltersInPlace),
+    plan: &MigrationPlan<'_>,
+    whole: &MigrationPlan<'_>,
+) -> Vec<String> {
     let alter = |table: &TableSchema, step: String| format!("ALTER TABLE {} {step}", table.name.quoted(dialect));
     let drop_key = |table: &TableSchema, key| {
         alter(
             table,
-            format!(
-                "DROP {} {}",
-                if dialect.is_mysql_like() { "FOREIGN KEY" } else { "CONSTRAINT" },
-                dialect.quote(&ddl::foreign_key_name(&table.name, key))
-            ),
+            format!("DROP {} {}", backend.foreign_key_noun(), dialect.quote(&ddl::foreign_key_name(&table.name, key))),
         )
     };
     let add_key =
@@ -40,21 +39,26 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>, whole: &Mig
     }
     out.extend(plan.dropped.iter().map(|table| format!("DROP TABLE {}", table.name.quoted(dialect))));
     for table in &plan.kept {
-        let on =
-            if dialect.is_mysql_like() { format!(" ON {}", table.old.name.quoted(dialect)) } else { String::new() };
+        let on = if dialect.facts().keeps_indexes_in_table {
+            format!(" ON {}", table.old.name.quoted(dialect))
+        } else {
+            String::new()
+        };
         let gone = table.old.indexes.iter().filter(|index| !index_stays(dialect, table, index));
         out.extend(gone.map(|index| {
-            let schema = table.old.name.schema.clone().filter(|_| dialect == Dialect::Postgres);
+            let schema = table.old.name.schema.clone().filter(|_| !dialect.facts().keeps_indexes_in_table);
             format!(
                 "DROP INDEX {}{on}",
                 QualifiedName { schema, table: ddl::index_name(&table.old.name, index) }.quoted(dialect)
             )
         }));
-        out.extend(move_table(dialect, &table.old.name, &table.new.name));
+        let (old, new) = (&table.old.name, &table.new.name);
+        out.extend(ddl::create_schema(dialect, new).filter(|_| old.schema != new.schema));
+        out.extend(backend.move_table(old, new));
         let [old_live, new_live] =
             [table.old, table.new].map(|own| ddl::live_column(dialect, own).filter(|_| !tombstone_stays(table)));
         out.extend(old_live.map(|_| alter(table.new, format!("DROP COLUMN {LIVE_COLUMN}"))));
-        out.extend(change_columns(dialect, whole, table));
+        out.extend(change_columns((dialect, backend), whole, table));
         out.extend(new_live.map(|column| alter(table.new, format!("ADD COLUMN {column}"))));
         let added = table.new.indexes.iter().filter(|index| !index_stays(dialect, table, index));
         out.extend(added.map(|index| ddl::create_index(dialect, table.new, index, false)));
@@ -67,14 +71,8 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>, whole: &Mig
     out.extend(create_tables(dialect, plan, is_inline));
     for &table in &plan.created {
         for key in table.foreign_keys.iter().filter(|key| !is_inline(table, key)) {
-            match dialect {
-                _ if !plan.is_first => out.push(add_key(table, key)),
-                Dialect::Postgres => out.extend([
-                    drop_key(table, key).replace(" DROP CONSTRAINT ", " DROP CONSTRAINT IF EXISTS "),
-                    add_key(table, key),
-                ]),
-                _ => out.extend(unless_it_exists(dialect, table, key, &add_key(table, key))),
-            }
+            let add = add_key(table, key);
+            out.extend(if plan.is_first { backend.add_key_again(table, key, add) } else { vec![add] });
         }
     }
     for table in &plan.kept {
@@ -90,42 +88,11 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>, whole: &Mig
     out
 }
 
-fn move_table(dialect: Dialect, old: &QualifiedName, new: &QualifiedName) -> Vec<String> {
-    let mut out = Vec::from_iter(ddl::create_schema(dialect, new).filter(|_| old.schema != new.schema));
-    if dialect.is_mysql_like() {
-        out.extend(
-            (old != new).then(|| format!("ALTER TABLE {} RENAME TO {}", old.quoted(dialect), new.quoted(dialect))),
-        );
-        return out;
-    }
-    let (renamed, schema) =
-        (QualifiedName { table: new.table.clone(), ..old.clone() }, new.schema.as_deref().unwrap_or("public"));
-    out.extend(
-        (*old != renamed)
-            .then(|| format!("ALTER TABLE {} RENAME TO {}", old.quoted(dialect), dialect.quote(&new.table))),
-    );
-    out.extend(
-        (renamed != *new)
-            .then(|| format!("ALTER TABLE {} SET SCHEMA {}", renamed.quoted(dialect), dialect.quote(schema))),
-    );
-    out
-}
-
-/// Only MariaDB has `IF NOT EXISTS` for a foreign key, and the file is for MySQL too.
-fn unless_it_exists(dialect: Dialect, table: &TableSchema, key: &ForeignKey, add: &str) -> [String; 4] {
-    let [name, add] = [&ddl::foreign_key_name(&table.name, key), add].map(|text| ddl::text_literal(dialect, text));
-    let exists = format!(
-        "EXISTS (SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS\n    WHERE CONSTRAINT_SCHEMA = DATABASE() AND CONSTRAINT_NAME = {name})"
-    );
-    [
-        format!("SET @resource_step = IF({exists}, 'DO 0',\n    {add})"),
-        "PREPARE resource_step FROM @resource_step".to_owned(),
-        "EXECUTE resource_step".to_owned(),
-        "DEALLOCATE PREPARE resource_step".to_owned(),
-    ]
-}
-
-fn change_columns(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
+fn change_columns(
+    (dialect, backend): (Dialect, &dyn AltersInPlace),
+    plan: &MigrationPlan<'_>,
+    table: &TableChange<'_>,
+) -> Vec<String> {
     let name = table.new.name.quoted(dialect);
     let drop = |column: &str| format!("ALTER TABLE {name} DROP COLUMN {}", dialect.quote(column));
     let marks = table.remarked();
@@ -140,7 +107,7 @@ fn change_columns(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChang
     }
     // A new column may take the name that a renamed one had.
     let (kept, added): (Vec<_>, Vec<_>) = table.columns.iter().partition(|column| column.old.is_some());
-    out.extend(kept.iter().chain(&added).flat_map(|column| change_column(dialect, &name, column)));
+    out.extend(kept.iter().chain(&added).flat_map(|column| change_column((dialect, backend), &name, column)));
     let old =
         going.as_ref().or_else(|| kept.iter().find(|column| column.old.is_some_and(is_mark)).map(|column| column.new));
     if let Some((old, (_, new))) = old.zip(marks) {
@@ -159,7 +126,7 @@ fn tombstone_stays(table: &TableChange<'_>) -> bool {
     table.old.tombstone == table.new.tombstone && table.new.tombstone.iter().all(|name| is_untouched(table, name))
 }
 
-pub(super) fn is_untouched(table: &TableChange<'_>, column: &str) -> bool {
+pub(crate) fn is_untouched(table: &TableChange<'_>, column: &str) -> bool {
     table.column(column).is_some_and(|own| own.old.is_some_and(|old| old.name == own.new.name && old.ty == own.new.ty))
 }
 
@@ -184,14 +151,22 @@ fn key_stays(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>
         .filter(|own| own.old.name == key.parent)
         .all(|parent| key.parent_columns().iter().all(|column| is_untouched(parent, column)));
     // MySQL holds on to the index under a foreign key.
-    let mut under = table.old.indexes.iter().filter(|index| dialect.is_mysql_like() && index.columns[0] == key.column);
+    let mut under = table
+        .old
+        .indexes
+        .iter()
+        .filter(|index| dialect.facts().keeps_indexes_in_table && index.columns[0] == key.column);
     is_same
         && parent_stays
         && key.columns().iter().all(|column| is_untouched(table, column))
         && under.all(|index| index_stays(dialect, table, index))
 }
 
-fn change_column(dialect: Dialect, table: &str, change: &ColumnChange<'_>) -> Vec<String> {
+fn change_column(
+    (dialect, backend): (Dialect, &dyn AltersInPlace),
+    table: &str,
+    change: &ColumnChange<'_>,
+) -> Vec<String> {
     let (new, name) = (change.new, dialect.quote(&change.new.name));
     let alter = |step: String| format!("ALTER TABLE {table} {step}");
     let mut out = Vec::new();
@@ -200,45 +175,17 @@ fn change_column(dialect: Dialect, table: &str, change: &ColumnChange<'_>) -> Ve
         let filled = ColumnSchema { default: change.fill.clone(), ..new.clone() };
         return [alter(format!("ADD COLUMN {}", ddl::column(dialect, &filled)))]
             .into_iter()
-            .chain(redefine(dialect, &filled, new).into_iter().map(alter))
+            .chain(backend.redefine(&filled, new).into_iter().map(alter))
             .collect();
     };
     out.extend((old.name != new.name).then(|| alter(format!("RENAME COLUMN {} TO {name}", dialect.quote(&old.name)))));
     let old = ColumnSchema { name: new.name.clone(), ..old.clone() };
     // The fill is of the new type, and NOT NULL can only follow it.
     let between = ColumnSchema { nullable: new.nullable || change.fill.is_some(), ..new.clone() };
-    out.extend(redefine(dialect, &old, &between).into_iter().map(alter));
+    out.extend(backend.redefine(&old, &between).into_iter().map(alter));
     out.extend(change.fill.iter().map(|fill| {
         format!("UPDATE {table} SET {name} = {} WHERE {name} IS NULL", ddl::literal(dialect, &new.ty, fill))
     }));
-    out.extend(redefine(dialect, &between, new).into_iter().map(alter));
+    out.extend(backend.redefine(&between, new).into_iter().map(alter));
     out
-}
-
-fn redefine(dialect: Dialect, old: &ColumnSchema, new: &ColumnSchema) -> Vec<String> {
-    if dialect.is_mysql_like() {
-        let definition = ddl::column(dialect, new);
-        return Vec::from_iter(
-            (definition != ddl::column(dialect, old)).then(|| format!("MODIFY COLUMN {definition}")),
-        );
-    }
-    let (name, ty) = (dialect.quote(&new.name), ddl::sql_type(dialect, &new.ty));
-    let retypes = ty != ddl::sql_type(dialect, &old.ty);
-    let using = match (&old.ty, &new.ty) {
-        (Type::DateTime | Type::Instant, _) => format!(" USING {name} AT TIME ZONE 'UTC'"),
-        // Not for the others: a cast would cut a text that is too long, where an assignment fails.
-        (from, to) if from.kind() == Kind::Text && to.kind().is_integer() => format!(" USING {name}::{ty}"),
-        _ => String::new(),
-    };
-    let redefaults = retypes || old.default != new.default;
-    let steps = [
-        (redefaults && old.default.is_some()).then(|| "DROP DEFAULT".to_owned()),
-        retypes.then(|| format!("TYPE {ty}{using}")),
-        new.default
-            .as_ref()
-            .filter(|_| redefaults)
-            .map(|text| format!("SET DEFAULT {}", ddl::default(dialect, &new.ty, text))),
-        (old.nullable != new.nullable).then(|| if new.nullable { "DROP NOT NULL" } else { "SET NOT NULL" }.to_owned()),
-    ];
-    steps.into_iter().flatten().map(|step| format!("ALTER COLUMN {name} {step}")).collect()
 }

@@ -6,14 +6,14 @@ use diesel::{QueryResult, SqliteConnection};
 use resource_core::value::{Kind, Value};
 use rust_decimal::{Decimal, RoundingStrategy};
 
-use super::sqlite::Raw;
+use super::codec::Raw;
 use crate::database::coerce::coerce;
 use crate::database::statement::{AVERAGE_FUNCTION, DECIMAL_ORDER_FUNCTION, ROUND_FUNCTION, SUM_FUNCTION};
 
 /// No decimal reads as this, so it ends as an error.
 const NO_NUMBER: &str = "NaN";
 
-pub(super) fn register(connection: &mut SqliteConnection) -> QueryResult<()> {
+pub(crate) fn register(connection: &mut SqliteConnection) -> QueryResult<()> {
     type Arguments = (Nullable<Text>, Integer);
     let behavior = SqliteFunctionBehavior::DETERMINISTIC;
     connection.register_aggregate_function::<Arguments, Nullable<Text>, _, _, Total<false>>(SUM_FUNCTION, behavior)?;

@@ -17,13 +17,14 @@ use resource_core::error::Cause;
 use resource_core::model::{TextMatch, search};
 use resource_core::value::{Kind, Storage, Value};
 
-use super::{Codec, Opening, Param, coerce, exact_float, integer, mismatch_error, stored_text};
 use crate::calendar::{Period, Shifts, Zone};
+use crate::database::coerce::coerce;
 use crate::database::statement::{LIST_FUNCTION, NODE_FUNCTION, PERIOD_FUNCTION, respelling_function, search_function};
+use crate::dialect::codec::{Codec, Opening, Param, exact_float, integer, mismatch_error, stored_text};
 
 const STEPS_BETWEEN_CLOCK_CHECKS: NonZeroU32 = NonZeroU32::new(20_000).unwrap();
 
-pub(super) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
+pub(crate) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
     let mut connection = SqliteConnection::establish(&opening.address.target)?;
     connection.set_busy_timeout(opening.lock_timeout);
     if opening.read_only {

@@ -9,7 +9,7 @@ use resource_core::error::Cause;
 use resource_core::value::Value;
 use rust_decimal::Decimal;
 
-use super::{exact_float, integer, mismatch_error, stored_text};
+use crate::dialect::codec::{exact_float, integer, mismatch_error, stored_text};
 
 pub(super) mod oid {
     pub const INFERRED: u32 = 0;

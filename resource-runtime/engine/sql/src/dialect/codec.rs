@@ -1,16 +1,5 @@
 //! What differs by driver: opening a connection, and turning values into binds and back.
 
-#[cfg(feature = "mysql")]
-mod mysql;
-#[cfg(feature = "postgres")]
-mod postgres;
-#[cfg(feature = "postgres")]
-mod postgres_binary;
-#[cfg(feature = "sqlite")]
-mod sqlite;
-#[cfg(feature = "sqlite")]
-mod sqlite_decimals;
-
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -26,13 +15,13 @@ use resource_core::error::Cause;
 use resource_core::model::Field;
 use resource_core::value::{Kind, Storage, Value, wire};
 
-use super::coerce::coerce;
-use super::url::Address;
-use super::{Connection, Dialect};
+use crate::database::coerce::coerce;
+use crate::database::url::Address;
+use crate::database::{Connection, Dialect};
 
 /// The time zone that stands for the server's own.
 #[cfg(any(feature = "postgres", feature = "mysql"))]
-pub(super) const SERVER_ZONE: &str = "server";
+pub(crate) const SERVER_ZONE: &str = "server";
 
 /// A backend that field values can be stored on.
 pub trait Codec: Backend {
@@ -66,7 +55,7 @@ pub fn read<DB: Codec>(raw: Option<DB::RawValue<'_>>, kind: Kind) -> deserialize
 }
 
 #[inline]
-pub(super) fn read_any<DB: Codec>(raw: Option<DB::RawValue<'_>>, kind: Kind) -> Value {
+pub(crate) fn read_any<DB: Codec>(raw: Option<DB::RawValue<'_>>, kind: Kind) -> Value {
     match raw.map(|raw| DB::decode(raw, kind)) {
         None => Value::Null,
         Some(Ok(stored)) => coerce(stored, kind),
@@ -88,16 +77,16 @@ impl<ST, DB: Codec + HasSqlType<ST>> ToSql<ST, DB> for Param {
     }
 }
 
-fn mismatch_error(target: impl std::fmt::Debug) -> Cause {
+pub(super) fn mismatch_error(target: impl std::fmt::Debug) -> Cause {
     format!("a value was bound to a column of another type ({target:?})").into()
 }
 
-fn integer<T: TryFrom<i128>>(value: &Value) -> Result<T, Unrepresentable> {
+pub(super) fn integer<T: TryFrom<i128>>(value: &Value) -> Result<T, Unrepresentable> {
     T::try_from(value.as_integer().unwrap_or_else(|| (*value == Value::Bool(true)).into())).map_err(|_| Unrepresentable)
 }
 
 /// The float that reads back as exactly this decimal.
-fn exact_float(number: &rust_decimal::Decimal) -> Result<f64, Unrepresentable> {
+pub(super) fn exact_float(number: &rust_decimal::Decimal) -> Result<f64, Unrepresentable> {
     let float = number.to_string().parse::<f64>().map_err(|_| Unrepresentable)?;
     let reads_back = coerce(Value::F64(float), Kind::Decimal) == Value::Decimal(*number);
     reads_back.then_some(float).ok_or(Unrepresentable)
@@ -105,7 +94,7 @@ fn exact_float(number: &rust_decimal::Decimal) -> Result<f64, Unrepresentable> {
 
 /// A value's form in a text column. Timestamps are spelled as `CURRENT_TIMESTAMP` and Diesel spell
 /// them, which sorts as they do.
-fn stored_text(value: &Value) -> Option<String> {
+pub(super) fn stored_text(value: &Value) -> Option<String> {
     match value {
         Value::DateTime(at) => Some(at.to_string()),
         Value::Instant(at) => Some(at.naive_utc().to_string()),
@@ -116,30 +105,30 @@ fn stored_text(value: &Value) -> Option<String> {
 }
 
 /// The statement timeout, for a database that has none of its own.
-pub(super) struct Stopwatch {
+pub(crate) struct Stopwatch {
     origin: Instant,
     stop_at_millis: AtomicU64,
 }
 
 impl Stopwatch {
-    pub(super) fn new() -> Arc<Self> {
+    pub(crate) fn new() -> Arc<Self> {
         Arc::new(Self { origin: Instant::now(), stop_at_millis: AtomicU64::new(u64::MAX) })
     }
 
-    pub(super) fn start(&self, allowed: Option<Duration>) {
+    pub(crate) fn start(&self, allowed: Option<Duration>) {
         let stop_at = allowed.and_then(|allowed| u64::try_from((self.origin.elapsed() + allowed).as_millis()).ok());
         self.stop_at_millis.store(stop_at.unwrap_or(u64::MAX), Ordering::Relaxed);
     }
 
     #[cfg(feature = "sqlite")]
-    fn has_run_out(&self) -> bool {
+    pub(super) fn has_run_out(&self) -> bool {
         self.origin.elapsed().as_millis() > self.stop_at_millis.load(Ordering::Relaxed).into()
     }
 }
 
 /// What a connection is opened with.
 #[cfg_attr(not(feature = "sqlite"), allow(dead_code))]
-pub(super) struct Opening<'a> {
+pub(crate) struct Opening<'a> {
     pub address: &'a Address,
     pub read_only: bool,
     pub lock_timeout: Duration,
@@ -147,21 +136,23 @@ pub(super) struct Opening<'a> {
 }
 
 /// Connects, and says which dialect the server really speaks.
-pub(super) fn open(opening: &Opening<'_>) -> Result<(Connection, Dialect), Cause> {
+pub(crate) fn open(opening: &Opening<'_>) -> Result<(Connection, Dialect), Cause> {
     #[allow(unreachable_patterns, reason = "every backend may be compiled in")]
     match opening.address.dialect {
         #[cfg(feature = "sqlite")]
         Dialect::Sqlite => {
-            let mut connection = sqlite::open(opening)?;
-            sqlite_decimals::register(&mut connection)?;
+            let mut connection = super::sqlite::codec::open(opening)?;
+            super::sqlite::decimals::register(&mut connection)?;
             Ok((Connection::Sqlite(connection), Dialect::Sqlite))
         }
         #[cfg(feature = "postgres")]
-        Dialect::Postgres => Ok((Connection::Postgres(postgres::open(opening)?), Dialect::Postgres)),
+        Dialect::Postgres => Ok((Connection::Postgres(super::postgres::codec::open(opening)?), Dialect::Postgres)),
         #[cfg(feature = "mysql")]
-        Dialect::Mysql => mysql::open(opening).map(|(connection, dialect)| (Connection::Mysql(connection), dialect)),
+        Dialect::Mysql => {
+            super::mysql::codec::open(opening).map(|(connection, dialect)| (Connection::Mysql(connection), dialect))
+        }
         absent => {
-            let feature = absent.feature();
+            let feature = absent.facts().feature;
             Err(format!("this program was built without the `{feature}` feature of resource-runtime: turn it on")
                 .into())
         }

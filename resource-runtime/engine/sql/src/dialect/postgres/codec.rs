@@ -1,19 +1,18 @@
 //! PostgreSQL.
 
 use diesel::connection::SimpleConnection;
-use diesel::deserialize;
 use diesel::pg::{Pg, PgTypeMetadata, PgValue};
 use diesel::query_builder::AstPass;
 use diesel::serialize::{self, IsNull, Output};
 use diesel::sql_types::{self as sql, HasSqlType};
-use diesel::{Connection, PgConnection, QueryResult};
+use diesel::{Connection, PgConnection, QueryResult, deserialize};
 use resource_core::error::Cause;
 use resource_core::value::{Kind, Storage, Value};
 
-use super::postgres_binary::{self, oid};
-use super::{Codec, Opening, Param, SERVER_ZONE};
+use super::binary::{self, oid};
+use crate::dialect::codec::{Codec, Opening, Param, SERVER_ZONE};
 
-pub(super) fn open(opening: &Opening<'_>) -> Result<PgConnection, Cause> {
+pub(crate) fn open(opening: &Opening<'_>) -> Result<PgConnection, Cause> {
     let mut url = opening.address.target.clone();
     // Without these, libpq would wait for ever on a server that has gone silent.
     let timeouts = [
@@ -88,10 +87,10 @@ impl Codec for Pg {
     }
 
     fn encode<'b>(value: &'b Value, target: PgTypeMetadata, out: &mut Output<'b, '_, Self>) -> serialize::Result {
-        postgres_binary::write(out, value, target.oid()?).map(|()| IsNull::No)
+        binary::write(out, value, target.oid()?).map(|()| IsNull::No)
     }
 
     fn decode(raw: PgValue<'_>, _: Kind) -> deserialize::Result<Value> {
-        postgres_binary::read(raw.as_bytes(), raw.get_oid().get())
+        binary::read(raw.as_bytes(), raw.get_oid().get())
     }
 }

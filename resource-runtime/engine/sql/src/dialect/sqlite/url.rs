@@ -5,7 +5,7 @@ use std::path::Path;
 
 use resource_core::error::SetupError;
 
-use super::messages::{FORMS, warn_of_unused};
+use crate::database::url::messages::{FORMS, warn_of_unused};
 
 const PARAMETERS: [&str; 7] = ["mode", "cache", "vfs", "immutable", "nolock", "psow", "modeof"];
 /// Of libpq, ADO.NET and ODBC, and of a whole line from an `.env` file.
@@ -27,7 +27,7 @@ const KEYWORDS: [&str; 14] = [
 ];
 
 /// What SQLite is given for a text with no scheme.
-pub(super) fn of_path(path: &str) -> Result<String, SetupError> {
+pub(crate) fn of_path(path: &str) -> Result<String, SetupError> {
     let lower = path.to_ascii_lowercase();
     let mut keywords = lower.match_indices('=').filter_map(|(at, _)| lower[..at].trim_end().rsplit([';', ' ']).next());
     // Taking one for a path would put its password in a file's name.
@@ -63,7 +63,7 @@ fn name(pair: &str) -> &str {
 }
 
 /// For a `file:` URI.
-pub(super) fn of_uri(uri: &str) -> Result<String, SetupError> {
+pub(crate) fn of_uri(uri: &str) -> Result<String, SetupError> {
     let (file, query) = uri.split_once('?').unwrap_or((uri, ""));
     if file == "file:" && !is_memory(uri) {
         return Ok(String::new());
@@ -78,6 +78,6 @@ pub(super) fn of_uri(uri: &str) -> Result<String, SetupError> {
     Ok(if pairs.is_empty() { file.to_owned() } else { format!("{file}?{}", pairs.join("&")) })
 }
 
-pub(super) fn is_memory(target: &str) -> bool {
+pub(crate) fn is_memory(target: &str) -> bool {
     [":memory:", "mode=memory", "vfs=memdb"].iter().any(|mark| target.contains(mark))
 }

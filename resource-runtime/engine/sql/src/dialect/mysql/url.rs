@@ -6,7 +6,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use resource_core::error::SetupError;
 use url::form_urlencoded;
 
-use super::messages::{FORMS, warn_of_unused};
+use crate::database::url::messages::{FORMS, warn_of_unused};
 
 /// In order of strictness.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -44,7 +44,7 @@ impl Tls {
 }
 
 /// A URL in Diesel's own terms.
-pub(super) struct Translated {
+pub(crate) struct Translated {
     pub target: String,
     pub needs_tls: bool,
     /// For a server whose certificate need not be verified. MariaDB's client has no mode between the two.
@@ -94,7 +94,7 @@ fn with_credentials(base: &str, pairs: &mut Vec<(Cow<'_, str>, Cow<'_, str>)>) -
     }
 }
 
-pub(super) fn translate(url: &str) -> Result<Translated, SetupError> {
+pub(crate) fn translate(url: &str) -> Result<Translated, SetupError> {
     let (base, query) = url.split_once('?').unwrap_or((url, ""));
     // Such a query may be the end of a password, which no message may quote.
     let may_be_secret = query.contains('@');

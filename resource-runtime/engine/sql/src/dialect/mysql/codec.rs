@@ -15,8 +15,8 @@ use diesel::{Connection, ConnectionError, MysqlConnection, QueryResult, RunQuery
 use resource_core::error::Cause;
 use resource_core::value::{FieldType, Kind, Storage, Value};
 
-use super::{Codec, Opening, Param, SERVER_ZONE, exact_float, integer, mismatch_error, stored_text};
 use crate::database::Dialect;
+use crate::dialect::codec::{Codec, Opening, Param, SERVER_ZONE, exact_float, integer, mismatch_error, stored_text};
 
 /// Without strict mode, a value that does not fit is cut. `READ COMMITTED` is PostgreSQL's default,
 /// and takes no gap locks. A sort reads only the first `max_sort_length` bytes of a text.
@@ -33,7 +33,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Each is a thread, until the server answers or the system gives the connection up.
 const MOST_ATTEMPTS: usize = 1_000;
 
-pub(super) fn open(opening: &Opening<'_>) -> Result<(MysqlConnection, Dialect), Cause> {
+pub(crate) fn open(opening: &Opening<'_>) -> Result<(MysqlConnection, Dialect), Cause> {
     // Diesel cannot give the client a timeout, so the attempt is made on a thread that can be left behind.
     let (address, attempt) = (opening.address, Arc::clone(&opening.address.attempts));
     let (target, unverified, needs_tls) = (address.target.clone(), address.unverified.clone(), address.needs_tls);

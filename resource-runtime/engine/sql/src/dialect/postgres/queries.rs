@@ -1,0 +1,148 @@
+//! The queries of PostgreSQL.
+
+use resource_core::model::TextMatch;
+use resource_core::model::search::{self, Syntax};
+use resource_core::value::{Kind, Storage, Value};
+
+use super::Postgres;
+use crate::calendar::{Period, Shifts, Zone};
+use crate::database::statement::Statement;
+use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json, index_in};
+use crate::store::Lock;
+use crate::table::Table;
+use crate::table::period::utc_text;
+
+impl Queries for Postgres {
+    fn lock_clause(&self, lock: Lock) -> &'static str {
+        match lock {
+            Lock::None => "",
+            Lock::Share => " FOR KEY SHARE",
+            // Keys never change, so rows that refer to these need not wait.
+            Lock::Update => " FOR NO KEY UPDATE",
+            Lock::Delete => " FOR UPDATE",
+        }
+    }
+
+    fn nulls_largest(&self, _: &str, _: bool) -> (String, &'static str) {
+        (String::new(), "")
+    }
+
+    fn enum_name(&self, column: &str) -> Option<String> {
+        Some(format!("{column}::text"))
+    }
+
+    fn as_text(&self, column: &str) -> String {
+        // Unlike a cast, `concat` spells every type as psql does.
+        format!("CASE WHEN num_nulls({column}) = 0 THEN concat({column}) END")
+    }
+
+    fn as_flag(&self, column: &str) -> String {
+        // The division keeps the column's own type of integer.
+        format!("CASE WHEN {column} <> 0 THEN {column} / {column} ELSE {column} END")
+    }
+
+    fn exact_text(&self) -> [&'static str; 2] {
+        ["", "::text COLLATE \"C\""]
+    }
+
+    fn byte_length(&self) -> [&'static str; 2] {
+        ["octet_length", "0::bigint"]
+    }
+
+    fn text_match(
+        &self,
+        operand: &Statement,
+        is_loose: bool,
+        (place, text): (TextMatch, &str),
+        knows: &dyn Fn(char) -> bool,
+    ) -> Option<Statement> {
+        let pattern = search::pattern(text, place, Syntax { start: "^", end: "$", knows })?;
+        let mut out = operand.clone();
+        out.sql(if is_loose { "::text COLLATE \"C\" ~ " } else { "::text ~ " })
+            .bind(Storage::Text, Value::Text(pattern));
+        Some(out)
+    }
+
+    fn round(&self, number: &str, scale: u32) -> String {
+        format!("ROUND(CAST({number} AS DECIMAL(65, 30)), {scale})")
+    }
+
+    fn decimal_total(&self, total: &Total, scale: Option<u32>) -> String {
+        total.in_decimals(scale)
+    }
+
+    fn float_total(&self, total: &Total, kind: Kind) -> String {
+        total.in_floats("DOUBLE PRECISION", (kind == Kind::F32).then_some("REAL"))
+    }
+
+    fn extreme(&self, function: &str, value: &str, storage: Storage) -> String {
+        match storage {
+            Storage::Bool => format!("{}({value})", if function == "MIN" { "bool_and" } else { "bool_or" }),
+            Storage::Uuid => format!("{function}({value}::text COLLATE \"C\")::uuid"),
+            _ => format!("{function}({value})"),
+        }
+    }
+
+    fn write_has_any(&self, out: &mut Statement, document: Document<'_>, values: Vec<Value>) {
+        out.sql("(").join(" OR ", values, |out, value| {
+            _ = out.sql(document.column).sql("::jsonb @> ").bind(Storage::Jsonb, as_json(vec![value]))
+        });
+        out.sql(")");
+    }
+
+    fn json_node(&self, document: Document<'_>, path: &[String]) -> Statement {
+        let mut node = Statement::new("");
+        path.iter()
+            .rev()
+            .for_each(|step| _ = node.sql(if index_in(step).is_some() { "(jsonb_extract_path(" } else { "((" }));
+        node.sql(document.column).sql("::jsonb");
+        for step in path {
+            node.sql(if index_in(step).is_some() { ", " } else { " -> " })
+                .bind(Storage::Text, Value::Text(step.clone()))
+                .sql("::text))");
+        }
+        node
+    }
+
+    fn json_forms(&self) -> JsonForms {
+        JsonForms {
+            type_name: "jsonb_typeof@",
+            number: "@::numeric",
+            text: "@ #>> '{}'",
+            flag: "@::text",
+            digits: "CASE WHEN @ #>> '{}' ~ '^-?[0-9]+([.][0-9]+)?$' THEN (@ #>> '{}')::numeric END",
+        }
+    }
+
+    fn exact_json(&self, kind: Kind) -> [&'static str; 2] {
+        if kind == Kind::Text { ["", " COLLATE \"C\""] } else { ["", ""] }
+    }
+
+    #[cfg(feature = "summaries")]
+    fn write_period(&self, out: &mut Statement, (table, field): (&Table, usize), period: Period, zone: &Zone) {
+        out.sql(&period_start(table, field, period, &zone.shifts(period)));
+    }
+}
+
+#[cfg(feature = "summaries")]
+fn period_start(table: &Table, field: usize, period: Period, Shifts(shifts): &Shifts) -> String {
+    let (name, is_zoned) = (&table.columns[field].name, table.columns[field].storage == Storage::Timestamptz);
+    let (stored, ty, zone) =
+        if is_zoned { (name.clone(), "timestamptz", "+00") } else { (format!("{name}::timestamp"), "timestamp", "") };
+    // The name of a zone would be looked up for each row.
+    let utc = if is_zoned { format!("({name} AT TIME ZONE INTERVAL '0')") } else { stored.clone() };
+    let starts: Vec<_> = shifts[1..].iter().map(|&(start, _)| format!("{}{zone}", utc_text(start))).collect();
+    let offsets: Vec<_> = shifts.iter().map(|(_, offset)| offset.to_string()).collect();
+    let offset = format!(
+        "('{{{}}}'::interval[])[width_bucket({stored}, '{{{}}}'::{ty}[]) + 1]",
+        offsets.join(","),
+        starts.join(",")
+    );
+    let [plus, minus] =
+        ["+", "-"].map(|sign| if starts.is_empty() { String::new() } else { format!(" {sign} {offset}") });
+    match period {
+        Period::Hour => format!("(date_trunc('hour', {utc}{plus}){minus})"),
+        Period::Day => format!("({utc}{plus})::date"),
+        _ => format!("date_trunc('{}', {utc}{plus})::date", period.name()),
+    }
+}

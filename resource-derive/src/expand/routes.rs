@@ -9,27 +9,27 @@ use crate::parse::{Link, Source};
 pub fn table(resource: &Resource) -> TokenStream {
     let has = |route| resource.has_route(route);
     let has_field = |options: &[&str]| resource.fields.iter().any(|field| options.iter().any(|own| field.has(own)));
-    let (collection, row, bulk) = (quote!(Collection), quote!(Row), quote!(Action("bulk")));
+    let (collection, row, bulk) = (quote!(Collection), quote!(Row), quote!(Suffixed("bulk")));
     let (history, of_row) = (resource.options.history.as_ref(), quote!(RowPart("history")));
     let own = [
         (has("get"), "GET", &row, quote!(Get)),
         (has("list"), "GET", &collection, quote!(List)),
-        (has("list"), "GET", &quote!(Action("aggregate")), quote!(Summary)),
+        (has("list"), "GET", &quote!(Suffixed("aggregate")), quote!(Summary)),
         (has("create"), "POST", &collection, quote!(Create)),
         (has("replace"), "PUT", &row, quote!(Replace)),
         (has("patch"), "PATCH", &row, quote!(Patch)),
         (has("delete"), "DELETE", &row, quote!(Delete)),
         (has("restore") && has_field(&["deleted_at", "deleted"]), "POST", &quote!(RowPart("restore")), quote!(Restore)),
-        (has("get") && has_field(&["lookup"]), "GET", &quote!(Action("lookup")), quote!(Lookup)),
-        (has("create"), "GET", &quote!(Action("template")), quote!(Template)),
+        (has("get") && has_field(&["lookup"]), "GET", &quote!(Suffixed("lookup")), quote!(Lookup)),
+        (has("create"), "GET", &quote!(Suffixed("template")), quote!(Template)),
         (has("bulk") && has("create"), "POST", &bulk, quote!(BulkCreate)),
         (has("bulk") && has("replace"), "PUT", &bulk, quote!(BulkReplace)),
         (has("bulk") && has("patch"), "PATCH", &bulk, quote!(BulkPatch)),
-        (has("bulk") && has("delete"), "POST", &quote!(Action("bulk-delete")), quote!(BulkDelete)),
-        (has("bulk") && has("create") && has("replace"), "POST", &quote!(Action("upsert")), quote!(Upsert)),
+        (has("bulk") && has("delete"), "POST", &quote!(Suffixed("bulk-delete")), quote!(BulkDelete)),
+        (has("bulk") && has("create") && has("replace"), "POST", &quote!(Suffixed("upsert")), quote!(Upsert)),
         (history.is_some() && has("get"), "GET", &of_row, quote!(History)),
         (history.is_some_and(|own| own.erase.is_some()), "DELETE", &of_row, quote!(EraseHistory)),
-        (history.is_some() && has("list"), "GET", &quote!(Action("changes")), quote!(Changes)),
+        (history.is_some() && has("list"), "GET", &quote!(Suffixed("changes")), quote!(Changes)),
     ];
     let own =
         own.iter().filter(|(is_on, ..)| *is_on).map(|(_, method, shape, endpoint)| entry(method, shape, endpoint));
@@ -42,10 +42,10 @@ fn actions(resource: &Resource) -> Vec<TokenStream> {
     let (actions, mut entries) = (&resource.options.actions, Vec::new());
     for (position, action) in actions.iter().enumerate() {
         let name = resource.wire_name(&action.name);
-        let shape = if action.is_of_collection { quote!(Action(#name)) } else { quote!(RowPart(#name)) };
+        let shape = if action.is_of_collection { quote!(Suffixed(#name)) } else { quote!(RowPart(#name)) };
         entries.push(entry("POST", &shape, &quote!(Act(#position))));
         if !action.is_of_collection && resource.has_route("bulk") {
-            entries.push(entry("POST", &quote!(Action(#name)), &quote!(ActOnMany(#position))));
+            entries.push(entry("POST", &quote!(Suffixed(#name)), &quote!(ActOnMany(#position))));
         }
     }
     if actions.iter().any(|action| !action.is_of_collection) {

@@ -18,7 +18,7 @@ pub enum PathShape<'a> {
     /// `/books`
     Collection,
     /// `/books:action`
-    Action(&'a str),
+    Suffixed(&'a str),
     /// `/books/{id}`
     Row,
     /// `/books/{id}/part`

@@ -12,7 +12,7 @@ const MOST_PARAMETERS: usize = 16;
 /// A path below the scope, such as `/books/{id}/genres`.
 pub(crate) struct PathTemplate {
     resource: &'static str,
-    action: Option<String>,
+    suffix: Option<String>,
     segments: Vec<Segment>,
 }
 
@@ -54,9 +54,9 @@ impl PathTemplate {
         let names = || resource.key.iter().map(|&field| resource.fields[field].wire);
         let key = names().zip(resource.key).zip(0..);
         let key = key.map(|((name, &field), position)| Segment::key(name.into(), (resource, field), position));
-        let (action, segments) = match shape {
+        let (suffix, segments) = match shape {
             PathShape::Collection => (None, Vec::new()),
-            PathShape::Action(action) => (Some(action.to_owned()), Vec::new()),
+            PathShape::Suffixed(suffix) => (Some(suffix.to_owned()), Vec::new()),
             PathShape::Row => (None, key.collect()),
             PathShape::RowPart(part) => (None, key.chain([Segment::Literal(part.to_owned())]).collect()),
             PathShape::Link(part) => {
@@ -70,7 +70,7 @@ impl PathTemplate {
                 (None, key.chain([Segment::Literal(part.to_owned())]).chain(linked).collect())
             }
         };
-        Self { resource: resource.path, action, segments }
+        Self { resource: resource.path, suffix, segments }
     }
 
     /// How many segments it has.
@@ -86,10 +86,10 @@ impl PathTemplate {
         })
     }
 
-    pub(super) fn matches(&self, action: Option<&str>, segments: &[Cow<'_, str>]) -> bool {
+    pub(super) fn matches(&self, suffix: Option<&str>, segments: &[Cow<'_, str>]) -> bool {
         let fits = |(own, given): (&Segment, &Cow<'_, str>)| !matches!(own, Segment::Literal(text) if text != given);
         self.segments.len() == segments.len()
-            && self.action.as_deref() == action
+            && self.suffix.as_deref() == suffix
             && self.segments.iter().zip(segments).all(fits)
     }
 
@@ -106,12 +106,12 @@ impl PathTemplate {
     }
 
     fn written(&self, literal: fn(&str) -> &str, name: fn(&KeyParameter) -> &str) -> String {
-        let action = self.action.iter().map(|action| format!(":{}", literal(action)));
+        let suffix = self.suffix.iter().map(|suffix| format!(":{}", literal(suffix)));
         let segments = self.segments.iter().map(|segment| match segment {
             Segment::Literal(text) => format!("/{}", literal(text)),
             Segment::Key(parameter) => format!("/{{{}}}", name(parameter)),
         });
-        format!("/{}{}", self.resource, action.chain(segments).collect::<String>())
+        format!("/{}{}", self.resource, suffix.chain(segments).collect::<String>())
     }
 }
 

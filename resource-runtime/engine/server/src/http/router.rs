@@ -54,8 +54,8 @@ impl Router {
         let decode = |segment| percent_decode_str(segment).decode_utf8().ok().filter(|segment| !segment.is_empty());
         let mut segments = path.strip_suffix('/').unwrap_or(path).split('/').skip(1).map(decode);
         let (head, segments) = (segments.next()??, segments.collect::<Option<Vec<_>>>()?);
-        let (name, action) = head.split_once(':').map_or((&*head, None), |(name, action)| (name, Some(action)));
-        let path = self.0.get(name)?.iter().find(|path| path.template.matches(action, &segments))?;
+        let (name, suffix) = head.split_once(':').map_or((&*head, None), |(name, suffix)| (name, Some(suffix)));
+        let path = self.0.get(name)?.iter().find(|path| path.template.matches(suffix, &segments))?;
         Some(PathMatch { path, segments })
     }
 }

@@ -37,21 +37,26 @@ pub(crate) trait ErasedHooks: Send + Sync {
 
     fn has_committed(&self) -> bool;
 
-    /// Whether the method is the hooks' own, and no default. `None` until it has run once.
+    /// Whether the user implemented the method, rather than leave its default. `None` until it has run once.
     fn has(&self, method: Method) -> Option<bool>;
 }
 
 pub(crate) fn erase<T: Resource>(hooks: impl Hooks<T>) -> Box<dyn ErasedHooks> {
-    Box::new(Typed(hooks, Default::default(), PhantomData))
+    Box::new(Typed { hooks, is_implemented: Default::default(), resource: PhantomData })
 }
 
-/// With which methods are the hooks' own.
-struct Typed<T, H>(H, [OnceLock<bool>; Method::COUNT], PhantomData<fn() -> T>);
+/// One set of a user's hooks.
+struct Typed<T, H> {
+    hooks: H,
+    /// For each method that has run, whether the user implemented it or left the default.
+    is_implemented: [OnceLock<bool>; Method::COUNT],
+    resource: PhantomData<fn() -> T>,
+}
 
 impl<T: Resource, H: Hooks<T>> Typed<T, H> {
     fn call(&self, method: Method, call: impl FnOnce() -> Result<(), Error>) -> Result<(), Error> {
         let outcome = catch_panic(call);
-        self.1[method as usize].get_or_init(|| !default_ran::<H, T>(method));
+        self.is_implemented[method as usize].get_or_init(|| !default_ran::<H, T>(method));
         outcome
     }
 }
@@ -75,7 +80,7 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
         slots: &'a mut Slots,
         caller: &'a Caller,
     ) -> BoxFuture<'a, Result<(), Error>> {
-        guarded(async move { self.0.prepare(&mut Draft::new(operation, slots), caller).await })
+        guarded(async move { self.hooks.prepare(&mut Draft::new(operation, slots), caller).await })
     }
 
     fn before(&self, change: &Change<Record>, transaction: &mut Transaction<'_>) -> Result<Record, Error> {
@@ -88,10 +93,10 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
         };
         let before = proposed.iter().zip(T::description().fields).any(is_held_in_part).then(|| to_record(change.row()));
         self.call(method, || match &mut change {
-            Change::Created(row) => self.0.before_create(row, transaction),
-            Change::Updated { old, new } => self.0.before_update(old, new, transaction),
-            Change::Deleted(row) => self.0.before_delete(row, transaction),
-            Change::Restored(row) => self.0.before_restore(row, transaction),
+            Change::Created(row) => self.hooks.before_create(row, transaction),
+            Change::Updated { old, new } => self.hooks.before_update(old, new, transaction),
+            Change::Deleted(row) => self.hooks.before_delete(row, transaction),
+            Change::Restored(row) => self.hooks.before_restore(row, transaction),
         })?;
         let after = to_record(change.row());
         Ok(if let Some(before) = before { with_changes(proposed.clone(), &before, after) } else { after })
@@ -100,29 +105,29 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
     fn after(&self, change: &Change<Record>, transaction: &mut Transaction<'_>) -> Result<(), Error> {
         let ([_, method], change) = (change.methods(), catch_panic(|| typed(change))?);
         self.call(method, || match &change {
-            Change::Created(row) => self.0.after_create(row, transaction),
-            Change::Updated { old, new } => self.0.after_update(old, new, transaction),
-            Change::Deleted(row) => self.0.after_delete(row, transaction),
-            Change::Restored(row) => self.0.after_restore(row, transaction),
+            Change::Created(row) => self.hooks.after_create(row, transaction),
+            Change::Updated { old, new } => self.hooks.after_update(old, new, transaction),
+            Change::Deleted(row) => self.hooks.after_delete(row, transaction),
+            Change::Restored(row) => self.hooks.after_restore(row, transaction),
         })
     }
 
     fn after_children(&self, stored: Record, transaction: &mut Transaction<'_>) -> Result<Record, Error> {
         let mut row: T = from_written(stored.clone())?;
         let before = to_record(&row);
-        self.call(Method::AfterChildren, || self.0.after_children(&mut row, transaction))?;
+        self.call(Method::AfterChildren, || self.hooks.after_children(&mut row, transaction))?;
         Ok(with_changes(stored, &before, to_record(&row)))
     }
 
     fn committed<'a>(&'a self, change: &'a Change<Record>, caller: &'a Caller) -> BoxFuture<'a, Result<(), Error>> {
         guarded(async move {
-            self.0.committed(&typed(change)?, caller).await;
+            self.hooks.committed(&typed(change)?, caller).await;
             Ok(())
         })
     }
 
     fn narrow(&self, caller: &Caller) -> Result<Filter, Error> {
-        catch_panic(|| Ok(self.0.narrow(caller)?.filter))
+        catch_panic(|| Ok(self.hooks.narrow(caller)?.filter))
     }
 
     fn view(&self, view: Slots, caller: &Caller) -> Result<Slots, Error> {
@@ -132,7 +137,7 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
             let mut view: T::View = from_slots(description, view)?;
             let before = stored.as_ref().map(|_| to_slots(&view, description.width()));
             self.call(Method::View, || {
-                self.0.view(&mut view, caller);
+                self.hooks.view(&mut view, caller);
                 Ok(())
             })?;
             let after = to_slots(&view, description.width());
@@ -145,14 +150,14 @@ impl<T: Resource, H: Hooks<T>> ErasedHooks for Typed<T, H> {
     }
 
     fn has_prepare(&self) -> bool {
-        !DefaultFuture::<H, T, Result<(), Error>>::comes_from(|(draft, caller)| self.0.prepare(draft, caller))
+        !DefaultFuture::<H, T, Result<(), Error>>::comes_from(|(draft, caller)| self.hooks.prepare(draft, caller))
     }
 
     fn has_committed(&self) -> bool {
-        !DefaultFuture::<H, T, ()>::comes_from(|(change, caller)| self.0.committed(change, caller))
+        !DefaultFuture::<H, T, ()>::comes_from(|(change, caller)| self.hooks.committed(change, caller))
     }
 
     fn has(&self, method: Method) -> Option<bool> {
-        self.1[method as usize].get().copied()
+        self.is_implemented[method as usize].get().copied()
     }
 }

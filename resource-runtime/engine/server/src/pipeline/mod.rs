@@ -14,6 +14,7 @@ mod include;
 mod json;
 
 mod names;
+mod parent_log;
 mod pending;
 pub(crate) mod policy;
 pub(crate) mod projection;
@@ -27,7 +28,6 @@ mod settings;
 mod shared_lookups;
 mod shared_writes;
 mod stopping;
-mod touches;
 mod transaction;
 pub(crate) mod view;
 pub(crate) mod write;
@@ -54,6 +54,6 @@ pub use settings::TransactionSettings;
 pub use transaction::Transaction;
 pub(crate) use view::Viewer;
 pub(crate) use write::{
-    Action, Editor, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, Written, write, write_within,
+    Editor, Item, ParentRow, Plan, Preconditions, SharedEditor, Tags, Write, WriteKind, Written, write, write_within,
 };
 pub(crate) use writer::{AwaitingCommit, Writer};

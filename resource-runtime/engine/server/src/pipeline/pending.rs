@@ -32,7 +32,7 @@ pub(super) struct Postponed {
 }
 
 /// The rows that a request names, which the children that it removes must not take along. `None` where they could not.
-pub(super) type Spared = Option<HashSet<RowId>>;
+pub(super) type Protected = Option<HashSet<RowId>>;
 
 /// The rows whose `prepare` has run.
 #[derive(Clone, Default)]

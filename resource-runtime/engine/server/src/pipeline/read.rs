@@ -31,8 +31,8 @@ pub(crate) struct Listing {
     pub count: Option<bool>,
     pub deleted: Deleted,
     pub needed: Option<Vec<bool>>,
-    /// The size is ours rather than a client's, so `page_size` does not bound it.
-    pub is_export: bool,
+    /// The library reads it for itself, as for an export. So `page_size` does not bound it, and its cursor reaches no client.
+    pub is_internal: bool,
 }
 
 impl Default for Listing {
@@ -45,7 +45,7 @@ impl Default for Listing {
             count: None,
             deleted: Deleted::Hide,
             needed: None,
-            is_export: false,
+            is_internal: false,
         }
     }
 }
@@ -64,7 +64,7 @@ impl Listing {
     pub(crate) fn window(&self, description: &Description) -> Result<(u32, u64), Error> {
         let (default, max) = description.page_size;
         let size = self.size.unwrap_or(default);
-        if !(1..=max).contains(&size) && !self.is_export {
+        if !(1..=max).contains(&size) && !self.is_internal {
             return Err(Error::bad_request(format!("`size` must be 1 to {max}")).with_code("query"));
         }
         let (offset, complaint) = match self.position {
@@ -144,7 +144,7 @@ impl Reader<'_> {
         // A cursor with values is a filter on them.
         let is_unfiltered = |field: &Field| field.no_filter && !field.is_key();
         let is_guarded =
-            !listing.is_export && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&policy.caller);
+            !listing.is_internal && keyset.fields.iter().any(is_unfiltered) && registered.has_view_hook(&policy.caller);
         let (scope, matching) = (Scope::Visible(listing.deleted), policy.secured(description, listing.filter.clone())?);
         let after = match &listing.position {
             Position::Cursor(cursor) => {
@@ -193,7 +193,7 @@ impl Reader<'_> {
         let mut next = None;
         if let Some(last) = items.last().filter(|_| has_next) {
             let (mut is_masked, record) = (false, last[..description.fields.len()].to_vec());
-            for path in paths.iter().filter(|_| !listing.is_export) {
+            for path in paths.iter().filter(|_| !listing.is_internal) {
                 is_masked = is_masked || view::is_masked(self, description, path, std::slice::from_ref(&record))?;
             }
             next = Some(keyset.encode(last, is_masked || is_guarded)?);
@@ -224,7 +224,7 @@ impl Reader<'_> {
             CursorPosition::After(values) => values,
             CursorPosition::AfterRow(key) => {
                 // An export's cursors are our own, and it goes on though its last row has been deleted.
-                let scope = if listing.is_export { Scope::EverVisible } else { Scope::Visible(listing.deleted) };
+                let scope = if listing.is_internal { Scope::EverVisible } else { Scope::Visible(listing.deleted) };
                 let filter = Filter::among(registered.description.key, [key]);
                 let row = self
                     .rows(registered, scope)?

@@ -9,8 +9,8 @@ use resource_sql::database::Session;
 use resource_sql::rows::RowAccess;
 use resource_sql::table::Table;
 
-use super::pending::{Interim, ParkedRows, Prepared, Spared};
-use super::touches::Touches;
+use super::parent_log::ParentLog;
+use super::pending::{Interim, ParkedRows, Prepared, Protected};
 use super::{Change, Policy, Reader, RegisteredResource, Transaction};
 
 /// Hooks that write through repositories can call each other for ever, and would overflow the stack.
@@ -31,10 +31,10 @@ pub(super) struct WriteState {
     pub interim: Interim,
     /// Rows that are parked for a whole request, and not only for one call.
     pub handed_over: ParkedRows,
-    pub touches: Touches,
+    pub parent_log: ParentLog,
     /// Without it, `prepare` runs inside the transaction for the rows that cascades reach.
     pub prepared: Option<Arc<Prepared>>,
-    pub spared: Spared,
+    pub protected: Protected,
     pub before_commit: Vec<LastStep>,
     /// A store has no savepoints, so a nested write that fails cannot be undone alone.
     pub has_failed_write: bool,
@@ -104,13 +104,13 @@ impl<'a> Writer<'a> {
         }
         self.reader.make_ready()?;
         let depth = self.session().map(Session::begin).transpose()?;
-        let (awaiting, touches) = (self.state.awaiting_commit.len(), self.state.touches.len());
+        let (awaiting, logged) = (self.state.awaiting_commit.len(), self.state.parent_log.len());
         self.state.nesting += 1;
         let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
         self.state.nesting -= 1;
         outcome.inspect_err(|error| {
             self.state.awaiting_commit.truncate(awaiting);
-            self.state.touches.truncate(touches);
+            self.state.parent_log.truncate(logged);
             self.reader.forget_settings();
             match self.session().zip(depth) {
                 Some((session, depth)) => session.roll_back(depth, error),
@@ -123,9 +123,9 @@ impl<'a> Writer<'a> {
     pub(super) fn as_inner_write<R>(&mut self, write: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
         self.next_epoch();
         // No listing foresaw what this write reaches, and it may delete what the request names.
-        let outer = (self.state.prepared.take(), self.state.spared.take());
+        let outer = (self.state.prepared.take(), self.state.protected.take());
         let outcome = self.atomically(write);
-        (self.state.prepared, self.state.spared) = outer;
+        (self.state.prepared, self.state.protected) = outer;
         outcome
     }
 

@@ -10,9 +10,9 @@ use resource_core::value::IntoField;
 
 use super::{Repo, TransactionRepo, writes};
 use crate::pipeline::write::allowed_actions;
-use crate::pipeline::{Action, Plan, RegisteredResource, Write};
+use crate::pipeline::{Plan, RegisteredResource, Write, WriteKind};
 
-const UPDATE: Action = Action::Update(Mode::Patch);
+const UPDATE: WriteKind = WriteKind::Update(Mode::Patch);
 
 fn plan<I: Dto, E>(
     registered: &Arc<RegisteredResource>,

@@ -12,7 +12,7 @@ pub(super) const ROWS_PER_BATCH: u32 = 500;
 
 /// The size is ours, so the resource's `page_size` does not bound it.
 pub(super) fn uncounted(listing: Listing, size: u32) -> Listing {
-    Listing { size: Some(size), count: Some(false), is_export: true, ..listing }
+    Listing { size: Some(size), count: Some(false), is_internal: true, ..listing }
 }
 
 fn only_row<T: Resource>(

@@ -7,7 +7,7 @@ use resource_core::model::input::InputRow;
 use resource_core::model::{Input, Record, Resource, from_written, given_slots, to_record};
 use resource_core::value::{IntoField, Value};
 
-use crate::pipeline::{Action, Item, Preconditions, Reader, Write, Written};
+use crate::pipeline::{Item, Preconditions, Reader, Write, WriteKind, Written};
 
 /// The key of the resource that a body is for.
 type KeyOf<I> = <<I as Input>::Resource as Resource>::Key;
@@ -70,31 +70,31 @@ pub(super) fn editor<T: Resource>(
 }
 
 pub(crate) fn create(body: &impl Input) -> Write {
-    Write::one(Action::Create, item(body))
+    Write::one(WriteKind::Create, item(body))
 }
 
 pub(super) fn update<I: Input>(key: impl IntoField<KeyOf<I>>, body: &I) -> Write {
-    Write::one(Action::Update(I::MODE), keyed(key, body))
+    Write::one(WriteKind::Update(I::MODE), keyed(key, body))
 }
 
 pub(super) fn delete<T: Resource>(key: impl IntoField<T::Key>) -> Write {
-    Write::one(Action::Delete, target::<T>(key))
+    Write::one(WriteKind::Delete, target::<T>(key))
 }
 
 pub(super) fn restore<T: Resource>(key: impl IntoField<T::Key>) -> Write {
-    Write::one(Action::Restore, target::<T>(key))
+    Write::one(WriteKind::Restore, target::<T>(key))
 }
 
 pub(super) fn create_many(bodies: impl IntoIterator<Item = impl Input>) -> Write {
-    Write::many(Action::Create, bodies.into_iter().map(|body| item(&body)))
+    Write::many(WriteKind::Create, bodies.into_iter().map(|body| item(&body)))
 }
 
 pub(super) fn update_many<I: Input>(rows: impl IntoIterator<Item = (KeyOf<I>, I)>) -> Write {
-    Write::many(Action::Update(I::MODE), rows.into_iter().map(|(key, body)| keyed(key, &body)))
+    Write::many(WriteKind::Update(I::MODE), rows.into_iter().map(|(key, body)| keyed(key, &body)))
 }
 
 pub(super) fn delete_many<T: Resource>(keys: impl IntoIterator<Item = T::Key>) -> Write {
-    Write::many(Action::Delete, keys.into_iter().map(target::<T>))
+    Write::many(WriteKind::Delete, keys.into_iter().map(target::<T>))
 }
 
 pub(super) fn upsert<I: Input>(on: &[&str], bodies: impl IntoIterator<Item = I>) -> Result<Write, Error> {
@@ -105,5 +105,5 @@ pub(super) fn upsert<I: Input>(on: &[&str], bodies: impl IntoIterator<Item = I>)
             description.name
         ))
     })?;
-    Ok(Write::many(Action::Upsert(on), bodies.into_iter().map(|body| item(&body))))
+    Ok(Write::many(WriteKind::Upsert(on), bodies.into_iter().map(|body| item(&body))))
 }

@@ -27,7 +27,7 @@ pub(crate) fn statements(
     for &table in &plan.dropped {
         out.extend(table.foreign_keys.iter().map(|key| drop_key(table, key)));
     }
-    for table in &plan.kept {
+    for table in &plan.surviving {
         out.extend(
             table
                 .old
@@ -38,7 +38,7 @@ pub(crate) fn statements(
         );
     }
     out.extend(plan.dropped.iter().map(|table| format!("DROP TABLE {}", table.name.quoted(dialect))));
-    for table in &plan.kept {
+    for table in &plan.surviving {
         let on = if dialect.facts().keeps_indexes_in_table {
             format!(" ON {}", table.old.name.quoted(dialect))
         } else {
@@ -75,7 +75,7 @@ pub(crate) fn statements(
             out.extend(if plan.is_first { backend.add_key_again(table, key, add) } else { vec![add] });
         }
     }
-    for table in &plan.kept {
+    for table in &plan.surviving {
         out.extend(
             table
                 .new
@@ -146,7 +146,7 @@ fn key_stays(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>
         && table.old.foreign_keys.contains(key)
         && table.new.foreign_keys.contains(key);
     let parent_stays = plan
-        .kept
+        .surviving
         .iter()
         .filter(|own| own.old.name == key.parent)
         .all(|parent| key.parent_columns().iter().all(|column| is_untouched(parent, column)));

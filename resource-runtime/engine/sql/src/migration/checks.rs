@@ -12,7 +12,7 @@ use crate::schema::{TableSchema, capacity, ddl};
 pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
     let mut statements = capacity_checks(dialect, plan);
     statements.extend(plan.dropped.iter().flat_map(|table| refuse_users(dialect, table, None)));
-    for table in &plan.kept {
+    for table in &plan.surviving {
         // SQLite itself carries a table's new name into views.
         if table.old.name != table.new.name && !dialect.facts().rebuilds_tables {
             statements.extend(refuse_users(dialect, table.old, None));
@@ -46,7 +46,7 @@ pub(super) fn statements(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<Stri
 /// What the plan brings that the backend cannot hold.
 pub(super) fn capacity_faults(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<(String, &'static str)> {
     let created = plan.created.iter().flat_map(|table| capacity::faults(dialect, table));
-    let changed = plan.kept.iter().flat_map(|table| {
+    let changed = plan.surviving.iter().flat_map(|table| {
         let earlier = capacity::faults(dialect, table.old);
         capacity::faults(dialect, table.new).into_iter().filter(move |fault| !earlier.contains(fault))
     });
@@ -130,7 +130,7 @@ fn new_constraints(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChan
             && key.columns().iter().all(is_as_before)
             && plan.keeps_name(&key.parent))
     }) {
-        let parent = plan.kept.iter().find(|own| own.new.name == key.parent);
+        let parent = plan.surviving.iter().find(|own| own.new.name == key.parent);
         let earlier =
             |name: String| parent.map_or(Some(name.clone()), |parent| Some(parent.column(&name)?.old?.name.clone()));
         let theirs = key.parent_columns().into_iter().map(earlier).collect::<Option<Vec<_>>>();

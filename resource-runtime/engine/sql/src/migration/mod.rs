@@ -26,12 +26,12 @@ fn script(dialect: Dialect, plan: &MigrationPlan<'_>) -> String {
     let changes = |part: &MigrationPlan<'_>| dialect.changes().changes(part, plan);
     // Where marks change, the deletion log must be there before the first and until the last.
     let (mut first, mut rest, mut last) = (MigrationPlan::default(), plan.clone(), MigrationPlan::default());
-    if plan.kept.iter().any(|table| table.remarked().is_some()) {
+    if plan.surviving.iter().any(|table| table.remarked().is_some()) {
         first.created = rest.created.extract_if(.., |table| tombstone::is_deletion_log(table)).collect();
         last.dropped = rest.dropped.extract_if(.., |table| tombstone::is_deletion_log(table)).collect();
     }
     // A search index goes first and comes back last, so that it is in the way of nothing.
-    let changed = || plan.kept.iter().filter(|table| !search_index_stays(dialect, plan, table));
+    let changed = || plan.surviving.iter().filter(|table| !search_index_stays(dialect, plan, table));
     let gone = plan.dropped.iter().copied().chain(changed().map(|table| table.old));
     let new = plan.created.iter().copied().chain(changed().map(|table| table.new));
     let statements = [

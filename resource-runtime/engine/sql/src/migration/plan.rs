@@ -30,7 +30,7 @@ pub(crate) struct MigrationPlan<'a> {
     /// Parents first.
     pub created: Vec<&'a TableSchema>,
     /// Every table that is in both schemas.
-    pub kept: Vec<TableChange<'a>>,
+    pub surviving: Vec<TableChange<'a>>,
 }
 
 /// A table that both schemas have.
@@ -121,27 +121,27 @@ impl<'a> MigrationPlan<'a> {
             let is_free = |own: &&TableSchema| !old.iter().any(|earlier| earlier.name == own.name);
             namesakes().find(|own| own.name.schema == table.name.schema).or_else(|| namesakes().find(is_free))
         };
-        let kept: Vec<_> =
+        let surviving: Vec<_> =
             old.iter().filter_map(|table| Some(TableChange::between(table, successor(table)?, answers))).collect();
         Self {
             is_first: old.is_empty(),
             dropped: old.iter().filter(|table| successor(table).is_none()).collect(),
             created: TableSchema::parents_first(
-                new.iter().filter(|table| !kept.iter().any(|own| own.new.name == table.name)),
+                new.iter().filter(|table| !surviving.iter().any(|own| own.new.name == table.name)),
             ),
-            kept,
+            surviving,
         }
     }
 
     /// Like [`TableChange::keeps_name`], for a table.
     pub(crate) fn keeps_name(&self, name: &QualifiedName) -> bool {
         !self.dropped.iter().chain(&self.created).any(|table| table.name == *name)
-            && self.kept.iter().all(|table| (table.old.name == *name) == (table.new.name == *name))
+            && self.surviving.iter().all(|table| (table.old.name == *name) == (table.new.name == *name))
     }
 
     /// The way back. What was dropped returns empty, with a placeholder where a value is needed.
     pub(crate) fn reversed(&self) -> Self {
-        let kept = self.kept.iter().map(|table| {
+        let kept = self.surviving.iter().map(|table| {
             let columns = table.old.columns.iter().map(|column| {
                 let source = table.columns.iter().find(|own| own.old.is_some_and(|old| old.name == column.name));
                 let mut back = ColumnChange {
@@ -161,7 +161,7 @@ impl<'a> MigrationPlan<'a> {
             is_first: false,
             dropped: self.created.clone(),
             created: TableSchema::parents_first(self.dropped.iter().copied()),
-            kept: kept.collect(),
+            surviving: kept.collect(),
         }
     }
 
@@ -170,7 +170,7 @@ impl<'a> MigrationPlan<'a> {
         let mut steps: Vec<String> =
             self.created.iter().map(|table| format!("create the table `{}`", table.name.table)).collect();
         steps.extend(self.dropped.iter().map(|table| format!("drop the table `{}`", table.name.table)));
-        for table in &self.kept {
+        for table in &self.surviving {
             let (old, new, name) = (table.old, table.new, &table.new.name.table);
             steps.extend((old.name != new.name).then(|| format!("rename the table `{}` to `{name}`", old.name.table)));
             steps.extend(table.dropped.iter().map(|column| format!("drop `{}`", table.place(column))));
@@ -217,7 +217,7 @@ impl<'a> MigrationPlan<'a> {
                 self.created.iter().max_by_key(shared).map(|own| &own.name.table),
             ));
         }
-        for table in &self.kept {
+        for table in &self.surviving {
             for column in &table.dropped {
                 let likeliest = table.columns.iter().filter(|own| own.old.is_none()).min_by_key(|own| {
                     (
@@ -268,17 +268,17 @@ false => format!("{change}: a value that does not fit stops the migration, unles
     /// A misspelt answer must not pass for a good one.
     fn stray_answers(&self, answers: &Answers) -> Vec<String> {
         let (mut renames, mut fills) = (answers.renames.clone(), answers.fills.clone());
-        for table in &self.kept {
+        for table in &self.surviving {
             let is_free = |name: &str| {
                 !self
-                    .kept
+                    .surviving
                     .iter()
                     .map(|own| own.old)
                     .chain(self.dropped.iter().copied())
                     .any(|own| own.name.table == name)
             };
             if is_free(&table.new.name.table)
-                && self.kept.iter().filter(|own| own.new.name == table.new.name).count() == 1
+                && self.surviving.iter().filter(|own| own.new.name == table.new.name).count() == 1
             {
                 renames.remove(&table.old.name.table);
             }

@@ -19,11 +19,11 @@ impl<'a> TableChange<'a> {
 
 impl MigrationPlan<'_> {
     fn had_deletion_log(&self) -> bool {
-        self.dropped.iter().copied().chain(self.kept.iter().map(|table| table.old)).any(is_deletion_log)
+        self.dropped.iter().copied().chain(self.surviving.iter().map(|table| table.old)).any(is_deletion_log)
     }
 
     fn has_deletion_log(&self) -> bool {
-        self.created.iter().copied().chain(self.kept.iter().map(|table| table.new)).any(is_deletion_log)
+        self.created.iter().copied().chain(self.surviving.iter().map(|table| table.new)).any(is_deletion_log)
     }
 }
 
@@ -38,7 +38,7 @@ pub(crate) fn checks(dialect: Dialect, table: &TableChange<'_>) -> Vec<String> {
 /// While the old tables stand: the moments that a flag cannot hold go to the deletion log.
 pub(crate) fn save_moments(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
     let mut out = Vec::new();
-    for table in plan.kept.iter().filter(|_| plan.has_deletion_log()) {
+    for table in plan.surviving.iter().filter(|_| plan.has_deletion_log()) {
         let Some((old, _)) = table.remarked().filter(|(old, new)| old.nullable && !new.nullable) else { continue };
         let (from, column) = (table.old.name.quoted(dialect), dialect.quote(&old.name));
         // A longer key ends in a hash that SQL cannot work out.
@@ -58,7 +58,7 @@ pub(crate) fn save_moments(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<St
 /// Once the new tables stand: the deletion log follows their names, and loses what they now hold themselves.
 pub(crate) fn update_deletion_log(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
     let mut out = Vec::new();
-    for table in plan.kept.iter().filter(|table| plan.has_deletion_log() && table.old.tombstone.is_some()) {
+    for table in plan.surviving.iter().filter(|table| plan.has_deletion_log() && table.old.tombstone.is_some()) {
         let [old, new] = [table.old, table.new].map(|own| ddl::text_literal(dialect, &own.name.table));
         if table.remarked().is_some_and(|(old, new)| !old.nullable && new.nullable) {
             out.push(forget(dialect, &table.old.name));

@@ -46,7 +46,7 @@ pub struct Select {
 pub enum Lock {
     None,
     /// Delete them.
-    Share,
+    Reference,
     /// Change them.
     Update,
     /// Change them, or start to refer to them.

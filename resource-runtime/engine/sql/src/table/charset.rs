@@ -10,7 +10,7 @@ use crate::database::Session;
 
 /// The characters that a column can hold.
 #[derive(Clone, Default)]
-pub(super) enum Charset {
+pub(crate) enum Charset {
     #[default]
     Unicode,
     /// MySQL's `utf8mb3`, which has no emoji.

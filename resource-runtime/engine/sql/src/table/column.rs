@@ -39,7 +39,7 @@ pub(crate) struct TableColumn {
 
 /// How a column's values differ from those of its field.
 #[derive(Clone, PartialEq)]
-pub(super) enum Form {
+pub(crate) enum Form {
     Plain,
     /// A type that the field has as text. It is compared as text too, unless it `is_ordered`.
     Text {
@@ -57,7 +57,7 @@ pub(super) enum Form {
 
 /// How a UUID is kept, where the column is not of its type.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum UuidSpelling {
+pub(crate) enum UuidSpelling {
     Text { has_hyphens: bool, is_upper_case: bool },
     Bytes,
 }

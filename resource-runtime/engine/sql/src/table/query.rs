@@ -82,7 +82,7 @@ impl Table {
             statement.sql(" OFFSET ").bind(Storage::Integer, count(select.offset));
         }
         // A view may be one that cannot be locked.
-        if !(select.lock == Lock::Share && self.catalog.is_view) {
+        if !(select.lock == Lock::Reference && self.catalog.is_view) {
             statement.sql(self.dialect.queries().lock_clause(select.lock));
         }
         self.with_expressions(statement)

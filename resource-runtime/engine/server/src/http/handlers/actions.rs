@@ -17,9 +17,9 @@ use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON};
 use crate::http::respond::Reply;
 use crate::pipeline::write::allowed_actions;
-use crate::pipeline::{Action, Item, Plan, Write};
+use crate::pipeline::{Item, Plan, Write, WriteKind};
 
-const UPDATE: Action = Action::Update(Mode::Patch);
+const UPDATE: WriteKind = WriteKind::Update(Mode::Patch);
 
 fn input(call: &ResourceRequest<'_>, action: &DeclaredAction, json: &RawValue) -> InputRow {
     InputRow::from_json((action.input)(), Mode::Create, json, &mut call.allowance())

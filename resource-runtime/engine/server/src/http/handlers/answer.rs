@@ -10,7 +10,7 @@ use super::ResourceRequest;
 use crate::http::respond::Reply;
 use crate::http::{etag, path};
 use crate::layers;
-use crate::pipeline::{self, Action, Context, JsonWriter, Plan, Policy, Projection, Viewer, Write, Written};
+use crate::pipeline::{self, Context, JsonWriter, Plan, Policy, Projection, Viewer, Write, WriteKind, Written};
 
 /// What a write answers with, in a form that can be stored.
 #[derive(Clone, Default)]
@@ -29,7 +29,7 @@ pub(crate) enum AnswerForm {
     Row(Projection),
     /// With the path of the scope.
     Created(Projection, String),
-    Rows(Projection, Action),
+    Rows(Projection, WriteKind),
     /// The output of an action that belongs to no row.
     Output(&'static Description),
 }
@@ -59,16 +59,16 @@ impl AnswerForm {
             Self::Output(output) => return render_output(policy, output, &written.output),
             Self::Row(projection) => (projection, None),
             Self::Created(projection, base) => (projection, Some(base)),
-            Self::Rows(projection, action) => {
+            Self::Rows(projection, kind) => {
                 let (count, created) = (written.records.len(), written.created);
                 let (created, updated) =
-                    matches!(action, Action::Upsert(_)).then(|| (created, count - created)).unzip();
+                    matches!(kind, WriteKind::Upsert(_)).then(|| (created, count - created)).unzip();
                 let body =
                     writer.envelope(&Envelope { items: [], created, updated }, 0..count, |writer, position| {
                         written.write_row(writer, projection, position)
                     })?;
                 return Ok(Answer {
-                    status: if *action == Action::Create { 201 } else { 200 },
+                    status: if *kind == WriteKind::Create { 201 } else { 200 },
                     body,
                     ..Answer::default()
                 });

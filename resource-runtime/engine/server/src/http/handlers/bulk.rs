@@ -15,21 +15,21 @@ use super::answer::AnswerForm;
 use crate::http::etag;
 use crate::http::parse::body::{Body, JSON, MERGE_PATCH};
 use crate::http::parse::{Parameters, bad_query};
-use crate::pipeline::{Action, Item, Preconditions, Write};
+use crate::pipeline::{Item, Preconditions, Write, WriteKind};
 
 pub(super) async fn write(
     call: &ResourceRequest<'_>,
     parameters: Parameters,
-    action: Action,
+    kind: WriteKind,
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let projection = call.answer_projection(parameters)?;
     let mut allowance = call.allowance();
-    let write = read_rows(call, (action, etag::of_many(call.request)?), payload, |row| {
-        InputRow::from_json(call.description(), action.mode(), row, &mut allowance)
+    let write = read_rows(call, (kind, etag::of_many(call.request)?), payload, |row| {
+        InputRow::from_json(call.description(), kind.mode(), row, &mut allowance)
     })
     .await?;
-    call.write_rows(AnswerForm::Rows(projection, action), write).await
+    call.write_rows(AnswerForm::Rows(projection, kind), write).await
 }
 
 pub(super) async fn upsert(
@@ -38,7 +38,7 @@ pub(super) async fn upsert(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     let on = parameters.take("on")?.map_or(Ok(call.description().key), |names| matched_on(call, &names))?;
-    write(call, parameters, Action::Upsert(on), payload).await
+    write(call, parameters, WriteKind::Upsert(on), payload).await
 }
 
 /// The unique set that `on` names.
@@ -62,7 +62,7 @@ pub(super) async fn delete(
     payload: Payload,
 ) -> Result<HttpResponse, Error> {
     parameters.finish()?;
-    let write = read_rows(call, (Action::Delete, etag::of_many(call.request)?), payload, |row| {
+    let write = read_rows(call, (WriteKind::Delete, etag::of_many(call.request)?), payload, |row| {
         InputRow::identity_from_json(call.description(), row)
     })
     .await?;
@@ -71,16 +71,16 @@ pub(super) async fn delete(
 
 pub(super) async fn read_rows(
     call: &ResourceRequest<'_>,
-    (action, preconditions): (Action, Preconditions),
+    (kind, preconditions): (WriteKind, Preconditions),
     payload: Payload,
     mut read: impl FnMut(&RawValue) -> InputRow,
 ) -> Result<Write, Error> {
     let limits = call.limits();
-    let accepted: &[_] = if action == Action::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
+    let accepted: &[_] = if kind == WriteKind::Update(Mode::Patch) { &[JSON, MERGE_PATCH] } else { &[JSON] };
     let body = Body::read(call.request, payload, accepted, limits.bulk_bytes).await?;
     // The array is one level that a row's own nesting should not pay for.
     let rows = json::first_items(body.json(limits.json_depth + 1)?, limits.bulk_rows.saturating_add(1));
     let rows = rows.ok_or_else(|| FieldError::of_row("the body must be a JSON array").with_code("type"))?;
     check_limit(rows.len(), limits.bulk_rows, "rows in a bulk call")?;
-    Ok(Write::many(action, rows.into_iter().map(|row| Item::new(read(row)).with_preconditions(preconditions.clone()))))
+    Ok(Write::many(kind, rows.into_iter().map(|row| Item::new(read(row)).with_preconditions(preconditions.clone()))))
 }

@@ -24,7 +24,7 @@ use super::parse::{Parameters, listing};
 use super::respond::Reply;
 use crate::layers;
 use crate::limits::Limits;
-use crate::pipeline::{Action, Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource, Viewer};
+use crate::pipeline::{Context, JsonWriter, Loaded, NameResolver, Projection, RegisteredResource, Viewer, WriteKind};
 
 /// A request that has found its resource and its caller.
 pub(crate) struct ResourceRequest<'a> {
@@ -67,9 +67,11 @@ pub(super) async fn handle(
         Endpoint::Patch => Box::pin(write::update(call, parameters, key, Mode::Patch, payload)).await,
         Endpoint::Delete => Box::pin(write::delete(call, parameters, key)).await,
         Endpoint::Restore => Box::pin(write::restore(call, parameters, key)).await,
-        Endpoint::BulkCreate => Box::pin(bulk::write(call, parameters, Action::Create, payload)).await,
-        Endpoint::BulkReplace => Box::pin(bulk::write(call, parameters, Action::Update(Mode::Replace), payload)).await,
-        Endpoint::BulkPatch => Box::pin(bulk::write(call, parameters, Action::Update(Mode::Patch), payload)).await,
+        Endpoint::BulkCreate => Box::pin(bulk::write(call, parameters, WriteKind::Create, payload)).await,
+        Endpoint::BulkReplace => {
+            Box::pin(bulk::write(call, parameters, WriteKind::Update(Mode::Replace), payload)).await
+        }
+        Endpoint::BulkPatch => Box::pin(bulk::write(call, parameters, WriteKind::Update(Mode::Patch), payload)).await,
         Endpoint::BulkDelete => Box::pin(bulk::delete(call, parameters, payload)).await,
         Endpoint::Act(at) => {
             Box::pin(actions::one(call, parameters, (&call.description().actions[at], key), payload)).await

@@ -12,7 +12,7 @@ use super::{ResourceRequest, bulk, read, write};
 use crate::http::cache::Cache;
 use crate::http::etag;
 use crate::http::parse::Parameters;
-use crate::pipeline::{Action, ParentRow, Plan, Write};
+use crate::pipeline::{ParentRow, Plan, Write, WriteKind};
 
 pub(crate) fn parent(
     call: &ResourceRequest<'_>,
@@ -70,7 +70,7 @@ pub(super) async fn edit(
         parameters.finish()?;
         let write = far
             .zip(other_key)
-            .map_or_else(|| Write::many(Action::Create, []), |(far, key)| Write::link((hop, far), key));
+            .map_or_else(|| Write::many(WriteKind::Create, []), |(far, key)| Write::link((hop, far), key));
         return call.write(AnswerForm::Empty, Plan::related(&call.context.policy.registry, parent, edit, write)?).await;
     }
     let projection = target.answer_projection(parameters)?;
@@ -86,13 +86,18 @@ pub(super) async fn edit(
         Edit::Add => write::read_create(&target, payload).await?,
         // A version in the header is the parent's.
         _ => {
-            bulk::read_rows(&target, (Action::Create, etag::of_many(call.request).unwrap_or_default()), payload, read)
-                .await?
+            bulk::read_rows(
+                &target,
+                (WriteKind::Create, etag::of_many(call.request).unwrap_or_default()),
+                payload,
+                read,
+            )
+            .await?
         }
     };
     let form = match edit {
         Edit::Add => target.as_created(projection),
-        _ => AnswerForm::Rows(projection, Action::Update(Mode::Replace)),
+        _ => AnswerForm::Rows(projection, WriteKind::Update(Mode::Replace)),
     };
     call.write(form, Plan::related(&call.context.policy.registry, parent, edit, write)?).await
 }

@@ -17,11 +17,11 @@ use crate::http::etag;
 use crate::http::parse::Parameters;
 use crate::http::parse::body::{Body, JSON, JSON_PATCH, MERGE_PATCH};
 use crate::http::parse::json_patch::JsonPatch;
-use crate::pipeline::{Action, Item, JsonWriter, Plan, Projection, Reader, SharedEditor, Viewer, Write};
+use crate::pipeline::{Item, JsonWriter, Plan, Projection, Reader, SharedEditor, Viewer, Write, WriteKind};
 
-fn write_by_key(call: &ResourceRequest<'_>, action: Action, item: Item, key: Vec<Value>) -> Result<Write, Error> {
+fn write_by_key(call: &ResourceRequest<'_>, kind: WriteKind, item: Item, key: Vec<Value>) -> Result<Write, Error> {
     let item = call.under.iter().fold(item, |item, (hop, values)| item.under(*hop, values));
-    Ok(Write::one(action, item.with_key(call.description(), key).with_preconditions(etag::of_write(call.request)?)))
+    Ok(Write::one(kind, item.with_key(call.description(), key).with_preconditions(etag::of_write(call.request)?)))
 }
 
 pub(super) async fn read_create(call: &ResourceRequest<'_>, payload: Payload) -> Result<Write, Error> {
@@ -35,7 +35,7 @@ pub(super) fn creation(call: &ResourceRequest<'_>, body: &Body) -> Result<Write,
         body.json(call.limits().json_depth)?,
         &mut call.allowance(),
     );
-    Ok(Write::one(Action::Create, Item::new(given)))
+    Ok(Write::one(WriteKind::Create, Item::new(given)))
 }
 
 pub(super) async fn create(
@@ -75,7 +75,7 @@ pub(super) async fn update_from(
         return call.write(AnswerForm::Row(projection), plan).await;
     }
     let item = Item::new(InputRow::from_json(call.description(), mode, json, &mut call.allowance()));
-    let write = write_by_key(call, Action::Update(mode), item, key)?;
+    let write = write_by_key(call, WriteKind::Update(mode), item, key)?;
     call.write_rows(AnswerForm::Row(projection), write).await
 }
 
@@ -111,7 +111,7 @@ pub(super) async fn delete(
 
 pub(super) fn deletion(call: &ResourceRequest<'_>, parameters: Parameters, key: Vec<Value>) -> Result<Write, Error> {
     parameters.finish()?;
-    write_by_key(call, Action::Delete, Item::empty(call.description()), key)
+    write_by_key(call, WriteKind::Delete, Item::empty(call.description()), key)
 }
 
 pub(super) async fn restore(
@@ -120,6 +120,6 @@ pub(super) async fn restore(
     key: Vec<Value>,
 ) -> Result<HttpResponse, Error> {
     let projection = call.answer_projection(parameters)?;
-    let write = write_by_key(call, Action::Restore, Item::empty(call.description()), key)?;
+    let write = write_by_key(call, WriteKind::Restore, Item::empty(call.description()), key)?;
     call.write_rows(AnswerForm::Row(projection), write).await
 }

@@ -96,7 +96,7 @@ impl Route {
 
     pub(crate) fn shape(&self) -> PathShape<'_> {
         match (self.suffix.strip_prefix(':'), self.suffix.strip_prefix("/{key}/")) {
-            (Some(action), _) => PathShape::Action(action),
+            (Some(action), _) => PathShape::Suffixed(action),
             (_, Some(part)) => PathShape::RowPart(part),
             _ => PathShape::Collection,
         }

@@ -13,8 +13,8 @@ use super::History;
 use super::entry::{Entry, EntryKind, ID, NEW, POSITION, ROW};
 use super::log::entries_in_scope;
 use super::positions::{NEWEST, PRUNED, after, number_entries, stored_position};
+use super::segment::Segment;
 use super::states::{PastState, past_views, whole_past_views};
-use super::stretch::Stretch;
 use super::visibility::{RowState, asks_database, distinct, history_scope, row_state, rule_holds};
 use crate::pipeline::{Context, Operation, Policy, Projection, Reader, RegisteredResource, cursor};
 
@@ -36,7 +36,7 @@ pub(crate) struct FeedItem {
     pub row: Option<Slots>,
 }
 
-/// What a reader gets of one [`Stretch`].
+/// What a reader gets of one [`Segment`].
 pub(crate) struct FeedPage {
     pub items: Vec<FeedItem>,
     pub next: i64,
@@ -75,20 +75,20 @@ pub(crate) async fn read_feed(
     feed_scope(&context.policy, registered)?;
     let is_unfinished = number_entries(&primary, registered).await?;
     let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
-        let stretch = read_stretch(reader, registered, position, request.size)?;
-        feed_page(reader, &request, &stretch, stretch.after)
+        let segment = read_segment(reader, registered, position, request.size)?;
+        feed_page(reader, &request, &segment, segment.after)
     };
     let page = primary.read(registered, read).await?;
     Ok(FeedPage { has_more: page.has_more || is_unfinished, ..page })
 }
 
 /// Up to `size` entries of the caller's tenant, or fewer if they are large.
-pub(super) fn read_stretch(
+pub(super) fn read_segment(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
     position: Option<i64>,
     size: u32,
-) -> Result<Stretch, Error> {
+) -> Result<Segment, Error> {
     let (history, description) = (registered.history()?, registered.description);
     // In this order, so that no entry can come or go unnoticed in between.
     let newest = stored_position(reader, history, NEWEST)?.unwrap_or(0);
@@ -101,7 +101,7 @@ pub(super) fn read_stretch(
     };
     let stored = match reader.unscoped(&history.entries)?.select(&select) {
         Err(error) if error.kind() == ErrorKind::TooLarge && size > 1 => {
-            return read_stretch(reader, registered, position, size / 2);
+            return read_segment(reader, registered, position, size / 2);
         }
         stored => stored?,
     };
@@ -129,20 +129,20 @@ pub(super) fn read_stretch(
         let end = history.decode(description, &row)?;
         ends.entry(RowKey::of(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));
     }
-    Ok(Stretch { after: position.unwrap_or(0), until, has_more, entries, rows, ends })
+    Ok(Segment { after: position.unwrap_or(0), until, has_more, entries, rows, ends })
 }
 
 /// What the caller may see of the entries after `position`.
 pub(super) fn feed_page(
     reader: &mut Reader<'_>,
     request: &FeedRequest,
-    stretch: &Stretch,
+    segment: &Segment,
     position: i64,
 ) -> Result<FeedPage, Error> {
     let registered = &*request.projection.registered;
     let (description, rule) = (registered.description, feed_scope(reader.policy, registered)?);
-    let entries = visible_entries(reader.policy, registered, stretch, position)?;
-    let now = |entry: &Entry| stretch.row_of(entry).filter(|_| entry.kind != EntryKind::EraseDeleted);
+    let entries = visible_entries(reader.policy, registered, segment, position)?;
+    let now = |entry: &Entry| segment.row_of(entry).filter(|_| entry.kind != EntryKind::EraseDeleted);
     let blank = vec![None; description.fields.len()];
     let states = |side: fn(&Entry) -> &Option<Slots>| -> Vec<RowState<'_>> {
         entries
@@ -150,7 +150,7 @@ pub(super) fn feed_page(
             .map(|entry| row_state(reader.policy, description, side(entry).as_ref().unwrap_or(&blank), now(entry)))
             .collect()
     };
-    let end = |entry: &Entry| row_state(reader.policy, description, stretch.end_of(entry).unwrap_or(&blank), None);
+    let end = |entry: &Entry| row_state(reader.policy, description, segment.end_of(entry).unwrap_or(&blank), None);
     let present = entries.iter().map(|entry| now(entry).map_or_else(|| end(entry), RowState::present));
     let (old, new, present) = (states(|entry| &entry.old), states(|entry| &entry.new), present.collect());
     let [old, new, present] = [old, new, present].map(|states| rule_holds(reader, registered, &rule, &states));
@@ -175,25 +175,25 @@ pub(super) fn feed_page(
         items.push(FeedItem { position: entry.position, operation, key: entry.key.clone(), at: entry.at, row: None });
     }
     let states =
-        shown.iter().map(|(_, recorded, entry)| PastState { recorded, now: now(entry), end: stretch.end_of(entry) });
+        shown.iter().map(|(_, recorded, entry)| PastState { recorded, now: now(entry), end: segment.end_of(entry) });
     let (projection, states) = (&request.projection, states.collect::<Vec<_>>());
     let views = match request.is_typed {
         true => whole_past_views(reader, projection, &states)?,
         false => past_views(reader, projection, &states, true)?.into_iter().map(Some).collect(),
     };
     shown.iter().zip(views).for_each(|((at, ..), view)| items[*at].row = view);
-    Ok(FeedPage { items, next: stretch.until, has_more: stretch.has_more })
+    Ok(FeedPage { items, next: segment.until, has_more: segment.has_more })
 }
 
 pub(super) fn visible_entries<'s>(
     policy: &Policy,
     registered: &RegisteredResource,
-    stretch: &'s Stretch,
+    segment: &'s Segment,
     position: i64,
 ) -> Result<Vec<&'s Entry>, Error> {
     let own = entries_in_scope(policy, registered)?;
     let is_own = |entry: &Entry| !matches!(&own, Some(Filter::In(_, scopes)) if !scopes.contains(&entry.scope));
-    Ok(stretch.entries.iter().filter(|entry| entry.position > position && is_own(entry)).collect())
+    Ok(segment.entries.iter().filter(|entry| entry.position > position && is_own(entry)).collect())
 }
 
 /// Whether the change lost something that the rule went by. A reader may then have had the row.

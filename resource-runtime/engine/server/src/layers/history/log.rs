@@ -10,7 +10,7 @@ use resource_sql::table::Table;
 use sha2::{Digest, Sha256};
 
 use super::entry::{RESOURCE, ROW, SCOPE};
-use super::stretch::Watch;
+use super::segment::Watch;
 use crate::layers::digest::PartsHash;
 use crate::pipeline::{Policy, RegisteredResource};
 

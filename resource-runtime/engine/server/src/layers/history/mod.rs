@@ -9,9 +9,9 @@ mod positions;
 mod record;
 mod repo;
 mod routes;
+mod segment;
 mod setup;
 mod states;
-mod stretch;
 mod visibility;
 mod watch;
 

@@ -8,10 +8,10 @@ use resource_core::error::{Error, ErrorKind};
 use tokio::sync::watch;
 
 use super::feed::{
-    FeedPage, FeedRequest, feed_page, feed_scope, has_policies, read_feed, read_stretch, visible_entries,
+    FeedPage, FeedRequest, feed_page, feed_scope, has_policies, read_feed, read_segment, visible_entries,
 };
 use super::positions::{number_entries, present_position};
-use super::stretch::Stretch;
+use super::segment::Segment;
 use super::visibility::asks_database;
 use crate::layers::vocabulary::MOST_FEED_ITEMS;
 use crate::pipeline::{Context, ReadState, Reader, RegisteredResource, Storage, background};
@@ -23,7 +23,7 @@ const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
 pub(crate) struct Subscription {
     context: Context,
     request: FeedRequest,
-    latest: Option<watch::Receiver<Arc<Stretch>>>,
+    latest: Option<watch::Receiver<Arc<Segment>>>,
     position: Option<i64>,
     is_behind: bool,
 }
@@ -41,25 +41,25 @@ impl Subscription {
             none => none.insert(subscribe(&self.context, &self.request.projection.registered)?),
         };
         let position = self.position;
-        latest.wait_for(|stretch| Some(stretch.until) > position).await.map(drop).map_err(Error::internal)
+        latest.wait_for(|segment| Some(segment.until) > position).await.map(drop).map_err(Error::internal)
     }
 
     /// What has come since the last page.
     pub(crate) async fn page(&mut self) -> Result<FeedPage, Error> {
         let (context, registered) = (&self.context, &self.request.projection.registered);
         let shared = self.latest.as_ref().map(|latest| Arc::clone(&latest.borrow())).zip(self.position);
-        let page = match shared.filter(|(stretch, position)| (stretch.after..stretch.until).contains(position)) {
-            Some((stretch, position))
-                if visible_entries(&context.policy, registered, &stretch, position)?.is_empty() =>
+        let page = match shared.filter(|(segment, position)| (segment.after..segment.until).contains(position)) {
+            Some((segment, position))
+                if visible_entries(&context.policy, registered, &segment, position)?.is_empty() =>
             {
-                FeedPage { items: Vec::new(), next: stretch.until, has_more: false }
+                FeedPage { items: Vec::new(), next: segment.until, has_more: false }
             }
-            Some((stretch, position)) if self.needs_no_query()? => {
+            Some((segment, position)) if self.needs_no_query()? => {
                 // It has no connection, and would fail if it asked for one.
                 feed_page(
                     &mut Reader::new(&context.policy, Storage::Store(registered, None), &mut ReadState::default()),
                     &self.request,
-                    &stretch,
+                    &segment,
                     position,
                 )?
             }
@@ -79,7 +79,7 @@ impl Subscription {
     }
 }
 
-fn subscribe(context: &Context, registered: &Arc<RegisteredResource>) -> Result<watch::Receiver<Arc<Stretch>>, Error> {
+fn subscribe(context: &Context, registered: &Arc<RegisteredResource>) -> Result<watch::Receiver<Arc<Segment>>, Error> {
     let mut running = registered.history()?.watch.latest.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(sender) = &*running {
         return Ok(sender.subscribe());
@@ -91,18 +91,18 @@ fn subscribe(context: &Context, registered: &Arc<RegisteredResource>) -> Result<
     Ok(receiver)
 }
 
-async fn poll_feed(context: Context, registered: Arc<RegisteredResource>, sender: watch::Sender<Arc<Stretch>>) {
+async fn poll_feed(context: Context, registered: Arc<RegisteredResource>, sender: watch::Sender<Arc<Segment>>) {
     let (Ok(history), mut position) = (registered.history(), None) else { return };
     let is_wanted = || {
         let mut running = history.watch.latest.lock().unwrap_or_else(PoisonError::into_inner);
         running.take_if(|sender| sender.receiver_count() == 0).is_none()
     };
     while is_wanted() {
-        let pause = match next_stretch(&context, &registered, position).await {
-            Ok(stretch) => {
-                let pause = if stretch.has_more { Duration::ZERO } else { POLL_INTERVAL };
-                if position.replace(stretch.until) != position {
-                    sender.send_replace(Arc::new(stretch));
+        let pause = match next_segment(&context, &registered, position).await {
+            Ok(segment) => {
+                let pause = if segment.has_more { Duration::ZERO } else { POLL_INTERVAL };
+                if position.replace(segment.until) != position {
+                    sender.send_replace(Arc::new(segment));
                 }
                 pause
             }
@@ -117,18 +117,18 @@ async fn poll_feed(context: Context, registered: Arc<RegisteredResource>, sender
     }
 }
 
-async fn next_stretch(
+async fn next_segment(
     context: &Context,
     registered: &Arc<RegisteredResource>,
     position: Option<i64>,
-) -> Result<Stretch, Error> {
+) -> Result<Segment, Error> {
     if position.is_none() {
-        return present_position(context, registered).await.map(Stretch::empty_at);
+        return present_position(context, registered).await.map(Segment::empty_at);
     }
     let is_unfinished = number_entries(context, registered).await?;
-    let mut stretch = context
-        .read(registered, move |reader, registered| read_stretch(reader, registered, position, MOST_FEED_ITEMS))
+    let mut segment = context
+        .read(registered, move |reader, registered| read_segment(reader, registered, position, MOST_FEED_ITEMS))
         .await?;
-    stretch.has_more |= is_unfinished;
-    Ok(stretch)
+    segment.has_more |= is_unfinished;
+    Ok(segment)
 }

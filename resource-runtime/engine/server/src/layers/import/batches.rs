@@ -24,7 +24,7 @@ impl Batches {
         let mut batches = Self { context: context.clone(), projections, listing: None };
         let needed = batches.plan().needed(batches.description());
         batches.listing =
-            Some(Listing { needed, count: Some(false), size: Some(FIRST_BATCH_ROWS), is_export: true, ..listing });
+            Some(Listing { needed, count: Some(false), size: Some(FIRST_BATCH_ROWS), is_internal: true, ..listing });
         batches
     }
 

@@ -11,7 +11,7 @@ use resource_core::value::Value;
 
 use super::naming::{NamedRelation, folded};
 use super::write::{Follow, ImportedRows};
-use crate::pipeline::{Action, Context};
+use crate::pipeline::{Context, WriteKind};
 
 /// More names than this are found by reading every row, which takes no bind for each.
 const MOST_NAMES_ASKED: usize = 2_000;
@@ -98,8 +98,8 @@ impl NameColumn {
             .collect();
         let mut directory =
             Directory { relation, rows: sought.iter().map(|name| (folded(name), Vec::new())).collect() };
-        let matched_on = match file.write.action {
-            Action::Upsert(on) if is_own => on,
+        let matched_on = match file.write.kind {
+            WriteKind::Upsert(on) if is_own => on,
             _ => &[],
         };
         let identity = |row: &Slots| {

@@ -22,14 +22,14 @@ use crate::http::plugin::Call;
 use crate::layers::idempotency;
 use crate::layers::idempotency::{KeyedRequest, write_once};
 use crate::pipeline::{
-    Action, Context, Item, NameResolver, Policy, Preconditions, RegisteredResource, Write, Written, bad_query,
+    Context, Item, NameResolver, Policy, Preconditions, RegisteredResource, Write, WriteKind, Written, bad_query,
 };
 
 /// Rows on their way in. The limit on a bulk call's rows does not hold, so set one of your own.
 pub struct Import {
     context: Context,
     registered: Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     preconditions: Preconditions,
     items: Vec<Item>,
     keyed: Option<KeyedRequest>,
@@ -71,8 +71,9 @@ impl Call<'_> {
         if on.is_some() && !Endpoint::Upsert.is_on(resource) {
             return Err(bad_query(format!("`on` cannot be used: rows of `{}` cannot be replaced", resource.path)));
         }
-        let action = on.map_or(Ok(Action::Create), |names| bulk::matched_on(&self.inner, names).map(Action::Upsert))?;
-        action.verbs().iter().try_for_each(|&verb| context.policy.authorize(resource, verb))?;
+        let kind =
+            on.map_or(Ok(WriteKind::Create), |names| bulk::matched_on(&self.inner, names).map(WriteKind::Upsert))?;
+        kind.verbs().iter().try_for_each(|&verb| context.policy.authorize(resource, verb))?;
         let preconditions = etag::of_many(self.request())?;
         let names = NamedRelation::all(&context, resource).into_iter();
         Ok(Import {
@@ -82,7 +83,7 @@ impl Call<'_> {
             checksums: HashMap::new(),
             context,
             registered: Arc::clone(self.inner.registered),
-            action,
+            kind,
             preconditions,
             items: Vec::new(),
             keyed: idempotency::of(self.request()),
@@ -138,7 +139,7 @@ impl Import {
 
     /// Whether a value for `member` is used. Those that the server sets are passed over, as in any body.
     pub fn uses(&self, member: &Field) -> bool {
-        let (description, updates) = (self.registered.description, self.action != Action::Create);
+        let (description, updates) = (self.registered.description, self.kind != WriteKind::Create);
         let named = self.names_of(member).map(|at| &self.names[at].relation);
         match (named.map(|own| own.field), named.and_then(|own| own.member.relation())) {
             (Some(Some(field)), _) => self.uses(&description.fields[field]),
@@ -186,7 +187,7 @@ impl Import {
         let description = self.registered.description;
         match keys {
             _ if !description.fields[description.key[0]].is_generated_key() => return Ok(()),
-            Keys::New if self.action == Action::Upsert(description.key) => {
+            Keys::New if self.kind == WriteKind::Upsert(description.key) => {
                 return Err(bad_query("`keys=new` drops the keys, so `on` cannot find rows by them"));
             }
             Keys::Keep if self.registered.table().is_none() => {
@@ -221,7 +222,7 @@ impl Import {
     /// Whether every new row needs a value for `member`.
     pub fn requires(&self, member: &Field) -> bool {
         member.is_required()
-            && self.action == Action::Create
+            && self.kind == WriteKind::Create
             && !self.position(member).is_some_and(|field| self.registered.is_generated(field))
     }
 
@@ -259,7 +260,7 @@ impl Import {
                         Err(why) => item.given.fail(index, member.error("range", why)),
                     }
                 }
-                Ok(Some(key)) if member.is_generated_key() && self.action != Action::Upsert(description.key) => {
+                Ok(Some(key)) if member.is_generated_key() && self.kind != WriteKind::Upsert(description.key) => {
                     self.file_keys.entry(key.to_string()).or_insert(Some(self.items.len()));
                     item.given.slots[index] = Some(key);
                 }
@@ -273,10 +274,10 @@ impl Import {
             }
         }
         let absent = (0..is_given.len()).filter(|&index| {
-            self.action != Action::Create && !is_given[index] && description.fields[index].is_settable()
+            self.kind != WriteKind::Create && !is_given[index] && description.fields[index].is_settable()
         });
-        let kept = absent.collect();
-        self.items.push(item.keeping(kept).with_preconditions(self.preconditions.clone()));
+        let preserved = absent.collect();
+        self.items.push(item.preserving(preserved).with_preconditions(self.preconditions.clone()));
     }
 
     /// Notes the generated key of a row of the file that is not imported.
@@ -349,7 +350,7 @@ impl Import {
             Checksums::new(NameResolver { policy: &context.policy, over_http: true }, &self.registered, links.collect())
         });
         let mut rows = ImportedRows {
-            write: Write::many(self.action, self.items),
+            write: Write::many(self.kind, self.items),
             follows: HashMap::new(),
             brings_keys: self.keys.is_some(),
             checksums: checksums.transpose()?.map(|own| (own, self.checksums)),

@@ -18,7 +18,7 @@ use crate::pipeline::write::lock::{lock_matching, rows_matching};
 use crate::pipeline::write::pages::{WHOLE_ROWS_AT_ONCE, without_data};
 use crate::pipeline::write::settle::settling;
 use crate::pipeline::{
-    Action, Context, Deleted, Item, Plan, Reader, RegisteredResource, Scope, Write, Writer, Written,
+    Context, Deleted, Item, Plan, Reader, RegisteredResource, Scope, Write, WriteKind, Writer, Written,
 };
 
 const MOST_CONFLICTS_LISTED: usize = 1_000;
@@ -89,7 +89,7 @@ async fn follow_stored_rows(
     registered: &Arc<RegisteredResource>,
     rows: &mut ImportedRows,
 ) -> Result<(), Error> {
-    let Action::Upsert(on) = rows.write.action else { return Ok(()) };
+    let WriteKind::Upsert(on) = rows.write.kind else { return Ok(()) };
     let parents = Vec::from_iter(rows.follows.values().flatten().map(|follow| follow.parent).collect::<HashSet<_>>());
     if parents.is_empty() {
         return Ok(());
@@ -126,7 +126,7 @@ pub(crate) async fn import_rows(
     mut rows: ImportedRows,
     is_rehearsal: bool,
 ) -> Result<Written, Error> {
-    let write = std::mem::replace(&mut rows.write, Write::of(Action::Create, Vec::new()));
+    let write = std::mem::replace(&mut rows.write, Write::of(WriteKind::Create, Vec::new()));
     let mut plan = execute::admit(context, Plan::rows(registered, write).unlimited()).await?;
     // The rows are lent to `rows` while their references are seen to.
     let mut swap = |rows: &mut ImportedRows| plan.body_mut().map(|(_, write)| std::mem::swap(write, &mut rows.write));
@@ -179,7 +179,7 @@ fn write_generations(
         let completed: HashMap<usize, Item> = positions.iter().filter_map(complete).collect();
         let items: Vec<_> = positions.iter().map(|at| completed.get(at).unwrap_or(&write.items[*at])).collect();
         let keep = if number + 1 < generations.len() { Keep::Rows } else { Keep::Count };
-        let done = write_items(writer, registered, write.action, &items, keep)?;
+        let done = write_items(writer, registered, write.kind, &items, keep)?;
         created += done.created;
         written.extend(positions.iter().copied().zip(done.records));
     }
@@ -211,7 +211,7 @@ fn refuse_stale_rows(
     write: &Write,
     rows: &ImportedRows,
 ) -> Result<(), Error> {
-    let (Action::Upsert(on), Some((checksums, given))) = (write.action, &rows.checksums) else {
+    let (WriteKind::Upsert(on), Some((checksums, given))) = (write.kind, &rows.checksums) else {
         return Ok(());
     };
     let (description, mut errors) = (registered.description, Vec::new());

@@ -211,7 +211,7 @@ fn refuse_masked(
             position: from,
             size: Some(ROWS_VIEWED_TOGETHER),
             count: Some(false),
-            is_export: true,
+            is_internal: true,
             ..request.listing.clone()
         };
         let page = reader.list(registered, &listing)?;

@@ -16,10 +16,10 @@ use super::lock::{check_version, lock_matching, reread};
 use super::run::settled;
 use super::settle::note_rows;
 use super::update::update_locked;
-use super::{Action, Item, Preconditions, Write, Written, prepare};
+use super::{Item, Preconditions, Write, WriteKind, Written, prepare};
 use crate::pipeline::action_functions::ActionFunction;
+use crate::pipeline::parent_log::ParentEvent;
 use crate::pipeline::policy::unless_refused;
-use crate::pipeline::touches::TouchKind;
 use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, Transaction, Writer, not_found};
 
 /// An action with its input, and the rows that it is for.
@@ -149,7 +149,7 @@ fn act_on_each(
     call: &ActionCall,
 ) -> Result<Written, Error> {
     let (description, items) = (registered.description, call.targets.items.iter().collect::<Vec<_>>());
-    lock_inline_parents(&mut writer.reader, registered, call.targets.action, &items)?;
+    lock_inline_parents(&mut writer.reader, registered, call.targets.kind, &items)?;
     let lock = if registered.dependents_on_data().next().is_some() { Lock::Delete } else { Lock::Update };
     let found = lock_matching(&mut writer.reader, registered, &items, description.key, Deleted::Hide, lock)?;
     let each =
@@ -168,7 +168,7 @@ fn act_on_each(
     note_rows(
         writer,
         registered,
-        records.iter().zip(&items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))),
+        records.iter().zip(&items).map(|(row, item)| (row, ParentEvent::Named(item.pointer.clone()))),
     );
     let read_at = writer.epoch();
     for (item, row) in items.iter().zip(&mut records) {
@@ -225,7 +225,7 @@ fn act_on(
             "`{action}` changed `{field}` both in `self` and by another write, which would be lost"
         )));
     }
-    let mut write = Write::one(Action::Update(Mode::Assign), item);
+    let mut write = Write::one(WriteKind::Update(Mode::Assign), item);
     admit_rows(writer.policy, registered, &mut write, false)?;
     prepare::run_blocking(&mut writer.reader, registered, &mut write)?;
     Ok(update_locked(writer, registered, &[&write.items[0]], vec![old], Mode::Assign)?.remove(0))

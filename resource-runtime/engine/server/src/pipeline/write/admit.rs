@@ -13,7 +13,7 @@ use resource_core::value::RowKey;
 use super::guard::{restricted_fields, set_aside_restricted};
 use super::nested::{nest_change, nest_rows};
 use super::plan::Work;
-use super::{Action, Item, Write};
+use super::{Item, Write, WriteKind};
 use crate::pipeline::{Plan, Policy, RegisteredResource};
 
 /// Refuses a caller who could run the plan on no row at all. It comes before any read, and any look at the body.
@@ -21,7 +21,7 @@ pub(super) fn authorize<E>(policy: &Policy, plan: &mut Plan<E>) -> Result<(), Er
     let description = plan.registered.description;
     match &mut plan.work {
         Work::Rows(write) | Work::Referred(write, _) | Work::Custom(write, _) => {
-            write.action.verbs().iter().try_for_each(|&verb| policy.authorize(description, verb))
+            write.kind.verbs().iter().try_for_each(|&verb| policy.authorize(description, verb))
         }
         Work::Related(parent, edit, _) => {
             parent.check_one_child()?;
@@ -61,22 +61,16 @@ fn admit_level(
     check_limit(*rows, most, "rows in a bulk call")?;
     let restricted = restricted_fields(policy, description);
     for item in &mut write.items {
-        item.kept.append(&mut item.given.masked);
-        set_aside_restricted(
-            policy,
-            description,
-            if item.is_of_action { &[] } else { &restricted },
-            write.action,
-            item,
-        )
-        .map_err(|error| error.within(&item.pointer))?;
-        catch_panic(|| admit_item(policy, registered, write.action, item))?;
+        item.preserved.append(&mut item.given.masked);
+        set_aside_restricted(policy, description, if item.is_of_action { &[] } else { &restricted }, write.kind, item)
+            .map_err(|error| error.within(&item.pointer))?;
+        catch_panic(|| admit_item(policy, registered, write.kind, item))?;
         let found = item.given.take_errors(description).into_iter();
         errors.extend(found.map(|mut error| {
             error.prefix(&item.pointer);
             error
         }));
-        let is_set = write.action != Action::Create;
+        let is_set = write.kind != WriteKind::Create;
         for (member, given) in
             std::mem::take(&mut item.given.nested).into_iter().filter(|(_, given)| is_set || !given.is_empty())
         {
@@ -97,7 +91,7 @@ fn admit_level(
         }
         for changed in std::mem::take(&mut item.given.changes).into_iter().filter(|(.., rows)| !rows.is_empty()) {
             let (verb, all, earlier) = (changed.1.verb(), changed.2.len(), errors.len());
-            let mut nested = nest_change(policy, description, changed, (&item.pointer, write.action.mode()))?;
+            let mut nested = nest_change(policy, description, changed, (&item.pointer, write.kind.mode()))?;
             let policy = policy.across(nested.hop);
             nested.member.relation().map_or(Ok(()), |relation| policy.authorize_relation(description, relation))?;
             policy.authorize(nested.hop.to, verb)?;
@@ -122,8 +116,8 @@ fn admit_level(
     Ok(())
 }
 
-fn admit_item(policy: &Policy, registered: &RegisteredResource, action: Action, item: &mut Item) -> Result<(), Error> {
-    let (description, mode, given) = (registered.description, action.mode(), &mut item.given);
+fn admit_item(policy: &Policy, registered: &RegisteredResource, kind: WriteKind, item: &mut Item) -> Result<(), Error> {
+    let (description, mode, given) = (registered.description, kind.mode(), &mut item.given);
     if given.errors.iter().any(|error| error.field().is_none()) {
         return Ok(());
     }
@@ -132,31 +126,31 @@ fn admit_item(policy: &Policy, registered: &RegisteredResource, action: Action, 
     }
     let mut generated: Vec<usize> =
         (0..description.fields.len()).filter(|&field| registered.is_generated(field)).collect();
-    generated.retain(|field| !action.matched_on(description).contains(field));
+    generated.retain(|field| !kind.matched_on(description).contains(field));
     for &field in &generated {
-        if item.parent_fields.contains(&field) && action == Action::Create {
+        if item.parent_fields.contains(&field) && kind == WriteKind::Create {
             let why = "is worked out by the database, so a row cannot be created below its parent";
             given.errors.push(description.fields[field].error("read_only", why));
         }
-        item.kept.push(field);
+        item.preserved.push(field);
         item.unchanged.extend(given.slots[field].take().map(|value| (field, value.normalized())));
     }
     // A cleaner could make the parent's key into another's.
     let parent_key: Vec<_> =
         item.parent_fields.iter().filter_map(|&field| Some((field, given.slots[field].take()?))).collect();
-    let kept = item.kept.iter().copied().filter(|_| action != Action::Create);
+    let preserved = item.preserved.iter().copied().filter(|_| kind != WriteKind::Create);
     let left_to_hooks = registered.reference_key().filter(|_| !registered.hooks.is_empty());
     given.admit(
         description,
         mode,
-        &kept.chain(item.parent_fields.iter().copied()).chain(left_to_hooks).chain(generated).collect::<Vec<_>>(),
+        &preserved.chain(item.parent_fields.iter().copied()).chain(left_to_hooks).chain(generated).collect::<Vec<_>>(),
     );
     for (field, key) in parent_key {
         given.slots[field] = Some(key);
     }
     for (index, field) in description.fields.iter().enumerate() {
-        let upserts = matches!(action, Action::Upsert(_));
-        let is_sought = action.matched_on(description).contains(&index);
+        let upserts = matches!(kind, WriteKind::Upsert(_));
+        let is_sought = kind.matched_on(description).contains(&index);
         // An upsert may create the row, and then in no scope but the caller's.
         let is_the_servers = upserts && !policy.caller.is_system() && !item.parent_fields.contains(&index);
         if field.is_scope() && (is_the_servers || (is_sought && given.slots[index].is_none())) {
@@ -178,13 +172,13 @@ fn admit_item(policy: &Policy, registered: &RegisteredResource, action: Action, 
 
 /// Two items for one stored row would each be worked out from its old state.
 pub(super) fn refuse_repeats(registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
-    let fields = write.action.matched_on(registered.description);
+    let fields = write.kind.matched_on(registered.description);
     if fields.is_empty() || write.items.len() < 2 {
         return Ok(());
     }
     let mut seen = HashSet::new();
     let mut is_new = |item: &Item| item.values(fields).is_none_or(|values| seen.insert(RowKey::of(&values)));
-    if write.action == Action::Delete {
+    if write.kind == WriteKind::Delete {
         write.items.retain(is_new);
         return Ok(());
     }

@@ -11,7 +11,7 @@ use super::inline::{MOST_LEVELS, lock_parents_of};
 use super::order::cascades_first;
 use super::pages::{ROWS_PER_PAGE, in_batches, without_data};
 use super::settle::settling;
-use super::{Action, Item, Write, execute};
+use super::{Item, Write, WriteKind, execute};
 use crate::pipeline::cursor::Keyset;
 use crate::pipeline::{Deleted, Editor, Plan, Reader, RegisteredResource, Retry, Scope, Writer, Written};
 
@@ -21,7 +21,7 @@ pub(super) fn delete(
     condition: &Filter,
 ) -> Result<Written, Error> {
     let description = registered.description;
-    write_where(writer, registered, (Action::Delete, condition), &|_, row| {
+    write_where(writer, registered, (WriteKind::Delete, condition), &|_, row| {
         Ok(Item::by_key(description, description.key_of(&row)))
     })
 }
@@ -32,13 +32,13 @@ pub(super) fn update(
     condition: &Filter,
     editor: &Editor<'_>,
 ) -> Result<Written, Error> {
-    write_where(writer, registered, (Action::Update(Mode::Assign), condition), editor)
+    write_where(writer, registered, (WriteKind::Update(Mode::Assign), condition), editor)
 }
 
 fn write_where(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
-    (action, condition): (Action, &Filter),
+    (kind, condition): (WriteKind, &Filter),
     editor: &Editor<'_>,
 ) -> Result<Written, Error> {
     let description = registered.description;
@@ -55,19 +55,19 @@ fn write_where(
             let select = Select { order: order.clone(), limit: Some(ROWS_PER_PAGE as u64), ..select };
             let page = writer.reader.rows(registered, Scope::LIVE)?.select(&select)?;
             rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
-            let rows = lock_page(&mut writer.reader, registered, action, &matching, page)?;
+            let rows = lock_page(&mut writer.reader, registered, kind, &matching, page)?;
             count += rows.len() as u64;
             in_batches(writer, registered, (rows.into_iter().map(|row| ((), row)), None), |writer, _, rows| {
                 let items = rows
                     .into_iter()
                     .filter(|row| !description.is_deleted(row))
                     .map(|row| editor(&mut writer.reader, row));
-                let write = Write::of(action, items.collect::<Result<_, _>>()?);
+                let write = Write::of(kind, items.collect::<Result<_, _>>()?);
                 write_or_wait(writer, registered, write, &mut waiting)
             })?;
         }
         if !waiting.is_empty() {
-            execute::execute_within(writer, &Plan::rows(registered, Write::of(action, waiting)))?;
+            execute::execute_within(writer, &Plan::rows(registered, Write::of(kind, waiting)))?;
         }
         Ok(Written { matched: count, ..Written::default() })
     };
@@ -79,14 +79,14 @@ fn write_where(
 fn lock_page(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     matching: &Filter,
     page: Vec<Record>,
 ) -> Result<Vec<Record>, Error> {
     let description = registered.description;
     let keys: Vec<_> = page.iter().rev().map(|row| description.key_of(row)).collect();
     lock_parents_of(reader, registered, &page, MOST_LEVELS)?;
-    let lock = if action == Action::Delete { Lock::Delete } else { Lock::Update };
+    let lock = if kind == WriteKind::Delete { Lock::Delete } else { Lock::Update };
     let select = without_data(registered, matching.clone(), lock);
     let mut rows = reader.rows(registered, Scope::LIVE)?.select_among(&select, description.key, &keys)?;
     // A statement that has waited for a lock still sees other tables as they were before.
@@ -94,7 +94,7 @@ fn lock_page(
         let keys: Vec<_> = rows.iter().map(|row| description.key_of(row)).collect();
         rows = reader.rows(registered, Scope::LIVE)?.select_among(&select, description.key, &keys)?;
     }
-    if action != Action::Delete {
+    if kind != WriteKind::Delete {
         return Ok(rows);
     }
     Ok(cascades_first(registered, &rows).into_iter().map(|at| std::mem::take(&mut rows[at])).collect())

@@ -11,7 +11,7 @@ use super::inline::lock_inline_parents;
 use super::order::{parents_first, write_postponed};
 use super::run::write_batches;
 use super::swap::park_holders_in_call;
-use super::{Action, Invalid, Item, Written};
+use super::{Invalid, Item, WriteKind, Written};
 use crate::pipeline::{RegisteredResource, Retry, Writer};
 
 /// Where the rows are not kept, those of one step are dropped before the next.
@@ -27,18 +27,18 @@ pub(crate) enum Keep {
 pub(crate) fn write_items(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
     keep: Keep,
 ) -> Result<Written, Error> {
-    lock_inline_parents(&mut writer.reader, registered, action, items)?;
-    if items.len() < 2 || matches!(action, Action::Delete | Action::Restore) {
-        return write_batches(writer, registered, action, items);
+    lock_inline_parents(&mut writer.reader, registered, kind, items)?;
+    if items.len() < 2 || matches!(kind, WriteKind::Delete | WriteKind::Restore) {
+        return write_batches(writer, registered, kind, items);
     }
-    let order = parents_first(&mut writer.reader, registered, action, items)?;
+    let order = parents_first(&mut writer.reader, registered, kind, items)?;
     let ordered: Vec<&Item> = order.iter().flatten().map(|(_, item)| &**item).collect();
     let outer = std::mem::take(&mut writer.state.interim);
-    let outcome = write_with_swaps(writer, registered, action, if order.is_some() { &ordered } else { items }, keep);
+    let outcome = write_with_swaps(writer, registered, kind, if order.is_some() { &ordered } else { items }, keep);
     writer.state.interim = outer;
     let mut written = outcome?;
     if let Some(order) = order {
@@ -53,19 +53,19 @@ pub(crate) fn write_items(
 fn write_with_swaps(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
     keep: Keep,
 ) -> Result<Written, Error> {
-    let attempt = |writer: &mut Writer<'_>| write_in_steps(writer, registered, action, items, keep);
-    let sets = super::swap::changing_unique_sets(registered, action, items);
+    let attempt = |writer: &mut Writer<'_>| write_in_steps(writer, registered, kind, items, keep);
+    let sets = super::swap::changing_unique_sets(registered, kind, items);
     if sets.is_empty() {
         return attempt(writer);
     }
     match writer.atomically(attempt) {
         // Even with nothing to park: undoing the first try let go of its locks, and the rows may have changed since.
         Err(error) if Retry::of(&error) == Some(Retry::Taken) => {
-            park_holders_in_call(writer, registered, action, items, &sets).and_then(|()| attempt(writer))
+            park_holders_in_call(writer, registered, kind, items, &sets).and_then(|()| attempt(writer))
         }
         outcome => outcome,
     }
@@ -74,14 +74,14 @@ fn write_with_swaps(
 fn write_in_steps(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
     keep: Keep,
 ) -> Result<Written, Error> {
     writer.state.interim.postponed.clear();
     let (mut all, mut invalid) = (Written::default(), Invalid::default());
     for items in items.chunks(if keep == Keep::Rows { usize::MAX } else { ROWS_PER_STEP }) {
-        let written = invalid.collect(write_batches(writer, registered, action, items))?.unwrap_or_default();
+        let written = invalid.collect(write_batches(writer, registered, kind, items))?.unwrap_or_default();
         all.created += written.created;
         all.records.extend(written.records.into_iter().filter(|_| keep == Keep::Rows));
     }

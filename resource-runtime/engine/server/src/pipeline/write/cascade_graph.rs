@@ -9,7 +9,7 @@ use resource_core::model::{Description, Filter, OnDelete, Record, Reference, val
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
-use super::Action;
+use super::WriteKind;
 use super::pages::{Pages, without_data};
 use super::reached::prepare_reached;
 use crate::pipeline::pending::Prepared;
@@ -43,10 +43,10 @@ pub(super) struct Overflow {
 }
 
 /// The children that a delete or restore takes along by a reference, if any.
-pub(super) fn taken_along(action: Action, is_soft: bool, reference: &Reference) -> Option<Filter> {
+pub(super) fn taken_along(kind: WriteKind, is_soft: bool, reference: &Reference) -> Option<Filter> {
     // A row that could not come back is left alone by a delete that can be undone.
-    match (action, is_soft) {
-        (Action::Restore, _) => reference.cascades_softly().then(|| Filter::live(reference.child).negated()),
+    match (kind, is_soft) {
+        (WriteKind::Restore, _) => reference.cascades_softly().then(|| Filter::live(reference.child).negated()),
         (_, true) => reference.cascades_softly().then(|| Filter::live(reference.child)),
         (_, false) => (reference.on_delete == OnDelete::Cascade).then_some(Filter::EVERYTHING),
     }
@@ -237,9 +237,9 @@ pub(super) fn admit_cascade(
     reader: &mut Reader<'_>,
     prepared: Option<&Prepared>,
     reference: &Reference,
-    action: Action,
+    kind: WriteKind,
     found: &[(usize, Record)],
 ) -> Result<(), Error> {
-    let rows = reader.policy.check_cascade(reference, action, found)?;
-    prepare_reached(reader, prepared, &*reader.policy.registered(reference.child)?, action, rows)
+    let rows = reader.policy.check_cascade(reference, kind, found)?;
+    prepare_reached(reader, prepared, &*reader.policy.registered(reference.child)?, kind, rows)
 }

@@ -9,7 +9,7 @@ use super::lock::{reread, rows_matching};
 use super::nested::{not_given, write_nested};
 use super::pages::{WHOLE_ROWS_AT_ONCE, next_page, without_data};
 use super::request::Nested;
-use super::{Action, Item, ParentRow};
+use super::{Item, ParentRow, WriteKind};
 use crate::pipeline::{Retry, Scope, Writer};
 
 /// `items` are those of the given rows that need writing.
@@ -26,7 +26,7 @@ pub(super) fn replace_children(
     // The references by which deleting some children can reach others.
     let ties: Vec<usize> =
         registered.references.iter().filter(|own| may_go(own.parent)).flat_map(|own| own.fields).copied().collect();
-    let write = |writer: &mut Writer<'_>| Ok(write_nested(writer, nested, nested.write.action, items)?.records);
+    let write = |writer: &mut Writer<'_>| Ok(write_nested(writer, nested, nested.write.kind, items)?.records);
     // The others go first, so that their unique values are free.
     if ties.is_empty() || all.is_empty() {
         return delete_others(writer, parent, nested).and_then(|()| write(writer));
@@ -68,8 +68,8 @@ fn delete_others(writer: &mut Writer<'_>, parent: &ParentRow, nested: &Nested) -
         if !are_tied {
             std::mem::take(&mut rows)
                 .chunks(WHOLE_ROWS_AT_ONCE)
-                .try_for_each(|few| write_by_key(writer, nested, Action::Delete, few))?;
+                .try_for_each(|few| write_by_key(writer, nested, WriteKind::Delete, few))?;
         }
     }
-    write_by_key(writer, nested, Action::Delete, &rows)
+    write_by_key(writer, nested, WriteKind::Delete, &rows)
 }

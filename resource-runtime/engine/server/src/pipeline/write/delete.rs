@@ -22,11 +22,11 @@ use super::guard::check_rule;
 use super::lock::{lock_existing, reread};
 use super::order::children_first;
 use super::pages::{WHOLE_ROWS_AT_ONCE, as_they_stand, batch_size, in_batches, next_page};
-use super::spared::refuse_to_delete_protected;
+use super::protected::refuse_to_delete_protected;
 use super::stamp::Stamps;
 use super::steps::{revise, revise_without_hooks, run_after, run_before};
 use super::store::{Changes, Stamping, store};
-use super::{Action, Invalid, Item};
+use super::{Invalid, Item, WriteKind};
 use crate::pipeline::policy::restricted;
 use crate::pipeline::{Change, Deleted, Reader, RegisteredResource, Writer};
 
@@ -103,7 +103,7 @@ pub(super) fn delete_graph(writer: &mut Writer<'_>, deletion: &mut Deletion<'_>)
     let (roots, is_soft) = (deletion.graph.members.len(), deletion.soft.is_some());
     run_before_hooks(writer, deletion, 0..roots)?;
     let mut graph = std::mem::take(&mut deletion.graph);
-    let sought = |reference: &Reference| taken_along(Action::Delete, is_soft, reference);
+    let sought = |reference: &Reference| taken_along(WriteKind::Delete, is_soft, reference);
     let overflows = gather_cascade(
         &mut writer.reader,
         &mut graph,
@@ -111,7 +111,7 @@ pub(super) fn delete_graph(writer: &mut Writer<'_>, deletion: &mut Deletion<'_>)
         sought,
         |reader, reference, found| {
             found.retain(|(_, row)| !deletion.is_above(reference.child, row));
-            admit_cascade(reader, writer.state.prepared.as_deref(), reference, Action::Delete, found)
+            admit_cascade(reader, writer.state.prepared.as_deref(), reference, WriteKind::Delete, found)
         },
     )?;
     deletion.graph = graph;
@@ -125,9 +125,9 @@ pub(super) fn delete_graph(writer: &mut Writer<'_>, deletion: &mut Deletion<'_>)
 
 fn delete_members(writer: &mut Writer<'_>, deletion: &Deletion<'_>, all: &[usize]) -> Result<(), Error> {
     let (groups, is_soft) = (deletion.graph.groups(all.iter().copied()), deletion.soft.is_some());
-    let dependents = |action| {
+    let dependents = |kind| {
         groups.iter().flat_map(move |(registered, members)| {
-            registered.dependents.iter().filter(move |own| own.on_delete == action).map(move |own| (own, members))
+            registered.dependents.iter().filter(move |own| own.on_delete == kind).map(move |own| (own, members))
         })
     };
     dependents(OnDelete::Restrict)
@@ -205,7 +205,7 @@ fn set_null(
             &mut writer.reader,
             writer.state.prepared.as_deref(),
             reference,
-            Action::Update(Mode::Patch),
+            WriteKind::Update(Mode::Patch),
             &found,
         )?;
         let (mut hidden, live): (Vec<_>, _) = found.into_iter().partition(|(_, row)| reference.child.is_deleted(row));

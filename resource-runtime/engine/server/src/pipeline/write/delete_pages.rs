@@ -5,7 +5,7 @@ use std::sync::Arc;
 use resource_core::error::Error;
 use resource_sql::store::Lock;
 
-use super::Action;
+use super::WriteKind;
 use super::cascade_graph::{CascadeGraph, CascadeNode, Overflow, admit_cascade, pages_of_referrers};
 use super::delete::{Deletion, delete_graph};
 use super::pages::next_page;
@@ -22,7 +22,7 @@ pub(super) fn delete_overflow(
         let mut found = deletion.graph.outsiders(&reference, &parents, rows);
         found.retain(|(_, row)| !deletion.is_above(reference.child, row));
         let (mut graph, epoch) = (CascadeGraph::default(), writer.epoch());
-        admit_cascade(&mut writer.reader, writer.state.prepared.as_deref(), &reference, Action::Delete, &found)?;
+        admit_cascade(&mut writer.reader, writer.state.prepared.as_deref(), &reference, WriteKind::Delete, &found)?;
         found.into_iter().for_each(|(parent, row)| graph.add(&child, row, deletion.graph.members[parent].root));
         let mut page = Deletion { graph, epoch, whole: 0, outer: Some(deletion), ..*deletion };
         let waiting = delete_graph(writer, &mut page)?;

@@ -14,7 +14,7 @@ use super::create::{insert_staged, new_row, stage_with};
 use super::direct_plan::{plan_delete, plan_insert, plan_update};
 use super::run::conclude;
 use super::stamp::Stamps;
-use super::{Action, Write, Written};
+use super::{Write, WriteKind, Written};
 use crate::pipeline::{Backing, Context, Plan, Writer};
 
 /// How far a create got on a connection's thread.
@@ -39,8 +39,8 @@ fn parts(plan: &Plan) -> Result<(&Database, &Arc<Table>, &Write), Error> {
 /// `None` if nothing was written.
 pub(super) async fn write(context: &Context, plan: &Plan) -> Result<Option<Written>, Error> {
     let (registered, (database, table, write)) = (&*plan.registered, parts(plan)?);
-    let statement = catch_panic(|| match (write.action, &write.items[..]) {
-        (Action::Create, items) => {
+    let statement = catch_panic(|| match (write.kind, &write.items[..]) {
+        (WriteKind::Create, items) => {
             let stamps = Stamps::new(&context.policy);
             let stage = |item| stage_with(registered, new_row(&context.policy, registered, item, &stamps)?, Ok);
             Ok(plan_insert(
@@ -50,15 +50,15 @@ pub(super) async fn write(context: &Context, plan: &Plan) -> Result<Option<Writt
                 &items.iter().map(stage).collect::<Result<Vec<_>, _>>()?,
             ))
         }
-        (Action::Update(mode), [item]) => Ok(plan_update(&context.policy, (registered, table), item, mode)),
-        (Action::Delete, [item]) => Ok(plan_delete(&context.policy, (registered, table), item)),
+        (WriteKind::Update(mode), [item]) => Ok(plan_update(&context.policy, (registered, table), item, mode)),
+        (WriteKind::Delete, [item]) => Ok(plan_delete(&context.policy, (registered, table), item)),
         _ => Ok(None),
     });
     let Ok(Some(statement)) = statement else { return Ok(None) };
-    Ok(registered.run_directly((database, table), statement).await?.map(|records| match write.action {
-        Action::Create => created(records),
-        Action::Delete => Written::default(),
-        Action::Update(_) | Action::Upsert(_) | Action::Restore => Written { records, ..Written::default() },
+    Ok(registered.run_directly((database, table), statement).await?.map(|records| match write.kind {
+        WriteKind::Create => created(records),
+        WriteKind::Delete => Written::default(),
+        WriteKind::Update(_) | WriteKind::Upsert(_) | WriteKind::Restore => Written { records, ..Written::default() },
     }))
 }
 

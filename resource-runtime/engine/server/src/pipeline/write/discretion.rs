@@ -16,7 +16,7 @@ use super::lock::rows_matching;
 use super::plan::Work;
 use super::prepare::has_prepare;
 use super::references::{dangling, unmatched_items};
-use super::{Action, Item, Write};
+use super::{Item, Write, WriteKind};
 use crate::pipeline::{
     Context, Deleted, Plan, Policy, Reader, RegisteredResource, Retry, Scope, Writer, not_found, unless_refused,
 };
@@ -38,7 +38,7 @@ fn given_values(policy: &Policy, reference: &Reference, item: &Item, old: Option
 /// Every level of a body whose rows may have references.
 fn levels<'w>(registered: &'w RegisteredResource, write: &'w Write) -> Vec<(&'w RegisteredResource, &'w Write)> {
     let below = write.items.iter().flat_map(|item| &item.children).filter(|nested| !nested.hop.is_link);
-    let own = (!matches!(write.action, Action::Delete | Action::Restore)).then_some((registered, write));
+    let own = (!matches!(write.kind, WriteKind::Delete | WriteKind::Restore)).then_some((registered, write));
     own.into_iter().chain(below.flat_map(|nested| levels(&nested.registered, &nested.write))).collect()
 }
 
@@ -110,13 +110,13 @@ pub(super) fn dangling_in(reader: &mut Reader<'_>, registered: &RegisteredResour
     resources.dedup_by_key(|own| own.description.path);
     let items_of = |description| {
         let own = levels.iter().filter(move |(registered, _)| registered.description == description);
-        own.flat_map(|(_, write)| write.items.iter().map(|item| (write.action, item)))
+        own.flat_map(|(_, write)| write.items.iter().map(|item| (write.kind, item)))
     };
     for (registered, reference) in
         resources.into_iter().flat_map(|own| own.references.iter().map(move |reference| (own, reference)))
     {
         // The request itself brings these rows.
-        let coming = items_of(reference.parent).filter(|(action, _)| !matches!(action, Action::Update(_)));
+        let coming = items_of(reference.parent).filter(|(kind, _)| !matches!(kind, WriteKind::Update(_)));
         let coming: HashSet<_> = coming.filter_map(|(_, item)| Some(RowKey::of(&item.values(reference.on)?))).collect();
         let items: Vec<_> = items_of(reference.child).map(|(_, item)| item).collect();
         // A row that is sent back may refer to one that its caller cannot see.

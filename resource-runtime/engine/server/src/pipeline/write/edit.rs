@@ -15,11 +15,11 @@ use super::inline::lock_inline_parents;
 use super::links::{edit_links, lock_targets, stored_links};
 use super::nested::{check_stamp, not_given, write_nested};
 use super::pages::{Pages, next_page, without_data};
+use super::protected::{protect_given, protect_rows, start_protecting};
 use super::reached::{Reached, list_cascades, prepare_reached};
 use super::request::Nested;
 use super::run::settled;
-use super::spared::{protect_given, protect_rows, start_protecting};
-use super::{Action, Item, Preconditions, Write, Written};
+use super::{Item, Preconditions, Write, WriteKind, Written};
 use crate::pipeline::{Deleted, Plan, Reader, RegisteredResource, Registry, Retry, Scope, Writer, not_found};
 
 /// A row, and one of its relations.
@@ -107,7 +107,7 @@ fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &N
     let is_inline = parent.member.inline.is_some();
     if is_inline {
         let own = Item::by_key(parent.registered.description, parent.key.clone());
-        lock_inline_parents(&mut writer.reader, &parent.registered, Action::Update(Mode::Patch), &[&own])?;
+        lock_inline_parents(&mut writer.reader, &parent.registered, WriteKind::Update(Mode::Patch), &[&own])?;
     }
     let (hop, far) = parent.hops();
     let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();
@@ -122,7 +122,7 @@ fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &N
     let row = find_parent(
         &mut writer.reader,
         parent,
-        if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Share } else { Lock::Delete },
+        if edit == Edit::Add && !hop.is_link && !is_inline { Lock::Reference } else { Lock::Delete },
     )?;
     if !parent.is_referred_to_by_key() && parent.values_in(&row) != parent.values {
         return Err(Retry::RowChanged.into());
@@ -154,7 +154,7 @@ fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &N
             targets.extend(lock_targets(&mut writer.reader, far, &last)?);
             edit_links(writer, parent, (edit, must_be_new), nested, (far, targets))?
         }
-        None if edit == Edit::Add => write_nested(writer, nested, Action::Create, &items)?.records,
+        None if edit == Edit::Add => write_nested(writer, nested, WriteKind::Create, &items)?.records,
         None => with_handovers(writer, &items, |writer| replace_children(writer, parent, nested, &items))?,
     };
     Ok(Written { records, ..Written::default() })
@@ -165,7 +165,7 @@ fn require_parents_version(writer: &Writer<'_>, parent: &ParentRow, row: &Record
     let owner = parent.registered.description;
     let is_unstated =
         parent.member.inline.is_some() && owner.require_if_match && parent.preconditions.if_match.is_none();
-    if is_unstated && !writer.policy.caller.is_system() && !writer.state.touches.has(owner, &owner.key_of(row)) {
+    if is_unstated && !writer.policy.caller.is_system() && !writer.state.parent_log.has(owner, &owner.key_of(row)) {
         return Err(Error::new(ErrorKind::PreconditionRequired, "give the parent's version in `If-Match`"));
     }
     Ok(())
@@ -199,11 +199,11 @@ pub(super) fn list_for_edit(
             (all, Vec::new())
         }
     };
-    for (action, rows) in [(Action::Delete, dropped), (Action::Restore, revived)] {
+    for (kind, rows) in [(WriteKind::Delete, dropped), (WriteKind::Restore, revived)] {
         if !rows.is_empty() {
-            reader.policy.across(nested.hop).authorize(nested.hop.to, action.verbs()[0])?;
-            reached.add(&nested.registered, action, &rows);
-            list_cascades(reader, &nested.registered, action, rows, reached)?;
+            reader.policy.across(nested.hop).authorize(nested.hop.to, kind.verbs()[0])?;
+            reached.add(&nested.registered, kind, &rows);
+            list_cascades(reader, &nested.registered, kind, rows, reached)?;
         }
     }
     Ok(())
@@ -223,17 +223,17 @@ pub(super) fn pages_under(parent: &ParentRow, nested: &Nested, (scope, within): 
 pub(super) fn write_by_key(
     writer: &mut Writer<'_>,
     nested: &Nested,
-    action: Action,
+    kind: WriteKind,
     rows: &[Record],
 ) -> Result<(), Error> {
     if rows.is_empty() {
         return Ok(());
     }
     let description = nested.hop.to;
-    writer.policy.across(nested.hop).authorize(description, action.verbs()[0])?;
-    prepare_reached(&mut writer.reader, writer.state.prepared.as_deref(), &nested.registered, action, rows)?;
+    writer.policy.across(nested.hop).authorize(description, kind.verbs()[0])?;
+    prepare_reached(&mut writer.reader, writer.state.prepared.as_deref(), &nested.registered, kind, rows)?;
     let items: Vec<Item> = rows.iter().map(|row| Item::by_key(description, description.key_of(row))).collect();
-    write_nested(writer, nested, action, &items.iter().collect::<Vec<_>>()).map(drop)
+    write_nested(writer, nested, kind, &items.iter().collect::<Vec<_>>()).map(drop)
 }
 
 /// The plan that makes a row's `belongs_to` lead to the row with `key`, or adds that row to its `many_to_many`.
@@ -243,7 +243,7 @@ pub(super) fn referring<E>(registry: &Registry, parent: &ParentRow, key: Value) 
         let mut item =
             Item::empty(owner).with_key(owner, parent.key.clone()).with_preconditions(parent.preconditions.clone());
         item.given.slots[hop.from[0]] = Some(key);
-        return Ok(Plan::rows(&parent.registered, Write::one(Action::Update(Mode::Patch), item)));
+        return Ok(Plan::rows(&parent.registered, Write::one(WriteKind::Update(Mode::Patch), item)));
     };
     Plan::related(registry, parent.clone(), Edit::Add, Write::link((hop, far), key))
 }

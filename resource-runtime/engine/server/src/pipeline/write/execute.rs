@@ -20,7 +20,7 @@ use super::plan::{AsEditor, Editor, Plan, Work};
 use super::run::{with_views, write_rows};
 use super::sent_back::{admit_unmasked, without_masks};
 use super::strategy::Strategy;
-use super::{Action, Write, Written, admit, by_condition, direct, discretion, edit, prepare, reached};
+use super::{Write, WriteKind, Written, admit, by_condition, direct, discretion, edit, prepare, reached};
 use crate::pipeline::context::blocking;
 use crate::pipeline::{Context, Deleted, Retry, Writer, not_found};
 
@@ -37,7 +37,7 @@ pub(crate) async fn write(context: &Context, plan: Plan) -> Result<Written, Erro
                 let row = reader.find(registered, (registered.description.key, &key), Deleted::Hide, Lock::None)?;
                 editor(reader, row.ok_or_else(|| not_found(registered.description))?)
             });
-            let attempt = Plan::rows(&plan.registered, Write::one(Action::Update(Mode::Assign), read.await?));
+            let attempt = Plan::rows(&plan.registered, Write::one(WriteKind::Update(Mode::Assign), read.await?));
             let attempt = admit(context, attempt.answering(plan.answer.clone())).await?;
             match write_admitted(context, attempt).await {
                 Err(error) if Retry::of(&error) == Some(Retry::RowChanged) => {}
@@ -70,7 +70,7 @@ pub(crate) async fn admit(context: &Context, mut plan: Plan) -> Result<Plan, Err
             blocking(move || admit_rows(&context.policy, &registered, &mut write, true).map(|()| write)).await
         }
     };
-    let given = std::mem::replace(write, Write::of(write.action, Vec::new()));
+    let given = std::mem::replace(write, Write::of(write.kind, Vec::new()));
     match admit_unmasked(&context, registered, given, admit).await {
         Ok(admitted) => *write = admitted,
         Err(error) => return Err(plan.name_error(error)),
@@ -115,7 +115,7 @@ fn explained(context: &Context, plan: &Plan, error: Error) -> Error {
     let (registered, is_delete, pointer) = match &plan.work {
         Work::Rows(write) => {
             let pointer = if let [only] = &write.items[..] { &only.pointer[..] } else { "" };
-            (&plan.registered, write.action == Action::Delete, pointer)
+            (&plan.registered, write.kind == WriteKind::Delete, pointer)
         }
         Work::Related(_, edit, nested) => (&nested.registered, matches!(edit, Edit::Remove | Edit::Clear), ""),
         Work::Matching(_, editor) => (&plan.registered, editor.is_none(), ""),
@@ -174,7 +174,7 @@ pub(super) fn execute(writer: &mut Writer<'_>, plan: &Plan<impl AsEditor>) -> Re
         Work::Action(call) => run_action(writer, registered, call)?,
         Work::Edited { key, editor, .. } => {
             let row = lock_to_update(&mut writer.reader, registered, key)?.ok_or_else(|| not_found(description))?;
-            let update = Write::one(Action::Update(Mode::Assign), editor(&mut writer.reader, row)?);
+            let update = Write::one(WriteKind::Update(Mode::Assign), editor(&mut writer.reader, row)?);
             write_within(writer, Plan::rows(registered, update))?
         }
         Work::Matching(condition, None) => by_condition::delete(writer, registered, condition)?,

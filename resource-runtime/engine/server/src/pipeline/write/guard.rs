@@ -7,7 +7,7 @@ use resource_core::model::{Description, Filter, Record, Verb};
 use resource_core::value::Value;
 use resource_sql::store::Select;
 
-use super::{Action, Item};
+use super::{Item, WriteKind};
 use crate::pipeline::{Policy, Reader, RegisteredResource};
 
 /// A field that the caller cannot both read and write.
@@ -32,17 +32,17 @@ pub(super) fn set_aside_restricted(
     policy: &Policy,
     description: &Description,
     restricted: &[Restricted],
-    action: Action,
+    kind: WriteKind,
     item: &mut Item,
 ) -> Result<(), Error> {
     for &Restricted { field: index, readable, writable } in restricted {
         let field = &description.fields[index];
-        item.kept.push(index);
+        item.preserved.push(index);
         if writable {
             continue;
         }
         let is_malformed = item.given.errors.iter().any(|error| error.field() == Some(field.wire));
-        let creates = action == Action::Create;
+        let creates = kind == WriteKind::Create;
         match item.given.slots[index].take() {
             _ if is_malformed || item.parent_fields.contains(&index) => return Err(policy.unwritable(field)),
             _ if creates && field.is_required() => return Err(policy.unwritable(field)),

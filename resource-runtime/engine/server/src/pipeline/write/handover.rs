@@ -76,12 +76,12 @@ fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Re
     let (description, mut all) = (registered.description, HashMap::new());
     let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
     let select = Select::new(Filter::EVERYTHING).only(description, fields);
-    let (actions, items): (Vec<_>, Vec<&Item>) =
-        cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.action, item))).unzip();
+    let (kinds, items): (Vec<_>, Vec<&Item>) =
+        cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.kind, item))).unzip();
     let old = rows_matching(&mut writer.reader, &registered, &items, description.key, Scope::LIVE, select.clone())?;
-    let each = actions.into_iter().zip(&items).zip(&old);
+    let each = kinds.into_iter().zip(&items).zip(&old);
     let new: Vec<_> =
-        each.map(|((action, item), old)| predict_row(writer.policy, description, action, item, old)).collect();
+        each.map(|((kind, item), old)| predict_row(writer.policy, description, kind, item, old)).collect();
     for set in &sets {
         let wanted = |(new, old): (&Record, &Option<Record>)| {
             values_at(new, set)

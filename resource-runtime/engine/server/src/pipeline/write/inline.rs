@@ -18,9 +18,9 @@ use super::links::{edit_links, lock_targets};
 use super::lock::{check_version, rows_matching};
 use super::masked::without_masked_values;
 use super::nested::{check_stamp, write_nested};
+use super::protected::protect_given;
 use super::request::Nested;
-use super::spared::protect_given;
-use super::{Action, Item, ParentRow};
+use super::{Item, ParentRow, WriteKind};
 use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 
 /// How far up a tree the parents are locked first. Those above are locked when they are written.
@@ -30,7 +30,7 @@ pub(super) const MOST_LEVELS: usize = 8;
 pub(super) fn lock_inline_parents(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
 ) -> Result<(), Error> {
     let is_locked = |fields: &[usize]| items.iter().all(|item| item.parent_fields == fields);
@@ -40,9 +40,9 @@ pub(super) fn lock_inline_parents(
     let description = registered.description;
     let given = |item: &&Item| item.given.slots.iter().map(|slot| slot.clone().unwrap_or(Value::Null)).collect();
     let mut rows: Vec<Record> = items.iter().map(given).collect();
-    if action != Action::Create {
+    if kind != WriteKind::Create {
         let select = super::pages::without_data(registered, Filter::EVERYTHING, Lock::None);
-        let on = action.matched_on(description);
+        let on = kind.matched_on(description);
         let sought: Vec<_> = items.iter().filter_map(|item| item.values(on)).collect();
         rows.extend(reader.rows(registered, Scope::EverVisible)?.select_equal(&select, on, &sought)?);
     }
@@ -143,21 +143,21 @@ fn write_set(
     }
     super::admit::refuse_repeats(&given.registered, &mut nested.write)?;
     if given.change.is_some() {
-        return write_nested(writer, &nested, nested.write.action, &Vec::from_iter(&nested.write.items)).map(drop);
+        return write_nested(writer, &nested, nested.write.kind, &Vec::from_iter(&nested.write.items)).map(drop);
     }
     protect_given(writer, &nested);
     let changed = changed_children(&mut writer.reader, &nested)?;
     if relation.is_to_many() || nested.write.items.is_empty() {
         replace_children(writer, &parent, &nested, &changed).map(drop)
     } else {
-        write_nested(writer, &nested, nested.write.action, &changed).map(drop)
+        write_nested(writer, &nested, nested.write.kind, &changed).map(drop)
     }
 }
 
 /// A child that is sent back as it was takes no right to change it, and no hook.
 fn changed_children<'n>(reader: &mut Reader<'_>, nested: &'n Nested) -> Result<Vec<&'n Item>, Error> {
     let (child, items) = (&nested.registered, nested.write.items.iter().collect::<Vec<_>>());
-    let on = nested.write.action.matched_on(child.description);
+    let on = nested.write.kind.matched_on(child.description);
 
     let stored = rows_matching(reader, child, &items, on, Scope::LIVE, Select::new(Filter::EVERYTHING))?;
     let each = stored.into_iter().enumerate().filter_map(|(at, row)| Some((at, row?)));

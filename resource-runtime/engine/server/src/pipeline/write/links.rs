@@ -12,7 +12,7 @@ use super::nested::write_nested;
 use super::pages::next_page;
 use super::references::reference_lock;
 use super::request::Nested;
-use super::{Action, Item, ParentRow, Preconditions};
+use super::{Item, ParentRow, Preconditions, WriteKind};
 use crate::pipeline::{Reader, Scope, Writer, not_found};
 
 /// The stored links that an edit bears on.
@@ -71,12 +71,12 @@ pub(super) fn edit_links(
     if must_be_new && has_kept {
         return Err(Preconditions::exists());
     }
-    write_by_key(writer, nested, Action::Delete, &dropped)?;
-    write_by_key(writer, nested, Action::Restore, &revived)?;
+    write_by_key(writer, nested, WriteKind::Delete, &dropped)?;
+    write_by_key(writer, nested, WriteKind::Restore, &revived)?;
     let is_new = |item: &&Item| {
         edit != Edit::Remove && item.values(far.from).is_none_or(|key| !linked.contains(&RowKey::of(&key)))
     };
-    write_nested(writer, nested, Action::Create, &items.iter().filter(is_new).collect::<Vec<_>>())?;
+    write_nested(writer, nested, WriteKind::Create, &items.iter().filter(is_new).collect::<Vec<_>>())?;
     let places: HashMap<RowKey, usize> = keys.iter().map(RowKey::of).zip(0..).collect();
     targets.sort_by_cached_key(|row| places.get(&RowKey::of_fields(row, far.on)).copied());
     Ok(targets)

@@ -9,7 +9,7 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::inline::lock_inline_parents;
-use super::{Action, Invalid, Item};
+use super::{Invalid, Item, WriteKind};
 use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, Retry, Scope, not_found};
 
 /// The row with `key`, for a change that is worked out from it. Its `inline` parents are locked first, as by any write.
@@ -19,7 +19,12 @@ pub(super) fn lock_to_update(
     key: &[Value],
 ) -> Result<Option<Record>, Error> {
     let description = registered.description;
-    lock_inline_parents(reader, registered, Action::Update(Mode::Assign), &[&Item::by_key(description, key.to_vec())])?;
+    lock_inline_parents(
+        reader,
+        registered,
+        WriteKind::Update(Mode::Assign),
+        &[&Item::by_key(description, key.to_vec())],
+    )?;
     reader.find(registered, (description.key, key), Deleted::Hide, Lock::Update)
 }
 

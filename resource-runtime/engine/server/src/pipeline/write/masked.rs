@@ -52,7 +52,7 @@ fn unmask(
             return Err(policy.unwritable(field));
         }
         // As for a field that the caller cannot read.
-        item.kept.push(index);
+        item.preserved.push(index);
         let slot = &mut item.given.slots[index];
         // Null in a merge patch asks for the field to be cleared.
         let is_cleared = |given: &Value| mode == Mode::Patch && given.is_null() && !field.immutable;

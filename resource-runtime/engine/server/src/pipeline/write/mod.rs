@@ -1,8 +1,11 @@
-//! The write pipeline:
+//! The one path of a write. `docs/architecture.md` follows a PATCH along it.
+//!
+//! [`plan`] is what a write asks for, and [`execute`] runs that by a [`strategy`]. The other files are steps, and all end in
+//! [`store`]:
 //!
 //! authorize → clean and validate the fields given → `prepare` hooks → begin → lock the row within
 //! scope → check its version → apply the change → `before` hooks → validate the whole row → check
-//! references → write → children → `after` hooks → check scope → commit → `committed` hooks.
+//! references → store → children → `after` hooks → check scope → commit → `committed` hooks.
 
 mod action;
 mod admit;
@@ -33,6 +36,7 @@ pub(crate) mod pages;
 mod plan;
 mod precondition;
 mod prepare;
+mod protected;
 mod reached;
 mod references;
 mod request;
@@ -41,7 +45,6 @@ mod run;
 mod sent_back;
 pub(crate) mod settle;
 mod spare;
-mod spared;
 mod stamp;
 mod steps;
 mod store;
@@ -60,4 +63,4 @@ pub(crate) use plan::{Editor, Plan, SharedEditor};
 pub(crate) use action::{admit_input, allowed_actions};
 pub(crate) use edit::find_parent;
 pub(crate) use precondition::{Preconditions, Tags};
-pub(crate) use request::{Action, Item, Write, Written};
+pub(crate) use request::{Item, Write, WriteKind, Written};

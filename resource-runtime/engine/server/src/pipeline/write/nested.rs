@@ -13,7 +13,7 @@ use resource_core::value::{RowKey, Value};
 use super::call::{Keep, write_items};
 use super::request::Nested;
 use super::stamp::Stamps;
-use super::{Action, Invalid, Item, Write, Written};
+use super::{Invalid, Item, Write, WriteKind, Written};
 use crate::pipeline::{Policy, Preconditions, Writer};
 
 impl Nested {
@@ -66,19 +66,20 @@ pub(super) fn nest_rows(
     let member = owner.member(member);
     let relation = member.relation().ok_or_else(|| Error::internal("not a relation"))?;
     let (hop, far) = relation.hops(owner);
-    let action = match (is_set && far.is_none(), relation.is_to_many()) {
-        (false, _) => Action::Create,
-        (true, true) => Action::Upsert(hop.to.key),
-        (true, false) => Action::Upsert(hop.on),
+    let kind = match (is_set && far.is_none(), relation.is_to_many()) {
+        (false, _) => WriteKind::Create,
+        (true, true) => WriteKind::Upsert(hop.to.key),
+        (true, false) => WriteKind::Upsert(hop.on),
     };
     let items = rows.into_iter().enumerate().map(|(index, given)| {
-        let is_left_out = |&field: &usize| given.is_partial && action != Action::Create && given.slots[field].is_none();
+        let is_left_out =
+            |&field: &usize| given.is_partial && kind != WriteKind::Create && given.slots[field].is_none();
         Item {
             pointer: pointer.to_owned() + &member.pointer_to(relation.is_to_many().then_some(index)),
             parent_fields: hop.on,
             // The parent's version stands for its children's.
             preconditions: if is_set { Preconditions::ANY } else { Preconditions::default() },
-            kept: (0..hop.to.fields.len())
+            preserved: (0..hop.to.fields.len())
                 .filter(is_left_out)
                 .filter(|field| !hop.on.contains(field) && !hop.to.fields[*field].is_scope())
                 .collect(),
@@ -91,7 +92,7 @@ pub(super) fn nest_rows(
         member,
         hop,
         registered: Arc::clone(policy.registry.registered(hop.to)?),
-        write: Write::of(action, items),
+        write: Write::of(kind, items),
         change: None,
     })
 }
@@ -111,10 +112,10 @@ pub(super) fn nest_change(
             item.preconditions = Preconditions::ANY;
         }
     }
-    nested.write.action = match change {
-        ChildChange::Add => Action::Create,
-        ChildChange::Remove => Action::Delete,
-        ChildChange::Update => Action::Update(if mode == Mode::Assign { mode } else { Mode::Patch }),
+    nested.write.kind = match change {
+        ChildChange::Add => WriteKind::Create,
+        ChildChange::Remove => WriteKind::Delete,
+        ChildChange::Update => WriteKind::Update(if mode == Mode::Assign { mode } else { Mode::Patch }),
     };
     Ok(nested)
 }
@@ -141,7 +142,7 @@ pub(super) fn create_children(writer: &mut Writer<'_>, items: &[&Item], records:
         }
     }
     for (nested, children) in relations {
-        invalid.collect(write_nested(writer, nested, nested.write.action, &children.iter().collect::<Vec<_>>()))?;
+        invalid.collect(write_nested(writer, nested, nested.write.kind, &children.iter().collect::<Vec<_>>()))?;
     }
     invalid.into_result()
 }
@@ -149,15 +150,15 @@ pub(super) fn create_children(writer: &mut Writer<'_>, items: &[&Item], records:
 pub(super) fn write_nested(
     writer: &mut Writer<'_>,
     nested: &Nested,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
 ) -> Result<Written, Error> {
     // By a `set_null`, it may change rows that are in hand.
-    if action == Action::Delete && !nested.registered.dependents.is_empty() {
+    if kind == WriteKind::Delete && !nested.registered.dependents.is_empty() {
         writer.next_epoch();
     }
     let policy = writer.policy.across(nested.hop);
-    let outcome = write_items(&mut writer.under(&policy), &nested.registered, action, items, Keep::Rows);
+    let outcome = write_items(&mut writer.under(&policy), &nested.registered, kind, items, Keep::Rows);
     outcome.map_err(|error| nested.name_error(error))
 }
 

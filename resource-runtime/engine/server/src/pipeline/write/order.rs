@@ -14,7 +14,7 @@ use super::guard::check_written_rows;
 use super::lock::rows_matching;
 use super::references::check_changed_references;
 use super::store::{Changes, Revision, Stamping, store};
-use super::{Action, Item};
+use super::{Item, WriteKind};
 use crate::pipeline::pending::Postponed;
 use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
 
@@ -77,18 +77,18 @@ fn restricting_children(registered: &RegisteredResource, rows: &[Record]) -> Par
 pub(super) fn parents_first<'a>(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     items: &[&'a Item],
 ) -> Result<Option<Reordered<'a>>, Error> {
     let references: Vec<_> = registered.self_references().collect();
-    if references.is_empty() || matches!(action, Action::Update(_)) {
+    if references.is_empty() || matches!(kind, WriteKind::Update(_)) {
         return Ok(None);
     }
     let mut parents = parents(&references, items.len(), |at, field| items[at].given.slots[field].as_ref());
     if parents.iter().enumerate().all(|(at, own)| own.iter().all(|&(_, parent)| parent < at)) {
         return Ok(None);
     }
-    if let Action::Upsert(on) = action {
+    if let WriteKind::Upsert(on) = kind {
         let select = Select::new(Filter::EVERYTHING).only(registered.description, on.to_vec());
         let existing = rows_matching(reader, registered, items, on, Scope::LIVE, select)?;
         parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));

@@ -10,7 +10,7 @@ use resource_core::value::Value;
 
 use super::action::ActionCall;
 use super::request::Nested;
-use super::{Action, Item, ParentRow, Write, Written};
+use super::{Item, ParentRow, Write, WriteKind, Written};
 use crate::pipeline::{Projection, Reader, RegisteredResource, Registry, Writer};
 
 /// Works out the change to a row from what is stored.
@@ -71,7 +71,7 @@ impl<E> Plan<E> {
         let (hop, far) = parent.hops();
         super::nested::drop_repeated_links(&mut write.items, far);
         if edit == Edit::Replace && !hop.is_link {
-            write.action = Action::Upsert(hop.to.key);
+            write.kind = WriteKind::Upsert(hop.to.key);
         }
         let registered = Arc::clone(registry.registered(hop.to)?);
         let nested = Nested { member: parent.member, hop, registered, write, change: None };

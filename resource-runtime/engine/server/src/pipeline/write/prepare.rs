@@ -8,7 +8,7 @@ use resource_core::error::Error;
 
 use super::discretion::dangling_in;
 use super::invalid::Invalid;
-use crate::pipeline::{Action, Item, Policy, Reader, RegisteredResource, Write, background};
+use crate::pipeline::{Item, Policy, Reader, RegisteredResource, Write, WriteKind, background};
 
 pub(super) async fn run(policy: &Policy, registered: &RegisteredResource, write: &mut Write) -> Result<(), Error> {
     if !has_prepare(registered, write) {
@@ -17,14 +17,14 @@ pub(super) async fn run(policy: &Policy, registered: &RegisteredResource, write:
     let (mut invalid, mut levels) = (Invalid::default(), VecDeque::from([(registered, write)]));
     while let Some((registered, write)) = levels.pop_front() {
         for item in &mut write.items {
-            let outcome = prepare_item(policy, registered, write.action, item).await;
+            let outcome = prepare_item(policy, registered, write.kind, item).await;
             invalid.collect(
                 outcome.map_err(|error| registered.description.with_wire_names(error).within(&item.pointer)),
             )?;
             levels.extend(
                 item.children
                     .iter_mut()
-                    .filter(|nested| !(nested.hop.is_link && nested.write.action == Action::Delete))
+                    .filter(|nested| !(nested.hop.is_link && nested.write.kind == WriteKind::Delete))
                     .map(Arc::make_mut)
                     .map(|nested| (&*nested.registered, &mut nested.write)),
             );
@@ -36,12 +36,12 @@ pub(super) async fn run(policy: &Policy, registered: &RegisteredResource, write:
 async fn prepare_item(
     policy: &Policy,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     item: &mut Item,
 ) -> Result<(), Error> {
     let before = item.given.slots.clone();
     for hooks in &registered.hooks {
-        hooks.prepare(action.operation(), &mut item.given.slots, &policy.caller).await?;
+        hooks.prepare(kind.operation(), &mut item.given.slots, &policy.caller).await?;
     }
     for (index, field) in registered.description.fields.iter().enumerate() {
         if let Some(value) = item.given.slots[index].as_ref().filter(|&value| Some(value) != before[index].as_ref()) {

@@ -18,32 +18,32 @@ use super::guard::check_rule;
 use super::lock::lock_existing;
 use super::pages::next_page;
 use super::plan::Work;
-use super::{Action, Item, Write, execute, prepare};
+use super::{Item, Write, WriteKind, execute, prepare};
 use crate::pipeline::pending::Prepared;
 use crate::pipeline::{Context, Deleted, Plan, Reader, RegisteredResource, Registry, Retry, RowId, Written};
 
 /// After this many, rows that keep coming are prepared inside the transaction.
 const MOST_LISTINGS: usize = 4;
 
-/// The keys of rows that an action will reach, in runs.
+/// The keys of rows that a write will reach, in runs.
 #[derive(Default)]
-pub(super) struct Reached(Vec<(Arc<RegisteredResource>, Action, Vec<Vec<Value>>)>);
+pub(super) struct Reached(Vec<(Arc<RegisteredResource>, WriteKind, Vec<Vec<Value>>)>);
 
-fn entry(registered: &RegisteredResource, action: Action, key: &[Value]) -> (RowId, u8) {
-    (RowId::new(registered.description, key), action.verbs()[0] as u8)
+fn entry(registered: &RegisteredResource, kind: WriteKind, key: &[Value]) -> (RowId, u8) {
+    (RowId::new(registered.description, key), kind.verbs()[0] as u8)
 }
 
 impl Reached {
     pub(super) fn add<'r>(
         &mut self,
         registered: &Arc<RegisteredResource>,
-        action: Action,
+        kind: WriteKind,
         rows: impl IntoIterator<Item = &'r Record>,
     ) {
         if registered.has_prepare() {
             self.0.push((
                 Arc::clone(registered),
-                action,
+                kind,
                 rows.into_iter().map(|row| registered.description.key_of(row)).collect(),
             ));
         }
@@ -67,7 +67,7 @@ pub(super) fn prepare_reached<'r>(
     reader: &mut Reader<'_>,
     prepared: Option<&Prepared>,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     rows: impl IntoIterator<Item = &'r Record>,
 ) -> Result<(), Error> {
     if !registered.has_prepare() {
@@ -75,8 +75,8 @@ pub(super) fn prepare_reached<'r>(
     }
     let description = registered.description;
     let keys = rows.into_iter().map(|row| description.key_of(row));
-    let missed = keys.filter(|key| prepared.is_none_or(|own| !own.done.contains(&entry(registered, action, key))));
-    let mut write = Write::of(action, missed.map(|key| Item::by_key(description, key)).collect());
+    let missed = keys.filter(|key| prepared.is_none_or(|own| !own.done.contains(&entry(registered, kind, key))));
+    let mut write = Write::of(kind, missed.map(|key| Item::by_key(description, key)).collect());
     match prepared {
         _ if write.items.is_empty() => Ok(()),
         Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
@@ -91,36 +91,36 @@ pub(super) fn list_for_write(
     write: &Write,
     reached: &mut Reached,
 ) -> Result<(), Error> {
-    let (items, is_restore) = (write.items.iter().collect::<Vec<_>>(), write.action == Action::Restore);
+    let (items, is_restore) = (write.items.iter().collect::<Vec<_>>(), write.kind == WriteKind::Restore);
     let (deleted, verb) = if is_restore { (Deleted::Include, Verb::Restore) } else { (Deleted::Hide, Verb::Delete) };
     let rows = lock_existing(reader, registered, &items, deleted, Lock::None)?;
     check_rule(reader, registered, verb, &items, &rows)?;
-    list_cascades(reader, registered, write.action, rows, reached)
+    list_cascades(reader, registered, write.kind, rows, reached)
 }
 
 pub(super) fn list_cascades(
     reader: &mut Reader<'_>,
     registered: &Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     mut rows: Vec<Record>,
     reached: &mut Reached,
 ) -> Result<(), Error> {
     if !reader.policy.registry.cascades_to_prepare(registered) {
         return Ok(());
     }
-    if action == Action::Delete {
-        return list_graph(reader, registered, (action, None), rows, reached);
+    if kind == WriteKind::Delete {
+        return list_graph(reader, registered, (kind, None), rows, reached);
     }
     rows.retain(|row| registered.description.is_deleted(row));
     let moments = deletion_moments(reader, registered, &rows)?;
     let mut known = rows.into_iter().zip(moments).filter(|(_, moment)| moment.is_some());
-    known.try_for_each(|(row, moment)| list_graph(reader, registered, (action, moment), vec![row], reached))
+    known.try_for_each(|(row, moment)| list_graph(reader, registered, (kind, moment), vec![row], reached))
 }
 
 fn list_graph(
     reader: &mut Reader<'_>,
     registered: &Arc<RegisteredResource>,
-    (action, moment): (Action, Option<i64>),
+    (kind, moment): (WriteKind, Option<i64>),
     rows: Vec<Record>,
     reached: &mut Reached,
 ) -> Result<(), Error> {
@@ -131,19 +131,19 @@ fn list_graph(
             || registry.registered(reference.child).is_ok_and(|child| registry.cascades_to_prepare(child))
     };
     let is_soft = registered.description.tombstone().is_some();
-    let sought = |reference: &Reference| taken_along(action, is_soft, reference).filter(|_| matters(reference));
+    let sought = |reference: &Reference| taken_along(kind, is_soft, reference).filter(|_| matters(reference));
     gather_cascade(reader, &mut graph, (u32::MAX as usize, Lock::None), sought, |reader, reference, found| {
-        if action == Action::Restore {
+        if kind == WriteKind::Restore {
             keep_by_moment(reader, reference, found, |own| own == moment)?;
         }
-        let due = reader.policy.check_cascade(reference, action, found)?;
-        reader.policy.registered(reference.child).map(|child| reached.add(&child, action, due))
+        let due = reader.policy.check_cascade(reference, kind, found)?;
+        reader.policy.registered(reference.child).map(|child| reached.add(&child, kind, due))
     })?;
-    for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| action == Action::Delete)) {
+    for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| kind == WriteKind::Delete)) {
         for reference in
             registered.dependents.iter().filter(|own| own.on_delete == OnDelete::SetNull && registry.prepares(own))
         {
-            let (child, update) = (reader.policy.registered(reference.child)?, Action::Update(Mode::Patch));
+            let (child, update) = (reader.policy.registered(reference.child)?, WriteKind::Update(Mode::Patch));
             let mut pages =
                 pages_of_referrers(reader.policy, &graph, (reference, &parents), (Filter::EVERYTHING, Lock::None))?;
             while let Some(rows) = next_page(reader, &mut pages)? {
@@ -172,12 +172,12 @@ pub(super) async fn write(context: &Context, plan: &Arc<Plan>) -> Result<Written
         });
         let (Reached(runs), state) = (listing.await?, Arc::make_mut(&mut prepared));
         let known = state.done.len();
-        for (registered, action, keys) in runs {
-            for key in keys.into_iter().filter(|key| state.done.insert(entry(&registered, action, key))) {
+        for (registered, kind, keys) in runs {
+            for key in keys.into_iter().filter(|key| state.done.insert(entry(&registered, kind, key))) {
                 prepare::run(
                     &context.policy,
                     &registered,
-                    &mut Write::one(action, Item::by_key(registered.description, key)),
+                    &mut Write::one(kind, Item::by_key(registered.description, key)),
                 )
                 .await?;
             }

@@ -22,7 +22,7 @@ pub(super) fn reference_lock(parent: &Description) -> Lock {
         && !parent.routes.writes()
         && parent.actions.is_empty()
         && parent.tombstone().is_none();
-    if is_fixed { Lock::None } else { Lock::Share }
+    if is_fixed { Lock::None } else { Lock::Reference }
 }
 
 impl Item {

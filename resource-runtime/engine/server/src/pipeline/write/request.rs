@@ -12,10 +12,10 @@ use super::Preconditions;
 use super::store::Stamping;
 use crate::pipeline::{JsonWriter, Loaded, Operation, Projection, RegisteredResource};
 
-/// One action on any number of rows of one resource: all or nothing.
+/// One kind of change to any number of rows of one resource: all or nothing.
 #[derive(Clone)]
 pub(crate) struct Write {
-    pub action: Action,
+    pub kind: WriteKind,
     pub items: Vec<Item>,
 
     /// The row in the request's path, if the write is of its child.
@@ -24,7 +24,7 @@ pub(crate) struct Write {
 
 /// What a write does to its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Action {
+pub(crate) enum WriteKind {
     Create,
     Update(Mode),
     /// Matches rows on these fields, which are unique.
@@ -49,7 +49,7 @@ pub(crate) struct Item {
     /// Values given for fields that the caller may not change, which must be the row's own.
     pub(crate) unchanged: Vec<(usize, Value)>,
     /// Fields that a replace keeps if they are not given, since the caller cannot read or cannot write them.
-    pub(super) kept: Vec<usize>,
+    pub(super) preserved: Vec<usize>,
     /// References of a new row that are written last, since they close a circle.
     pub(crate) postponed: Vec<usize>,
     pub(super) stamping: Stamping,
@@ -84,7 +84,7 @@ pub(crate) struct Written {
     pub output: Slots,
 }
 
-impl Action {
+impl WriteKind {
     pub(crate) fn mode(self) -> Mode {
         match self {
             Self::Create => Mode::Create,
@@ -125,19 +125,19 @@ impl Action {
 }
 
 impl Write {
-    pub(crate) fn one(action: Action, item: Item) -> Self {
-        Self::of(action, vec![item])
+    pub(crate) fn one(kind: WriteKind, item: Item) -> Self {
+        Self::of(kind, vec![item])
     }
 
-    pub(crate) fn of(action: Action, items: Vec<Item>) -> Self {
-        Self { action, items, below: None }
+    pub(crate) fn of(kind: WriteKind, items: Vec<Item>) -> Self {
+        Self { kind, items, below: None }
     }
 
     /// The link to the row with `key`. `hops` lead to the link, and on from it.
     pub(crate) fn link((hop, far): (Hop, Hop), key: Value) -> Self {
         let mut link = Item::empty(hop.to);
         link.given.slots[far.from[0]] = Some(key);
-        Self::one(Action::Create, link)
+        Self::one(WriteKind::Create, link)
     }
 
     pub(crate) fn below(self, parent: &'static Description, key: Vec<Value>) -> Self {
@@ -145,9 +145,9 @@ impl Write {
     }
 
     /// Items that stand in an array, so that an error's pointer starts with the index.
-    pub(crate) fn many(action: Action, items: impl IntoIterator<Item = Item>) -> Self {
+    pub(crate) fn many(kind: WriteKind, items: impl IntoIterator<Item = Item>) -> Self {
         let items = items.into_iter().enumerate().map(|(index, item)| Item { pointer: format!("/{index}"), ..item });
-        Self::of(action, items.collect())
+        Self::of(kind, items.collect())
     }
 }
 
@@ -161,7 +161,7 @@ impl Item {
             parent_fields: &[],
             children: Vec::new(),
             unchanged: Vec::new(),
-            kept: Vec::new(),
+            preserved: Vec::new(),
             postponed: Vec::new(),
             stamping: Stamping::IfChanged,
             is_of_action: false,
@@ -217,8 +217,8 @@ impl Item {
     }
 
     /// Makes an update leave these fields as they are.
-    pub(crate) fn keeping(self, kept: Vec<usize>) -> Self {
-        Self { kept, ..self }
+    pub(crate) fn preserving(self, preserved: Vec<usize>) -> Self {
+        Self { preserved, ..self }
     }
 
     pub(crate) fn based_on(self, row: Record) -> Self {
@@ -227,7 +227,7 @@ impl Item {
 
     /// Whether the caller cannot read the field.
     pub(super) fn is_secret(&self, index: usize, field: &Field) -> bool {
-        field.visibility == Visibility::WriteOnly || self.kept.contains(&index)
+        field.visibility == Visibility::WriteOnly || self.preserved.contains(&index)
     }
 
     /// A version that stood still would tell a caller who cannot read a field that the guess was right.

@@ -19,8 +19,8 @@ use super::references::{check_changed_references, dangling};
 use super::settle::note_rows;
 use super::stamp::Stamps;
 use super::steps::{revise, run_before};
-use super::{Action, Item};
-use crate::pipeline::touches::TouchKind;
+use super::{Item, WriteKind};
+use crate::pipeline::parent_log::ParentEvent;
 use crate::pipeline::{Change, Deleted, Reader, RegisteredResource, RowId, Writer};
 
 /// A member, its reference to a hidden row, and the moment of that row's delete.
@@ -76,11 +76,11 @@ fn restore_graph(
     has_root: bool,
 ) -> Result<Option<Record>, Error> {
     let moment = restoration.moment;
-    let sought = |reference: &Reference| moment.and_then(|_| taken_along(Action::Restore, true, reference));
+    let sought = |reference: &Reference| moment.and_then(|_| taken_along(WriteKind::Restore, true, reference));
     let prepared = writer.state.prepared.clone();
     let choose = |reader: &mut Reader<'_>, reference: &Reference, found: &mut Vec<_>| {
         keep_by_moment(reader, reference, found, |own| own == moment)?;
-        admit_cascade(reader, prepared.as_deref(), reference, Action::Restore, found)
+        admit_cascade(reader, prepared.as_deref(), reference, WriteKind::Restore, found)
     };
     let overflows = gather_cascade(&mut writer.reader, &mut graph, (MOST_MEMBERS, Lock::Delete), sought, choose)?;
     let (held, stuck) = held_back(&mut writer.reader, &graph, has_root)?;
@@ -131,7 +131,7 @@ fn hidden_parents(
     let (parent, on) =
         (reader.policy.registered(reference.parent)?, |row: &Record| RowKey::of_fields(&row, reference.on));
     let rows = reader.unscoped(&parent)?.select_among(
-        &without_data(&parent, Filter::EVERYTHING, Lock::Share),
+        &without_data(&parent, Filter::EVERYTHING, Lock::Reference),
         reference.on,
         keys,
     )?;
@@ -207,7 +207,7 @@ fn revive(
     check_changed_references(&mut writer.reader, registered, &items, (&old, &new))?;
     note_deletion(writer, registered, &old, None)?;
     // Its children may have changed or gone while it was hidden.
-    note_rows(writer, registered, old.iter().map(|row| (row, TouchKind::ChildrenChanged)));
+    note_rows(writer, registered, old.iter().map(|row| (row, ParentEvent::ChildrenChanged)));
     revise(writer, registered, &items, (old, new), |_, new| Change::Restored(new.clone()))
 }
 

@@ -14,12 +14,12 @@ use super::guard::check_written_rows;
 use super::handover::with_handovers;
 use super::lock::reread;
 use super::pages::batch_size;
+use super::protected::{protect_keys, start_protecting};
 use super::restore::restore_row;
 use super::settle::settling;
-use super::spared::{protect_keys, start_protecting};
 use super::update::update_rows;
 use super::upsert::upsert_rows;
-use super::{Action, Invalid, Item, Write, Written, backlog};
+use super::{Invalid, Item, Write, WriteKind, Written, backlog};
 use crate::pipeline::view::make_views;
 use crate::pipeline::{Projection, Reader, RegisteredResource, Writer};
 
@@ -29,14 +29,14 @@ pub(super) fn write_rows(
     write: &Write,
 ) -> Result<Written, Error> {
     let items: Vec<&Item> = write.items.iter().collect();
-    if write.below.is_some() || (write.action != Action::Create && write.items.iter().any(Item::may_cascade)) {
+    if write.below.is_some() || (write.kind != WriteKind::Create && write.items.iter().any(Item::may_cascade)) {
         start_protecting(writer);
         write.below.iter().for_each(|(parent, key)| protect_keys(writer, parent, [key.clone()]));
-        let named = items.iter().filter(|_| matches!(write.action, Action::Update(_)));
+        let named = items.iter().filter(|_| matches!(write.kind, WriteKind::Update(_)));
         protect_keys(writer, registered.description, named.filter_map(|item| item.values(registered.description.key)));
     }
-    let apply = |writer: &mut Writer<'_>| write_items(writer, registered, write.action, &items, Keep::Rows);
-    let stored = if write.action == Action::Create { &[] } else { &items[..] };
+    let apply = |writer: &mut Writer<'_>| write_items(writer, registered, write.kind, &items, Keep::Rows);
+    let stored = if write.kind == WriteKind::Create { &[] } else { &items[..] };
     settled(writer, registered, |writer| with_handovers(writer, stored, apply))
 }
 
@@ -78,27 +78,27 @@ pub(super) fn with_views(
 pub(in crate::pipeline) fn write_batches(
     writer: &mut Writer<'_>,
     registered: &Arc<RegisteredResource>,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
 ) -> Result<Written, Error> {
     let epoch = writer.epoch();
     let (mut records, mut verbs, mut invalid) = (Vec::new(), Vec::new(), Invalid::default());
     let all = |verb: Verb| move |records: Vec<Record>| (vec![verb; records.len()], records);
     let size = batch_size(registered);
-    let can_wait = action == Action::Create && size < items.len() && backlog::can_wait(registered, items);
-    for items in items.chunks(if action == Action::Delete || can_wait { usize::MAX } else { size }) {
-        let outcome = match action {
-            Action::Create if can_wait => {
+    let can_wait = kind == WriteKind::Create && size < items.len() && backlog::can_wait(registered, items);
+    for items in items.chunks(if kind == WriteKind::Delete || can_wait { usize::MAX } else { size }) {
+        let outcome = match kind {
+            WriteKind::Create if can_wait => {
                 stage_in_turn(writer, registered, items).finish(writer).map(all(Verb::Create))
             }
-            Action::Create => create_rows(writer, registered, items).map(all(Verb::Create)),
-            Action::Update(mode) => update_rows(writer, registered, items, mode).map(all(Verb::Update)),
-            Action::Upsert(on) => upsert_rows(writer, registered, items, on),
-            Action::Restore => {
+            WriteKind::Create => create_rows(writer, registered, items).map(all(Verb::Create)),
+            WriteKind::Update(mode) => update_rows(writer, registered, items, mode).map(all(Verb::Update)),
+            WriteKind::Upsert(on) => upsert_rows(writer, registered, items, on),
+            WriteKind::Restore => {
                 Invalid::each(items.iter().map(|&item| (item, ())), |item, ()| restore_row(writer, registered, item))
                     .map(all(Verb::Restore))
             }
-            Action::Delete => return delete_rows(writer, registered, items).map(|()| Written::default()),
+            WriteKind::Delete => return delete_rows(writer, registered, items).map(|()| Written::default()),
         };
         if let Some((done, written)) = invalid.collect(outcome)? {
             verbs.extend(done);

@@ -14,7 +14,7 @@ use resource_sql::store::Select;
 
 use super::pages::WHOLE_ROWS_AT_ONCE;
 use super::prepare::has_prepare;
-use super::{Action, Write};
+use super::{Write, WriteKind};
 use crate::pipeline::view::whole_views;
 use crate::pipeline::{Context, Policy, Reader, RegisteredResource, Scope};
 
@@ -44,7 +44,7 @@ pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
 }
 
 fn may_hold_masks(policy: &Policy, registered: &RegisteredResource, write: &Write) -> bool {
-    matches!(write.action, Action::Update(_) | Action::Upsert(_))
+    matches!(write.kind, WriteKind::Update(_) | WriteKind::Upsert(_))
         && write.items.iter().any(|item| may_be_masked(policy, registered, &item.given))
 }
 
@@ -63,10 +63,10 @@ fn may_be_masked(policy: &Policy, registered: &RegisteredResource, given: &Input
 fn sought_values(
     policy: &Policy,
     registered: &RegisteredResource,
-    (given, action): (&InputRow, Action),
+    (given, kind): (&InputRow, WriteKind),
     parent: Option<(Hop, &Record)>,
 ) -> Option<Vec<Value>> {
-    let is_upsert = action.mode() == Mode::Upsert;
+    let is_upsert = kind.mode() == Mode::Upsert;
     let value = |&index: &usize| {
         let field = &registered.description.fields[index];
         let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
@@ -79,7 +79,7 @@ fn sought_values(
             (_, own) => own,
         }
     };
-    action.matched_on(registered.description).iter().map(|index| value(index).filter(|own| !own.is_null())).collect()
+    kind.matched_on(registered.description).iter().map(|index| value(index).filter(|own| !own.is_null())).collect()
 }
 
 pub(super) fn without_masks(
@@ -88,10 +88,10 @@ pub(super) fn without_masks(
     write: &mut Write,
 ) -> Result<(), Error> {
     if may_hold_masks(reader.policy, registered, &write) {
-        let action = write.action;
+        let kind = write.kind;
         let rows = write.items.iter_mut().map(|item| &mut item.given);
-        let rows = rows.map(|given| (sought_values(reader.policy, registered, (given, action), None), given)).collect();
-        take_out_masks(reader, registered, (action, Scope::LIVE), rows)?;
+        let rows = rows.map(|given| (sought_values(reader.policy, registered, (given, kind), None), given)).collect();
+        take_out_masks(reader, registered, (kind, Scope::LIVE), rows)?;
     }
     Ok(())
 }
@@ -99,10 +99,10 @@ pub(super) fn without_masks(
 fn take_out_masks(
     reader: &mut Reader<'_>,
     registered: &Arc<RegisteredResource>,
-    (action, scope): (Action, Scope),
+    (kind, scope): (WriteKind, Scope),
     mut rows: Vec<SoughtRow<'_>>,
 ) -> Result<(), Error> {
-    let (on, select) = (action.matched_on(registered.description), Select::new(Filter::EVERYTHING));
+    let (on, select) = (kind.matched_on(registered.description), Select::new(Filter::EVERYTHING));
     rows.retain(|(_, given)| may_be_masked(reader.policy, registered, given));
     for few in rows.chunks_mut(WHOLE_ROWS_AT_ONCE) {
         let sought: Vec<_> = few.iter().filter_map(|(values, _)| values.clone()).collect();
@@ -130,21 +130,20 @@ fn take_out_of_children(
     for (member, _, relation) in registered.description.relations() {
         let (hop, None) = relation.hops(registered.description) else { continue };
         let child = reader.policy.registered(hop.to)?;
-        let as_set = Action::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
+        let as_set = WriteKind::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
         let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
         for (parent, row) in parents.iter_mut().zip(stored) {
-            let sought =
-                |given: &InputRow, action| sought_values(reader.policy, &child, (given, action), Some((hop, row)));
+            let sought = |given: &InputRow, kind| sought_values(reader.policy, &child, (given, kind), Some((hop, row)));
             let sets = parent.nested.iter_mut().filter(|own| own.0 == member).flat_map(|own| &mut own.1);
             in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
             let changes = parent.changes.iter_mut().filter(|own| (own.0, own.1) == (member, ChildChange::Update));
             updated.extend(
-                changes.flat_map(|own| &mut own.2).map(|given| (sought(given, Action::Update(Mode::Patch)), given)),
+                changes.flat_map(|own| &mut own.2).map(|given| (sought(given, WriteKind::Update(Mode::Patch)), given)),
             );
         }
-        for (action, rows) in [(as_set, in_sets), (Action::Update(Mode::Patch), updated)] {
+        for (kind, rows) in [(as_set, in_sets), (WriteKind::Update(Mode::Patch), updated)] {
             if !rows.is_empty() {
-                take_out_masks(reader, &child, (action, Scope::Across(hop)), rows)?;
+                take_out_masks(reader, &child, (kind, Scope::Across(hop)), rows)?;
             }
         }
     }

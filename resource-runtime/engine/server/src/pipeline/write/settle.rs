@@ -19,7 +19,7 @@ use super::steps::{revise, run_before};
 use super::store::Stamping;
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::include::Row;
-use crate::pipeline::touches::{Touch, TouchKind};
+use crate::pipeline::parent_log::{ParentEntry, ParentEvent};
 use crate::pipeline::{Change, LoadPlan, Reader, RegisteredResource, RowId, Writer};
 
 /// Hooks that keep changing each other's children would never end.
@@ -30,38 +30,40 @@ const MOST_ROUNDS: u32 = 100;
 struct ParentState {
     /// Where it is in the request's body, if it is there.
     pointer: Option<String>,
-    has_moved: bool,
+    has_new_version: bool,
     is_due: bool,
     has_new_children: bool,
     rounds: u32,
 }
 
 impl ParentState {
-    fn note(&mut self, kind: &TouchKind) {
-        if let TouchKind::Opened(pointer) | TouchKind::Created(pointer) = kind {
+    fn note(&mut self, kind: &ParentEvent) {
+        if let ParentEvent::Named(pointer) | ParentEvent::Created(pointer) = kind {
             self.pointer.get_or_insert_with(|| pointer.clone());
         }
-        self.has_moved |= matches!(kind, TouchKind::Created(_) | TouchKind::Moved);
+        self.has_new_version |= matches!(kind, ParentEvent::Created(_) | ParentEvent::Stored);
         match kind {
-            TouchKind::Opened(_) => {}
-            TouchKind::Moved => self.is_due = true,
-            TouchKind::Created(_) | TouchKind::ChildrenChanged => (self.is_due, self.has_new_children) = (true, true),
-            TouchKind::Settled => (self.is_due, self.has_new_children, self.rounds) = (false, false, self.rounds + 1),
+            ParentEvent::Named(_) => {}
+            ParentEvent::Stored => self.is_due = true,
+            ParentEvent::Created(_) | ParentEvent::ChildrenChanged => {
+                (self.is_due, self.has_new_children) = (true, true)
+            }
+            ParentEvent::Settled => (self.is_due, self.has_new_children, self.rounds) = (false, false, self.rounds + 1),
         }
     }
 }
 
-/// Runs a write, and then settles the parents that it touched.
+/// Runs a write, and then settles the parents whose children it changed.
 pub(crate) fn settling<R>(
     writer: &mut Writer<'_>,
     write: impl FnOnce(&mut Writer<'_>) -> Result<R, Error>,
 ) -> Result<R, Error> {
-    let start = writer.state.touches.len();
-    writer.state.touches.depth += 1;
+    let start = writer.state.parent_log.len();
+    writer.state.parent_log.depth += 1;
     let outcome = write(writer).and_then(|value| settle_parents(writer, start).map(|()| value));
-    writer.state.touches.depth -= 1;
-    if writer.state.touches.depth == 0 {
-        writer.state.touches.truncate(0);
+    writer.state.parent_log.depth -= 1;
+    if writer.state.parent_log.depth == 0 {
+        writer.state.parent_log.truncate(0);
     }
     outcome
 }
@@ -70,11 +72,12 @@ pub(crate) fn settling<R>(
 pub(super) fn note_rows<'r>(
     writer: &mut Writer<'_>,
     registered: &RegisteredResource,
-    rows: impl IntoIterator<Item = (&'r Record, TouchKind)>,
+    rows: impl IntoIterator<Item = (&'r Record, ParentEvent)>,
 ) {
     if registered.has_inline {
         let description = registered.description;
-        rows.into_iter().for_each(|(row, kind)| writer.state.touches.push(description, description.key_of(row), kind));
+        rows.into_iter()
+            .for_each(|(row, kind)| writer.state.parent_log.push(description, description.key_of(row), kind));
     }
 }
 
@@ -96,34 +99,34 @@ pub(super) fn note_parents<'r>(
             )?;
             keys = found.iter().map(|row| owner.key_of(row)).collect();
         }
-        keys.into_iter().for_each(|key| writer.state.touches.push(owner, key, TouchKind::ChildrenChanged));
+        keys.into_iter().for_each(|key| writer.state.parent_log.push(owner, key, ParentEvent::ChildrenChanged));
     }
     Ok(())
 }
 
 fn settle_parents(writer: &mut Writer<'_>, start: usize) -> Result<(), Error> {
-    let (mut states, mut due, mut read) = (HashMap::<RowId, ParentState>::new(), Vec::<Touch>::new(), start);
+    let (mut states, mut due, mut read) = (HashMap::<RowId, ParentState>::new(), Vec::<ParentEntry>::new(), start);
     loop {
-        for touch in writer.state.touches.since(start, read) {
-            let state = states.entry(touch.name.clone()).or_default();
+        for entry in writer.state.parent_log.since(start, read) {
+            let state = states.entry(entry.name.clone()).or_default();
             let was_due = state.is_due;
-            state.note(&touch.kind);
-            due.extend((state.is_due && !was_due).then(|| touch.clone()));
+            state.note(&entry.kind);
+            due.extend((state.is_due && !was_due).then(|| entry.clone()));
         }
-        read = writer.state.touches.len();
-        due.retain(|touch| states[&touch.name].is_due);
+        read = writer.state.parent_log.len();
+        due.retain(|entry| states[&entry.name].is_due);
         // Children first, since to settle one is to change it for its own parent.
-        let Some(mut next) = due.first().map(|touch| writer.policy.registered(touch.description)).transpose()? else {
+        let Some(mut next) = due.first().map(|entry| writer.policy.registered(entry.description)).transpose()? else {
             return Ok(());
         };
         for other in &writer.policy.registry.resources {
             let is_below = other.inline_parents.iter().any(|(owner, _)| *owner == next.description);
-            if is_below && due.iter().any(|touch| touch.description == other.description) {
+            if is_below && due.iter().any(|entry| entry.description == other.description) {
                 next = other;
             }
         }
         let mut keys: Vec<_> =
-            due.extract_if(.., |touch| touch.description == next.description).map(|touch| touch.key).collect();
+            due.extract_if(.., |entry| entry.description == next.description).map(|entry| entry.key).collect();
         keys.sort_by(|a, b| a[0].compare(&b[0]));
         keys.dedup();
         for few in keys.chunks(WHOLE_ROWS_AT_ONCE) {
@@ -142,7 +145,7 @@ fn settle_rows(
     let state_of = |key: &[Value]| states.get(&RowId::new(description, key)).cloned().unwrap_or_default();
     let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
     let is_idle = |state: ParentState| {
-        !has_rule && state.has_moved && !(state.has_new_children && registered.may_have(Method::AfterChildren))
+        !has_rule && state.has_new_version && !(state.has_new_children && registered.may_have(Method::AfterChildren))
     };
     let busy: Vec<_> = keys.iter().filter(|key| !is_idle(state_of(key))).cloned().collect();
     let select = Select {
@@ -167,7 +170,7 @@ fn settle_rows(
     if has_rule {
         check_children(&mut writer.reader, registered, &rows, &state_of)?;
     }
-    keys.iter().for_each(|key| writer.state.touches.push(description, key.clone(), TouchKind::Settled));
+    keys.iter().for_each(|key| writer.state.parent_log.push(description, key.clone(), ParentEvent::Settled));
     Ok(())
 }
 
@@ -194,11 +197,13 @@ fn update_parent(
     new = super::steps::checked_changes(registered, &old, new, false)?;
     let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
     // A parent that the request names has had its `before` hooks.
-    if state.pointer.is_none() && !state.has_moved {
+    if state.pointer.is_none() && !state.has_new_version {
         new = run_before(&mut writer.transaction(), registered, new, |new| updated(&old, new))?;
     }
-    let item =
-        Item { stamping: if state.has_moved { Stamping::Never } else { Stamping::Always }, ..Item::empty(description) };
+    let item = Item {
+        stamping: if state.has_new_version { Stamping::Never } else { Stamping::Always },
+        ..Item::empty(description)
+    };
     if !Value::are_same(&old, &new) {
         description.validate_row(&new)?;
         check_changed_references(

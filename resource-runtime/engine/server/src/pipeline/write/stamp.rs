@@ -58,7 +58,7 @@ impl Stamps {
     }
 
     /// Marks `new` as a change of `old`.
-    pub(super) fn touch(&self, description: &Description, old: &Record, new: &mut Record) -> Result<(), Error> {
+    pub(super) fn mark_changed(&self, description: &Description, old: &Record, new: &mut Record) -> Result<(), Error> {
         for (index, field) in description.fields.iter().enumerate() {
             new[index] = match (field.role, &old[index]) {
                 // The row that it referred to is going, and may be the caller's own.

@@ -14,7 +14,7 @@ use super::Item;
 use super::settle::{note_parents, note_rows};
 use super::stamp::Stamps;
 use super::swap::as_stored;
-use crate::pipeline::touches::TouchKind;
+use crate::pipeline::parent_log::ParentEvent;
 use crate::pipeline::{RegisteredResource, StoredChange, Writer};
 
 /// Changes of one kind, to rows of one resource.
@@ -57,7 +57,7 @@ pub(super) fn store(
     let stored = match changes {
         Changes::Insert(rows) => {
             let rows = writer.reader.raw(registered)?.insert(rows, &unreadable).map_err(placed)?;
-            let created = |(at, row)| (row, TouchKind::Created(pointer(at).to_owned()));
+            let created = |(at, row)| (row, ParentEvent::Created(pointer(at).to_owned()));
             note_rows(writer, registered, rows.iter().enumerate().map(created));
             note_parents(writer, registered, rows.iter())?;
             tell_observers(writer, registered, rows.iter().map(|row| (None, Some(row))))?;
@@ -76,14 +76,14 @@ pub(super) fn store(
             // Before a row with no stamps drops out, since its own parent must still hear.
             let is_live = |row: &&Revision<'_>| !(description.is_deleted(row.old) && description.is_deleted(&row.new));
             let live = due.iter().map(|&at| &revisions[at]).filter(is_live);
-            note_rows(writer, registered, live.clone().map(|row| (&row.new, TouchKind::Moved)));
+            note_rows(writer, registered, live.clone().map(|row| (&row.new, ParentEvent::Stored)));
             note_parents(writer, registered, live.flat_map(|row| [row.old, &row.new]))?;
 
             let stamps = Stamps::new(writer.policy);
             for &at in &due {
                 let Revision { old, new, stamping } = &mut revisions[at];
                 if *stamping != Stamping::Never {
-                    stamps.touch(description, old, new)?;
+                    stamps.mark_changed(description, old, new)?;
                 }
             }
             due.retain(|&at| differs(&revisions[at], &in_table[at]));

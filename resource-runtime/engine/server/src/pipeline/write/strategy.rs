@@ -6,7 +6,7 @@
 use resource_core::model::Edit;
 
 use super::plan::{Plan, Work};
-use super::{Action, Item, Write};
+use super::{Item, Write, WriteKind};
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::{Context, RegisteredResource};
 
@@ -80,7 +80,7 @@ impl Strategy {
 
 fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     let Plan { registered, work, answer, is_unlimited: _ } = plan;
-    let Work::Rows(Write { action, items, below: _ }) = work else { return vec![Need::SeveralSteps] };
+    let Work::Rows(Write { kind, items, below: _ }) = work else { return vec![Need::SeveralSteps] };
     let RegisteredResource {
         description,
         hooks: _,
@@ -102,25 +102,25 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     note(Need::OwnTransaction, context.needs_transaction(registered));
     note(Need::FallibleAnswer, answer.as_ref().is_some_and(|answer| answer.can_fail()));
     note(Need::FallibleAnswer, context.policy.registry.limits.could_refuse_one_row());
-    match action {
-        Action::Create => {
+    match kind {
+        WriteKind::Create => {
             note(Need::BeforeCreateHook, registered.may_have(Method::BeforeCreate));
             note(Need::AfterHook, registered.may_have(Method::AfterCreate));
             let may_refer_ahead = items.len() > 1 && references.iter().any(|by| by.parent == by.child);
             note(Need::SeveralSteps, items.is_empty() || may_refer_ahead);
         }
-        Action::Update(_) => {
+        WriteKind::Update(_) => {
             note(Need::OldRow, registered.may_have(Method::BeforeUpdate) || description.validate.is_some());
             note(Need::AfterHook, registered.may_have(Method::AfterUpdate));
             note(Need::SeveralSteps, items.len() != 1);
         }
-        Action::Delete => {
+        WriteKind::Delete => {
             note(Need::OldRow, registered.may_have(Method::BeforeDelete));
             note(Need::AfterHook, registered.may_have(Method::AfterDelete));
             note(Need::OtherRows, !dependents.is_empty() || deletion_log.is_some());
             note(Need::SeveralSteps, items.len() != 1);
         }
-        Action::Upsert(_) | Action::Restore => note(Need::SeveralSteps, true),
+        WriteKind::Upsert(_) | WriteKind::Restore => note(Need::SeveralSteps, true),
     }
     for item in items {
         // The statement's own condition holds the preconditions. Only a running transaction sets the last two.
@@ -132,16 +132,16 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
             unchanged,
             postponed,
             pointer: _,
-            kept: _,
+            preserved: _,
             keeps_key: _,
             preconditions: _,
             stamping: _,
             is_of_action: _,
         } = item;
         let may_hold_masks =
-            matches!(action, Action::Update(_)) && given.is_from_client && registered.may_change_views();
+            matches!(kind, WriteKind::Update(_)) && given.is_from_client && registered.may_change_views();
         let is_compared = based_on.is_some() || !unchanged.is_empty() || !parent_fields.is_empty();
-        note(Need::OldRow, may_hold_masks || (is_compared && *action != Action::Create));
+        note(Need::OldRow, may_hold_masks || (is_compared && *kind != WriteKind::Create));
         note(Need::OtherRows, !children.is_empty());
         note(Need::SeveralSteps, !postponed.is_empty());
     }
@@ -153,7 +153,8 @@ fn reaches_prepare_hooks(context: &Context, plan: &Plan) -> bool {
     let registry = &context.policy.registry;
     match &plan.work {
         Work::Rows(write) => {
-            matches!(write.action, Action::Delete | Action::Restore) && registry.cascades_to_prepare(&plan.registered)
+            matches!(write.kind, WriteKind::Delete | WriteKind::Restore)
+                && registry.cascades_to_prepare(&plan.registered)
         }
         Work::Related(_, edit, nested) => {
             let may_drop = *edit != Edit::Add || (nested.hop.is_link && nested.hop.to.tombstone().is_some());

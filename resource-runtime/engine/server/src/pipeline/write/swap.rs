@@ -14,7 +14,7 @@ use resource_sql::store::{Lock, RowChange, Select};
 
 use super::lock::rows_matching;
 use super::store::{Changes, store};
-use super::{Action, Item, spare};
+use super::{Item, WriteKind, spare};
 use crate::pipeline::pending::Parked;
 use crate::pipeline::{Policy, Reader, RegisteredResource, RowId, Scope, Writer};
 
@@ -33,11 +33,11 @@ pub(super) enum SpareValues {
 /// The table's unique sets whose values the items may change.
 pub(super) fn changing_unique_sets(
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
 ) -> Vec<Vec<usize>> {
-    let Some(table) = registered.table().filter(|_| action != Action::Create) else { return Vec::new() };
-    let (description, matched_on) = (registered.description, action.matched_on(registered.description));
+    let Some(table) = registered.table().filter(|_| kind != WriteKind::Create) else { return Vec::new() };
+    let (description, matched_on) = (registered.description, kind.matched_on(registered.description));
     let may_change = |&field: &usize| {
         let is_fixed = matched_on.contains(&field) || description.fields[field].role != Role::Data;
         !is_fixed && items.iter().any(|item| item.given.slots[field].is_some())
@@ -54,21 +54,21 @@ fn loosely(row: &Record, set: &[usize]) -> Option<RowKey> {
 pub(super) fn park_holders_in_call(
     writer: &mut Writer<'_>,
     registered: &RegisteredResource,
-    action: Action,
+    kind: WriteKind,
     items: &[&Item],
     sets: &[Vec<usize>],
 ) -> Result<(), Error> {
-    let (description, on) = (registered.description, action.matched_on(registered.description));
+    let (description, on) = (registered.description, kind.matched_on(registered.description));
     let fields = sets.concat().into_iter().chain(on.iter().copied()).chain(description.with_role(Role::Version));
     let select = Select::new(Filter::EVERYTHING).only(description, fields);
     let mut old =
         rows_matching(&mut writer.reader, registered, items, on, Scope::LIVE, Select { lock: Lock::Update, ..select })?;
     let new: Vec<Record> =
-        items.iter().zip(&old).map(|(item, old)| predict_row(writer.policy, description, action, item, old)).collect();
+        items.iter().zip(&old).map(|(item, old)| predict_row(writer.policy, description, kind, item, old)).collect();
     let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
 
     // An upsert puts off a row that refers to a new one.
-    let may_wait = matches!(action, Action::Upsert(_)) && registered.self_references().next().is_some();
+    let may_wait = matches!(kind, WriteKind::Upsert(_)) && registered.self_references().next().is_some();
     for set in sets {
         let holders: HashMap<_, _> =
             old.iter().enumerate().filter_map(|(at, row)| Some((loosely(row.as_ref()?, set)?, at))).collect();
@@ -105,14 +105,14 @@ pub(super) fn park_holders_in_call(
 pub(super) fn predict_row(
     policy: &Policy,
     description: &Description,
-    action: Action,
+    kind: WriteKind,
     item: &Item,
     old: &Option<Record>,
 ) -> Record {
     let each = description.fields.iter().enumerate().map(|(index, field)| {
-        let stays = matches!(action.mode(), Mode::Patch | Mode::Assign)
+        let stays = matches!(kind.mode(), Mode::Patch | Mode::Assign)
             || survives_replace(field)
-            || item.kept.contains(&index);
+            || item.preserved.contains(&index);
         match (&item.given.slots[index], old) {
             (Some(value), _) if field.role != Role::Version => Some(value.clone()),
             (_, Some(old)) if stays => Some(old[index].clone()),

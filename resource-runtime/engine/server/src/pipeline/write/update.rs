@@ -13,13 +13,13 @@ use super::discretion::refusal_for;
 use super::guard::{check_rule, check_unchanged};
 use super::lock::lock_existing;
 use super::masked::without_masked_values;
+use super::protected::protect_rows;
 use super::references::check_changed_references;
 use super::settle::note_rows;
-use super::spared::protect_rows;
 use super::steps::{revise, run_before};
 use super::swap::unpark;
 use super::{Invalid, Item};
-use crate::pipeline::touches::TouchKind;
+use crate::pipeline::parent_log::ParentEvent;
 use crate::pipeline::{Change, Deleted, RegisteredResource, Writer};
 
 pub(super) fn update_rows(
@@ -47,7 +47,7 @@ pub(super) fn update_locked(
     note_rows(
         writer,
         registered,
-        old.iter().zip(items).map(|(row, item)| (row, TouchKind::Opened(item.pointer.clone()))),
+        old.iter().zip(items).map(|(row, item)| (row, ParentEvent::Named(item.pointer.clone()))),
     );
     let unmasked = without_masked_values(&mut writer.reader, registered, items, &old, mode)?;
     let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];
@@ -69,7 +69,10 @@ pub(super) fn proposed(item: &Item, (index, field): (usize, &Field), mode: Mode)
     Ok(match &item.given.slots[index] {
         Some(_) if field.role == Role::Version => None,
         Some(value) => Some(value.clone()),
-        None if matches!(mode, Mode::Patch | Mode::Assign) || survives_replace(field) || item.kept.contains(&index) => {
+        None if matches!(mode, Mode::Patch | Mode::Assign)
+            || survives_replace(field)
+            || item.preserved.contains(&index) =>
+        {
             None
         }
         None => Some(field.default_value().map_err(Error::internal)?.unwrap_or(Value::Null)),

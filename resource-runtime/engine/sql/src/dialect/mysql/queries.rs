@@ -16,7 +16,7 @@ impl Queries for Mysql {
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",
-            Lock::Share => " LOCK IN SHARE MODE",
+            Lock::Reference => " LOCK IN SHARE MODE",
             Lock::Update | Lock::Delete => " FOR UPDATE",
         }
     }

@@ -16,7 +16,7 @@ impl Queries for Postgres {
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",
-            Lock::Share => " FOR KEY SHARE",
+            Lock::Reference => " FOR KEY SHARE",
             // Keys never change, so rows that refer to these need not wait.
             Lock::Update => " FOR NO KEY UPDATE",
             Lock::Delete => " FOR UPDATE",

@@ -29,20 +29,20 @@ pub(super) fn statements(plan: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) ->
     let mut out: Vec<String> =
         plan.dropped.iter().map(|table| format!("DROP TABLE {}", table.name.quoted(DIALECT))).collect();
 
-    for table in plan.kept.iter().filter(|table| table.old.name.table != table.new.name.table) {
+    for table in plan.surviving.iter().filter(|table| table.old.name.table != table.new.name.table) {
         out.push(format!(
             "ALTER TABLE {} RENAME TO {}",
             table.old.name.quoted(DIALECT),
             table.new.name.quoted(DIALECT)
         ));
     }
-    for table in &plan.kept {
+    for table in &plan.surviving {
         out.extend(if only_grows(plan, table) { grow(table) } else { rebuild(whole, table) });
     }
     // Last, since one may take the name, and so the index names, that a renamed table had.
     out.extend(create_tables(DIALECT, plan, |_, _| true));
     for table in plan
-        .kept
+        .surviving
         .iter()
         .filter(|table| !only_grows(plan, table) && !table.new.foreign_keys.is_empty())
         .map(|table| &table.new.name.table)

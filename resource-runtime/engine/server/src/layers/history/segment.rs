@@ -14,7 +14,7 @@ const READS_AT_ONCE: usize = 4;
 
 /// The entries from one position to another, with their rows as they are now.
 #[derive(Default)]
-pub(super) struct Stretch {
+pub(super) struct Segment {
     pub after: i64,
     pub until: i64,
     pub has_more: bool,
@@ -24,7 +24,7 @@ pub(super) struct Stretch {
     pub ends: HashMap<RowKey, Vec<Entry>>,
 }
 
-impl Stretch {
+impl Segment {
     /// The last state of the entry's row, if that has been deleted for good.
     pub(super) fn end_of(&self, entry: &Entry) -> Option<&Slots> {
         self.ends.get(&RowKey::of(&entry.key))?.iter().find(|end| end.id >= entry.id)?.old.as_ref()
@@ -43,7 +43,7 @@ impl Stretch {
 /// The latest entries of a resource, while anybody waits for them.
 pub(super) struct Watch {
     /// `None` while no task runs.
-    pub latest: Mutex<Option<watch::Sender<Arc<Stretch>>>>,
+    pub latest: Mutex<Option<watch::Sender<Arc<Segment>>>>,
     pub reads: Semaphore,
 }
 

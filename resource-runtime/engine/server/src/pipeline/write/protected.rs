@@ -7,7 +7,7 @@ use resource_core::value::Value;
 
 use super::cascade_graph::CascadeGraph;
 use super::request::Nested;
-use super::{Action, Item};
+use super::{Item, WriteKind};
 use crate::pipeline::{RowId, Writer};
 
 impl Nested {
@@ -25,7 +25,7 @@ impl Item {
 
 /// From here on, the rows that the request writes are remembered.
 pub(super) fn start_protecting(writer: &mut Writer<'_>) {
-    writer.state.spared.get_or_insert_default();
+    writer.state.protected.get_or_insert_default();
 }
 
 pub(super) fn protect_keys(
@@ -33,8 +33,8 @@ pub(super) fn protect_keys(
     description: &Description,
     keys: impl IntoIterator<Item = Vec<Value>>,
 ) {
-    if let Some(spared) = &mut writer.state.spared {
-        spared.extend(keys.into_iter().map(|key| RowId::new(description, &key)));
+    if let Some(protected) = &mut writer.state.protected {
+        protected.extend(keys.into_iter().map(|key| RowId::new(description, &key)));
     }
 }
 
@@ -46,17 +46,17 @@ pub(super) fn protect_rows<'r>(
     protect_keys(writer, description, rows.into_iter().map(|row| description.key_of(row)));
 }
 
-/// Spares the children that a set keeps, whether or not it changes them.
+/// Protects the children that a set keeps, whether or not it changes them.
 pub(super) fn protect_given(writer: &mut Writer<'_>, nested: &Nested) {
     let (child, items) = (nested.hop.to, nested.write.items.iter());
-    let kept = items.filter(|_| matches!(nested.write.action, Action::Upsert(_)));
+    let kept = items.filter(|_| matches!(nested.write.kind, WriteKind::Upsert(_)));
     protect_keys(writer, child, kept.filter_map(|item| item.values(child.key)));
 }
 
 pub(super) fn refuse_to_delete_protected(writer: &Writer<'_>, graph: &CascadeGraph) -> Result<(), Error> {
-    let Some(spared) = &writer.state.spared else { return Ok(()) };
+    let Some(protected) = &writer.state.protected else { return Ok(()) };
     let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
-    if rows.any(|(description, row)| spared.contains(&RowId::of(description, &row))) {
+    if rows.any(|(description, row)| protected.contains(&RowId::of(description, &row))) {
         let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
         return Err(Error::conflict(detail).with_code("reference"));
     }

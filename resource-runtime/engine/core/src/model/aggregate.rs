@@ -117,7 +117,7 @@ impl Aggregate {
             (Statistic::Sum | Statistic::Avg, of, _) if !of.is_number() => {
                 return Err(format!("`{name}` is a `{ty}`, and only numbers can be added up"));
             }
-            (Statistic::Sum | Statistic::Avg, Category::Float, own) if own != Category::Float => "`f64`",
+            (Statistic::Sum | Statistic::Avg, Category::Float, category) if category != Category::Float => "`f64`",
             (Statistic::Sum, Category::Decimal, Category::Integer) => "`Decimal`",
             _ => return Ok(()),
         };

@@ -252,9 +252,9 @@ impl Description {
     #[doc(hidden)]
     pub fn unique_set(&self, names: &[&str], name_of: fn(&Field) -> &'static str) -> Option<&'static [usize]> {
         let is_this = |set: &&[usize]| {
-            let own = || set.iter().map(|&index| &self.fields[index]);
-            own().all(|field| field.is_scope() || names.contains(&name_of(field)))
-                && names.iter().all(|&name| own().any(|field| name_of(field) == name))
+            let members = || set.iter().map(|&index| &self.fields[index]);
+            members().all(|field| field.is_scope() || names.contains(&name_of(field)))
+                && names.iter().all(|&name| members().any(|field| name_of(field) == name))
         };
         self.unique_sets().find(is_this)
     }

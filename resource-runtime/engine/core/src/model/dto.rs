@@ -223,7 +223,7 @@ impl<'de, D: Dto> Visitor<'de> for Read<D> {
 fn keys(target: &Description, json: &serde_json::Value) -> Result<Value, String> {
     let key = &target.fields[target.key[0]];
     let each =
-        json.as_array().ok_or("must be an array")?.iter().map(|own| member(key, own.get(key.wire).unwrap_or(own)));
+        json.as_array().ok_or("must be an array")?.iter().map(|link| member(key, link.get(key.wire).unwrap_or(link)));
     each.collect::<Result<_, _>>().map(Value::List)
 }
 
@@ -234,9 +234,9 @@ fn member(field: &Field, json: &serde_json::Value) -> Result<Value, String> {
             return items.iter().map(|item| member(&one, item)).collect::<Result<_, _>>().map(Value::List);
         }
         (serde_json::Value::Object(view), Some(relation)) => {
-            let slots = (relation.target)().members().map(|(_, own)| {
-                view.get(own.wire)
-                    .map(|json| member(own, json).map_err(|why| format!("has a `{}` that {why}", own.wire)))
+            let slots = (relation.target)().members().map(|(_, inner)| {
+                view.get(inner.wire)
+                    .map(|json| member(inner, json).map_err(|why| format!("has a `{}` that {why}", inner.wire)))
                     .transpose()
             });
             return slots.collect::<Result<_, _>>().map(Value::View);

@@ -160,8 +160,10 @@ impl Filter {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().any(|filter| filter.reads(field)),
             Self::Not(inner) => inner.reads(field),
-            Self::Null(own) | Self::In(own, _) | Self::Compare(own, ..) | Self::Text(own, ..) => *own == field,
-            Self::Has(own, _) | Self::Within(own, ..) | Self::Collated(own, _) => *own == field,
+            Self::Null(tested) | Self::In(tested, _) | Self::Compare(tested, ..) | Self::Text(tested, ..) => {
+                *tested == field
+            }
+            Self::Has(tested, _) | Self::Within(tested, ..) | Self::Collated(tested, _) => *tested == field,
             Self::Through(hop, _) => hop.from.contains(&field),
             Self::Referred(_) => true,
             Self::Rollup(rollup, _) => rollup.hops.first().is_some_and(|(hop, _)| hop.from.contains(&field)),
@@ -210,7 +212,7 @@ impl Filter {
             && let Some((last, leading)) = fields.split_last()
             && tuples
                 .iter()
-                .all(|tuple| tuple.split_last().is_some_and(|(own, rest)| !own.is_null() && first.starts_with(rest)))
+                .all(|tuple| tuple.split_last().is_some_and(|(last, rest)| !last.is_null() && first.starts_with(rest)))
         {
             let same = Self::All(leading.iter().zip(first).map(|(&f, v)| Self::equals(f, v.clone())).collect());
             return same.and(Self::In(*last, tuples.into_iter().filter_map(|mut tuple| tuple.pop()).collect()));

@@ -22,7 +22,7 @@ impl InputRow {
                 return self.report(refusal("unknown", "takes only `add`, `update` and `remove`"));
             };
             let Some(rows) = rows else { return self.report(refusal("type", "must be an array")) };
-            if self.changes.iter().any(|own| (own.0, own.1) == (index, change)) {
+            if self.changes.iter().any(|earlier| (earlier.0, earlier.1) == (index, change)) {
                 return self.report(refusal("duplicate", "is given twice"));
             }
             if !rows.is_empty() && !owner.allows_change(relation, change) {

@@ -130,12 +130,12 @@ impl Relation {
             Link::HasMany { by, references, .. } => {
                 let by = by();
                 let is_mirror =
-                    |own: &Relation| references.is_empty() && (own.target)() == owner && own.own_fields() == by;
-                match target.relations().find(|(.., own)| is_mirror(own)).map(|(.., own)| own.hops(target).0) {
+                    |other: &Relation| references.is_empty() && (other.target)() == owner && other.own_fields() == by;
+                match target.relations().find(|(.., other)| is_mirror(other)).map(|(.., other)| other.hops(target).0) {
                     Some(back) => (back.on.to_vec(), back.from.to_vec()),
                     None => {
-                        let own = if references.is_empty() { owner.key } else { references };
-                        let (on, from) = within_tenant((target, by), (owner, own.to_vec()));
+                        let referred = if references.is_empty() { owner.key } else { references };
+                        let (on, from) = within_tenant((target, by), (owner, referred.to_vec()));
                         (from, on)
                     }
                 }
@@ -159,9 +159,9 @@ impl Relation {
         let Link::ManyToMany { through, by, to, .. } = self.link else { return None };
         let (by, to) = (by.map(|by| by()), to.map(|to| to()));
         let only = |parent: &Description, taken: Option<usize>| {
-            let mut fields = through()
-                .parents()
-                .filter(|own| own.parent == parent && own.is_plain() && Some(own.fields[0]) != taken);
+            let mut fields = through().parents().filter(|reference| {
+                reference.parent == parent && reference.is_plain() && Some(reference.fields[0]) != taken
+            });
             fields.next().filter(|_| fields.next().is_none()).map(|reference| reference.fields[0])
         };
         let (near, far) = (by.or_else(|| only(owner, to))?, to.or_else(|| only((self.target)(), by))?);
@@ -174,11 +174,11 @@ fn within_tenant(
     (child, mut fields): (&Description, Vec<usize>),
     (parent, mut on): (&Description, Vec<usize>),
 ) -> (Vec<usize>, Vec<usize>) {
-    if let (Some(own), Some(theirs)) = (child.with_role(Role::Tenant), parent.with_role(Role::Tenant))
+    if let (Some(ours), Some(theirs)) = (child.with_role(Role::Tenant), parent.with_role(Role::Tenant))
         && !parent.is_unique(&on)
         && !on.contains(&theirs)
     {
-        fields.insert(0, own);
+        fields.insert(0, ours);
         on.insert(0, theirs);
     }
     (fields, on)
@@ -327,7 +327,7 @@ impl Description {
     /// Whether the rows of one of this resource's relations are part of its own.
     #[doc(hidden)]
     pub fn is_inline(&self, relation: &Relation) -> bool {
-        self.relations().any(|(_, member, own)| member.inline.is_some() && std::ptr::eq(own, relation))
+        self.relations().any(|(_, member, declared)| member.inline.is_some() && std::ptr::eq(declared, relation))
     }
 
     /// Whether clients may use one of this resource's relations. What is off is off on every path.

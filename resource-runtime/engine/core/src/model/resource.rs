@@ -143,7 +143,7 @@ pub fn from_written<T: Resource>(record: Record) -> Result<T, Error> {
 /// `stored`, with the changes that code made to its row, from `before` to `after`. What the struct holds only in part thus stays whole.
 pub fn with_changes<V: Comparable>(mut stored: Vec<V>, before: &[V], after: Vec<V>) -> Vec<V> {
     let changed = stored.iter_mut().zip(after).zip(before).filter(|((_, after), before)| !after.is_same(before));
-    changed.for_each(|((own, after), _)| *own = after);
+    changed.for_each(|((value, after), _)| *value = after);
     stored
 }
 
@@ -161,7 +161,7 @@ impl Comparable for Value {
 
 impl Comparable for Option<Value> {
     fn is_same(&self, other: &Self) -> bool {
-        self.as_ref().zip(other.as_ref()).map_or(self == other, |(own, other)| own.is_same(other))
+        self.as_ref().zip(other.as_ref()).map_or(self == other, |(one, other)| one.is_same(other))
     }
 }
 

@@ -72,7 +72,8 @@ static SPELLINGS: LazyLock<Spellings> = LazyLock::new(|| {
             by_fold.entry(folded).or_default().push(c);
         }
     }
-    let mut divisible: Vec<_> = by_fold.keys().filter(|own| own[1..].iter().any(|&c| !attaches(c))).cloned().collect();
+    let mut divisible: Vec<_> =
+        by_fold.keys().filter(|folded| folded[1..].iter().any(|&c| !attaches(c))).cloned().collect();
     divisible.sort();
     Spellings { by_fold, divisible }
 });
@@ -263,7 +264,7 @@ pub fn matches(text: &str, place: TextMatch, sought: &str) -> bool {
         static COMPILED: RefCell<Vec<(TextMatch, String, Option<Regex>)>> = RefCell::default();
     }
     COMPILED.with_borrow_mut(|compiled| {
-        let known = compiled.iter().position(|own| own.0 == place && own.1 == sought);
+        let known = compiled.iter().position(|known| known.0 == place && known.1 == sought);
         let position = known.unwrap_or_else(|| {
             if compiled.len() == MOST_COMPILED {
                 compiled.clear();

@@ -17,7 +17,7 @@ impl InputRow {
             let each = rows.into_iter().map(|row| {
                 let mut slots = vec![None; hop.to.width()];
                 match (row, far) {
-                    (Value::View(own), _) => slots = own,
+                    (Value::View(view), _) => slots = view,
                     (key, far) => far.iter().for_each(|far| slots[far.from[0]] = Some(key.clone())),
                 }
                 hop.on.iter().for_each(|&field| slots[field] = None);

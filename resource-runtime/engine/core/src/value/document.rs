@@ -102,7 +102,7 @@ fn fill(given: &mut serde_json::Value, typed: &serde_json::Value) {
     use serde_json::Value::{Array, Object};
     match (given, typed) {
         (Object(given), Object(typed)) => {
-            typed.iter().for_each(|(name, own)| fill(given.entry(name).or_insert_with(|| own.clone()), own));
+            typed.iter().for_each(|(name, member)| fill(given.entry(name).or_insert_with(|| member.clone()), member));
         }
         (Array(given), Array(typed)) if given.len() == typed.len() => {
             given.iter_mut().zip(typed).for_each(|(given, typed)| fill(given, typed));

@@ -126,7 +126,9 @@ impl<'a> Rewriter<'a> {
     fn displace(&mut self, stored: &'a RawValue) {
         let source = stored.get();
         match source.as_bytes().first() {
-            Some(b'{') => Members::of(stored).into_iter().flat_map(|own| own.0).for_each(|own| self.displace(own.1)),
+            Some(b'{') => {
+                Members::of(stored).into_iter().flat_map(|members| members.0).for_each(|member| self.displace(member.1))
+            }
             Some(b'[') => json::items(stored).into_iter().flatten().for_each(|item| self.displace(item)),
             _ if source.parse::<i64>().is_ok() || source.parse::<u64>().is_ok() => {}
             _ => source.parse::<f64>().into_iter().for_each(|float| {
@@ -136,13 +138,14 @@ impl<'a> Rewriter<'a> {
     }
 
     fn finish(self) -> Option<String> {
-        let agreed =
-            |all: Vec<&'a str>| all.iter().all(|own| Number::split(own) == Number::split(all[0])).then(|| all[0]);
+        let agreed = |all: Vec<&'a str>| {
+            all.iter().all(|spelling| Number::split(spelling) == Number::split(all[0])).then(|| all[0])
+        };
         let displaced: HashMap<_, _> = self.displaced.into_iter().map(|(bits, all)| (bits, agreed(all))).collect();
         let mut text = String::new();
         for piece in self.pieces {
             match piece {
-                Piece::Text(own) => text += &own,
+                Piece::Text(piece) => text += &piece,
                 Piece::Stored(stored) => text += stored.get(),
                 Piece::Float(number) => match displaced.get(&number.as_f64()?.to_bits()) {
                     Some(source) => text += (*source)?,

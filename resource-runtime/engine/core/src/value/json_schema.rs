@@ -43,7 +43,8 @@ pub fn of(kind: Kind) -> Json {
 #[cfg(feature = "schemars")]
 pub fn of_type<T: schemars::JsonSchema>() -> Json {
     use schemars::transform::{RecursiveTransform, Transform};
-    let settings = schemars::generate::SchemaSettings::draft2020_12().with(|own| own.inline_subschemas = true);
+    let settings =
+        schemars::generate::SchemaSettings::draft2020_12().with(|settings| settings.inline_subschemas = true);
     let mut root = settings.into_generator().into_root_schema_for::<T>();
     let cut = |schema: &mut schemars::Schema| {
         ["$ref", "$defs", "$schema"].into_iter().for_each(|name| drop(schema.remove(name)))

@@ -22,7 +22,7 @@ fn of_document(json: &Json) -> usize {
             Json::String(text) => text.len(),
             Json::Array(items) => items.iter().map(of_document).sum(),
             Json::Object(members) => {
-                members.iter().map(|(name, own)| size_of::<String>() + name.len() + of_document(own)).sum()
+                members.iter().map(|(name, member)| size_of::<String>() + name.len() + of_document(member)).sum()
             }
             _ => 0,
         }
@@ -53,7 +53,7 @@ pub fn document_as_json(json: &Json) -> usize {
         Json::String(text) => quoted(text),
         Json::Array(items) => 2 + items.iter().map(|item| 1 + document_as_json(item)).sum::<usize>(),
         Json::Object(members) => {
-            2 + members.iter().map(|(name, own)| 2 + quoted(name) + document_as_json(own)).sum::<usize>()
+            2 + members.iter().map(|(name, member)| 2 + quoted(name) + document_as_json(member)).sum::<usize>()
         }
     }
 }

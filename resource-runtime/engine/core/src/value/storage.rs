@@ -71,7 +71,7 @@ impl Storage {
             }
             Kind::U64 => matches!(self, Self::Integer | Self::Numeric),
             Kind::List(item) => match self {
-                Self::Array(own) => own.holds(*item),
+                Self::Array(held) => held.holds(*item),
                 _ => self.holds(Kind::Json),
             },
             Kind::F32 => matches!(self, Self::Float),

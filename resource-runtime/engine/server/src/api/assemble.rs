@@ -67,7 +67,7 @@ pub(super) fn assemble(
         owner
             .relations()
             .filter(|(_, member, _)| member.inline.is_some())
-            .map(move |(.., own)| (owner, own.hops(owner).0))
+            .map(move |(.., relation)| (owner, relation.hops(owner).0))
     });
     let inline: Vec<_> = inline.collect();
     let mut all: Vec<Arc<RegisteredResource>> = Vec::new();
@@ -78,8 +78,8 @@ pub(super) fn assemble(
         };
         let mut registered = RegisteredResource {
             hooks: hooks.extract_if(.., |(owner, _)| *owner == description).map(|(_, hooks)| hooks).collect(),
-            references: references.iter().copied().filter(|own| own.child == description).collect(),
-            dependents: references.iter().copied().filter(|own| own.parent == description).collect(),
+            references: references.iter().copied().filter(|reference| reference.child == description).collect(),
+            dependents: references.iter().copied().filter(|reference| reference.parent == description).collect(),
             inline_parents: inline.iter().copied().filter(|(_, hop)| hop.to == description).collect(),
             ..RegisteredResource::new(description, backing)
         };
@@ -98,7 +98,7 @@ fn by_database<'a>(
     let mut groups: Vec<(&Database, Vec<_>)> = Vec::new();
     for (description, location) in resources {
         let Location::Database(database) = location else { continue };
-        match groups.iter_mut().find(|(own, _)| own.is(database)) {
+        match groups.iter_mut().find(|(known, _)| known.is(database)) {
             Some((_, descriptions)) => descriptions.push(*description),
             None => groups.push((database, vec![*description])),
         }

@@ -265,7 +265,7 @@ impl ApiBuilder {
         let is_enforced = self
             .resources
             .iter()
-            .any(|(_, own)| matches!(own, Location::Database(database) if has_row_security(database)));
+            .any(|(_, location)| matches!(location, Location::Database(database) if has_row_security(database)));
         if self.transaction_settings.is_some() && !is_enforced {
             return Err(SetupError::new(
                 "`transaction_settings` is for PostgreSQL's row security, and no resource is on PostgreSQL",

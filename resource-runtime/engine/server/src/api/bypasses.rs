@@ -22,7 +22,7 @@ impl Gate {
     fn implies(self, other: Self) -> bool {
         match (self, other) {
             (_, Self::Anyone) | (Self::ByRow, _) | (Self::SignedIn | Self::Roles(_), Self::SignedIn) => true,
-            (Self::Roles(own), Self::Roles(theirs)) => own.iter().all(|role| theirs.contains(role)),
+            (Self::Roles(ours), Self::Roles(theirs)) => ours.iter().all(|role| theirs.contains(role)),
             _ => false,
         }
     }
@@ -44,7 +44,11 @@ fn parts_of(parent: &'static Description) -> Vec<&'static Description> {
 /// A resource, and then those whose deletes cascade to it.
 fn deleters_of(resource: &'static Description) -> Vec<&'static Description> {
     graph::reachable(resource, |child| {
-        child.parents().filter(|own| own.on_delete == OnDelete::Cascade).map(|own| own.parent).collect()
+        child
+            .parents()
+            .filter(|reference| reference.on_delete == OnDelete::Cascade)
+            .map(|reference| reference.parent)
+            .collect()
     })
 }
 
@@ -99,14 +103,14 @@ impl ApiBuilder {
             ("delete", Verb::Delete, routes.delete),
             ("restore", Verb::Restore, routes.restore && child.tombstone().is_some()),
         ];
-        let served = served.into_iter().filter(|own| own.2).map(|(name, verb, _)| (name, verb, None));
+        let served = served.into_iter().filter(|route| route.2).map(|(name, verb, _)| (name, verb, None));
         let actions = child.actions.iter().filter(|action| action.is_for_rows());
         let lacks_scope = loses_scope(parent, &[child]);
         let is_open = |&(_, verb, rule): &(&str, Verb, Option<AccessRule>)| {
-            let own = self.gate(rule.or(child.access[verb as usize]));
+            let gate = self.gate(rule.or(child.access[verb as usize]));
             let due = self.gate(parent.access[if verb == Verb::Read { Verb::Read } else { Verb::Update } as usize]);
             let is_passed = |due: Gate| {
-                own.implies(due) || self.gates(child, verb, rule).iter().any(|own| own.outright().implies(due))
+                gate.implies(due) || self.gates(child, verb, rule).iter().any(|gate| gate.outright().implies(due))
             };
             !is_passed(due) || (lacks_scope && !is_passed(Gate::ByRow))
         };
@@ -127,7 +131,7 @@ impl ApiBuilder {
         // A cascade asks the rule that its rows declare, but not for which rows it holds.
         let declared =
             |resource: &Description| resource.access[Verb::Delete as usize].map(|rule| self.gate(Some(rule)));
-        for reference in part.parents().filter(|own| !parts.contains(&own.parent)) {
+        for reference in part.parents().filter(|reference| !parts.contains(&reference.parent)) {
             let own_gate = match reference.on_delete {
                 OnDelete::Cascade => declared(part),
                 OnDelete::SetNull if part != parent => None,
@@ -139,13 +143,13 @@ impl ApiBuilder {
                 // Its rows go by its own route, or by being left out of an `inline` parent.
                 let own_route = third.routes.delete.then_some((*third, Verb::Delete));
                 let mut entries =
-                    own_route.into_iter().chain(self.writable_holders(third).map(|own| (own, Verb::Update)));
+                    own_route.into_iter().chain(self.writable_holders(third).map(|holder| (holder, Verb::Update)));
                 !parts.contains(third)
                     && entries.any(|(entry, verb)| {
                         let mut gates = self.gates(entry, verb, None).into_iter().chain(on_the_way.iter().copied());
                         let crosses_scopes =
                             part != parent && loses_scope(parent, &[part, third, reference.parent, entry]);
-                        !parts.contains(&entry) && (crosses_scopes || !gates.any(|own| own.outright().implies(due)))
+                        !parts.contains(&entry) && (crosses_scopes || !gates.any(|gate| gate.outright().implies(due)))
                     })
             };
             if let Some(third) = deleters_of(reference.parent).into_iter().find(is_open) {
@@ -168,8 +172,8 @@ impl ApiBuilder {
         let (parent, due) = (parts[0], self.gate(parts[0].access[Verb::Update as usize]));
         let is_open = |other: &'static Description| {
             let declared = part.access[Verb::Update as usize].map(|rule| self.gate(Some(rule)));
-            let is_guarded = declared.is_some_and(|own| own.implies(due))
-                || self.gates(other, Verb::Update, None).iter().any(|own| own.outright().implies(due));
+            let is_guarded = declared.is_some_and(|gate| gate.implies(due))
+                || self.gates(other, Verb::Update, None).iter().any(|gate| gate.outright().implies(due));
             !is_guarded || loses_scope(parent, &[part, other])
         };
         let others = self

@@ -42,8 +42,8 @@ impl ApiBuilder {
         }
         let table = description.table.parts();
         let is_namesake = |(earlier, _): &&(&Description, Location)| {
-            matches!(earlier.table.parts(), (schema, own) if own == table.1 && schema != table.0)
-                && [description.table, earlier.table].iter().any(|own| matches!(own, TableName::OwnIn(..)))
+            matches!(earlier.table.parts(), (schema, table_name) if table_name == table.1 && schema != table.0)
+                && [description.table, earlier.table].iter().any(|declared| matches!(declared, TableName::OwnIn(..)))
         };
         if let (Some((earlier, _)), Location::Database(database)) =
             (self.resources[..position].iter().find(is_namesake), location)
@@ -125,7 +125,7 @@ impl ApiBuilder {
                 first.to.name, owner.name
             ));
         }
-        let has_tenant = |own: &Description| own.with_role(Role::Tenant).is_some();
+        let has_tenant = |resource: &Description| resource.with_role(Role::Tenant).is_some();
         if owner.is_inline(relation) && !first.to.routes.are_all_off() && has_tenant(owner) && !has_tenant(first.to) {
             return Err(format!(
                 "`{0}` is part of `{1}`, but its own routes would reach every tenant: give it a `tenant` field, or `#[resource(routes())]`",
@@ -156,22 +156,22 @@ impl ApiBuilder {
 
 /// `hop` leads from the child to its parent.
 fn check_reference(child: &'static Description, hop: Hop, relation: &Relation) -> Result<(), String> {
-    let (parent, own, theirs) = (hop.to.name, child.names(hop.from), hop.to.names(hop.on));
+    let (parent, ours, theirs) = (hop.to.name, child.names(hop.from), hop.to.names(hop.on));
     let declared: Vec<_> =
         child.parents().filter(|known| known.fields == hop.from && relation.leads_to_children()).collect();
     let is_alike = |(&from, &on): (&usize, &usize)| {
-        let (own, theirs) = (child.fields[from].kind, hop.to.fields[on].kind);
-        own == theirs || (own.is_integer() && theirs.is_integer())
+        let (ours, theirs) = (child.fields[from].kind, hop.to.fields[on].kind);
+        ours == theirs || (ours.is_integer() && theirs.is_integer())
     };
     match declared.first().filter(|_| !declared.iter().any(|known| known.hop() == hop)) {
         Some(other) if other.parent != hop.to => {
-            Err(format!("`{}.{own}` belongs to `{}`, not to `{parent}`", child.name, other.parent.name))
+            Err(format!("`{}.{ours}` belongs to `{}`, not to `{parent}`", child.name, other.parent.name))
         }
         Some(other) => {
-            Err(format!("`{}.{own}` refers to `{parent}.{}`, not to `{theirs}`", child.name, hop.to.names(other.on)))
+            Err(format!("`{}.{ours}` refers to `{parent}.{}`, not to `{theirs}`", child.name, hop.to.names(other.on)))
         }
         None if hop.from.len() != hop.on.len() || !hop.from.iter().zip(hop.on).all(is_alike) => Err(format!(
-            "`{own}` of `{}` cannot hold `{theirs}` of `{parent}`: name as many fields, of the same types and in that order",
+            "`{ours}` of `{}` cannot hold `{theirs}` of `{parent}`: name as many fields, of the same types and in that order",
             child.name
         )),
         None if !hop.to.is_unique(hop.on) => Err(format!(
@@ -180,7 +180,7 @@ fn check_reference(child: &'static Description, hop: Hop, relation: &Relation) -
         None if relation.leads_to_children() && !relation.is_to_many() => {
             let with_tenant: Vec<_> = hop.from.iter().copied().chain(child.with_role(Role::Tenant)).collect();
             child.is_unique(&with_tenant).then_some(()).ok_or_else(|| {
-                format!("`has_one` needs `{}.{own}` to be `unique` or the key; or use `has_many`", child.name)
+                format!("`has_one` needs `{}.{ours}` to be `unique` or the key; or use `has_many`", child.name)
             })
         }
         None => Ok(()),
@@ -189,7 +189,7 @@ fn check_reference(child: &'static Description, hop: Hop, relation: &Relation) -
 
 /// Whether a link's own routes would let callers do what one of its ends keeps from them.
 fn bypasses_rules_of(link: &Description, end: &Description) -> bool {
-    let has_rule = |own: &Description| own.access.iter().any(Option::is_some);
-    let has_scope = |own: &Description| own.fields.iter().any(Field::is_scope);
+    let has_rule = |resource: &Description| resource.access.iter().any(Option::is_some);
+    let has_scope = |resource: &Description| resource.fields.iter().any(Field::is_scope);
     !link.routes.are_all_off() && !has_rule(link) && (has_rule(end) || (has_scope(end) && !has_scope(link)))
 }

@@ -18,7 +18,7 @@ pub(crate) type ErrorBody = Arc<dyn Fn(&Problem) -> serde_json::Value + Send + S
 pub(super) fn reshaped(mut answer: ServiceResponse, reshape: Option<&ErrorBody>) -> ServiceResponse {
     let Some(reshape) = reshape.filter(|_| !answer.status().is_success()) else { return answer };
     let mut accepted = answer.request().headers().get_all(header::ACCEPT).filter_map(|value| value.to_str().ok());
-    let is_wanted = !accepted.any(|own| own.contains("application/problem+json"));
+    let is_wanted = !accepted.any(|value| value.contains("application/problem+json"));
     let problem = answer.response_mut().extensions_mut().remove::<Problem>().filter(|_| is_wanted);
     let Some(body) = problem.and_then(|problem| catch_panic(|| Ok(reshape(&problem))).ok()) else { return answer };
     answer.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));

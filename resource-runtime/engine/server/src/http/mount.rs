@@ -24,7 +24,7 @@ impl Mount {
             let ends_in_prefix = prefix
                 .iter()
                 .rev()
-                .all(|own| before.next().is_some_and(|segment| segment == *own || own.contains('{')));
+                .all(|expected| before.next().is_some_and(|segment| segment == *expected || expected.contains('{')));
             let name = rest[1..].split(['/', ':']).next();
             ends_in_prefix
                 && self.http_api.registry.resources.iter().any(|registered| Some(registered.description.path) == name)

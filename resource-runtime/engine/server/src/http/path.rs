@@ -64,7 +64,7 @@ impl PathTemplate {
                     let (link, far) = relation.hops(resource);
                     let (far, name) = (far?, link.to.fields[far?.from[0]].wire);
                     let name =
-                        if names().any(|own| own == name) { format!("linked_{name}").into() } else { name.into() };
+                        if names().any(|taken| taken == name) { format!("linked_{name}").into() } else { name.into() };
                     Some(Segment::key(name, (far.to, far.on[0]), resource.key.len()))
                 });
                 (None, key.chain([Segment::Literal(part.to_owned())]).chain(linked).collect())
@@ -87,7 +87,8 @@ impl PathTemplate {
     }
 
     pub(super) fn matches(&self, suffix: Option<&str>, segments: &[Cow<'_, str>]) -> bool {
-        let fits = |(own, given): (&Segment, &Cow<'_, str>)| !matches!(own, Segment::Literal(text) if text != given);
+        let fits =
+            |(segment, given): (&Segment, &Cow<'_, str>)| !matches!(segment, Segment::Literal(text) if text != given);
         self.segments.len() == segments.len()
             && self.suffix.as_deref() == suffix
             && self.segments.iter().zip(segments).all(fits)

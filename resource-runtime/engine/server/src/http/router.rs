@@ -66,8 +66,8 @@ fn paths(registered: &Arc<RegisteredResource>, added: &[PluginRoute]) -> Vec<Rou
         let (member, relation) = below.unzip();
         (PathTemplate::new(resource, route.shape, relation), route.method, Handler::Generated(route.endpoint, member))
     });
-    let of_plugins = added.iter().filter(|own| own.resource == resource).map(|own| {
-        (PathTemplate::new(resource, own.route.shape(), None), own.route.method(), Handler::Plugin(own.clone()))
+    let of_plugins = added.iter().filter(|extra| extra.resource == resource).map(|extra| {
+        (PathTemplate::new(resource, extra.route.shape(), None), extra.route.method(), Handler::Plugin(extra.clone()))
     });
     let mut paths: Vec<RoutePath> = Vec::new();
     for (template, method, handler) in generated.chain(of_plugins) {
@@ -87,7 +87,7 @@ impl RoutePath {
     /// A plugin's comes before a generated one.
     pub(super) fn handler(&self, method: &Method) -> Option<&Handler> {
         let method = if method == Method::HEAD { "GET" } else { method.as_str() };
-        let all = || self.handlers.iter().filter(|(own, _)| *own == method).map(|(_, handler)| handler);
+        let all = || self.handlers.iter().filter(|(served, _)| *served == method).map(|(_, handler)| handler);
         all().find(|handler| matches!(handler, Handler::Plugin(_))).or_else(|| all().next())
     }
 

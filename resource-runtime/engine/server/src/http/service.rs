@@ -62,13 +62,19 @@ impl HttpApi {
     /// actix searches these one by one, so the rare ones, with a trailing slash, are last.
     fn patterns(&self) -> Vec<String> {
         let paths = self.spec.resources.iter().flat_map(|resource| self.router.paths_of(resource));
-        let sections = || self.spec.plugins.iter().filter_map(|plugin| plugin.section()).filter(|own| is_literal(own));
+        let sections =
+            || self.spec.plugins.iter().filter_map(|plugin| plugin.section()).filter(|section| is_literal(section));
         let mut patterns = vec![HEALTH.to_owned()];
         patterns.extend(layers::pages(&self.spec).map(|page| format!("/{page}")));
+        patterns.extend(
+            paths.filter_map(|path| path.template.pattern()).chain(sections().map(|section| format!("/{section}"))),
+        );
+        let with_slash: Vec<_> = patterns.iter().map(|pattern| format!("{pattern}/")).collect();
         patterns
-            .extend(paths.filter_map(|path| path.template.pattern()).chain(sections().map(|own| format!("/{own}"))));
-        let with_slash: Vec<_> = patterns.iter().map(|own| format!("{own}/")).collect();
-        patterns.into_iter().chain(with_slash).chain(sections().map(|own| format!("/{own}/{{{PAGE}}}*"))).collect()
+            .into_iter()
+            .chain(with_slash)
+            .chain(sections().map(|section| format!("/{section}/{{{PAGE}}}*")))
+            .collect()
     }
 
     /// A route's name that no other API has. Only by a name does actix tell where a scope is.

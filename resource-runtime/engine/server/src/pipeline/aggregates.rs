@@ -28,13 +28,15 @@ impl AggregateValues {
         self.key = description.key;
         for (member, column) in columns {
             let field = description.member(member);
-            let is_total =
-                field.aggregate().is_some_and(|own| matches!(own.statistic, Statistic::Sum | Statistic::Avg));
+            let is_total = field
+                .aggregate()
+                .is_some_and(|aggregate| matches!(aggregate.statistic, Statistic::Sum | Statistic::Avg));
             if is_total && rows.iter().any(|row| has_overflowed(field, &row[column])) {
                 let detail = format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire);
                 return Err(Error::new(ErrorKind::TooLarge, detail));
             }
-            let empty = field.aggregate().map_or(Value::Null, |own| own.calculation(description, field).empty());
+            let empty =
+                field.aggregate().map_or(Value::Null, |aggregate| aggregate.calculation(description, field).empty());
             let values =
                 rows.iter().filter_map(|row| Some((RowKey::unless_null(row, description.key)?, row[column].clone())));
             self.members.push((member, values.collect(), empty));
@@ -43,7 +45,7 @@ impl AggregateValues {
     }
 
     pub(super) fn get(&self, record: &Record, member: usize) -> Option<&Value> {
-        let (_, values, empty) = self.members.iter().find(|(own, ..)| *own == member)?;
+        let (_, values, empty) = self.members.iter().find(|(loaded, ..)| *loaded == member)?;
         Some(RowKey::unless_null(record, self.key).and_then(|key| values.get(&key)).unwrap_or(empty))
     }
 }
@@ -57,7 +59,7 @@ pub(super) fn load_aggregates(
     known: &mut AggregateValues,
 ) -> Result<(), Error> {
     let wanted: Vec<_> =
-        members.iter().copied().filter(|member| known.members.iter().all(|own| own.0 != *member)).collect();
+        members.iter().copied().filter(|member| known.members.iter().all(|loaded| loaded.0 != *member)).collect();
     if wanted.is_empty() {
         return Ok(());
     }

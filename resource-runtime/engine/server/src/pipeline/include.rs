@@ -185,7 +185,7 @@ pub(super) fn parents_in(
     plan: &LoadPlan,
 ) -> Result<(Vec<usize>, Vec<WantedParents>), Error> {
     let each = plan.steps.iter().filter_map(|step| {
-        let relation = description.member(step.relation).relation().filter(|own| !own.is_to_many())?;
+        let relation = description.member(step.relation).relation().filter(|found| !found.is_to_many())?;
         policy.can_follow(description, relation).then(|| (step, relation.hops(description).0))
     });
     each.map(|(step, hop)| {
@@ -216,7 +216,7 @@ impl Reader<'_> {
             .member(relation)
             .relation()
             .iter()
-            .try_for_each(|own| self.policy.authorize_relation(description, own))?;
+            .try_for_each(|declared| self.policy.authorize_relation(description, declared))?;
         plan.step(relation, false, None).need_all();
         let loaded = self.load(description, &plan, std::slice::from_ref(&record))?;
         Ok(Row::new(&record, &loaded).related(relation).map(|row| row.record.clone()).collect())
@@ -268,7 +268,7 @@ impl Reader<'_> {
                 memory: Some(self.policy.registry.limits.loading().less(spent.bytes)),
                 ..Select::new(Filter::EVERYTHING)
             };
-            let found = match at_hand.parents.extract_if(.., |(own, _)| *own == step.relation).next() {
+            let found = match at_hand.parents.extract_if(.., |(loaded, _)| *loaded == step.relation).next() {
                 // The row after the page came with its parent too.
                 Some((_, rows)) => {
                     let rows = rows.into_iter().filter_map(|row| Some((RowKey::unless_null(&row, on)?, row)));
@@ -381,7 +381,7 @@ impl Reader<'_> {
         let strays: Vec<_> = rows
             .iter()
             .filter_map(|row| values_at(row, hop.on))
-            .filter(|own| !known.contains(&RowKey::of(own)))
+            .filter(|values| !known.contains(&RowKey::of(values)))
             .collect();
         let (parent, of_parents) =
             (self.policy.registered(owner)?, Select::new(Filter::live(owner)).only(owner, hop.from.iter().copied()));

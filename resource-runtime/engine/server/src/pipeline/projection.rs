@@ -53,7 +53,7 @@ struct Selection {
 
 impl Selection {
     fn include(&mut self, relation: usize) -> &mut Self {
-        let position = self.includes.iter().position(|(own, _)| *own == relation).unwrap_or_else(|| {
+        let position = self.includes.iter().position(|(included, _)| *included == relation).unwrap_or_else(|| {
             self.includes.push((relation, Self::default()));
             self.includes.len() - 1
         });
@@ -162,13 +162,13 @@ impl Projection {
     }
 
     pub(crate) fn included(&self, relation: usize) -> Option<&Self> {
-        self.includes.iter().find(|(own, _)| *own == relation).map(|(_, below)| below)
+        self.includes.iter().find(|(included, _)| *included == relation).map(|(_, below)| below)
     }
 
     /// The subset of the rows that are included at the end of these relations.
     pub(crate) fn subset_at(&mut self, relations: &[usize]) -> Option<&mut Subset> {
         let Some((first, rest)) = relations.split_first() else { return Some(self.subset.get_or_insert_default()) };
-        self.includes.iter_mut().find(|(own, _)| own == first)?.1.subset_at(rest)
+        self.includes.iter_mut().find(|(included, _)| included == first)?.1.subset_at(rest)
     }
 
     pub(crate) fn derived(&self) -> impl Iterator<Item = (usize, &'static Field)> {
@@ -220,7 +220,7 @@ impl Projection {
                 (Source::Aggregate(_), _) => plan.need_aggregate(index),
                 (Source::Related(names), _) => {
                     let path = description.related_path(names);
-                    match self.masked.iter().find(|(own, _)| *own == index) {
+                    match self.masked.iter().find(|(masked, _)| *masked == index) {
                         Some((_, whole)) => whole.iter().for_each(|whole| whole.add_to(plan.along(&path.relations))),
                         None => plan.along(&path.relations).need(path.field),
                     }

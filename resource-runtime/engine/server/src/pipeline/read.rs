@@ -200,11 +200,11 @@ impl Reader<'_> {
         }
         // What the page was sorted by came with it.
         let mut aggregates = AggregateValues::default();
-        let own = paths
+        let sorted_by = paths
             .iter()
             .zip(&order)
             .filter(|(path, term)| path.relations.is_empty() && term.field() >= description.fields.len());
-        aggregates.add(description, &items, own.map(|(path, term)| (path.field, term.field())))?;
+        aggregates.add(description, &items, sorted_by.map(|(path, term)| (path.field, term.field())))?;
         items.iter_mut().for_each(|record| record.truncate(description.fields.len()));
         self.may_show(description, &items);
         let number = if let Position::Page(page) = listing.position { Some(page) } else { None };

@@ -141,7 +141,7 @@ impl Registry {
 
     /// Applies the API's own cleaner. It spares keys and references to them, and write-only fields, which hold passwords.
     pub(crate) fn clean_text(&self, registered: &RegisteredResource, index: usize, value: &mut Value) {
-        let holds_a_key = registered.references.iter().any(|own| own.fields.contains(&index));
+        let holds_a_key = registered.references.iter().any(|reference| reference.fields.contains(&index));
         let field = &registered.description.fields[index];
         let exempt =
             field.kind != Kind::Text || field.is_key() || holds_a_key || field.visibility == Visibility::WriteOnly;
@@ -176,17 +176,19 @@ impl RegisteredResource {
     pub(crate) fn reference_key(&self) -> Option<usize> {
         self.references
             .iter()
-            .find(|own| own.fields.len() == 1 && own.fields == self.description.key)
-            .map(|own| own.fields[0])
+            .find(|reference| reference.fields.len() == 1 && reference.fields == self.description.key)
+            .map(|reference| reference.fields[0])
     }
 
     /// The references to fields of this resource that can change.
     pub(super) fn dependents_on_data(&self) -> impl Iterator<Item = &Reference> {
-        self.dependents.iter().filter(|own| own.on.iter().any(|field| !self.description.key.contains(field)))
+        self.dependents
+            .iter()
+            .filter(|reference| reference.on.iter().any(|field| !self.description.key.contains(field)))
     }
 
     pub(crate) fn self_references(&self) -> impl Iterator<Item = &Reference> {
-        self.references.iter().filter(|own| own.parent == own.child)
+        self.references.iter().filter(|reference| reference.parent == reference.child)
     }
 
     /// True too of hooks that have yet to show that they leave it at its default.

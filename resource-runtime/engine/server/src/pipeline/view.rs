@@ -65,7 +65,7 @@ impl<'a> Viewer<'a> {
         let stand_ins = description.with_stand_ins(row.record.clone());
         let mut view = self.finish(projection, stand_ins.iter().zip(&projection.members).map(present), derived)?;
         for (field, stand_in) in
-            stand_ins.into_iter().enumerate().filter(|(field, own)| !own.is_same(&row.record[*field]))
+            stand_ins.into_iter().enumerate().filter(|(field, stand_in)| !stand_in.is_same(&row.record[*field]))
         {
             if projection.shows(field) && view[field] == Some(stand_in) {
                 let shown = self.stored(description, row.record, field)?.into_owned();
@@ -135,13 +135,16 @@ impl<'a> Viewer<'a> {
     ) -> Result<Value, Error> {
         Ok(match (member.source, projection.included(index)) {
             (Source::Computed { needs, compute }, _) => row.once(index, || {
-                let needed: Vec<_> =
-                    needs.into_iter().flat_map(|relation| row.related(relation)).map(|own| own.record).collect();
+                let needed: Vec<_> = needs
+                    .into_iter()
+                    .flat_map(|relation| row.related(relation))
+                    .map(|related| related.record)
+                    .collect();
                 self.or_null(catch_panic(|| compute(row.record, &needed)))
             })?,
             (Source::Related(names), _) => {
                 let path = projection.registered.description.related_path(names);
-                match (row.follow(&path.relations), projection.masked.iter().find(|(own, _)| *own == index)) {
+                match (row.follow(&path.relations), projection.masked.iter().find(|(masked, _)| *masked == index)) {
                     (Some(end), None) => self
                         .stored(path.walk(projection.registered.description).1, end.record, path.field)?
                         .into_owned(),

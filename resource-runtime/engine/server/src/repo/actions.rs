@@ -24,7 +24,7 @@ fn plan<I: Dto, E>(
     slots
         .iter_mut()
         .zip(I::description().fields)
-        .for_each(|(slot, field)| drop(slot.take_if(|own| is_not_given(field, own, Mode::Create))));
+        .for_each(|(slot, field)| drop(slot.take_if(|value| is_not_given(field, value, Mode::Create))));
     Plan::action(registered, action, (InputRow::new(slots), ""), targets)
 }
 

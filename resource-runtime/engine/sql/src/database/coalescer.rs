@@ -70,7 +70,7 @@ impl<E: BatchOperation> Default for Waiters<E> {
 impl Coalescer {
     fn groups<E: BatchOperation>(&self) -> Arc<Mutex<Vec<BatchGroup<E>>>> {
         let mut all = lock(&self.by_type);
-        all.iter().find_map(|own| Arc::clone(own).downcast().ok()).unwrap_or_else(|| {
+        all.iter().find_map(|groups| Arc::clone(groups).downcast().ok()).unwrap_or_else(|| {
             let new = Arc::<Mutex<Vec<BatchGroup<E>>>>::default();
             all.push(new.clone());
             new

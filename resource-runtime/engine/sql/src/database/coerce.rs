@@ -29,7 +29,7 @@ fn convert(stored: &Value, kind: Kind) -> Option<Value> {
         (Kind::F32, Value::F64(number)) => Some(Value::F32(*number as f32)),
         (Kind::Uuid, Value::Bytes(bytes)) => uuid::Uuid::from_slice(bytes).ok().map(Value::Uuid),
         (Kind::List(item), Value::List(items)) => {
-            items.iter().map(|own| convert(own, *item)).collect::<Option<_>>().map(Value::List)
+            items.iter().map(|element| convert(element, *item)).collect::<Option<_>>().map(Value::List)
         }
         (Kind::Json, Value::Text(source)) => json::document(source).ok(),
         (Kind::Date, value) => moment(value).map(|at| Value::Date(at.date())),

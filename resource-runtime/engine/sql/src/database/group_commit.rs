@@ -45,7 +45,7 @@ pub(super) fn run(
     let last = group.len() - 1;
     for (position, (job, outcome)) in group.iter_mut().enumerate() {
         *outcome = match std::mem::replace(outcome, Ok(())) {
-            Err(own) if position == last && is_contention(&error) && !is_contention(&own) => Err(own),
+            Err(failure) if position == last && is_contention(&error) && !is_contention(&failure) => Err(failure),
             _ if sunk_by_one => slot.write(job),
             _ => Err(unavailable("the database could not take the write").with_source(error.cause_text())),
         };

@@ -78,15 +78,15 @@ impl JobReceiver {
 
     pub(super) fn wait(&self) -> Option<Job> {
         NEXT_QUEUE.set(0);
-        let own = thread::current();
+        let this_thread = thread::current();
         loop {
             let mut waiting = lock(&self.0);
-            waiting.idle.retain(|worker| worker.id() != own.id());
+            waiting.idle.retain(|worker| worker.id() != this_thread.id());
             let job = waiting.jobs.pop_front();
             if job.is_some() || waiting.is_closed {
                 return job;
             }
-            waiting.idle.push(own.clone());
+            waiting.idle.push(this_thread.clone());
             drop(waiting);
             thread::park();
         }

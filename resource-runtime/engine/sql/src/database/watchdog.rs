@@ -33,8 +33,8 @@ pub(super) fn start(workers: Weak<Workers>) -> std::io::Result<()> {
             let Some(workers) = workers.upgrade() else { return };
             for monitor in workers.monitors() {
                 let Some((call, server_side)) = monitor.overdue() else { continue };
-                let (workers, own) = (Arc::clone(&workers), Arc::clone(&monitor));
-                if spawn(move || handle_overdue(&workers, &own, call, server_side)).is_err() {
+                let (workers, watched) = (Arc::clone(&workers), Arc::clone(&monitor));
+                if spawn(move || handle_overdue(&workers, &watched, call, server_side)).is_err() {
                     monitor.extend(call);
                 }
             }
@@ -58,9 +58,9 @@ fn handle_overdue(
         job.abandon(unavailable("the database did not answer within the statement timeout").with_code("timeout"));
     }
     // That frees its locks, and wakes the thread.
-    if let Some(own) = server_side.filter(|_| workers.address.dialect.facts().kills_by_id) {
-        let killed = workers.open_apart().and_then(|mut session| match is_listed(&mut session, &own, false)? {
-            true => Ok(session.batch(&format!("KILL {}", own.id))?),
+    if let Some(connection) = server_side.filter(|_| workers.address.dialect.facts().kills_by_id) {
+        let killed = workers.open_apart().and_then(|mut session| match is_listed(&mut session, &connection, false)? {
+            true => Ok(session.batch(&format!("KILL {}", connection.id))?),
             false => Ok(()),
         });
         killed.unwrap_or_else(
@@ -74,18 +74,18 @@ fn may_be_running(workers: &Arc<Workers>, server_side: Option<ServerSide>) -> bo
     let (workers, (reply, answer)) = (Arc::clone(workers), mpsc::channel());
     let ask = move || {
         let session = workers.open_apart().ok();
-        let is_idle = session
-            .zip(server_side)
-            .is_some_and(|(mut session, own)| is_listed(&mut session, &own, true).is_ok_and(|is_running| !is_running));
+        let is_idle = session.zip(server_side).is_some_and(|(mut session, connection)| {
+            is_listed(&mut session, &connection, true).is_ok_and(|is_running| !is_running)
+        });
         reply.send(!is_idle).unwrap_or_default();
     };
     spawn(ask).is_err() || answer.recv_timeout(PROBE_TIMEOUT) == Ok(true)
 }
 
-fn is_listed(session: &mut super::Session, own: &ServerSide, as_running: bool) -> Result<bool, Error> {
+fn is_listed(session: &mut super::Session, connection: &ServerSide, as_running: bool) -> Result<bool, Error> {
     let Some(ProcessList { by_id: listed, is_running: running, .. }) = session.dialect.driver().process_list() else {
         return Ok(false);
     };
-    let sql = format!("SELECT 1 FROM {listed} = {}{}", own.id, if as_running { running } else { "" });
-    Ok(!session.load(&Statement::with_texts(&sql, &[&own.client]).unprepared(), &[Kind::I64])?.is_empty())
+    let sql = format!("SELECT 1 FROM {listed} = {}{}", connection.id, if as_running { running } else { "" });
+    Ok(!session.load(&Statement::with_texts(&sql, &[&connection.client]).unprepared(), &[Kind::I64])?.is_empty())
 }

@@ -78,8 +78,8 @@ impl Workers {
             timeout: self.settings.queue_timeout,
             writes_finished: Arc::clone(&self.writes_finished),
         };
-        let own = worker.clone();
-        Ok((worker, thread::Builder::new().name(THREAD_NAME.to_owned()).spawn(move || own.run())?))
+        let running = worker.clone();
+        Ok((worker, thread::Builder::new().name(THREAD_NAME.to_owned()).spawn(move || running.run())?))
     }
 
     pub(super) fn monitors(&self) -> Vec<Arc<CallMonitor>> {

@@ -56,7 +56,7 @@ pub(crate) fn statements(
         out.extend(ddl::create_schema(dialect, new).filter(|_| old.schema != new.schema));
         out.extend(backend.move_table(old, new));
         let [old_live, new_live] =
-            [table.old, table.new].map(|own| ddl::live_column(dialect, own).filter(|_| !tombstone_stays(table)));
+            [table.old, table.new].map(|side| ddl::live_column(dialect, side).filter(|_| !tombstone_stays(table)));
         out.extend(old_live.map(|_| alter(table.new, format!("DROP COLUMN {LIVE_COLUMN}"))));
         out.extend(change_columns((dialect, backend), whole, table));
         out.extend(new_live.map(|column| alter(table.new, format!("ADD COLUMN {column}"))));
@@ -64,7 +64,7 @@ pub(crate) fn statements(
         out.extend(added.map(|index| ddl::create_index(dialect, table.new, index, false)));
     }
 
-    let place = |name| plan.created.iter().position(|own| own.name == name);
+    let place = |name| plan.created.iter().position(|created| created.name == name);
     let is_inline = |table: &TableSchema, key: &ForeignKey| {
         place(key.parent.clone()) < place(table.name.clone()) || table.can_hold_at_once(key)
     };
@@ -127,7 +127,9 @@ fn tombstone_stays(table: &TableChange<'_>) -> bool {
 }
 
 pub(crate) fn is_untouched(table: &TableChange<'_>, column: &str) -> bool {
-    table.column(column).is_some_and(|own| own.old.is_some_and(|old| old.name == own.new.name && old.ty == own.new.ty))
+    table
+        .column(column)
+        .is_some_and(|change| change.old.is_some_and(|old| old.name == change.new.name && old.ty == change.new.ty))
 }
 
 fn index_stays(dialect: Dialect, table: &TableChange<'_>, index: &IndexSchema) -> bool {
@@ -148,7 +150,7 @@ fn key_stays(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChange<'_>
     let parent_stays = plan
         .surviving
         .iter()
-        .filter(|own| own.old.name == key.parent)
+        .filter(|surviving| surviving.old.name == key.parent)
         .all(|parent| key.parent_columns().iter().all(|column| is_untouched(parent, column)));
     // MySQL holds on to the index under a foreign key.
     let mut under = table

@@ -82,7 +82,7 @@ fn new_constraints(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChan
         let columns = table
             .columns
             .iter()
-            .filter(|own| names.contains(&own.new.name) || table.new.tombstone.as_ref() == Some(&own.new.name))
+            .filter(|change| names.contains(&change.new.name) || table.new.tombstone.as_ref() == Some(&change.new.name))
             .map(|column| {
                 let value = rounded(&column.new.name).map_or_else(
                     || column.value(dialect),
@@ -130,17 +130,16 @@ fn new_constraints(dialect: Dialect, plan: &MigrationPlan<'_>, table: &TableChan
             && key.columns().iter().all(is_as_before)
             && plan.keeps_name(&key.parent))
     }) {
-        let parent = plan.surviving.iter().find(|own| own.new.name == key.parent);
+        let parent = plan.surviving.iter().find(|surviving| surviving.new.name == key.parent);
         let earlier =
             |name: String| parent.map_or(Some(name.clone()), |parent| Some(parent.column(&name)?.old?.name.clone()));
         let theirs = key.parent_columns().into_iter().map(earlier).collect::<Option<Vec<_>>>();
-        let known = match theirs.filter(|_| !plan.created.iter().any(|own| own.name == key.parent)) {
+        let known = match theirs.filter(|_| !plan.created.iter().any(|created| created.name == key.parent)) {
             None => String::new(),
             Some(theirs) => {
-                let equal =
-                    key.columns().into_iter().zip(theirs).map(|(own, theirs)| {
-                        format!("parent.{} = future.{}", dialect.quote(&theirs), dialect.quote(&own))
-                    });
+                let equal = key.columns().into_iter().zip(theirs).map(|(ours, theirs)| {
+                    format!("parent.{} = future.{}", dialect.quote(&theirs), dialect.quote(&ours))
+                });
                 let table = parent.map_or(&key.parent, |parent| &parent.old.name).quoted(dialect);
                 format!(
                     " AND NOT EXISTS (SELECT 1 FROM {table} parent WHERE {})",

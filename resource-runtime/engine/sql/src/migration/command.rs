@@ -110,14 +110,15 @@ impl Project<'_> {
 
     fn tables(&self) -> Vec<TableSchema> {
         let references = Reference::among(&self.resources);
-        let has_flag = |own: &Description| own.with_role(Role::Deleted).is_some();
-        let needs_deletion_log =
-            references.iter().any(|own| own.cascades_softly() && (has_flag(own.child) || has_flag(own.parent)));
+        let has_flag = |resource: &Description| resource.with_role(Role::Deleted).is_some();
+        let needs_deletion_log = references
+            .iter()
+            .any(|reference| reference.cascades_softly() && (has_flag(reference.child) || has_flag(reference.parent)));
         let all = self
             .resources
             .iter()
             .copied()
-            .filter(|own| is_ours(own))
+            .filter(|resource| is_ours(resource))
             .chain(needs_deletion_log.then_some(&DELETION_LOG))
             .chain(self.layer_tables.iter().copied());
         let mut tables: Vec<_> = all.map(|description| TableSchema::of(description, &references)).collect();
@@ -148,8 +149,8 @@ impl Project<'_> {
 
     /// The struct that now leaves this table to the user.
     fn taken_over(&self, table: &TableSchema) -> Option<&'static Description> {
-        let mut structs = self.resources.iter().copied().filter(|own| QualifiedName::of(own) == table.name);
-        structs.clone().all(|own| !is_ours(own)).then(|| structs.next())?
+        let mut structs = self.resources.iter().copied().filter(|resource| QualifiedName::of(resource) == table.name);
+        structs.clone().all(|resource| !is_ours(resource)).then(|| structs.next())?
     }
 
     /// A notice of the tables that leave the migrations. One that leaves by a side effect needs the user's word.
@@ -181,7 +182,8 @@ impl Project<'_> {
         let mut snapshot = folder.snapshot()?;
         let (mut notice, (old, tables)) = (self.handovers(&snapshot, is_empty)?, self.both_schemas(&snapshot));
         snapshot.tables.clone_from(&tables);
-        for (resource, field) in self.resources.iter().flat_map(|own| own.fields.iter().map(move |field| (own, field)))
+        for (resource, field) in
+            self.resources.iter().flat_map(|resource| resource.fields.iter().map(move |field| (resource, field)))
         {
             let place = format!("{}.{}", QualifiedName::of(resource).table, field.column);
             if let Some(Err(why)) =
@@ -205,11 +207,11 @@ impl Project<'_> {
         let plan = MigrationPlan::between(&old, &tables, &answers);
         let (steps, mut questions) = (plan.steps(), plan.questions(&answers));
         // The URL does not tell MySQL from MariaDB, which holds more.
-        let own = self.database.pool().dialect().roomiest();
+        let backend = self.database.pool().dialect().roomiest();
         questions.extend(
-            capacity_faults(own, &plan)
+            capacity_faults(backend, &plan)
                 .iter()
-                .map(|(fault, advice)| format!("On {}, {fault}; {advice}.", own.facts().feature)),
+                .map(|(fault, advice)| format!("On {}, {fault}; {advice}.", backend.facts().feature)),
         );
         for dialect in folder.backends() {
             for (fault, advice) in capacity_faults(dialect, &plan) {

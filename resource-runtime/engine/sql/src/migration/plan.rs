@@ -94,19 +94,19 @@ impl<'a> TableChange<'a> {
         };
         change.dropped = old.columns.iter().filter(|column| new.column(new_name(column)).is_none()).collect();
         for column in &new.columns {
-            let mut own = ColumnChange {
-                old: old.columns.iter().find(|own| *new_name(own) == column.name),
+            let mut changed = ColumnChange {
+                old: old.columns.iter().find(|earlier| *new_name(earlier) == column.name),
                 new: column,
                 fill: None,
             };
-            let (place, is_needed) = (change.place(column), own.needs_a_value());
+            let (place, is_needed) = (change.place(column), changed.needs_a_value());
             let fill = answers
                 .fills
                 .get(&place)
                 .or(column.default.as_ref())
                 .or(answers.offered.get(&place).filter(|_| is_needed));
-            own.fill = fill.filter(|_| is_needed || own.old.is_none()).cloned();
-            change.columns.push(own);
+            changed.fill = fill.filter(|_| is_needed || changed.old.is_none()).cloned();
+            change.columns.push(changed);
         }
         change
     }
@@ -116,10 +116,12 @@ impl<'a> MigrationPlan<'a> {
     pub(crate) fn between(old: &'a [TableSchema], new: &'a [TableSchema], answers: &Answers) -> Self {
         let successor = |table: &TableSchema| {
             let name = answers.renames.get(&table.name.table).unwrap_or(&table.name.table);
-            let namesakes = || new.iter().filter(|own| own.name.table == *name);
+            let namesakes = || new.iter().filter(|candidate| candidate.name.table == *name);
             // Or else it has moved to another schema.
-            let is_free = |own: &&TableSchema| !old.iter().any(|earlier| earlier.name == own.name);
-            namesakes().find(|own| own.name.schema == table.name.schema).or_else(|| namesakes().find(is_free))
+            let is_free = |candidate: &&TableSchema| !old.iter().any(|earlier| earlier.name == candidate.name);
+            namesakes()
+                .find(|candidate| candidate.name.schema == table.name.schema)
+                .or_else(|| namesakes().find(is_free))
         };
         let surviving: Vec<_> =
             old.iter().filter_map(|table| Some(TableChange::between(table, successor(table)?, answers))).collect();
@@ -127,7 +129,7 @@ impl<'a> MigrationPlan<'a> {
             is_first: old.is_empty(),
             dropped: old.iter().filter(|table| successor(table).is_none()).collect(),
             created: TableSchema::parents_first(
-                new.iter().filter(|table| !surviving.iter().any(|own| own.new.name == table.name)),
+                new.iter().filter(|table| !surviving.iter().any(|known| known.new.name == table.name)),
             ),
             surviving,
         }
@@ -143,9 +145,9 @@ impl<'a> MigrationPlan<'a> {
     pub(crate) fn reversed(&self) -> Self {
         let kept = self.surviving.iter().map(|table| {
             let columns = table.old.columns.iter().map(|column| {
-                let source = table.columns.iter().find(|own| own.old.is_some_and(|old| old.name == column.name));
+                let source = table.columns.iter().find(|change| change.old.is_some_and(|old| old.name == column.name));
                 let mut back = ColumnChange {
-                    old: source.map(|own| own.new),
+                    old: source.map(|change| change.new),
                     new: column,
                     fill: column.default.clone().filter(|_| source.is_none()),
                 };
@@ -154,7 +156,7 @@ impl<'a> MigrationPlan<'a> {
                 }
                 back
             });
-            let dropped = table.columns.iter().filter(|own| own.old.is_none()).map(|own| own.new).collect();
+            let dropped = table.columns.iter().filter(|change| change.old.is_none()).map(|change| change.new).collect();
             TableChange { old: table.new, new: table.old, dropped, columns: columns.collect() }
         });
         Self {
@@ -214,18 +216,19 @@ impl<'a> MigrationPlan<'a> {
             questions.extend(loses(
                 table.name.table.clone(),
                 "would be dropped, with its rows".to_owned(),
-                self.created.iter().max_by_key(shared).map(|own| &own.name.table),
+                self.created.iter().max_by_key(shared).map(|created| &created.name.table),
             ));
         }
         for table in &self.surviving {
             for column in &table.dropped {
-                let likeliest = table.columns.iter().filter(|own| own.old.is_none()).min_by_key(|own| {
-                    (
-                        own.new.ty != column.ty,
-                        own.new.default != column.default,
-                        strsim::levenshtein(&own.new.name, &column.name),
-                    )
-                });
+                let likeliest =
+                    table.columns.iter().filter(|candidate| candidate.old.is_none()).min_by_key(|candidate| {
+                        (
+                            candidate.new.ty != column.ty,
+                            candidate.new.default != column.default,
+                            strsim::levenshtein(&candidate.new.name, &column.name),
+                        )
+                    });
                 questions.extend(match table.remarked().filter(|(old, _)| old == column) {
                     Some((_, new)) => loses(
                         table.place(column),
@@ -235,7 +238,7 @@ impl<'a> MigrationPlan<'a> {
                     None => loses(
                         table.place(column),
                         "would be dropped, with its values".to_owned(),
-                        likeliest.map(|own| &own.new.name),
+                        likeliest.map(|candidate| &candidate.new.name),
                     ),
                 });
             }
@@ -273,12 +276,12 @@ false => format!("{change}: a value that does not fit stops the migration, unles
                 !self
                     .surviving
                     .iter()
-                    .map(|own| own.old)
+                    .map(|surviving| surviving.old)
                     .chain(self.dropped.iter().copied())
-                    .any(|own| own.name.table == name)
+                    .any(|other| other.name.table == name)
             };
             if is_free(&table.new.name.table)
-                && self.surviving.iter().filter(|own| own.new.name == table.new.name).count() == 1
+                && self.surviving.iter().filter(|other| other.new.name == table.new.name).count() == 1
             {
                 renames.remove(&table.old.name.table);
             }
@@ -308,7 +311,9 @@ const BY_HAND: &str = "Use `--empty`, and write the SQL yourself.";
 impl TableChange<'_> {
     fn key_question(&self) -> Option<String> {
         let sources = self.new.key.iter().map(|name| {
-            self.column(name).and_then(|own| own.old.filter(|old| old.serial == own.new.serial)).map(|old| &old.name)
+            self.column(name)
+                .and_then(|change| change.old.filter(|old| old.serial == change.new.serial))
+                .map(|old| &old.name)
         });
         (!sources.eq(self.old.key.iter().map(Some))).then(|| {
             format!("The key of `{}` would change, which cannot be written for you. {BY_HAND}", self.new.name.table)

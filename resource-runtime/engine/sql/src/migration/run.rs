@@ -56,7 +56,7 @@ impl Migrations {
         let sources: Vec<_> = self
             .0
             .iter()
-            .filter(|(backend, _)| backend.is_none_or(|own| own == dialect.facts().feature))
+            .filter(|(backend, _)| backend.is_none_or(|named| named == dialect.facts().feature))
             .map(|(_, source)| source)
             .collect();
         if sources.is_empty() {
@@ -146,8 +146,8 @@ fn last_applied<DB: Backend>(
 ) -> Outcome<(usize, Option<String>)> {
     let (applied, all) = (connection.applied_migrations()?, MigrationSource::<DB>::migrations(&source)?);
     let last = all.iter().map(|migration| migration.name()).find(|name| Some(&name.version()) == applied.first());
-    let own = all.iter().filter(|migration| applied.contains(&migration.name().version()));
-    Ok((own.count(), last.map(ToString::to_string)))
+    let known = all.iter().filter(|migration| applied.contains(&migration.name().version()));
+    Ok((known.count(), last.map(ToString::to_string)))
 }
 
 /// On SQLite a step holds the write lock from looking for what is pending until its version is recorded.

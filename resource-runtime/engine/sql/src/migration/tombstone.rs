@@ -59,7 +59,7 @@ pub(crate) fn save_moments(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<St
 pub(crate) fn update_deletion_log(dialect: Dialect, plan: &MigrationPlan<'_>) -> Vec<String> {
     let mut out = Vec::new();
     for table in plan.surviving.iter().filter(|table| plan.has_deletion_log() && table.old.tombstone.is_some()) {
-        let [old, new] = [table.old, table.new].map(|own| ddl::text_literal(dialect, &own.name.table));
+        let [old, new] = [table.old, table.new].map(|side| ddl::text_literal(dialect, &side.name.table));
         if table.remarked().is_some_and(|(old, new)| !old.nullable && new.nullable) {
             out.push(forget(dialect, &table.old.name));
         } else if old != new {

@@ -20,7 +20,7 @@ pub(crate) fn table_body<'a>(
     table: &TableSchema,
     foreign_keys: impl IntoIterator<Item = &'a ForeignKey>,
 ) -> String {
-    let mut parts: Vec<String> = table.columns.iter().map(|own| column(dialect, own)).collect();
+    let mut parts: Vec<String> = table.columns.iter().map(|schema| column(dialect, schema)).collect();
     if !(dialect.facts().serial_is_primary_key && table.columns.iter().any(|column| column.serial)) {
         parts.push(format!("PRIMARY KEY ({})", quoted_list(dialect, &table.key)));
     }

@@ -117,7 +117,7 @@ pub(crate) struct ForeignKey {
 
 impl ForeignKey {
     pub(crate) fn columns(&self) -> Vec<String> {
-        [&self.column].into_iter().chain(self.more.iter().map(|(own, _)| own)).cloned().collect()
+        [&self.column].into_iter().chain(self.more.iter().map(|(column, _)| column)).cloned().collect()
     }
 
     pub(crate) fn parent_columns(&self) -> Vec<String> {
@@ -175,7 +175,7 @@ impl Type {
             Self::Text | Self::Varchar { .. } | Self::Enum { .. } => Kind::Text,
             Self::Decimal { .. } => Kind::Decimal,
             Self::List { item } => {
-                Kind::List(ITEM_KINDS.iter().find(|&&own| own == item.kind()).unwrap_or(&Kind::Text))
+                Kind::List(ITEM_KINDS.iter().find(|&&known| known == item.kind()).unwrap_or(&Kind::Text))
             }
             Self::U64 => Kind::U64,
             Self::I8 => Kind::I8,
@@ -204,9 +204,13 @@ impl TableSchema {
         let names = |fields: &[usize]| {
             fields.iter().map(|&field| description.fields[field].column.to_owned()).collect::<Vec<_>>()
         };
-        let referred: Vec<_> = references.iter().filter(|own| own.parent == description).map(|own| own.on).collect();
+        let referred: Vec<_> = references
+            .iter()
+            .filter(|reference| reference.parent == description)
+            .map(|reference| reference.on)
+            .collect();
         let is_referred_to = |set: &[usize]| referred.iter().any(|on| set.iter().all(|field| on.contains(field)));
-        let references: Vec<_> = references.iter().filter(|own| own.child == description).collect();
+        let references: Vec<_> = references.iter().filter(|reference| reference.child == description).collect();
         let uniques = description.uniques.iter().map(|set| IndexSchema {
             columns: names(set),
             unique: true,
@@ -236,9 +240,9 @@ impl TableSchema {
         indexes.sort();
         let columns = description.fields.iter().enumerate().map(|(index, field)| {
             // MySQL wants the integers at both ends of a foreign key alike.
-            let mut referred = references
-                .iter()
-                .filter_map(|own| Some(&own.parent.fields[own.on[own.fields.iter().position(|&at| at == index)?]]));
+            let mut referred = references.iter().filter_map(|reference| {
+                Some(&reference.parent.fields[reference.on[reference.fields.iter().position(|&at| at == index)?]])
+            });
             let model = referred
                 .find(|theirs| theirs.kind.is_integer() && (theirs.kind != field.kind || field.kind == Kind::U64));
             let name = field.column.to_owned();
@@ -258,11 +262,11 @@ impl TableSchema {
                 default: default.map(|value| value.to_string()),
             }
         });
-        let foreign_keys = references.iter().filter(|own| !own.parent.is_view()).map(|own| {
-            let theirs = own.on.iter().map(|&field| own.parent.fields[field].column.to_owned());
-            let mut more: Vec<_> = names(own.fields).into_iter().zip(theirs).collect();
+        let foreign_keys = references.iter().filter(|reference| !reference.parent.is_view()).map(|reference| {
+            let theirs = reference.on.iter().map(|&field| reference.parent.fields[field].column.to_owned());
+            let mut more: Vec<_> = names(reference.fields).into_iter().zip(theirs).collect();
             let (column, parent_column) = more.remove(0);
-            ForeignKey { column, parent: QualifiedName::of(own.parent), parent_column, more }
+            ForeignKey { column, parent: QualifiedName::of(reference.parent), parent_column, more }
         });
         let (columns, mut foreign_keys) = (columns.collect(), foreign_keys.collect::<Vec<_>>());
         foreign_keys.sort_by_key(|key| key.columns());
@@ -295,18 +299,22 @@ impl TableSchema {
 
     /// Earlier tables have a counter on a key that is a reference. It does no harm, so it stays where it is.
     pub(crate) fn keep_unused_counter(&mut self, earlier: &[Self]) {
-        let has_counter = |table: &Self| table.columns.iter().any(|own| own.serial && self.key == [own.name.as_str()]);
+        let has_counter =
+            |table: &Self| table.columns.iter().any(|column| column.serial && self.key == [column.name.as_str()]);
         let is_reference = self.foreign_keys.iter().any(|key| self.key == key.columns());
         if is_reference && earlier.iter().any(|table| table.name == self.name && has_counter(table)) {
-            self.columns.iter_mut().for_each(|own| own.serial = own.name == self.key[0] && own.ty.kind().is_integer());
+            self.columns
+                .iter_mut()
+                .for_each(|column| column.serial = column.name == self.key[0] && column.ty.kind().is_integer());
         }
     }
 
     /// Leaves out the optional indexes that the table has done without so far.
     pub(crate) fn keep_without_optional_indexes(&mut self, earlier: &[Self]) {
         for old in earlier.iter().filter(|table| table.name == self.name) {
-            let is_new =
-                |index: &IndexSchema| !old.indexes.iter().any(|own| !own.unique && own.columns == index.columns);
+            let is_new = |index: &IndexSchema| {
+                !old.indexes.iter().any(|earlier| !earlier.unique && earlier.columns == index.columns)
+            };
             self.indexes
                 .retain(|index| index.unique || !(self.optional_indexes.contains(&index.columns) && is_new(index)));
         }
@@ -317,7 +325,7 @@ impl TableSchema {
         let indexes = || later.iter().filter(|table| table.name == self.name).flat_map(|table| &table.indexes);
         for index in &mut self.indexes {
             index.ends_with_key =
-                !index.unique && indexes().any(|own| own.ends_with_key && own.columns == index.columns);
+                !index.unique && indexes().any(|other| other.ends_with_key && other.columns == index.columns);
         }
     }
 
@@ -353,11 +361,11 @@ fn plain_indexes(description: &Description, references: &[&Reference]) -> Vec<Ve
     let whole = description.unique_sets().filter(|set| *set == description.key || description.tombstone().is_none());
     let leading: Vec<usize> = whole.chain(description.indexes.iter().copied()).map(|set| set[0]).collect();
     for (index, field) in description.fields.iter().enumerate().filter(|(index, _)| !leading.contains(index)) {
-        if field.is_scope() || references.iter().any(|own| own.fields == [index]) {
+        if field.is_scope() || references.iter().any(|reference| reference.fields == [index]) {
             indexes.push(vec![index]);
         }
     }
-    for fields in references.iter().map(|own| own.fields).filter(|fields| fields.len() > 1) {
+    for fields in references.iter().map(|reference| reference.fields).filter(|fields| fields.len() > 1) {
         if !description.key.starts_with(fields) && !indexes.iter().any(|set| set.starts_with(fields)) {
             indexes.push(fields.to_vec());
         }

@@ -48,7 +48,11 @@ impl SummarySelect {
             groups.entry(key).or_insert((values, Vec::new())).1.push(row);
         }
         let each = groups.into_values().map(|(values, rows)| {
-            values.into_iter().map(Ok).chain(self.calculations.iter().map(|own| calculate(own, &rows))).collect()
+            values
+                .into_iter()
+                .map(Ok)
+                .chain(self.calculations.iter().map(|calculation| calculate(calculation, &rows)))
+                .collect()
         });
         each.collect()
     }
@@ -62,7 +66,7 @@ fn calculate(calculation: &Calculation, rows: &[&Record]) -> Result<Value, Error
     let value = match calculation.statistic {
         Statistic::Count | Statistic::Exists => Some(Value::Int(values.len() as i64)),
         Statistic::CountDistinct => {
-            Some(Value::Int(values.iter().map(|own| own.to_string()).collect::<HashSet<_>>().len() as i64))
+            Some(Value::Int(values.iter().map(|value| value.to_string()).collect::<HashSet<_>>().len() as i64))
         }
         Statistic::Min => first_by(Ordering::Less),
         Statistic::Max => first_by(Ordering::Greater),
@@ -76,7 +80,7 @@ fn total(&Calculation { statistic, kind, scale, .. }: &Calculation, values: &[&V
     let count = if statistic == Statistic::Avg { values.len() } else { 1 };
     if kind == Kind::F64 {
         let float = |value: &&Value| {
-            if let Value::F32(own) = value { Some(f64::from(*own)) } else { value.to_string().parse().ok() }
+            if let Value::F32(number) = value { Some(f64::from(*number)) } else { value.to_string().parse().ok() }
         };
         return Some(Value::F64(values.iter().map(float).sum::<Option<f64>>()? / count as f64));
     }

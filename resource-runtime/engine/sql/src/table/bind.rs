@@ -46,10 +46,10 @@ impl Table {
             faults.extend(
                 references
                     .iter()
-                    .filter(|own| own.parent == description)
-                    .find_map(|own| super::foreign_keys::reuse(&catalog, own)),
+                    .filter(|reference| reference.parent == description)
+                    .find_map(|reference| super::foreign_keys::reuse(&catalog, reference)),
             );
-            for reference in references.iter().filter(|own| own.child == description) {
+            for reference in references.iter().filter(|reference| reference.child == description) {
                 faults.extend(super::foreign_keys::contradiction(session, &catalog, reference)?);
             }
         }
@@ -169,9 +169,9 @@ pub(super) fn bind_column(
     let is_bounded = field.is_generated_key()
         || references
             .iter()
-            .filter(|own| own.child == description)
-            .flat_map(|own| own.fields)
-            .any(|&own| description.fields[own].name == field.name);
+            .filter(|reference| reference.child == description)
+            .flat_map(|reference| reference.fields)
+            .any(|&bounded| description.fields[bounded].name == field.name);
     if let (Kind::U64 | Kind::I8, Some(range), false) = (field.kind.item(), field.kind.item().whole_range(), is_bounded)
         && !(declared.covers(range)
             || (dialect.facts().has_dynamic_types && field.kind == Kind::I8)
@@ -220,7 +220,7 @@ pub(super) fn bind_column(
         dialect,
         form,
         base_type,
-        domain: Some(found.domain.clone()).filter(|own| !own.is_empty()),
+        domain: Some(found.domain.clone()).filter(|domain| !domain.is_empty()),
         is_generated: found.is_generated && !field.is_generated_key(),
         name: dialect.quote(field.column),
         storage,

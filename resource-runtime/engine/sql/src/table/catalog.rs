@@ -173,7 +173,7 @@ impl Catalog {
                 name: text(&first[0]),
                 columns: all(1),
                 parent: QualifiedName {
-                    schema: Some(text(&first[2])).filter(|own| !own.is_empty()),
+                    schema: Some(text(&first[2])).filter(|schema| !schema.is_empty()),
                     table: text(&first[3]),
                 },
                 parent_columns: all(4),
@@ -192,7 +192,9 @@ impl Catalog {
     pub(super) fn has_search_index(&self, table: &TableSchema) -> bool {
         // A migration's file may have been checked out with other line ends.
         let has = |(name, source): (String, String)| {
-            self.search_parts.iter().any(|own| own.0 == name && own.1.split_whitespace().eq(source.split_whitespace()))
+            self.search_parts
+                .iter()
+                .any(|part| part.0 == name && part.1.split_whitespace().eq(source.split_whitespace()))
         };
         self.dialect.definitions().search_index_parts(table).into_iter().all(has)
     }
@@ -225,14 +227,14 @@ impl Catalog {
     /// Whether the database keeps `columns` unique: by an index on all of them, or on some.
     pub(super) fn keeps_unique(&self, columns: &[&str]) -> bool {
         let within =
-            |index: &Index| index.columns.iter().all(|own| columns.iter().any(|name| self.same_name(own, name)));
+            |index: &Index| index.columns.iter().all(|column| columns.iter().any(|name| self.same_name(column, name)));
         self.indexes.iter().any(|index| index.unique && !index.columns.is_empty() && within(index))
     }
 
     /// The indexes over all rows that start with `columns`.
     pub(super) fn leading_with<'a>(&'a self, columns: &'a [&str]) -> impl Iterator<Item = &'a Index> {
         self.indexes.iter().filter(|index| {
-            let leads = columns.iter().zip(&index.columns).all(|(name, own)| self.same_name(own, name));
+            let leads = columns.iter().zip(&index.columns).all(|(name, column)| self.same_name(column, name));
             leads && !index.qualified && index.columns.len() >= columns.len()
         })
     }

@@ -226,7 +226,7 @@ impl TableColumn {
             // A partial index may be over the rows that have the flag.
             let may_use = |index: &Index| {
                 (index.qualified && field.kind == Kind::Bool)
-                    || index.columns.iter().any(|own| catalog.same_name(own, field.column))
+                    || index.columns.iter().any(|column| catalog.same_name(column, field.column))
             };
             return !catalog.indexes.iter().any(may_use);
         }

@@ -43,9 +43,9 @@ impl ColumnType {
         let declared = declared.to_lowercase();
         if let Some(item) = declared.strip_suffix("[]") {
             let item = Self::parse(dialect, item);
-            let storage = item
-                .storage
-                .filter(|own| !matches!(own, Storage::Json | Storage::Jsonb | Storage::Bytes | Storage::Array(_)));
+            let storage = item.storage.filter(|storage| {
+                !matches!(storage, Storage::Json | Storage::Jsonb | Storage::Bytes | Storage::Array(_))
+            });
             return Self { storage: storage.map(Storage::array), is_array: true, ..item };
         }
         let name = declared.split(['(', ' ']).next().unwrap_or_default();
@@ -124,19 +124,19 @@ impl ColumnType {
 
     /// Whether it refuses values that a column of the type `wanted` takes.
     pub(super) fn is_narrower_than(&self, wanted: &Self) -> bool {
-        let by_length = self.max_characters.is_some_and(|own| wanted.max_characters.is_none_or(|other| own < other));
-        let by_range = self.range.zip(wanted.range).is_some_and(|(own, other)| own.1 < other.1);
+        let by_length = self.max_characters.is_some_and(|ours| wanted.max_characters.is_none_or(|other| ours < other));
+        let by_range = self.range.zip(wanted.range).is_some_and(|(ours, other)| ours.1 < other.1);
         let by_digits = self
             .digits
             .zip(wanted.digits)
-            .is_some_and(|(own, other)| own.1 < other.1 || own.0 + other.1 < other.0 + own.1);
+            .is_some_and(|(ours, other)| ours.1 < other.1 || ours.0 + other.1 < other.0 + ours.1);
         by_length || by_range || by_digits
     }
 
     /// Whether it holds every integer of this range.
     pub(super) fn covers(&self, (min, max): (i128, i128)) -> bool {
         match (self.range, self.digits) {
-            (Some(own), _) => own.0 <= min && max <= own.1,
+            (Some(ours), _) => ours.0 <= min && max <= ours.1,
             _ if self.decimals_are_floats => max <= i64::MAX.into(),
             (None, Some((precision, scale))) => precision.saturating_sub(scale) > max.ilog10(),
             (None, None) => self.storage == Some(Storage::Numeric),
@@ -169,8 +169,9 @@ impl ColumnType {
             Value::Time(at) if field.is_key() => self.check_fraction(field, at.nanosecond()),
             Value::Bytes(bytes) => length(bytes.len(), self.max_bytes, "byte"),
             Value::Int(_) | Value::UInt(_) => {
-                let is_outside =
-                    |&(min, max): &(i128, i128)| value.as_integer().is_some_and(|own| !(min..=max).contains(&own));
+                let is_outside = |&(min, max): &(i128, i128)| {
+                    value.as_integer().is_some_and(|number| !(min..=max).contains(&number))
+                };
                 let broken = self.range.into_iter().chain(field.kind.item().whole_range()).find(is_outside);
                 broken.map_or(Ok(()), |(min, max)| Err(field.error("range", format!("must be {min} to {max}"))))
             }

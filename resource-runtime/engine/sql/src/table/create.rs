@@ -27,7 +27,8 @@ pub fn create_missing(
         }
     }
     for table in TableSchema::parents_first(&tables) {
-        let description = resources[tables.iter().position(|own| std::ptr::eq(own, table)).unwrap_or_default()];
+        let description =
+            resources[tables.iter().position(|candidate| std::ptr::eq(candidate, table)).unwrap_or_default()];
         if Catalog::read(session, &table.name)?.is_none() {
             refuse_database_defaults(description)?;
             ddl::create_schema(dialect, &table.name).map_or(Ok(()), |sql| run(session, table, &sql))?;
@@ -139,7 +140,7 @@ fn create_search_index(session: &mut Session, table: &TableSchema, catalog: &Cat
     let (statements, dialect) = (search_index::create(session.dialect, table), session.dialect);
     if statements.is_empty()
         || catalog.has_search_index(table)
-        || table.searched.iter().any(|own| catalog.column(own).is_none())
+        || table.searched.iter().any(|column| catalog.column(column).is_none())
     {
         return Ok(());
     }

@@ -127,8 +127,12 @@ impl Table {
 
     /// Whether the column may take a text for equal to another, by its collation or its padding.
     pub fn compares_loosely(&self, field: usize) -> bool {
-        let Some((column, own)) = self.columns.get(field).zip(self.description.fields.get(field)) else { return false };
-        own.kind == Kind::Text && !own.is_scope() && (column.loose || column.declared.is_padded || !column.is_plain())
+        let Some((column, declared)) = self.columns.get(field).zip(self.description.fields.get(field)) else {
+            return false;
+        };
+        declared.kind == Kind::Text
+            && !declared.is_scope()
+            && (column.loose || column.declared.is_padded || !column.is_plain())
     }
 
     pub fn keeps_microseconds(&self, field: usize) -> bool {

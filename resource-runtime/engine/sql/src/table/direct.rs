@@ -82,7 +82,7 @@ impl Table {
 
     /// Changes the one row that meets `filter`, if its parents are there. A parent that it has already is not looked for.
     pub fn direct_update(&self, set: &[(usize, SetTo)], filter: &Filter, parents: &[Parent]) -> Option<DirectWrite> {
-        let is_set = |field: usize| set.iter().any(|(own, _)| *own == field);
+        let is_set = |field: usize| set.iter().any(|(assigned, _)| *assigned == field);
         // What counts as a change of such a column is not for the database to say.
         let is_inexact = |field: usize| {
             let (kind, column) = (self.kinds[field], &self.columns[field]);

@@ -16,7 +16,7 @@ pub(super) fn contradiction(
     let columns = |owner: &Description, fields: &[usize]| {
         fields.iter().map(|&field| owner.fields[field].column).collect::<Vec<_>>()
     };
-    let (own, theirs, parent) = (
+    let (referring, theirs, parent) = (
         columns(reference.child, reference.fields),
         columns(reference.parent, reference.on),
         QualifiedName::of(reference.parent),
@@ -36,11 +36,11 @@ pub(super) fn contradiction(
         .foreign_keys
         .iter()
         .filter(|key| {
-            let covers = own.iter().all(|name| key.columns.iter().any(|column| catalog.same_name(column, name)));
-            covers && (key.columns.len() == own.len() || is_to(key, &parent))
+            let covers = referring.iter().all(|name| key.columns.iter().any(|column| catalog.same_name(column, name)));
+            covers && (key.columns.len() == referring.len() || is_to(key, &parent))
         })
         .collect();
-    if rivals.iter().any(|key| is_to(key, &parent) && leads(key, &own, &theirs)) {
+    if rivals.iter().any(|key| is_to(key, &parent) && leads(key, &referring, &theirs)) {
         return Ok(None);
     }
     let Some(&key) = rivals.iter().find(|key| is_to(key, &parent)).or(rivals.first()) else { return Ok(None) };
@@ -62,8 +62,8 @@ pub(super) fn contradiction(
         // A view may show that table, and two tables may share their keys.
         let Some(ours) = Catalog::read(session, &parent)?.filter(|ours| !ours.is_view) else { return Ok(None) };
         let real = Catalog::read(session, &key.parent)?.map(|real| real.foreign_keys).unwrap_or_default();
-        if ours.foreign_keys.iter().any(|own| is_to(own, &key.parent) && leads(own, &theirs, &to))
-            || real.iter().any(|own| is_to(own, &parent) && leads(own, &to, &theirs))
+        if ours.foreign_keys.iter().any(|other| is_to(other, &key.parent) && leads(other, &theirs, &to))
+            || real.iter().any(|other| is_to(other, &parent) && leads(other, &to, &theirs))
         {
             return Ok(None);
         }

@@ -15,8 +15,9 @@ impl Table {
     /// condition through a relation is asked only once the rows are locked.
     pub(super) fn lock_and_select(&self, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
         let description = self.description;
-        let own = Select { filter: select.filter.without_joins(), limit: None, ..select.clone() }.only(description, []);
-        let keys: Vec<_> = self.select(session, &own)?.iter().map(|row| description.key_of(row)).collect();
+        let unjoined =
+            Select { filter: select.filter.without_joins(), limit: None, ..select.clone() }.only(description, []);
+        let keys: Vec<_> = self.select(session, &unjoined)?.iter().map(|row| description.key_of(row)).collect();
         self.select_keys(session, &Select { lock: Lock::None, ..select.clone() }, &keys)
     }
 
@@ -44,7 +45,7 @@ impl Table {
             };
             let rows = self.select_as_asked(session, &Select { lock: Lock::None, ..select.clone() })?;
             // One of these may only just have come.
-            let unlocked: HashSet<_> = rows.iter().map(key).filter(|own| !locked.contains(own)).collect();
+            let unlocked: HashSet<_> = rows.iter().map(key).filter(|found| !locked.contains(found)).collect();
             if unlocked.is_empty() || earlier.as_ref().is_some_and(|earlier| unlocked.is_subset(earlier)) {
                 return Ok(rows);
             }

@@ -72,7 +72,7 @@ impl Table {
         let memory = select.memory.unwrap_or(Budget::UNLIMITED).left;
         let Some(rows) = select.limit.filter(|&rows| rows <= MOST_ROWS_MEASURED) else { return Ok(None) };
         let each = |table, select| Part::new(table, select, memory / 2 / (1 + wanted.len()), rows);
-        let Some(own) = each(self, select) else { return Ok(None) };
+        let Some(measured) = each(self, select) else { return Ok(None) };
         let tables: Vec<_> = wanted.iter().map(|parents| self.other_table(parents.hop.to)).collect();
         let parents = tables.iter().zip(wanted).map(|(table, parents)| {
             let is_found_by_key =
@@ -84,14 +84,14 @@ impl Table {
 
         let mut kinds = [&self.kinds[..], &[Kind::I64; 2][..1 + usize::from(counted.is_some())]].concat();
         parents.iter().flatten().for_each(|(_, part)| kinds.extend(part.table.kinds.iter().chain(&[Kind::I64])));
-        let query = with_parents(self.query(select, counted, Some(&own.share)), parents.iter().flatten());
+        let query = with_parents(self.query(select, counted, Some(&measured.share)), parents.iter().flatten());
         let mut page = PageRows { rows: session.load(&query, &kinds)?, ..PageRows::default() };
         for parent in parents.iter().rev() {
             let taken = parent.as_ref().map(|(hop, part)| part.take_parents(&mut page.rows, hop.on[0]));
             page.parents.insert(0, taken.flatten());
         }
         page.total = counted.and_then(|_| page.rows.iter_mut().map(last_number).max()).map(i64::unsigned_abs);
-        let fits = page.rows.iter_mut().all(|row| last_number(row) <= own.share.bytes);
+        let fits = page.rows.iter_mut().all(|row| last_number(row) <= measured.share.bytes);
         Ok((fits && size::of_rows(&page.rows) <= memory).then_some(page))
     }
 

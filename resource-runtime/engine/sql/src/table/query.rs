@@ -107,7 +107,7 @@ impl Table {
         let (fields, key) = (self.description.fields, self.description.key);
         let (scope, index) = parts.iter().find_map(|part| {
             let Filter::In(field, _) = part else { return None };
-            let column = [fields.get(*field).filter(|own| own.is_scope())?.column];
+            let column = [fields.get(*field).filter(|declared| declared.is_scope())?.column];
             Some((*field, self.catalog.leading_with(&column).find(|index| index.columns.len() == 1)?.name.clone()))
         })?;
         let mut indexed =

@@ -64,7 +64,8 @@ pub(super) fn as_bad_request(error: Error) -> Error {
         _ if is_overflow(&error) => too_large().with_source(error),
         // Some types answer a bad text with a syntax error.
         Some(failure)
-            if failure == Failure::Refused || information(&error).is_some_and(|own| sqlstate(own) == "42601") =>
+            if failure == Failure::Refused
+                || information(&error).is_some_and(|refusal| sqlstate(refusal) == "42601") =>
         {
             Error::bad_request("the query holds a value that the database cannot compare").with_source(error)
         }

@@ -39,7 +39,7 @@ impl<'a> Sought<'a> {
         let ways = if let Filter::Any(ways) = filter { &ways[..] } else { std::slice::from_ref(filter) };
         let Filter::Text(_, place, text) = ways.first()? else { return None };
         let fields = ways.iter().map(|way| match way {
-            Filter::Text(field, own_place, own) if (own_place, own) == (place, text) => Some(*field),
+            Filter::Text(field, own_place, written) if (own_place, written) == (place, text) => Some(*field),
             _ => None,
         });
         Some(Self { fields: fields.collect::<Option<_>>()?, place: *place, text })
@@ -68,8 +68,9 @@ impl Table {
         let mut table = Cow::Borrowed(self);
         if self.has_search_index && self.dialect.facts().search_index == SearchIndex::Table {
             let [start, end] = later_match(&QualifiedName::of(self.description), MOST_MATCHES);
-            for (text, query) in
-                searches_in(filter).iter().filter_map(|own| Some((own.text, index_query(own.place, own.text)?)))
+            for (text, query) in searches_in(filter)
+                .iter()
+                .filter_map(|search| Some((search.text, index_query(search.place, search.text)?)))
             {
                 if !session.load(Statement::new(&start).bind(Storage::Text, query).sql(&end), &[Kind::I64])?.is_empty()
                 {
@@ -87,9 +88,11 @@ impl Table {
 
     /// Writes `filter` if it is a search that SQLite's index can narrow.
     pub(super) fn write_search(&self, out: &mut Statement, filter: &Filter, place: Place) -> bool {
-        let is_indexed = |&field: &usize| self.description.fields.get(field).is_some_and(|own| own.search_index);
+        let is_indexed =
+            |&field: &usize| self.description.fields.get(field).is_some_and(|declared| declared.search_index);
         let sought = self.has_search_index.then(|| Sought::of(filter)).flatten();
-        let Some(Sought { fields, place: at, text }) = sought.filter(|own| own.fields.iter().all(is_indexed)) else {
+        let Some(Sought { fields, place: at, text }) = sought.filter(|search| search.fields.iter().all(is_indexed))
+        else {
             return false;
         };
         if self.dialect.facts().search_index == SearchIndex::Trigrams {
@@ -97,7 +100,7 @@ impl Table {
             out.plan_each_time();
             return false;
         }
-        let is_rare = !self.common_texts.iter().any(|own| own == text);
+        let is_rare = !self.common_texts.iter().any(|common| common == text);
         let Some(query) = index_query(at, text).filter(|_| is_rare && !place.is_negated && place.depth == 0) else {
             return false;
         };
@@ -129,7 +132,7 @@ impl Table {
                 continue;
             };
             let pattern = if is_all { format!("(?=.*{pattern})") } else { format!("(?:{pattern})") };
-            match merged.iter_mut().find(|(own, patterns)| *own == fields && patterns.len() < MERGED) {
+            match merged.iter_mut().find(|(known, patterns)| *known == fields && patterns.len() < MERGED) {
                 Some((_, patterns)) => patterns.push(pattern),
                 None => merged.push((fields, vec![pattern])),
             }

@@ -71,7 +71,7 @@ impl Table {
             Filter::All(parts) => parts.iter().map(|part| self.reach(part)).min().unwrap_or(Reach::All),
             Filter::Any(parts) => parts.iter().map(|part| self.reach(part)).max().unwrap_or(Reach::Few),
             Filter::In(field, _) | Filter::Collated(field, _) => match self.description.fields.get(*field) {
-                Some(own) if own.is_scope() => Reach::OneScope,
+                Some(declared) if declared.is_scope() => Reach::OneScope,
                 _ if self.leads_an_index(*field) || self.unique_sets().any(|set| set.last() == Some(field)) => {
                     Reach::Few
                 }

@@ -44,7 +44,7 @@ impl Table {
         matches!(Failure::behind(error), Some(Unique | ForeignKey | NotNull | Check | Refused))
             || self.raised_by_trigger(error)
             || (self.has_casts()
-                && information(error).is_some_and(|own| ["42601", "XX000"].contains(&sqlstate(own).as_str())))
+                && information(error).is_some_and(|refusal| ["42601", "XX000"].contains(&sqlstate(refusal).as_str())))
     }
 
     /// SQLite's RAISE has no code of its own that Diesel passes on, only the trigger's message.
@@ -88,11 +88,11 @@ impl Table {
             column.write_cast(&mut query, value, &column.base_type);
             query.sql(" AS ").sql(column.domain.as_ref().unwrap_or(&column.base_type)).sql("))");
             let error = session.atomically(|session| session.load(&query.unprepared(), &[])).err()?;
-            let own = &self.description.fields
+            let declared = &self.description.fields
                 [*self.fields_of([self.description.fields[field].column.to_owned()]).first()?];
             Some(match Failure::behind(&error) {
-                Some(Failure::Check) => own.error("check", "breaks a rule of the database"),
-                _ => own.error("type", format!("is not a valid {}", column.base_type.replace('"', ""))),
+                Some(Failure::Check) => declared.error("check", "breaks a rule of the database"),
+                _ => declared.error("type", format!("is not a valid {}", column.base_type.replace('"', ""))),
             })
         });
         each.collect()
@@ -124,7 +124,7 @@ impl Table {
             ),
             _ => return error,
         };
-        if client_error.errors().iter().all(|own| own.field().is_none()) && !is_delete {
+        if client_error.errors().iter().all(|fault| fault.field().is_none()) && !is_delete {
             error
         } else {
             client_error.with_source(error).within(pointer)
@@ -248,7 +248,7 @@ impl Table {
         let is_computed = |key: usize| {
             self.catalog
                 .column(self.description.fields[key].column)
-                .is_some_and(|own| own.is_generated && !own.counts_up)
+                .is_some_and(|found| found.is_generated && !found.counts_up)
         };
         matches!(self.description.key, &[key] if row[key].is_none() && !is_computed(key) && fields.eq([Some(key)]))
     }
@@ -321,7 +321,7 @@ pub(super) fn information(error: &Error) -> Option<&dyn DatabaseErrorInformation
 
 /// Whether it is still as the driver's error was turned into it.
 fn is_unexplained(error: &Error) -> bool {
-    let is_general = |own: &FieldError| own.pointer().is_empty() && own.code() != "reference";
+    let is_general = |fault: &FieldError| fault.pointer().is_empty() && fault.code() != "reference";
     error.code() != "restricted" && error.errors().iter().all(is_general)
 }
 

@@ -285,12 +285,12 @@ impl Table {
         // A key may come back padded, or otherwise spelled as its column has it.
         let mut take = |key: &Vec<Value>| {
             by_key.remove(&RowKey::of(key)).or_else(|| {
-                let own = by_key
+                let spelled = by_key
                     .iter()
                     .find(|(_, row)| RowKey::loose(&self.description.key_of(row)) == RowKey::loose(key))?
                     .0
                     .clone();
-                by_key.remove(&own)
+                by_key.remove(&spelled)
             })
         };
         let lost = || Error::internal(format!("a row written to {} is not found under its key", self.name));

@@ -83,10 +83,10 @@ async fn find(target: &ResourceRequest<'_>, parent: &ParentRow, plan: LoadPlan) 
     let (parent, owner) = (parent.clone(), parent.registered.description);
     let hop = parent.relation.hops(owner).0;
     let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
-        let own = find_parent(reader, &parent, Lock::None)?;
-        let Some(values) = values_at(&own, hop.from) else { return Ok(None) };
+        let parent_row = find_parent(reader, &parent, Lock::None)?;
+        let Some(values) = values_at(&parent_row, hop.from) else { return Ok(None) };
         let found = reader.find_and_load(registered, (hop.on, &values), Deleted::Hide, Lock::None, &plan)?;
-        Ok(found.map(|(loaded, row)| FoundChild { parent_key: owner.key_of(&own), loaded, row }))
+        Ok(found.map(|(loaded, row)| FoundChild { parent_key: owner.key_of(&parent_row), loaded, row }))
     };
     target.context.read(target.registered, read).await
 }

@@ -149,7 +149,8 @@ fn tests(
 /// not with a leading zero, as a postcode has.
 fn readings(value: &str, kind: Option<Kind>) -> Vec<Value> {
     let is_padded = matches!(value.as_bytes(), [b'0', b'0'..=b'9', ..]);
-    let kinds = [Kind::Decimal, Kind::Bool].into_iter().filter(|&own| kind.map_or(!is_padded, |kind| kind == own));
+    let kinds =
+        [Kind::Decimal, Kind::Bool].into_iter().filter(|&candidate| kind.map_or(!is_padded, |kind| kind == candidate));
     kinds.filter_map(|kind| text::parse(kind, value).ok()).chain([Value::Text(value.to_owned())]).collect()
 }
 

@@ -283,8 +283,8 @@ impl<'a> ExpressionParser<'a> {
     fn resolve(&mut self, subject: Subject<'a>, at: Scanner<'a>, written: &str) -> Result<Operand<'a>, Error> {
         let mut name = written.replace('/', ".");
         if let Some(variable) = subject.variable {
-            let own = name.strip_prefix(variable).and_then(|rest| rest.strip_prefix('.')).map(str::to_owned);
-            name = own
+            let rest = name.strip_prefix(variable).and_then(|rest| rest.strip_prefix('.')).map(str::to_owned);
+            name = rest
                 .ok_or_else(|| at.expected(&format!("a field that starts with {}", quoted(&format!("{variable}/")))))?;
         }
         let names = self.reader.names;

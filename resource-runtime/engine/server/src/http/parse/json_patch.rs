@@ -1,5 +1,7 @@
 //! JSON Patch (RFC 6902): a document of operations, resolved against a row's view into changed fields.
 
+use json_patch::jsonptr::Pointer;
+use json_patch::{PatchErrorKind, PatchOperation};
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::input::{Allowance, InputRow, Mode};
@@ -11,8 +13,6 @@ use serde_json::Value as Json;
 use serde_json::value::{RawValue, to_raw_value};
 
 use crate::limits::Limits;
-use json_patch::jsonptr::Pointer;
-use json_patch::{PatchErrorKind, PatchOperation};
 
 /// How many times over a patch may copy the largest row that it could make.
 const MOST_COPIES: usize = 4;
@@ -44,15 +44,15 @@ impl JsonPatch {
     /// The `inline` relations that it names, and those below them, as `include` spells them. They are then part of the row.
     pub(crate) fn includes(&self) -> Vec<String> {
         let paths = self.operations.iter().flat_map(|operation| match operation {
-            PatchOperation::Copy(own) => vec![&*own.from, &*own.path],
-            PatchOperation::Move(own) => vec![&*own.from, &*own.path],
+            PatchOperation::Copy(copy) => vec![&*copy.from, &*copy.path],
+            PatchOperation::Move(moved) => vec![&*moved.from, &*moved.path],
             other => vec![other.path()],
         });
         let each = paths.filter_map(|path| {
             let (mut at, mut names) = (self.description, Vec::new());
             for token in path.tokens().filter(|token| token.to_index().is_err()) {
                 let Some((_, member, relation)) =
-                    at.relations().find(|(_, own, _)| own.inline.is_some() && own.wire == token.decoded())
+                    at.relations().find(|(_, member, _)| member.inline.is_some() && member.wire == token.decoded())
                 else {
                     break;
                 };
@@ -144,25 +144,25 @@ impl JsonPatch {
 
     /// Only the mask would arrive, and the value behind it would be gone.
     fn refuse_to_move_mask(&self, operation: &PatchOperation, shown: &Json, unmasked: &Json) -> Result<(), Error> {
-        let PatchOperation::Move(own) = operation else { return Ok(()) };
-        let stored = unmasked.pointer(own.from.as_str()).filter(|_| own.from != own.path);
-        let is_masked = stored.zip(shown.pointer(own.from.as_str())).is_some_and(|(stored, shown)| stored != shown);
+        let PatchOperation::Move(moved) = operation else { return Ok(()) };
+        let stored = unmasked.pointer(moved.from.as_str()).filter(|_| moved.from != moved.path);
+        let is_masked = stored.zip(shown.pointer(moved.from.as_str())).is_some_and(|(stored, shown)| stored != shown);
         // A child that stays a child is found by its key, and keeps what is stored.
         let is_in_field = |path| self.member_at(path).is_some_and(|(member, _)| member.is_settable());
-        if !(is_masked && (is_in_field(&own.from) || is_in_field(&own.path))) {
+        if !(is_masked && (is_in_field(&moved.from) || is_in_field(&moved.path))) {
             return Ok(());
         }
         let error = FieldError::of_row("holds parts that you are not shown, and a move would lose them");
         Err(Error::forbidden("a value that is masked cannot be moved")
-            .with_errors([error.with_code("forbidden").inside(own.from.as_str())]))
+            .with_errors([error.with_code("forbidden").inside(moved.from.as_str())]))
     }
 
     /// What a child leaves out may be kept, as a mask and its own children are. So a member that is removed becomes null, as
     /// one of the row itself does.
     fn clear_in_child(&self, operation: &PatchOperation, document: &mut Json) -> Option<()> {
         let path = match operation {
-            PatchOperation::Remove(own) => &own.path,
-            PatchOperation::Move(own) => &own.from,
+            PatchOperation::Remove(removed) => &removed.path,
+            PatchOperation::Move(moved) => &moved.from,
             _ => return None,
         };
         let (member, _) = self.member_at(path).filter(|&(_, steps)| steps > 1 && steps == path.count())?;
@@ -179,7 +179,7 @@ fn placed_by<'a>(operation: &'a PatchOperation, document: &'a Json) -> Option<&'
         PatchOperation::Add(add) => Some(&add.value),
         PatchOperation::Replace(replace) => Some(&replace.value),
         PatchOperation::Copy(copy) => document.pointer(copy.from.as_str()),
-        PatchOperation::Move(own) if own.path.count() > own.from.count() => document.pointer(own.from.as_str()),
+        PatchOperation::Move(moved) if moved.path.count() > moved.from.count() => document.pointer(moved.from.as_str()),
         _ => None,
     }
 }
@@ -192,7 +192,7 @@ fn shifted_by(operation: &PatchOperation, document: &Json) -> usize {
     };
     match operation {
         PatchOperation::Test(_) | PatchOperation::Replace(_) => 0,
-        PatchOperation::Move(own) => behind(&own.from).unwrap_or(0) + behind(&own.path).unwrap_or(0),
+        PatchOperation::Move(moved) => behind(&moved.from).unwrap_or(0) + behind(&moved.path).unwrap_or(0),
         _ => behind(operation.path()).unwrap_or(0),
     }
 }

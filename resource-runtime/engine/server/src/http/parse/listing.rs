@@ -25,7 +25,7 @@ pub(crate) fn projection(
     // A field named `size` or `sort` keeps its filters.
     let is_relation = |inner: &str| Operator::ALL.iter().all(|operator| operator.name() != inner);
     let subsets = ["size", "sort"]
-        .map(|name| parameters.take_bracketed(name, is_relation).into_iter().map(move |own| (name, own)));
+        .map(|name| parameters.take_bracketed(name, is_relation).into_iter().map(move |parameter| (name, parameter)));
     let subsets: Vec<_> = subsets.into_iter().flatten().filter(|(_, (_, value))| !value.is_empty()).collect();
     let implied = subsets.iter().map(|(_, (relation, _))| relation.as_str());
     let mut projection = names.projection(registered, fields, include.chain(implied), in_list)?;

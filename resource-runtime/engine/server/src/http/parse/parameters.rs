@@ -34,7 +34,7 @@ impl Parameters {
     /// Removes a parameter that may be given once.
     pub(crate) fn take(&mut self, name: &'static str) -> Result<Option<String>, Error> {
         self.known.push(name);
-        let mut taken = self.pairs.extract_if(.., |(own, _)| own == name).map(|(_, value)| value);
+        let mut taken = self.pairs.extract_if(.., |(given, _)| given == name).map(|(_, value)| value);
         match (taken.next(), taken.next()) {
             (_, Some(_)) => Err(bad_query(format!("`{name}` is given more than once"))),
             (value, None) => Ok(value),
@@ -49,7 +49,7 @@ impl Parameters {
     /// Removes a comma list, which may also come item by item as `name[]`. A blank one is empty.
     pub(crate) fn take_list(&mut self, name: &'static str) -> Result<Option<Vec<String>>, Error> {
         let mut parts = Vec::from_iter(self.take(name)?);
-        parts.extend(self.pairs.extract_if(.., |(own, _)| list_name(own) == Some(name)).map(|(_, value)| value));
+        parts.extend(self.pairs.extract_if(.., |(given, _)| list_name(given) == Some(name)).map(|(_, value)| value));
         let items = parts.iter().filter(|part| !part.is_empty()).flat_map(|part| part.split(','));
         Ok((!parts.is_empty()).then(|| items.map(str::to_owned).collect()))
     }
@@ -70,16 +70,16 @@ impl Parameters {
     /// Removes a parameter that may be repeated.
     pub(crate) fn take_all(&mut self, name: &'static str) -> Vec<String> {
         self.known.push(name);
-        self.pairs.extract_if(.., |(own, _)| own == name).map(|(_, value)| value).collect()
+        self.pairs.extract_if(.., |(given, _)| given == name).map(|(_, value)| value).collect()
     }
 
     /// Removes each `name[inner]` whose `inner` is wanted, and gives that with its value.
     pub(crate) fn take_bracketed(&mut self, name: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<(String, String)> {
-        let inner = |own: &str| own.strip_prefix(name)?.strip_prefix('[')?.strip_suffix(']').map(str::to_owned);
-        let taken = self
-            .pairs
-            .extract_if(.., |(own, _)| list_name(own).is_none() && inner(own).is_some_and(|own| is_wanted(&own)));
-        taken.filter_map(|(own, value)| Some((inner(&own)?, value))).collect()
+        let inner = |given: &str| given.strip_prefix(name)?.strip_prefix('[')?.strip_suffix(']').map(str::to_owned);
+        let taken = self.pairs.extract_if(.., |(given, _)| {
+            list_name(given).is_none() && inner(given).is_some_and(|given| is_wanted(&given))
+        });
+        taken.filter_map(|(given, value)| Some((inner(&given)?, value))).collect()
     }
 
     pub(crate) fn take_rest(&mut self) -> Vec<(String, String)> {

@@ -118,7 +118,7 @@ impl Call<'_> {
             .zip(resource_core::model::given_slots(&body))
             .filter(|(field, _)| !field.is_key());
         given.for_each(|(_, value)| {
-            layers::note_request(self.request(), value.map(|own| format!("={own}")).unwrap_or_default())
+            layers::note_request(self.request(), value.map(|given| format!("={given}")).unwrap_or_default())
         });
         if let Some(answer) = layers::earlier_answer(self.request()) {
             return handlers::answer::response(answer?);

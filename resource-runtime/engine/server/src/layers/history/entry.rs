@@ -181,7 +181,7 @@ impl History {
             self.row_name(&entry.key),
             entry.scope,
             Value::Int(FORMAT),
-            text(KINDS.iter().find(|own| own.0 == entry.kind).map(|own| own.1)),
+            text(KINDS.iter().find(|named| named.0 == entry.kind).map(|named| named.1)),
             Value::Int(occasion.at.timestamp_micros()),
             text(occasion.by),
             text(occasion.action),
@@ -219,7 +219,7 @@ impl History {
         else {
             return None;
         };
-        let kind = KINDS.iter().find(|own| own.1 == kind)?.0;
+        let kind = KINDS.iter().find(|named| named.1 == kind)?.0;
         let parts = json::items(serde_json::from_str(key).ok()?)?;
         let key_part = |(at, &field): (usize, &usize)| {
             parts.get(at).map_or(Value::Null, |json| value(&description.fields[field], json))
@@ -252,11 +252,11 @@ impl History {
     fn read_into(&self, description: &Description, slots: &mut Slots, object: &Value) -> Option<Vec<usize>> {
         let Value::Text(object) = object else { return Some(Vec::new()) };
         let field_of = |column: &str| {
-            let renamed = self.declared.renamed.iter().find(|own| own.1 == column);
+            let renamed = self.declared.renamed.iter().find(|renamed| renamed.1 == column);
             description
                 .fields
                 .iter()
-                .position(|field| renamed.map_or(field.column == column, |own| own.0 == field.name))
+                .position(|field| renamed.map_or(field.column == column, |renamed| renamed.0 == field.name))
         };
         let mut named = Vec::new();
         json::each_member(serde_json::from_str(object).ok()?, |name, json| {

@@ -92,12 +92,12 @@ pub(super) fn read_segment(
     let (history, description) = (registered.history()?, registered.description);
     // In this order, so that no entry can come or go unnoticed in between.
     let newest = stored_position(reader, history, NEWEST)?.unwrap_or(0);
-    let own = entries_in_scope(reader.policy, registered)?.unwrap_or_else(|| history.all());
+    let in_scope = entries_in_scope(reader.policy, registered)?.unwrap_or_else(|| history.all());
     let select = Select {
         order: vec![Order::new(POSITION, false)],
         limit: Some(size.into()),
         memory: (size > 1).then(|| reader.policy.registry.limits.answering()),
-        ..Select::new(own.and(after(position.unwrap_or(0))))
+        ..Select::new(in_scope.and(after(position.unwrap_or(0))))
     };
     let stored = match reader.unscoped(&history.entries)?.select(&select) {
         Err(error) if error.kind() == ErrorKind::TooLarge && size > 1 => {
@@ -191,8 +191,8 @@ pub(super) fn visible_entries<'s>(
     segment: &'s Segment,
     position: i64,
 ) -> Result<Vec<&'s Entry>, Error> {
-    let own = entries_in_scope(policy, registered)?;
-    let is_own = |entry: &Entry| !matches!(&own, Some(Filter::In(_, scopes)) if !scopes.contains(&entry.scope));
+    let in_scope = entries_in_scope(policy, registered)?;
+    let is_own = |entry: &Entry| !matches!(&in_scope, Some(Filter::In(_, scopes)) if !scopes.contains(&entry.scope));
     Ok(segment.entries.iter().filter(|entry| entry.position > position && is_own(entry)).collect())
 }
 

@@ -48,7 +48,7 @@ pub(crate) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameter
     parameters.finish()?;
 
     let is_stream =
-        headers.get_all(header::ACCEPT).any(|value| value.to_str().is_ok_and(|own| own.contains(EVENT_STREAM)));
+        headers.get_all(header::ACCEPT).any(|value| value.to_str().is_ok_and(|text| text.contains(EVENT_STREAM)));
     let resumed = headers
         .get("last-event-id")
         .filter(|id| is_stream && !id.is_empty())

@@ -83,9 +83,10 @@ fn key_history(
     let by_key = registered.collated(Filter::among(description.key, [key.to_vec()]));
     let now = reader.unscoped(registered)?.select(&Select { lock, ..Select::new(by_key.clone()) })?.pop();
     // Another tenant or owner may have taken the key since.
-    let own = entries_in_scope(reader.policy, registered)?;
-    let is_own =
-        |now: &Record| own.as_ref().is_none_or(|own| *own == Filter::equals(SCOPE, history.scope_of(description, now)));
+    let in_scope = entries_in_scope(reader.policy, registered)?;
+    let is_own = |now: &Record| {
+        in_scope.as_ref().is_none_or(|in_scope| *in_scope == Filter::equals(SCOPE, history.scope_of(description, now)))
+    };
     let now = now.filter(is_own);
     if let Some(now) = &now {
         let deleted = if description.is_deleted(now) { Deleted::Include } else { Deleted::Hide };
@@ -95,7 +96,7 @@ fn key_history(
         }
     }
     let key = now.as_ref().map_or_else(|| key.to_vec(), |now| description.key_of(now));
-    let mut entries = history.of_row(&key).and(own.unwrap_or(Filter::EVERYTHING));
+    let mut entries = history.of_row(&key).and(in_scope.unwrap_or(Filter::EVERYTHING));
 
     // A key can pass to another row, and each of those is judged as it was at its end.
     let ends = newest_entries(reader, registered, entries.clone().and(Filter::Null(NEW)), (0, MOST_PREDECESSORS + 1))?;
@@ -107,7 +108,7 @@ fn key_history(
     let seen = rule_holds(reader, registered, &rule, &states)?
         .into_iter()
         .zip(may_look_back)
-        .take_while(|&own| own == (Some(true), true))
+        .take_while(|&verdict| verdict == (Some(true), true))
         .count();
     if let Some(end) = ends.get(seen).filter(|_| !reader.policy.caller.is_system()) {
         entries = entries.and(id_is(Comparison::Greater, end.id));

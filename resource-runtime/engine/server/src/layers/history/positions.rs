@@ -136,9 +136,9 @@ pub(super) async fn number_entries(context: &Context, registered: &Arc<Registere
         let history = registered.history()?;
         Ok(!reader.unscoped(&history.entries)?.select(&history.unnumbered(1))?.is_empty())
     });
-    let own = Arc::clone(registered);
+    let shared = Arc::clone(registered);
     Ok(is_due.await?
-        && context.transact_bare(Some(registered), move |writer| number_batch(writer, own.history()?)).await?)
+        && context.transact_bare(Some(registered), move |writer| number_batch(writer, shared.history()?)).await?)
 }
 
 /// The position after all that has been committed.
@@ -153,8 +153,8 @@ pub(crate) async fn present_position(context: &Context, registered: &Arc<Registe
 /// Numbers all entries, and removes those past the retention.
 pub(crate) async fn maintain_history(context: &Context, registered: &Arc<RegisteredResource>) -> Result<(), Error> {
     present_position(context, registered).await?;
-    let own = Arc::clone(registered);
-    let prune = move |writer: &mut Writer<'_>| prune_batch(writer, own.history()?);
+    let shared = Arc::clone(registered);
+    let prune = move |writer: &mut Writer<'_>| prune_batch(writer, shared.history()?);
     while registered.history()?.retention.is_some() && context.transact_bare(Some(registered), prune.clone()).await? {}
     Ok(())
 }
@@ -189,9 +189,9 @@ pub(crate) async fn move_consumer(
     name: &str,
     to: Option<i64>,
 ) -> Result<(), Error> {
-    let (name, own) = (consumer(name)?, Arc::clone(registered));
+    let (name, shared) = (consumer(name)?, Arc::clone(registered));
     let write = move |writer: &mut Writer<'_>| {
-        let history = own.history()?;
+        let history = shared.history()?;
         match to {
             Some(to) => move_position(writer, history, &name, |_, old| Ok(old.max(to))),
             None => writer

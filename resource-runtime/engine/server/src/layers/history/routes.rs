@@ -98,8 +98,8 @@ async fn state(
     entry: i64,
 ) -> Result<Reply, Error> {
     let projection = std::sync::Arc::new(projection);
-    let own = std::sync::Arc::clone(&projection);
-    let view = call.context.read(call.registered, move |reader, _| row_as_of(reader, &own, &key, entry)).await?;
+    let shared = std::sync::Arc::clone(&projection);
+    let view = call.context.read(call.registered, move |reader, _| row_as_of(reader, &shared, &key, entry)).await?;
     let mut writer = JsonWriter::new(Viewer::new(&call.context.policy));
     writer.view(&projection, &view).map(|()| Reply::new(writer.finish()))
 }

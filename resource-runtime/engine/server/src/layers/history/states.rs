@@ -33,7 +33,7 @@ fn computed_members(projection: &Projection) -> Vec<usize> {
 }
 
 fn shows(view: &Slots, field: usize, stored: &Value) -> bool {
-    view[field].as_ref().is_some_and(|own| own.is_same(stored))
+    view[field].as_ref().is_some_and(|shown| shown.is_same(stored))
 }
 
 /// Views with every member, for typed code. `None` where a computed field would have to be given made-up values, or
@@ -71,7 +71,7 @@ pub(super) fn past_views(
         .iter_mut()
         .enumerate()
         .filter(|(at, _)| is_dropped(*at))
-        .for_each(|(_, own)| *own = Presence::Absent);
+        .for_each(|(_, presence)| *presence = Presence::Absent);
     lesser.is_key_only = has_hooks;
     let lost = states.iter().zip(&whole).filter(|(_, view)| view.is_none());
     let lost: Vec<_> = lost
@@ -86,8 +86,9 @@ pub(super) fn past_views(
         hide_masked(reader, projection, states, &mut views)?;
     }
     for (view, PastState { recorded, now, .. }) in views.iter_mut().zip(states) {
-        let is_present =
-            |now: &Record| recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|own| own.is_same(now)));
+        let is_present = |now: &Record| {
+            recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|past| past.is_same(now)))
+        };
         let has_gaps = recorded.iter().zip(description.fields).any(|(then, field)| then.is_none() && !field.is_scope());
         if has_gaps && !(may_be_present && now.is_some_and(is_present)) {
             computed.iter().for_each(|&member| view[member] = None);
@@ -120,7 +121,7 @@ fn hide_masked(
         let each = state.recorded.iter().enumerate().filter_map(|(field, then)| Some((field, then.as_ref()?)));
         let shown = each.filter(|&(field, then)| !description.key.contains(&field) && shows(view, field, then));
         let (same, changed): (Vec<_>, Vec<_>) = shown.partition(|&(field, then)| then.is_same(&last[field]));
-        for fields in changed.into_iter().map(|own| vec![own]).chain([same]).filter(|fields| !fields.is_empty()) {
+        for fields in changed.into_iter().map(|single| vec![single]).chain([same]).filter(|fields| !fields.is_empty()) {
             let mut trial = last.clone();
             fields.iter().for_each(|&(field, then)| trial[field] = then.clone());
             trials.push(trial);

@@ -28,7 +28,7 @@ impl<'a> RowState<'a> {
     /// The stored row, if it is live and the same in all that `test` reads.
     fn unchanged(&self, description: &Description, test: &Filter) -> Option<&'a Record> {
         let is_same =
-            |now: &Record, field: usize| self.slots[field].as_ref().is_some_and(|own| own.is_same(&now[field]));
+            |now: &Record, field: usize| self.slots[field].as_ref().is_some_and(|past| past.is_same(&now[field]));
         self.now.filter(|now| !description.is_deleted(now) && self.fields_of(test).all(|field| is_same(now, field)))
     }
 }
@@ -83,17 +83,18 @@ pub(super) fn rule_holds(
             let decisive = matches!(rule, Filter::Any(_));
             let mut all = vec![Some(!decisive); rows.len()];
             for part in parts {
-                for (all, own) in all.iter_mut().zip(rule_holds(reader, registered, part, rows)?) {
-                    if *all != Some(decisive) && own != Some(!decisive) {
-                        *all = own;
+                for (all, verdict) in all.iter_mut().zip(rule_holds(reader, registered, part, rows)?) {
+                    if *all != Some(decisive) && verdict != Some(!decisive) {
+                        *all = verdict;
                     }
                 }
             }
             Ok(all)
         }
-        Filter::Not(inner) => {
-            Ok(rule_holds(reader, registered, inner, rows)?.into_iter().map(|own| own.map(|holds| !holds)).collect())
-        }
+        Filter::Not(inner) => Ok(rule_holds(reader, registered, inner, rows)?
+            .into_iter()
+            .map(|verdict| verdict.map(|holds| !holds))
+            .collect()),
         test if asks_database(test, &|_| true) => ask_database(reader, registered, test, rows),
         test => {
             let each = rows.iter().map(|row| {

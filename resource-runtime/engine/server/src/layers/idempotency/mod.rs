@@ -131,7 +131,7 @@ fn id_of_key(policy: &Policy, request: &KeyedRequest) -> String {
     let mut id = PartsHash::default();
     [policy.caller.tenant(), policy.caller.id(), Some(&request.client.key)]
         .into_iter()
-        .for_each(|part| id.add(part.map(|own| format!("={own}")).unwrap_or_default()));
+        .for_each(|part| id.add(part.map(|text| format!("={text}")).unwrap_or_default()));
     id.finish(32)
 }
 

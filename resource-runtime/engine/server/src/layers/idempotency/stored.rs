@@ -66,7 +66,7 @@ fn body_in(row: &Record) -> &[u8] {
 
 fn id_of_part(row: &Record, number: usize) -> Value {
     let mut id = PartsHash::default();
-    [row[ID].to_string(), row[EXPIRES].to_string(), format!("part {number}")].into_iter().for_each(|own| id.add(own));
+    [row[ID].to_string(), row[EXPIRES].to_string(), format!("part {number}")].into_iter().for_each(|part| id.add(part));
     Value::Text(id.finish(32))
 }
 

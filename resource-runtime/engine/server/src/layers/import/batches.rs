@@ -59,9 +59,9 @@ impl Batches {
     }
 
     async fn batch(&mut self, listing: Listing) -> Result<Vec<Vec<Slots>>, Error> {
-        let (own, plan, shown) = (listing.clone(), self.plan(), &self.projections[0]);
+        let (page_listing, plan, shown) = (listing.clone(), self.plan(), &self.projections[0]);
         let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
-            reader.list_and_load(registered, &own, &plan)
+            reader.list_and_load(registered, &page_listing, &plan)
         };
         let context = self.context.for_listing(self.description(), &listing);
         let (loaded, page) = context.read(&shown.registered, read).await?;

@@ -25,12 +25,12 @@ impl Checksums {
         links: Vec<usize>,
     ) -> Result<Self, Error> {
         let description = registered.description;
-        let own = names.all(description).filter(|(_, member)| member.is_key() || member.is_settable());
+        let stored = names.all(description).filter(|(_, member)| member.is_key() || member.is_settable());
         let linked = links.iter().map(|&index| description.member(index)).filter_map(|member| {
             let target = (member.relation()?.target)();
             Some(format!("{}.{}", member.wire, target.fields[target.key[0]].wire))
         });
-        let fields: Vec<String> = own.map(|(_, member)| member.wire.to_owned()).chain(linked).collect();
+        let fields: Vec<String> = stored.map(|(_, member)| member.wire.to_owned()).chain(linked).collect();
         Ok(Self { projection: names.projection(registered, fields.iter().map(String::as_str), [], false)?, links })
     }
 
@@ -60,9 +60,9 @@ impl Checksums {
     /// A relation that was not exported has no part, and is not compared.
     pub(crate) fn holds(&self, given: &str, view: &Slots) -> bool {
         let parts = || given.split_whitespace();
-        self.of(view).split(' ').enumerate().all(|(at, own)| {
-            let name = own.trim_end_matches(|c| c != ':');
-            parts().any(|part| part == own) || (at > 0 && !parts().any(|part| part.starts_with(name)))
+        self.of(view).split(' ').enumerate().all(|(at, current)| {
+            let name = current.trim_end_matches(|c| c != ':');
+            parts().any(|part| part == current) || (at > 0 && !parts().any(|part| part.starts_with(name)))
         })
     }
 }

@@ -66,13 +66,13 @@ impl Call<'_> {
         let (context, registered, description) = (&self.inner.context, self.inner.registered, self.resource());
         let (names, fields) = (self.inner.names(), self.parameters.take_list("fields")?.unwrap_or_default());
         let mut relations = NamedRelation::all(context, description);
-        relations.retain(|own| match references {
-            _ if !fields.is_empty() => fields.iter().any(|name| name.trim() == own.member.wire),
+        relations.retain(|named| match references {
+            _ if !fields.is_empty() => fields.iter().any(|name| name.trim() == named.member.wire),
             Some(References::Names) => true,
-            Some(References::Keys) => own.field.is_none(),
+            Some(References::Keys) => named.field.is_none(),
             None => false,
         });
-        let is_named = |name: &&str| relations.iter().any(|own| own.member.wire == name.trim());
+        let is_named = |name: &&str| relations.iter().any(|relation| relation.member.wire == name.trim());
         let plain: Vec<&str> = fields.iter().map(String::as_str).filter(|name| !is_named(name)).collect();
         let shown = names.projection(registered, plain.iter().copied(), [], false)?;
         if let Some((_, member, _)) = description.relations().find(|&(index, ..)| shown.shows(index)) {
@@ -82,23 +82,23 @@ impl Call<'_> {
             )));
         }
 
-        let speller = |own: &NamedRelation| {
+        let speller = |named: &NamedRelation| {
             let prefers_keys = references == Some(References::Keys);
-            ExportColumn::Names(Speller::new(description, own.clone(), prefers_keys))
+            ExportColumn::Names(Speller::new(description, named.clone(), prefers_keys))
         };
         let mut columns = Vec::new();
         for (index, _) in description.members() {
             let mut by_name =
-                relations.iter().filter(|own| own.field.unwrap_or(own.index) == index).map(speller).peekable();
+                relations.iter().filter(|named| named.field.unwrap_or(named.index) == index).map(speller).peekable();
             let is_wanted = if fields.is_empty() { by_name.peek().is_none() } else { !plain.is_empty() };
             columns.extend((is_wanted && shown.shows(index)).then_some(ExportColumn::Member(index)));
             columns.extend(by_name);
         }
         let mut projections = vec![shown];
         if !relations.is_empty() {
-            let parts = relations.iter().flat_map(|own| {
-                let key = own.field.map(|field| description.fields[field].wire.to_owned());
-                own.fields().map(|field| format!("{}.{}", own.member.wire, field.wire)).chain(key)
+            let parts = relations.iter().flat_map(|named| {
+                let key = named.field.map(|field| description.fields[field].wire.to_owned());
+                named.fields().map(|field| format!("{}.{}", named.member.wire, field.wire)).chain(key)
             });
             projections.push(names.projection(
                 registered,
@@ -107,8 +107,8 @@ impl Call<'_> {
                 false,
             )?);
         }
-        if has_checksum.unwrap_or_else(|| relations.iter().any(|own| own.field.is_none())) {
-            let links = relations.iter().filter(|own| own.field.is_none()).map(|own| own.index).collect();
+        if has_checksum.unwrap_or_else(|| relations.iter().any(|named| named.field.is_none())) {
+            let links = relations.iter().filter(|named| named.field.is_none()).map(|named| named.index).collect();
             let checksums = Checksums::new(names, registered, links)?;
             projections.push(checksums.projection.clone());
             columns.push(ExportColumn::Checksum(checksums));
@@ -142,8 +142,9 @@ impl Export {
                 }
             }
         }
-        let row =
-            |columns: &[ExportColumn], mut views: Vec<Slots>| columns.iter().map(|own| own.value(&mut views)).collect();
+        let row = |columns: &[ExportColumn], mut views: Vec<Slots>| {
+            columns.iter().map(|column| column.value(&mut views)).collect()
+        };
         Ok(self.rows.next_views().await?.map(|rows| rows.into_iter().map(|views| row(&self.columns, views)).collect()))
     }
 }

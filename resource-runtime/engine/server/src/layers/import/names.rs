@@ -47,8 +47,9 @@ impl NameColumn {
             else {
                 continue;
             };
-            let has_name =
-                |row: usize| relation.names_of(&items[row].given.slots).iter().any(|own| folded(own) == folded(name));
+            let has_name = |row: usize| {
+                relation.names_of(&items[row].given.slots).iter().any(|spelling| folded(spelling) == folded(name))
+            };
             let is_own = file_keys.get(&key.to_string()).is_some_and(|row| name.is_empty() || row.is_none_or(has_name));
             if is_own && items[*at].given.slots[field].as_ref().is_none_or(Value::is_null) {
                 items[*at].given.slots[field] = Some(key);
@@ -93,7 +94,7 @@ impl NameColumn {
         let relation = &self.relation;
         let texts = self.cells.iter().flat_map(|(_, names)| names).map(String::as_str);
         let sought: HashSet<&str> = texts
-            .flat_map(|text| [text, relation.with_key(text).map_or(text, |own| own.0)])
+            .flat_map(|text| [text, relation.with_key(text).map_or(text, |split| split.0)])
             .filter(|name| !name.is_empty())
             .collect();
         let mut directory =
@@ -103,8 +104,9 @@ impl NameColumn {
             _ => &[],
         };
         let identity = |row: &Slots| {
-            let own = matched_on.iter().filter(|&&field| !relation.target.description.fields[field].is_scope());
-            let values = own.map(|&field| row[field].as_ref().filter(|value| !value.is_null()).map(Value::to_string));
+            let matched = matched_on.iter().filter(|&&field| !relation.target.description.fields[field].is_scope());
+            let values =
+                matched.map(|&field| row[field].as_ref().filter(|value| !value.is_null()).map(Value::to_string));
             values.collect::<Option<Vec<_>>>().filter(|values| !values.is_empty())
         };
         let mut stored = HashMap::new();
@@ -116,7 +118,7 @@ impl NameColumn {
             let add = |view: Slots| {
                 let Some(key) = view[relation.on].clone().filter(|key| !key.is_null()) else { return };
                 if directory.add(&view, &Meant::Stored(key.clone())) {
-                    stored.extend(identity(&view).map(|own| (own, key)));
+                    stored.extend(identity(&view).map(|matching| (matching, key)));
                 }
             };
             relation.scan(context, (filter, matched_on), add).await?;
@@ -124,7 +126,7 @@ impl NameColumn {
         for (at, item) in file.write.items.iter().enumerate().filter(|_| is_own && relation.field.is_some()) {
             let row = &item.given.slots;
             let is_kept = item.keeps_key || !relation.key_field().is_generated_key();
-            let key = identity(row).and_then(|own| stored.get(&own).cloned());
+            let key = identity(row).and_then(|matching| stored.get(&matching).cloned());
             let key = key.or_else(|| row[relation.on].clone().filter(|key| is_kept && !key.is_null()));
             directory.add(row, &key.map_or(Meant::InFile(at), Meant::Stored));
         }
@@ -152,17 +154,19 @@ impl Directory<'_> {
     }
 
     fn has_exactly(&self, name: &str) -> bool {
-        self.namesakes(name).iter().any(|(own, _)| own == name)
+        self.namesakes(name).iter().any(|(spelling, _)| spelling == name)
     }
 
     /// The first few rows that `text` may mean. A name as it is spelled goes before one in another case.
     fn candidates(&self, text: &str) -> Vec<(String, Meant)> {
         let (is_exact, mut found) = (self.has_exactly(text), Vec::<(String, Meant)>::new());
         let by_key = self.relation.with_key(text).map(|(name, key)| (name.to_owned(), Meant::Stored(key)));
-        let by_key =
-            by_key.filter(|(name, row)| name.is_empty() || self.namesakes(name).iter().any(|own| own.1 == *row));
-        for row in by_key.iter().chain(self.namesakes(text).iter().filter(|(own, _)| !is_exact || own == text)) {
-            if found.len() < MOST_SUGGESTED && found.iter().all(|own| own.1 != row.1) {
+        let by_key = by_key
+            .filter(|(name, row)| name.is_empty() || self.namesakes(name).iter().any(|namesake| namesake.1 == *row));
+        for row in
+            by_key.iter().chain(self.namesakes(text).iter().filter(|(spelling, _)| !is_exact || spelling == text))
+        {
+            if found.len() < MOST_SUGGESTED && found.iter().all(|known| known.1 != row.1) {
                 found.push(row.clone());
             }
         }
@@ -176,7 +180,7 @@ impl Directory<'_> {
         let path = relation.target.description.path;
         if let Some(key) = key {
             let row = Meant::Stored(key.clone());
-            return match candidates.iter().chain(self.namesakes(text)).any(|own| own.1 == row) {
+            return match candidates.iter().chain(self.namesakes(text)).any(|namesake| namesake.1 == row) {
                 true => Ok(row),
                 false => error("reference", format!("but the key beside it is {key}; clear one of the two")),
             };

@@ -58,8 +58,8 @@ impl NamedRelation {
             let description = target.description;
             let is_known = |field: &usize| context.policy.can_read(description, &description.fields[*field]);
             let alone = |set: &[usize]| {
-                let mut own = set.iter().copied().filter(|&field| !description.fields[field].is_scope());
-                own.next().filter(|_| own.next().is_none()).filter(is_known)
+                let mut fields = set.iter().copied().filter(|&field| !description.fields[field].is_scope());
+                fields.next().filter(|_| fields.next().is_none()).filter(is_known)
             };
             let mut uniques: Vec<usize> = description.unique_sets().filter_map(alone).collect();
             // A name that is a number, and that no row has, must not be taken for a key.
@@ -117,9 +117,9 @@ impl NamedRelation {
         let is_one_field = self.pieces().filter(|piece| *piece != Err("")).all(|piece| piece.is_ok())
             && self.pieces().flatten().count() <= 1;
         let test = |field: usize| {
-            let own = self.target.description.fields.get(field).filter(|own| own.kind.is_scalar())?;
+            let column = self.target.description.fields.get(field).filter(|column| column.kind.is_scalar())?;
             let fits = |value: &Value| self.target.check_column(field, value).is_ok();
-            Some(Filter::In(field, names.clone().filter_map(|name| own.parse(name).ok()).filter(fits).collect()))
+            Some(Filter::In(field, names.clone().filter_map(|name| column.parse(name).ok()).filter(fits).collect()))
         };
         let tests = self.pieces().flatten().chain(self.uniques.iter().copied()).map(test).collect::<Option<_>>();
         tests.filter(|_| is_one_field && !self.target.may_change_views()).map(Filter::Any)
@@ -138,7 +138,7 @@ impl NamedRelation {
             NameResolver { policy: &context.policy, over_http: true }.projection(&self.target, fields, [], false)?;
         let mut rows = Batches::of_rows(context, projection, filter);
         while let Some(views) = rows.next_views().await? {
-            views.into_iter().flat_map(|own| own.into_iter().take(1)).for_each(&mut visit);
+            views.into_iter().flat_map(|cells| cells.into_iter().take(1)).for_each(&mut visit);
         }
         Ok(())
     }
@@ -159,7 +159,7 @@ impl Speller {
     pub(super) fn new(owner: &Description, relation: NamedRelation, prefers_keys: bool) -> Self {
         let letters = |name: &str| name.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase();
         let is_keys_label =
-            relation.field.is_some_and(|own| letters(owner.fields[own].label) == letters(relation.member.wire));
+            relation.field.is_some_and(|foreign| letters(owner.fields[foreign].label) == letters(relation.member.wire));
         Self { relation, shared: HashMap::new(), hasher: RandomState::new(), prefers_keys, is_keys_label }
     }
 
@@ -170,7 +170,9 @@ impl Speller {
                 relation.names_of(&view).iter().map(|name| hasher.hash_one(folded(name))).collect();
             hashes.sort_unstable();
             hashes.dedup();
-            hashes.into_iter().for_each(|hash| _ = shared.entry(hash).and_modify(|own| *own = true).or_default());
+            hashes
+                .into_iter()
+                .for_each(|hash| _ = shared.entry(hash).and_modify(|is_shared| *is_shared = true).or_default());
         };
         relation.scan(context, (Filter::EVERYTHING, &[]), note).await
     }
@@ -184,9 +186,10 @@ impl Speller {
             return key;
         }
         let (bare, name) = (format!("#{key}"), view.and_then(|view| relation.names_of(view).into_iter().next()));
-        let mut bares = std::iter::successors(Some(bare.clone()), |own| Some(format!("#{own}")));
-        let alone =
-            bares.find(|own| relation.key_field().kind == Kind::Text || known(own).is_none()).unwrap_or_default();
+        let mut bares = std::iter::successors(Some(bare.clone()), |spelling| Some(format!("#{spelling}")));
+        let alone = bares
+            .find(|spelling| relation.key_field().kind == Kind::Text || known(spelling).is_none())
+            .unwrap_or_default();
         let Some(name) = name else { return alone };
         let reads_as_key = self.is_keys_label && !name.contains(|c: char| c.is_alphabetic() && !c.is_ascii_hexdigit());
         let both = format!("{} {bare}", name.split_whitespace().collect::<Vec<_>>().join(" "));

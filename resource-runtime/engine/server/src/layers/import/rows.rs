@@ -126,7 +126,7 @@ impl Import {
     #[doc(hidden)]
     pub fn relation_for(&self, field: &Field) -> Option<&'static Field> {
         let mut relations = self.names.iter().map(|column| &column.relation);
-        relations.find(|own| own.field.is_some() && own.field == self.position(field)).map(|own| own.member)
+        relations.find(|named| named.field.is_some() && named.field == self.position(field)).map(|named| named.member)
     }
 
     fn position(&self, member: &Field) -> Option<usize> {
@@ -141,7 +141,7 @@ impl Import {
     pub fn uses(&self, member: &Field) -> bool {
         let (description, updates) = (self.registered.description, self.kind != WriteKind::Create);
         let named = self.names_of(member).map(|at| &self.names[at].relation);
-        match (named.map(|own| own.field), named.and_then(|own| own.member.relation())) {
+        match (named.map(|relation| relation.field), named.and_then(|relation| relation.member.relation())) {
             (Some(Some(field)), _) => self.uses(&description.fields[field]),
             (Some(None), Some(relation)) if updates => description.allows_edit(relation, Edit::Replace),
             (Some(None), Some(relation)) => description.accepts(relation),
@@ -165,15 +165,19 @@ impl Import {
     #[doc(hidden)]
     pub fn takes(&self, member: &Field) -> bool {
         let is_free = self.context.policy.passes(member.write)
-            && !self.position(member).is_some_and(|own| self.registered.is_generated(own));
-        is_free && self.uses(member) && (member.is_settable() || member.relation().is_some_and(|own| own.is_to_many()))
+            && !self.position(member).is_some_and(|position| self.registered.is_generated(position));
+        is_free
+            && self.uses(member)
+            && (member.is_settable() || member.relation().is_some_and(|relation| relation.is_to_many()))
     }
 
     /// Whether other rows refer to `member`, so that to pass over its values could point them at the wrong rows.
     #[doc(hidden)]
     pub fn would_lose(&self, member: &Field) -> bool {
         let (registered, key) = (&self.registered, self.registered.description.key);
-        member.is_generated_key() && !self.uses(member) && registered.dependents.iter().any(|own| own.on == key)
+        member.is_generated_key()
+            && !self.uses(member)
+            && registered.dependents.iter().any(|reference| reference.on == key)
     }
 
     /// Whether nothing hides a row from the caller, who so learns nothing from a key that is taken.
@@ -208,7 +212,9 @@ impl Import {
         let Some(number) = key.as_integer() else { return Ok(()) };
         let field = &self.registered.description.fields[index];
         let has_room = || {
-            field.parse(&(2 * number).to_string()).is_ok_and(|own| self.registered.check_column(index, &own).is_ok())
+            field
+                .parse(&(2 * number).to_string())
+                .is_ok_and(|doubled| self.registered.check_column(index, &doubled).is_ok())
         };
         match (1..=GREATEST).contains(&number) && has_room() {
             true => Ok(()),
@@ -237,7 +243,7 @@ impl Import {
                 continue;
             }
             if let Some(keyed) = &mut self.keyed {
-                let value = cell.iter().flatten().next().map(|own| format!("={}", member.format(own)));
+                let value = cell.iter().flatten().next().map(|parsed| format!("={}", member.format(parsed)));
                 keyed.add(format!("{}{}", member.wire, value.unwrap_or_default()));
             }
             let Some(index) = self.position(member) else {
@@ -292,14 +298,14 @@ impl Import {
     fn push_other(&mut self, item: &mut Item, member: &Field, cell: Result<Option<Value>, String>) -> Option<usize> {
         let (row, column) = (self.items.len(), self.names_of(member));
         let text = match cell {
-            Ok(text) => text.map(|own| own.to_string().trim().to_owned()).filter(|own| !own.is_empty()),
+            Ok(text) => text.map(|given| given.to_string().trim().to_owned()).filter(|given| !given.is_empty()),
             Err(message) => {
                 item.given.errors.push(member.error("type", message));
                 return None;
             }
         };
         let Some(NameColumn { relation, cells }) = column.map(|at| &mut self.names[at]) else {
-            self.checksums.extend(text.map(|own| (row, own)));
+            self.checksums.extend(text.map(|checksum| (row, checksum)));
             return None;
         };
         let Some(index) = relation.field else {
@@ -345,7 +351,12 @@ impl Import {
         self.names.retain(|column| !column.cells.is_empty());
         let version = description.with_role(Role::Version);
         let has_versions = version.is_some_and(|field| self.items.iter().any(|item| item.given.slots[field].is_some()));
-        let links = self.names.iter().map(|own| &own.relation).filter(|own| own.field.is_none()).map(|own| own.index);
+        let links = self
+            .names
+            .iter()
+            .map(|column| &column.relation)
+            .filter(|column| column.field.is_none())
+            .map(|column| column.index);
         let checksums = (has_versions || !self.checksums.is_empty()).then(|| {
             Checksums::new(NameResolver { policy: &context.policy, over_http: true }, &self.registered, links.collect())
         });
@@ -353,9 +364,9 @@ impl Import {
             write: Write::many(self.kind, self.items),
             follows: HashMap::new(),
             brings_keys: self.keys.is_some(),
-            checksums: checksums.transpose()?.map(|own| (own, self.checksums)),
+            checksums: checksums.transpose()?.map(|made| (made, self.checksums)),
         };
-        for column in self.names.iter_mut().filter(|own| own.relation.target.description == description) {
+        for column in self.names.iter_mut().filter(|column| column.relation.target.description == description) {
             column.take_file_keys(&mut rows, &self.file_keys);
         }
         let followed = rows.follow_file_keys(&self.registered, &self.file_keys);

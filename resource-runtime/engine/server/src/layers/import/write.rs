@@ -50,7 +50,8 @@ impl ImportedRows {
         file_keys: &HashMap<String, Option<usize>>,
     ) -> HashSet<(usize, usize)> {
         let mut followed = HashSet::new();
-        for reference in registered.self_references().filter(|own| own.is_plain() && !file_keys.is_empty()) {
+        for reference in registered.self_references().filter(|reference| reference.is_plain() && !file_keys.is_empty())
+        {
             let (field, on) = (reference.fields[0], reference.on[0]);
             for (at, item) in self.write.items.iter_mut().enumerate() {
                 match item.given.slots[field].as_ref().and_then(|key| file_keys.get(&key.to_string())) {
@@ -111,7 +112,7 @@ async fn follow_stored_rows(
                 false
             }
             // What the caller may not write is compared with what is stored.
-            Some(_) => !item.unchanged.iter().any(|(own, _)| *own == field),
+            Some(_) => !item.unchanged.iter().any(|(fixed, _)| *fixed == field),
             None => true,
         });
     }
@@ -143,13 +144,13 @@ pub(crate) async fn import_rows(
     }
     swap(&mut rows);
     let rehearsed = Arc::new(OnceLock::new());
-    let (own, outcome) = (Arc::clone(registered), Arc::clone(&rehearsed));
+    let (shared, outcome) = (Arc::clone(registered), Arc::clone(&rehearsed));
     let steps = move |writer: &mut Writer<'_>, write: &Write| {
         if rows.checksums.is_some() {
-            refuse_stale_rows(&mut writer.reader, &own, write, &rows)?;
+            refuse_stale_rows(&mut writer.reader, &shared, write, &rows)?;
         }
-        reserve_kept_keys(writer, &own, &write.items, is_rehearsal)?;
-        let created = settling(writer, |writer| write_generations(writer, &own, (write, &rows), &generations))?;
+        reserve_kept_keys(writer, &shared, &write.items, is_rehearsal)?;
+        let created = settling(writer, |writer| write_generations(writer, &shared, (write, &rows), &generations))?;
         if is_rehearsal {
             outcome.get_or_init(|| created);
             return Err(Error::conflict("a rehearsal is undone"));
@@ -238,10 +239,11 @@ fn refuse_stale_rows(
         };
         for (place, (at, row)) in positions.into_iter().zip(&stored).enumerate() {
             let item = &write.items[at];
-            let is_stale = |&field: &usize| item.given.slots[field].as_ref().is_some_and(|own| *own != row[field]);
+            let is_stale =
+                |&field: &usize| item.given.slots[field].as_ref().is_some_and(|version| *version != row[field]);
             let mut error = match description.with_role(Role::Version).filter(is_stale) {
                 Some(field) => description.fields[field].error("stale_version", "is not the row's current version"),
-                None if given.get(&at).is_none_or(|own| checksums.holds(own, &views[place])) => continue,
+                None if given.get(&at).is_none_or(|checksum| checksums.holds(checksum, &views[place])) => continue,
                 None => FieldError::of_row("the row has changed since it was exported").with_code("stale_version"),
             };
             error.prefix(&item.pointer);

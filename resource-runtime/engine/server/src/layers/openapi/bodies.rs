@@ -239,7 +239,9 @@ fn is_always_shown(resource: &'static Description, member: &Field) -> bool {
     let is_open = match member.source {
         Source::Stored | Source::Computed { .. } => true,
         Source::Relation(_) => false,
-        Source::Aggregate(own) => own.all_rows || own.source(resource).is_none_or(|source| source.read.is_none()),
+        Source::Aggregate(aggregate) => {
+            aggregate.all_rows || aggregate.source(resource).is_none_or(|source| source.read.is_none())
+        }
         Source::Related(names) => {
             let path = resource.related_path(names);
             let (steps, end) = path.walk(resource);

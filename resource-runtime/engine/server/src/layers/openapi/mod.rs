@@ -71,7 +71,7 @@ impl ApiSpec {
         let relations = self.resources.iter().flat_map(|resource| writer.audience.relations(resource));
         let mut children: Vec<_> = relations
             .filter(|(member, _, target)| member.inline.is_some() && !used.contains(target))
-            .map(|own| own.2)
+            .map(|relation| relation.2)
             .collect();
         children.dedup();
         let children: Vec<Json> = children.into_iter().map(|child| writer.tag(child)).collect();

@@ -61,9 +61,11 @@ impl DocumentWriter<'_> {
                     (&[Verb::Update][..], resource.actions[at].access)
                 }
                 Endpoint::Act(at) => (&[][..], resource.actions[at].access),
-                Endpoint::History => (endpoint.verbs(), resource.history.and_then(|own| own.access)),
-                Endpoint::EraseHistory => (endpoint.verbs(), resource.history.and_then(|own| own.erase)),
-                Endpoint::Changes => (endpoint.verbs(), resource.history.and_then(|own| own.feed.or(own.access))),
+                Endpoint::History => (endpoint.verbs(), resource.history.and_then(|declared| declared.access)),
+                Endpoint::EraseHistory => (endpoint.verbs(), resource.history.and_then(|declared| declared.erase)),
+                Endpoint::Changes => {
+                    (endpoint.verbs(), resource.history.and_then(|declared| declared.feed.or(declared.access)))
+                }
                 _ => (endpoint.verbs(), None),
             };
             let place = RouteInfo { resource, shape, method, below, verbs, rule };
@@ -336,8 +338,8 @@ impl DocumentWriter<'_> {
         if route.like == Standard::List {
             parts.parameters = self.fields(resource, true).into_iter().chain(self.selection(resource)).collect();
             // The plugin's own parameter hides a field of the same name, which `[eq]` still reaches.
-            for own in route.operation["parameters"].as_array().into_iter().flatten() {
-                let hidden = own["name"]
+            for parameter in route.operation["parameters"].as_array().into_iter().flatten() {
+                let hidden = parameter["name"]
                     .as_str()
                     .and_then(|name| resource.position_of(name))
                     .map(|index| resource.member(index));

@@ -99,10 +99,10 @@ impl DocumentWriter<'_> {
         let relations = self
             .audience
             .relations(resource)
-            .filter(|(_, own, _)| own.is_to_many() && self.spec.limits.include_depth > 0);
+            .filter(|(_, relation, _)| relation.is_to_many() && self.spec.limits.include_depth > 0);
         let each = relations.flat_map(|(member, _, target)| {
-            let sortable = self.audience.members(target).filter(|own| stored(target, own).is_sortable());
-            let terms = sortable.flat_map(|own| [own.wire.to_owned(), format!("-{}", own.wire)]).collect();
+            let sortable = self.audience.members(target).filter(|member| stored(target, member).is_sortable());
+            let terms = sortable.flat_map(|member| [member.wire.to_owned(), format!("-{}", member.wire)]).collect();
             let size = json!({"type": "integer", "format": "int32", "minimum": 1});
             [
                 Some(query(
@@ -119,14 +119,14 @@ impl DocumentWriter<'_> {
 
     /// A flat answer, such as an export, has no relations and does not depend on the setting.
     pub(super) fn fields(&mut self, resource: &'static Description, is_flat: bool) -> Option<Json> {
-        let own = self
+        let direct = self
             .audience
             .members(resource)
             .filter(|member| !(is_flat && member.relation().is_some()))
             .map(|member| member.wire.to_owned());
         let related = self.neighbours(resource).into_iter().filter(|_| !is_flat).map(|(path, ..)| path);
         let fields =
-            choice("fields", own.chain(related).collect(), "The members to show, in place of the usual ones.")?;
+            choice("fields", direct.chain(related).collect(), "The members to show, in place of the usual ones.")?;
         (is_flat || self.spec.layers.document.has_fields)
             .then(|| self.shared(resource, if is_flat { "fields[flat]" } else { "fields" }, fields))
     }
@@ -161,13 +161,13 @@ impl DocumentWriter<'_> {
 
     /// Sort, search and every filter.
     pub(super) fn selection(&mut self, resource: &'static Description) -> Vec<Json> {
-        let own: Vec<_> = self
+        let direct: Vec<_> = self
             .audience
             .members(resource)
             .map(|member| (member.wire.to_owned(), stored(resource, member), false))
             .collect();
         let neighbours = self.neighbours(resource);
-        let sortable = own.iter().chain(&neighbours).filter(|(_, field, is_many)| field.is_sortable() && !is_many);
+        let sortable = direct.iter().chain(&neighbours).filter(|(_, field, is_many)| field.is_sortable() && !is_many);
         let terms = sortable.flat_map(|(path, ..)| [path.clone(), format!("-{path}")]).collect();
         let mut all = Vec::from_iter(choice("sort", terms, "The order. `-` descends, and null is the largest value."));
         if !all.is_empty() {
@@ -177,8 +177,9 @@ impl DocumentWriter<'_> {
                 "The direction of a `sort` that has no `-`.",
             ));
         }
-        let searched =
-            own.iter().filter(|(name, field, _)| field.search && resource.fields.iter().any(|own| own.wire == name));
+        let searched = direct
+            .iter()
+            .filter(|(name, field, _)| field.search && resource.fields.iter().any(|direct| direct.wire == name));
         if let Some(fields) =
             choice("search_fields", searched.map(|(name, ..)| name.clone()).collect(), "Where `q` looks.")
         {
@@ -192,11 +193,11 @@ impl DocumentWriter<'_> {
             "Conditions joined by `and`, `or` and `not`, as in `status eq 'open' and (size gte 3 or lines.any(price lt 5))`.",
         ));
         all.push(query(
-            if own.iter().any(|(name, ..)| name == "timezone") { "$timezone" } else { "timezone" },
+            if direct.iter().any(|(name, ..)| name == "timezone") { "$timezone" } else { "timezone" },
             json!({"type": "string", "examples": ["Europe/Berlin"]}),
             "Where days begin and end: a zone's name, or an offset. The default is UTC.",
         ));
-        for (name, field, _) in &own {
+        for (name, field, _) in &direct {
             for (operator, schema, meaning) in self.operators(field) {
                 let is_bare = operator == Operator::Equal && !RESERVED.contains(&name.as_str());
                 all.push(query(
@@ -227,12 +228,12 @@ impl DocumentWriter<'_> {
     /// If `parameter` is the bare filter on `member`, makes it the one with `[eq]`.
     pub(super) fn unhide(&mut self, resource: &'static Description, parameter: &mut Json, member: Option<&Field>) {
         let name = parameter["$ref"].as_str().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
-        if let Some(mut own) =
-            self.parameters.get(name).filter(|own| member.is_some_and(|member| own["name"] == member.wire)).cloned()
+        if let Some(mut filter) =
+            self.parameters.get(name).filter(|known| member.is_some_and(|member| known["name"] == member.wire)).cloned()
         {
-            let name = format!("{}[eq]", own["name"].as_str().unwrap_or_default());
-            own["name"] = name.clone().into();
-            *parameter = self.shared(resource, &name, own);
+            let name = format!("{}[eq]", filter["name"].as_str().unwrap_or_default());
+            filter["name"] = name.clone().into();
+            *parameter = self.shared(resource, &name, filter);
         }
     }
 
@@ -277,8 +278,8 @@ impl DocumentWriter<'_> {
             _ => format!("-{:x}", u32::from(c)),
         };
         let name = format!("{}.{}", self.spec.name_of(resource), name.chars().map(spell).collect::<String>());
-        let own = reference("parameters", &name);
+        let pointer = reference("parameters", &name);
         self.parameters.insert(name, parameter);
-        own
+        pointer
     }
 }

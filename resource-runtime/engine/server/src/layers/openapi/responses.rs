@@ -22,7 +22,11 @@ const ERRORS: [(u16, &str, &str); 13] = [
 ];
 
 pub(super) fn error(status: u16) -> Json {
-    ERRORS.iter().find(|(own, ..)| *own == status).map(|(_, name, _)| reference("responses", name)).unwrap_or_default()
+    ERRORS
+        .iter()
+        .find(|(known, ..)| *known == status)
+        .map(|(_, name, _)| reference("responses", name))
+        .unwrap_or_default()
 }
 
 pub(super) fn text_header(description: &str) -> Json {

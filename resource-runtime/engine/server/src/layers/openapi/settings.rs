@@ -91,8 +91,8 @@ impl OpenApi {
                 Ok(_) => return refuse("it has neither `paths` nor `components`"),
                 Err(why) => return refuse(why),
             };
-            let differs = |(kind, name, own): &(&String, &String, &Json)| {
-                document["components"][kind].get(name).is_some_and(|ours| ours != *own)
+            let differs = |(kind, name, theirs): &(&String, &String, &Json)| {
+                document["components"][kind].get(name).is_some_and(|ours| ours != *theirs)
             };
             if let Some((kind, name, _)) = nested(&other["components"]).find(differs) {
                 return refuse(&format!("there is already another `{name}` among the {kind}; rename yours"));
@@ -121,7 +121,9 @@ impl OpenApi {
 /// The members of an object's members.
 fn nested(object: &Json) -> impl Iterator<Item = (&String, &String, &Json)> {
     let members = object.as_object().into_iter().flatten();
-    members.flat_map(|(outer, own)| own.as_object().into_iter().flatten().map(move |(inner, own)| (outer, inner, own)))
+    members.flat_map(|(outer, object)| {
+        object.as_object().into_iter().flatten().map(move |(inner, value)| (outer, inner, value))
+    })
 }
 
 fn merge(document: &mut Json, other: &Json, prefix: &str) {
@@ -134,7 +136,7 @@ fn merge(document: &mut Json, other: &Json, prefix: &str) {
     }
     if let (Json::Array(tags), Json::Array(more)) = (&mut document["tags"], &other["tags"]) {
         let new: Vec<Json> =
-            more.iter().filter(|tag| !tags.iter().any(|own| own["name"] == tag["name"])).cloned().collect();
+            more.iter().filter(|tag| !tags.iter().any(|known| known["name"] == tag["name"])).cloned().collect();
         tags.extend(new);
     }
 }

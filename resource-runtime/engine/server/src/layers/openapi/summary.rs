@@ -21,17 +21,17 @@ pub(super) fn page() -> Json {
 
 impl DocumentWriter<'_> {
     pub(super) fn summary_parameters(&mut self, resource: &'static Description) -> Vec<Json> {
-        let own =
+        let direct =
             self.audience.members(resource).map(|member| (member.wire.to_owned(), stored(resource, member), false));
-        let fields = own
+        let fields = direct
             .chain(self.neighbours(resource))
             .filter(|(_, field, is_many)| field.is_filterable() && field.is_sortable() && !is_many);
         let (mut groups, mut measures) = (Vec::new(), vec!["count".to_owned()]);
         for (name, field, _) in fields {
             let periods = Period::ALL.into_iter().filter(|period| period.kind(field.kind).is_some());
             groups.extend([name.clone()].into_iter().chain(periods.map(|period| format!("{name}:{}", period.name()))));
-            let suits = |own: &(_, Statistic)| {
-                !matches!(own.1, Statistic::Sum | Statistic::Avg) || Category::of(field.kind).is_number()
+            let suits = |measure: &(_, Statistic)| {
+                !matches!(measure.1, Statistic::Sum | Statistic::Avg) || Category::of(field.kind).is_number()
             };
             measures.extend(MEASURES.into_iter().filter(suits).map(|(function, _)| format!("{function}:{name}")));
         }
@@ -57,8 +57,10 @@ impl DocumentWriter<'_> {
             "Members of the items, as in `-count`. The groups end every order.",
         ));
         let mut selection = self.selection(resource);
-        selection.retain(|own| {
-            !own["$ref"].as_str().is_some_and(|name| name.ends_with(&format!("/{}.sort", self.spec.name_of(resource))))
+        selection.retain(|parameter| {
+            !parameter["$ref"]
+                .as_str()
+                .is_some_and(|name| name.ends_with(&format!("/{}.sort", self.spec.name_of(resource))))
         });
         for member in
             self.audience.members(resource).filter(|member| ["group", "measure", "timezone"].contains(&member.wire))

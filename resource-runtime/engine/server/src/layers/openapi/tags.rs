@@ -25,22 +25,22 @@ impl DocumentWriter<'_> {
             };
             json!({"name": member.wire, "label": member.label, "kind": kind, "resource": target.path, "field": field, "inline": member.inline.is_some()})
         });
-        let is_known = |own: &Reference| {
-            own.child.routes.list
-                && audience.may(own.child, &[Verb::Read])
-                && audience.reads(own.child, own.main_field())
+        let is_known = |reference: &Reference| {
+            reference.child.routes.list
+                && audience.may(reference.child, &[Verb::Read])
+                && audience.reads(reference.child, reference.main_field())
         };
         let dependents = Reference::among(&self.spec.resources)
             .into_iter()
-            .filter(|own| own.parent == resource && is_known(own))
-            .map(|own| {
-                let action = match own.on_delete {
+            .filter(|reference| reference.parent == resource && is_known(reference))
+            .map(|reference| {
+                let action = match reference.on_delete {
                     OnDelete::Restrict => "restrict",
-                    OnDelete::Cascade if resource.tombstone().is_some() && !own.cascades_softly() => "keep",
+                    OnDelete::Cascade if resource.tombstone().is_some() && !reference.cascades_softly() => "keep",
                     OnDelete::Cascade => "cascade",
                     OnDelete::SetNull => "setNull",
                 };
-                json!({"resource": own.child.path, "field": own.is_plain().then(|| own.main_field().wire), "onDelete": action})
+                json!({"resource": reference.child.path, "field": reference.is_plain().then(|| reference.main_field().wire), "onDelete": action})
             });
         let in_order = resource
             .members()

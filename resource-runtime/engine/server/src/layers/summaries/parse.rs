@@ -93,7 +93,9 @@ fn group(
     written: &str,
 ) -> Result<(SummaryTerm, String), Error> {
     let (name, period) = match written.rsplit_once(':').filter(|_| names.path(description, written, "").is_err()) {
-        Some((name, period)) => (name, Some(one_of("period", period, Period::ALL.map(|own| (own.name(), own)))?)),
+        Some((name, period)) => {
+            (name, Some(one_of("period", period, Period::ALL.map(|choice| (choice.name(), choice)))?))
+        }
         None => (written, None),
     };
     let term = SummaryTerm::Group(field(names, description, name, "group")?, period);

@@ -48,14 +48,14 @@ impl SummaryTerm {
         let count = Field::new(Kind::I64, false);
         let Some(path) = self.path() else { return Some(count) };
         let source = *path.walk(description).1.member(path.field);
-        let own = Field { nullable: source.nullable || !path.relations.is_empty(), ..source };
+        let plainly = Field { nullable: source.nullable || !path.relations.is_empty(), ..source };
         let plain = |kind, nullable| Field { wire: source.wire, name: source.name, ..Field::new(kind, nullable) };
         Some(match (self, Category::of(source.kind)) {
             _ if !source.kind.is_scalar() => return None,
-            (Self::Group(_, None), _) => own,
-            (Self::Group(_, Some(period)), _) => plain(period.kind(source.kind)?, own.nullable),
+            (Self::Group(_, None), _) => plainly,
+            (Self::Group(_, Some(period)), _) => plain(period.kind(source.kind)?, plainly.nullable),
             (Self::Measure(Statistic::Count | Statistic::CountDistinct | Statistic::Exists, _), _) => count,
-            (Self::Measure(Statistic::Min | Statistic::Max, _), _) => Field { nullable: true, ..own },
+            (Self::Measure(Statistic::Min | Statistic::Max, _), _) => Field { nullable: true, ..plainly },
             (Self::Measure(Statistic::Sum, _), Category::Integer) => Field {
                 as_string: source.as_string,
                 ..plain(if source.kind == Kind::U64 { Kind::U64 } else { Kind::I64 }, false)
@@ -148,7 +148,7 @@ fn summary_select(
                     select.rows.joins.push(policy.join_to(description, path)?);
                     joined.push(path);
                 }
-                joined.iter().position(|own| *own == path).map(|join| description.fields.len() + join)
+                joined.iter().position(|known| *known == path).map(|join| description.fields.len() + join)
             }
             path => path.map(|path| path.field),
         };

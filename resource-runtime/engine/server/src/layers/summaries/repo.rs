@@ -42,7 +42,7 @@ pub struct Summary<T, S> {
 impl<T, S: Terms<T>> Summary<T, S> {
     /// The first page of groups, over all rows, in the order of their values.
     pub fn new(terms: S) -> Self {
-        let terms = terms.erase().into_iter().map(|own| own.term).collect();
+        let terms = terms.erase().into_iter().map(|typed| typed.term).collect();
         Self { request: Ok(SummaryRequest { terms, ..SummaryRequest::default() }), types: PhantomData }
     }
 
@@ -87,7 +87,7 @@ impl<T, S: Terms<T>> Summary<T, S> {
 
     fn sort<V>(self, term: &Term<T, V>, descending: bool) -> Self {
         self.try_with(|request| {
-            let position = request.terms.iter().position(|own| *own == term.term);
+            let position = request.terms.iter().position(|known| *known == term.term);
             let position = position.ok_or_else(|| Error::internal("a summary can be sorted only by its own terms"))?;
             request.listing.order.push(Order::new(position, descending));
             Ok(())

@@ -33,8 +33,8 @@ impl Policy {
             ways.push(Filter::Through(up, Box::new(self.reachable_with_parents(up, &below)?)));
             loose = loose.and(Filter::Any(up.from.iter().map(|&field| Filter::Null(field)).collect()));
         }
-        let own = self.reachable(hop)?;
-        Ok(if ways.is_empty() { own } else { own.and(Filter::Any([ways, vec![loose]].concat())) })
+        let rows = self.reachable(hop)?;
+        Ok(if ways.is_empty() { rows } else { rows.and(Filter::Any([ways, vec![loose]].concat())) })
     }
 
     /// The rows of `target` that others refer to: any others, or only those that the caller can see.
@@ -46,17 +46,17 @@ impl Policy {
         let (inner, mut ways) = (Self { is_following: true, ..self.clone() }, Vec::new());
         let relations = || {
             self.registry.resources.iter().flat_map(|registered| {
-                registered.description.relations().map(|(.., own)| (registered.description, own))
+                registered.description.relations().map(|(.., relation)| (registered.description, relation))
             })
         };
         let links: Vec<_> =
             relations().map(|(owner, relation)| relation.hops(owner).0).filter(|hop| hop.is_link).collect();
         for (owner, relation) in relations().filter(|(_, relation)| (relation.target)() == target) {
             let (first, second) = relation.hops(owner);
-            let is_readable =
-                first.from.iter().map(|&field| &owner.fields[field]).all(|own| {
-                    self.passes(own.read) && (own.is_readable() || (own.is_scope() && first.from.len() > 1))
-                });
+            let is_readable = first.from.iter().map(|&field| &owner.fields[field]).all(|field_of_key| {
+                self.passes(field_of_key.read)
+                    && (field_of_key.is_readable() || (field_of_key.is_scope() && first.from.len() > 1))
+            });
             // A link stands for the row at its other end.
             let stands_in = links.iter().any(|link| link.to == owner);
             if matches!(relation.link, Link::HasMany { .. }) || (visibly && (stands_in || !is_readable)) {

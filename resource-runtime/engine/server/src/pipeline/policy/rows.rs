@@ -32,7 +32,7 @@ impl Policy {
             None if self.registry.allows_anonymous || self.link == Some(description) => Some(Filter::EVERYTHING),
             None => AccessRule::Authenticated.rows(&self.caller),
         };
-        let mut managed = self.registry.managed.iter().filter(|own| own.0 == description);
+        let mut managed = self.registry.managed.iter().filter(|entry| entry.0 == description);
         let rows = match managed.next().filter(|_| matches!(verb, Verb::Read | Verb::Delete)).zip(rows.as_ref()) {
             Some(((_, more), rows)) => Some(Filter::Any(vec![rows.clone(), catch_panic(|| Ok(more(&self.caller)))?])),
             None => rows,
@@ -73,19 +73,19 @@ impl Policy {
 
     /// The rows of the caller's tenant, and of the caller.
     pub(crate) fn own_rows(&self, description: &Description) -> Result<Filter, Error> {
-        let mut own = Filter::EVERYTHING;
+        let mut scope = Filter::EVERYTHING;
         for (index, field) in description.fields.iter().enumerate().filter(|(_, field)| field.is_scope()) {
             if let Some(value) = self.scope_value(field)?.filter(|_| !self.caller.is_system()) {
-                own = own.and(Filter::equals(index, value));
+                scope = scope.and(Filter::equals(index, value));
             }
         }
-        Ok(own)
+        Ok(scope)
     }
 
     /// The scope, less the `read` rule.
     pub(crate) fn narrowed(&self, registered: &RegisteredResource) -> Result<Filter, Error> {
-        let own = self.own_rows(registered.description)?;
-        registered.hooks.iter().try_fold(own, |scope, hooks| {
+        let theirs = self.own_rows(registered.description)?;
+        registered.hooks.iter().try_fold(theirs, |scope, hooks| {
             Ok(scope.and(self.as_rule(registered.description, hooks.narrow(&self.caller)?)?))
         })
     }

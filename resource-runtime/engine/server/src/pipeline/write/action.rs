@@ -94,15 +94,15 @@ impl ActionCall {
     /// Only the input has fields in the request. Any other error is its row's, at `pointer`.
     fn placed(&self, error: Error, description: &Description, pointer: &str) -> Error {
         let is_of_input =
-            |own: &FieldError| own.field().is_some_and(|name| (self.action.input)().position_of(name).is_some());
-        let mut error = description.with_wire_names(error).about(description.path, |own| !is_of_input(own));
+            |fault: &FieldError| fault.field().is_some_and(|name| (self.action.input)().position_of(name).is_some());
+        let mut error = description.with_wire_names(error).about(description.path, |fault| !is_of_input(fault));
         if error.errors().is_empty() {
             return error.within(pointer);
         }
         error
             .errors_mut()
             .iter_mut()
-            .for_each(|own| own.prefix(if is_of_input(own) { self.input_pointer } else { pointer }));
+            .for_each(|fault| fault.prefix(if is_of_input(fault) { self.input_pointer } else { pointer }));
         error
     }
 }

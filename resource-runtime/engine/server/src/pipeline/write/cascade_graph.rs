@@ -69,7 +69,7 @@ impl CascadeGraph {
     pub(super) fn add(&mut self, registered: &Arc<RegisteredResource>, record: Record, root: usize) {
         let key = RowId::of(registered.description, &record);
         self.by_key.entry(key).or_insert_with(|| {
-            for on in registered.dependents.iter().map(|own| own.on) {
+            for on in registered.dependents.iter().map(|reference| reference.on) {
                 let (values, is_loose) = (|| on.iter().map(|&field| &record[field]), registered.compares_loosely(on));
                 let spellings = [
                     (on != registered.description.key).then(|| RowKey::of(values())),
@@ -98,7 +98,8 @@ impl CascadeGraph {
             by_target(RowKey::of(&values))
         };
         exact.or_else(|| {
-            by_target(RowKey::loose(&values)).filter(|&own| self.members[own].registered.compares_loosely(reference.on))
+            by_target(RowKey::loose(&values))
+                .filter(|&member| self.members[member].registered.compares_loosely(reference.on))
         })
     }
 
@@ -141,7 +142,7 @@ impl CascadeGraph {
         let mut groups: Vec<(Arc<RegisteredResource>, Vec<usize>)> = Vec::new();
         for position in positions {
             let registered = &self.members[position].registered;
-            match groups.iter_mut().find(|(own, _)| Arc::ptr_eq(own, registered)) {
+            match groups.iter_mut().find(|(known, _)| Arc::ptr_eq(known, registered)) {
                 Some((_, positions)) => positions.push(position),
                 None => groups.push((Arc::clone(registered), vec![position])),
             }
@@ -215,7 +216,9 @@ pub(super) fn gather_cascade(
     while done < graph.members.len() {
         let level = std::mem::replace(&mut done, graph.members.len())..done;
         for (registered, parents) in graph.groups(level) {
-            for (&reference, filter) in registered.dependents.iter().filter_map(|own| Some((own, sought(own)?))) {
+            for (&reference, filter) in
+                registered.dependents.iter().filter_map(|dependent| Some((dependent, sought(dependent)?)))
+            {
                 let room = most.saturating_sub(graph.members.len());
                 let rows = referrers_of(reader, graph, (&reference, &parents), (filter, lock), room + 1)?;
                 if rows.len() > room {

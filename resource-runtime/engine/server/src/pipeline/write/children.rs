@@ -22,10 +22,15 @@ pub(super) fn replace_children(
     let (registered, all) = (&nested.registered, nested.write.items.iter().collect::<Vec<&Item>>());
     let registry = std::sync::Arc::clone(&writer.policy.registry);
     let in_reach = registry.in_reach(registered);
-    let may_go = |description| in_reach.iter().any(|own| own.description == description);
+    let may_go = |description| in_reach.iter().any(|reached| reached.description == description);
     // The references by which deleting some children can reach others.
-    let ties: Vec<usize> =
-        registered.references.iter().filter(|own| may_go(own.parent)).flat_map(|own| own.fields).copied().collect();
+    let ties: Vec<usize> = registered
+        .references
+        .iter()
+        .filter(|reference| may_go(reference.parent))
+        .flat_map(|reference| reference.fields)
+        .copied()
+        .collect();
     let write = |writer: &mut Writer<'_>| Ok(write_nested(writer, nested, nested.write.kind, items)?.records);
     // The others go first, so that their unique values are free.
     if ties.is_empty() || all.is_empty() {
@@ -57,8 +62,8 @@ pub(super) fn replace_children(
 fn delete_others(writer: &mut Writer<'_>, parent: &ParentRow, nested: &Nested) -> Result<(), Error> {
     let in_reach = writer.policy.registry.in_reach(&nested.registered);
     // Where one child's rows can depend on another's, they must all go in one delete.
-    let are_tied = in_reach.iter().flat_map(|own| &own.dependents).any(|reference| {
-        let may_go = in_reach.iter().any(|own| own.description == reference.child);
+    let are_tied = in_reach.iter().flat_map(|reached| &reached.dependents).any(|reference| {
+        let may_go = in_reach.iter().any(|reached| reached.description == reference.child);
         may_go && (reference.on_delete != OnDelete::Cascade || reference.child == nested.hop.to)
     });
     let (mut pages, mut rows) =

@@ -52,7 +52,7 @@ impl Deletion<'_> {
 
     /// Whether the row is a member of a delete that this one is inside.
     pub(super) fn is_above(&self, description: &Description, row: &Record) -> bool {
-        std::iter::successors(self.outer, |own| own.outer).any(|outer| outer.graph.has(description, row))
+        std::iter::successors(self.outer, |inner| inner.outer).any(|outer| outer.graph.has(description, row))
     }
 
     pub(super) fn outermost(&self) -> &Self {
@@ -127,7 +127,11 @@ fn delete_members(writer: &mut Writer<'_>, deletion: &Deletion<'_>, all: &[usize
     let (groups, is_soft) = (deletion.graph.groups(all.iter().copied()), deletion.soft.is_some());
     let dependents = |kind| {
         groups.iter().flat_map(move |(registered, members)| {
-            registered.dependents.iter().filter(move |own| own.on_delete == kind).map(move |own| (own, members))
+            registered
+                .dependents
+                .iter()
+                .filter(move |reference| reference.on_delete == kind)
+                .map(move |reference| (reference, members))
         })
     };
     dependents(OnDelete::Restrict)

@@ -44,7 +44,7 @@ pub(super) fn must_wait(reader: &mut Reader<'_>, deletion: &Deletion<'_>) -> Res
     let (in_reach, mut pending) = (registry.in_reach(&deletion.outermost().graph.members[0].registered), Vec::new());
     for (registered, parents) in graph.groups(0..graph.members.len()) {
         for reference in &registered.dependents {
-            if !in_reach.iter().any(|own| own.description == reference.child) {
+            if !in_reach.iter().any(|reached| reached.description == reference.child) {
                 continue;
             }
             let mut pages = pages_of_referrers(

@@ -72,7 +72,8 @@ pub(super) fn plan_update(
             _ => return None,
         }
     }
-    let is_referred = registered.dependents_on_data().flat_map(|own| own.on).any(|&field| values[field].is_some());
+    let is_referred =
+        registered.dependents_on_data().flat_map(|reference| reference.on).any(|&field| values[field].is_some());
     if differences.is_empty() || is_referred {
         return None;
     }

@@ -38,13 +38,14 @@ fn given_values(policy: &Policy, reference: &Reference, item: &Item, old: Option
 /// Every level of a body whose rows may have references.
 fn levels<'w>(registered: &'w RegisteredResource, write: &'w Write) -> Vec<(&'w RegisteredResource, &'w Write)> {
     let below = write.items.iter().flat_map(|item| &item.children).filter(|nested| !nested.hop.is_link);
-    let own = (!matches!(write.kind, WriteKind::Delete | WriteKind::Restore)).then_some((registered, write));
-    own.into_iter().chain(below.flat_map(|nested| levels(&nested.registered, &nested.write))).collect()
+    let top = (!matches!(write.kind, WriteKind::Delete | WriteKind::Restore)).then_some((registered, write));
+    top.into_iter().chain(below.flat_map(|nested| levels(&nested.registered, &nested.write))).collect()
 }
 
 /// Whether a `prepare` hook could look at a row that the write refers to.
 fn may_tell(registered: &RegisteredResource, write: &Write) -> bool {
-    has_prepare(registered, write) && levels(registered, write).iter().any(|(own, _)| !own.references.is_empty())
+    has_prepare(registered, write)
+        && levels(registered, write).iter().any(|(resource, _)| !resource.references.is_empty())
 }
 
 /// Whether `error` ended a write that `prepare` has let pass. Any other refusal than the reference's would tell that it did.
@@ -87,7 +88,7 @@ pub(super) fn refusal_for(
         return refusal;
     }
     let mut errors = Vec::new();
-    for reference in registered.references.iter().filter(|own| own.fields != item.parent_fields) {
+    for reference in registered.references.iter().filter(|reference| reference.fields != item.parent_fields) {
         let Some(values) = given_values(writer.policy, reference, item, old) else { continue };
         if reference.parent == reference.child && item.values(reference.on).as_ref() == Some(&values) {
             continue;
@@ -106,14 +107,15 @@ pub(super) fn refusal_for(
 pub(super) fn dangling_in(reader: &mut Reader<'_>, registered: &RegisteredResource, write: &Write) -> Option<Error> {
     let (levels, mut errors) = (levels(registered, write), Vec::<FieldError>::new());
     let mut resources: Vec<_> = levels.iter().map(|level| level.0).collect();
-    resources.sort_by_key(|own| own.description.path);
-    resources.dedup_by_key(|own| own.description.path);
+    resources.sort_by_key(|resource| resource.description.path);
+    resources.dedup_by_key(|resource| resource.description.path);
     let items_of = |description| {
-        let own = levels.iter().filter(move |(registered, _)| registered.description == description);
-        own.flat_map(|(_, write)| write.items.iter().map(|item| (write.kind, item)))
+        let of_resource = levels.iter().filter(move |(registered, _)| registered.description == description);
+        of_resource.flat_map(|(_, write)| write.items.iter().map(|item| (write.kind, item)))
     };
-    for (registered, reference) in
-        resources.into_iter().flat_map(|own| own.references.iter().map(move |reference| (own, reference)))
+    for (registered, reference) in resources
+        .into_iter()
+        .flat_map(|resource| resource.references.iter().map(move |reference| (resource, reference)))
     {
         // The request itself brings these rows.
         let coming = items_of(reference.parent).filter(|(kind, _)| !matches!(kind, WriteKind::Update(_)));

@@ -78,10 +78,10 @@ impl ParentRow {
     /// The children of `row`, as a condition on the relation's `target`.
     pub(crate) fn condition(&self, row: &Record, target: &RegisteredResource) -> Filter {
         let (first, second) = self.hops();
-        let own = Filter::among(first.on, values_at(row, first.from));
+        let of_parent = Filter::among(first.on, values_at(row, first.from));
         match second {
-            Some(second) => Filter::Through(Hop { from: second.on, on: second.from, ..first }, Box::new(own)),
-            None => target.collated(own),
+            Some(second) => Filter::Through(Hop { from: second.on, on: second.from, ..first }, Box::new(of_parent)),
+            None => target.collated(of_parent),
         }
     }
 }
@@ -106,8 +106,8 @@ pub(super) fn edit_relation(
 fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
     let is_inline = parent.member.inline.is_some();
     if is_inline {
-        let own = Item::by_key(parent.registered.description, parent.key.clone());
-        lock_inline_parents(&mut writer.reader, &parent.registered, WriteKind::Update(Mode::Patch), &[&own])?;
+        let item = Item::by_key(parent.registered.description, parent.key.clone());
+        lock_inline_parents(&mut writer.reader, &parent.registered, WriteKind::Update(Mode::Patch), &[&item])?;
     }
     let (hop, far) = parent.hops();
     let keys: Vec<_> = nested.write.items.iter().filter_map(|item| item.values(far?.from)).collect();

@@ -19,12 +19,12 @@ pub(super) struct Restricted {
 
 pub(super) fn restricted_fields(policy: &Policy, description: &Description) -> Vec<Restricted> {
     let all = description.fields.iter().enumerate();
-    let all = all.map(|(field, own)| Restricted {
+    let all = all.map(|(field, declared)| Restricted {
         field,
-        readable: policy.passes(own.read),
-        writable: policy.passes(own.write),
+        readable: policy.passes(declared.read),
+        writable: policy.passes(declared.write),
     });
-    all.filter(|own| !(own.readable && own.writable)).collect()
+    all.filter(|access| !(access.readable && access.writable)).collect()
 }
 
 /// Takes the fields that the caller may not write out of what was given, before any hook adds to it.
@@ -60,11 +60,11 @@ pub(super) fn check_unchanged(
     policy: &Policy,
     description: &Description,
     item: &Item,
-    own: impl Fn(usize) -> Option<Value>,
+    stored: impl Fn(usize) -> Option<Value>,
 ) -> Result<(), Error> {
     let changed = item.unchanged.iter().find(|(field, given)| {
-        let own = own(*field).unwrap_or(Value::Null);
-        !own.is_same(given) && !description.fields[*field].reads_as(&own, given)
+        let stored = stored(*field).unwrap_or(Value::Null);
+        !stored.is_same(given) && !description.fields[*field].reads_as(&stored, given)
     });
     match changed.map(|(field, _)| &description.fields[*field]) {
         None => Ok(()),

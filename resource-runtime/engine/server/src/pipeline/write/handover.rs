@@ -24,7 +24,7 @@ type Cousins<'a> = Vec<&'a Nested>;
 
 fn gather<'a>(items: impl IntoIterator<Item = &'a Item>, all: &mut Vec<Cousins<'a>>) {
     for nested in items.into_iter().flat_map(|item| &item.children).filter(|nested| !nested.hop.is_link) {
-        match all.iter_mut().find(|own| own[0].hop.to == nested.hop.to) {
+        match all.iter_mut().find(|cousins| cousins[0].hop.to == nested.hop.to) {
             Some(cousins) => cousins.push(nested),
             None => all.push(vec![nested]),
         }
@@ -35,7 +35,8 @@ fn gather<'a>(items: impl IntoIterator<Item = &'a Item>, all: &mut Vec<Cousins<'
 /// The unique sets whose values can pass from one parent's child to another's.
 fn shared_sets(cousins: &Cousins<'_>) -> Vec<Vec<usize>> {
     let (description, table) = (cousins[0].hop.to, cousins[0].registered.table().filter(|_| cousins.len() > 1));
-    let is_per_parent = |set: &Vec<usize>| cousins.iter().all(|own| own.hop.on.iter().all(|field| set.contains(field)));
+    let is_per_parent =
+        |set: &Vec<usize>| cousins.iter().all(|nested| nested.hop.on.iter().all(|field| set.contains(field)));
     let has_data = |set: &Vec<usize>| set.iter().any(|&field| description.fields[field].role == Role::Data);
     table.into_iter().flat_map(|table| table.unique_sets()).filter(|set| has_data(set) && !is_per_parent(set)).collect()
 }
@@ -77,7 +78,7 @@ fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Re
     let fields = sets.concat().into_iter().chain(description.with_role(Role::Version));
     let select = Select::new(Filter::EVERYTHING).only(description, fields);
     let (kinds, items): (Vec<_>, Vec<&Item>) =
-        cousins.iter().flat_map(|own| own.write.items.iter().map(|item| (own.write.kind, item))).unzip();
+        cousins.iter().flat_map(|nested| nested.write.items.iter().map(|item| (nested.write.kind, item))).unzip();
     let old = rows_matching(&mut writer.reader, &registered, &items, description.key, Scope::LIVE, select.clone())?;
     let each = kinds.into_iter().zip(&items).zip(&old);
     let new: Vec<_> =
@@ -93,7 +94,8 @@ fn park_holders(writer: &mut Writer<'_>, cousins: &Cousins<'_>) -> Result<Vec<Re
             set,
             &wanted,
         )?;
-        let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
+        let is_reference =
+            |field: &usize| registered.references.iter().any(|reference| reference.fields.contains(field));
         let fields = set.iter().copied().filter(|&field| description.fields[field].role == Role::Data);
         let Some(field) = fields.min_by_key(is_reference).filter(|_| !holders.is_empty()) else { continue };
         let parked = park_rows(writer, &registered, (set, field), &holders, (&new, SpareValues::Recognizable))?;

@@ -165,7 +165,7 @@ fn changed_children<'n>(reader: &mut Reader<'_>, nested: &'n Nested) -> Result<V
         each.filter(|(at, row)| items[*at].children.is_empty() && items[*at].is_under_its_parent(row)).unzip();
     let found: Vec<&Item> = positions.iter().map(|&at| items[at]).collect();
     let unmasked = without_masked_values(reader, child, &found, &stored, Mode::Upsert)?;
-    let found = unmasked.as_ref().map_or(found, |own| own.iter().collect());
+    let found = unmasked.as_ref().map_or(found, |all| all.iter().collect());
     let is_same = |item: &Item, old: &Record| {
         !item.writes_a_secret(child.description)
             && check_version(reader.policy, child.description, item, old).is_ok()
@@ -179,17 +179,17 @@ fn changed_children<'n>(reader: &mut Reader<'_>, nested: &'n Nested) -> Result<V
 
 /// A child that is deleted has no place in the body, so its error is the member's. And the parent is there, so nothing is a 404.
 fn pointing_into(mut error: Error, nested: &Nested, place: &str) -> Error {
-    if error.kind() == ErrorKind::NotFound && error.errors().iter().any(|own| own.pointer().starts_with(place)) {
+    if error.kind() == ErrorKind::NotFound && error.errors().iter().any(|fault| fault.pointer().starts_with(place)) {
         let advice = if nested.change.is_none() { "; leave the key out to add one" } else { "" };
         let why = format!("is no row of these `{}`{advice}", nested.member.wire);
         return Error::invalid(
-            error.errors().iter().map(|own| FieldError::of_row(&why).with_code("reference").inside(own.pointer())),
+            error.errors().iter().map(|fault| FieldError::of_row(&why).with_code("reference").inside(fault.pointer())),
         );
     }
     if error.errors().is_empty() {
         return error.within(place);
     }
-    error = error.about(nested.hop.to.path, |own| !own.pointer().starts_with(place));
-    error.errors_mut().iter_mut().filter(|own| own.pointer().is_empty()).for_each(|own| own.prefix(place));
+    error = error.about(nested.hop.to.path, |fault| !fault.pointer().starts_with(place));
+    error.errors_mut().iter_mut().filter(|fault| fault.pointer().is_empty()).for_each(|fault| fault.prefix(place));
     error
 }

@@ -46,7 +46,7 @@ fn unmask(
         }
         let cleaned = policy.registry.cleaned(registered, index, shown.clone()).ok();
         let is_sent_back = |value: &Value| *value == shown || Some(value) == cleaned.as_ref();
-        if let Some(position) = item.unchanged.iter().position(|(own, _)| *own == index)
+        if let Some(position) = item.unchanged.iter().position(|(fixed, _)| *fixed == index)
             && !is_sent_back(&item.unchanged.swap_remove(position).1)
         {
             return Err(policy.unwritable(field));
@@ -95,10 +95,10 @@ fn with_hidden(stored: &Json, shown: &Json, given: &Json) -> Option<Json> {
         (Json::Object(stored), Json::Object(shown), Json::Object(given)) => {
             let mut merged = stored.clone();
             // It may have been moved, and its hidden parts cannot follow.
-            let has_hidden_parts = |name: &String, own: &Json| {
-                (own.is_object() || own.is_array()) && stored.get(name).is_some_and(|stored| stored != own)
+            let has_hidden_parts = |name: &String, part: &Json| {
+                (part.is_object() || part.is_array()) && stored.get(name).is_some_and(|stored| stored != part)
             };
-            if shown.iter().any(|(name, own)| !given.contains_key(name) && has_hidden_parts(name, own)) {
+            if shown.iter().any(|(name, part)| !given.contains_key(name) && has_hidden_parts(name, part)) {
                 return None;
             }
             merged.retain(|name, _| !shown.contains_key(name));

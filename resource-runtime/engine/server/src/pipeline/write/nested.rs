@@ -33,16 +33,16 @@ impl Item {
     pub(super) fn place_under(&mut self, hop: Hop, values: &[Value]) -> Result<(), FieldError> {
         let mut outcome = Ok(());
         for (&field, value) in hop.on.iter().zip(values) {
-            let (own, given) = (&hop.to.fields[field], self.given.slots[field].replace(value.clone()));
-            let is_outside = own
+            let (column, given) = (&hop.to.fields[field], self.given.slots[field].replace(value.clone()));
+            let is_outside = column
                 .kind
                 .whole_range()
                 .zip(value.as_integer())
-                .is_some_and(|((min, max), own)| !(min..=max).contains(&own));
+                .is_some_and(|((min, max), number)| !(min..=max).contains(&number));
             if value.is_null() || is_outside {
-                outcome = Err(own.error("reference", "cannot hold the value that the parent has for it"));
+                outcome = Err(column.error("reference", "cannot hold the value that the parent has for it"));
             } else if given.is_some_and(|given| given != *value) {
-                outcome = Err(own.error("immutable", "differs from the key of the parent"));
+                outcome = Err(column.error("immutable", "differs from the key of the parent"));
             }
         }
         outcome
@@ -124,11 +124,13 @@ pub(super) fn nest_change(
 pub(super) fn create_children(writer: &mut Writer<'_>, items: &[&Item], records: &[Record]) -> Result<(), Error> {
     let mut relations: Vec<(&Nested, Vec<Item>)> = Vec::new();
     let mut invalid = Invalid::default();
-    for (nested, record) in
-        items.iter().zip(records).flat_map(|(item, record)| item.children.iter().map(move |own| (&**own, record)))
+    for (nested, record) in items
+        .iter()
+        .zip(records)
+        .flat_map(|(item, record)| item.children.iter().map(move |children| (&**children, record)))
     {
         let position =
-            relations.iter().position(|(own, _)| std::ptr::eq(own.member, nested.member)).unwrap_or_else(|| {
+            relations.iter().position(|(known, _)| std::ptr::eq(known.member, nested.member)).unwrap_or_else(|| {
                 relations.push((nested, Vec::new()));
                 relations.len() - 1
             });

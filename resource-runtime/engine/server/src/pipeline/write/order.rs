@@ -33,9 +33,9 @@ fn parents<'v>(references: &[&Reference], count: usize, value: impl Fn(usize, us
     for reference in references {
         let by_value: HashMap<_, _> = (0..count).filter_map(|at| Some((key(at, reference.on)?, at))).collect();
         let field = reference.nullable_fields().last().unwrap_or(reference.fields[0]);
-        for (at, own) in parents.iter_mut().enumerate() {
+        for (at, of_row) in parents.iter_mut().enumerate() {
             let parent = key(at, reference.fields).and_then(|values| by_value.get(&values).copied());
-            own.extend(parent.filter(|&parent| parent != at).map(|parent| (field, parent)));
+            of_row.extend(parent.filter(|&parent| parent != at).map(|parent| (field, parent)));
         }
     }
     parents
@@ -61,14 +61,15 @@ pub(super) fn cascades_first(registered: &RegisteredResource, rows: &[Record]) -
 }
 
 fn parents_by(registered: &RegisteredResource, on_delete: OnDelete, rows: &[Record]) -> Parents {
-    let references: Vec<_> = registered.self_references().filter(|own| own.on_delete == on_delete).collect();
+    let references: Vec<_> =
+        registered.self_references().filter(|reference| reference.on_delete == on_delete).collect();
     parents(&references, rows.len(), |at, field| Some(&rows[at][field]))
 }
 
 fn restricting_children(registered: &RegisteredResource, rows: &[Record]) -> Parents {
     let mut children = vec![Vec::new(); rows.len()];
-    for (child, own) in parents_by(registered, OnDelete::Restrict, rows).into_iter().enumerate() {
-        own.into_iter().for_each(|(field, parent)| children[parent].push((field, child)));
+    for (child, of_child) in parents_by(registered, OnDelete::Restrict, rows).into_iter().enumerate() {
+        of_child.into_iter().for_each(|(field, parent)| children[parent].push((field, child)));
     }
     children
 }
@@ -85,13 +86,13 @@ pub(super) fn parents_first<'a>(
         return Ok(None);
     }
     let mut parents = parents(&references, items.len(), |at, field| items[at].given.slots[field].as_ref());
-    if parents.iter().enumerate().all(|(at, own)| own.iter().all(|&(_, parent)| parent < at)) {
+    if parents.iter().enumerate().all(|(at, of_row)| of_row.iter().all(|&(_, parent)| parent < at)) {
         return Ok(None);
     }
     if let WriteKind::Upsert(on) = kind {
         let select = Select::new(Filter::EVERYTHING).only(registered.description, on.to_vec());
         let existing = rows_matching(reader, registered, items, on, Scope::LIVE, select)?;
-        parents.iter_mut().for_each(|own| own.retain(|&(_, parent)| existing[parent].is_none()));
+        parents.iter_mut().for_each(|of_row| of_row.retain(|&(_, parent)| existing[parent].is_none()));
     }
     let mut is_placed = vec![false; items.len()];
     let placed = sorted(&parents).into_iter().map(|at| {

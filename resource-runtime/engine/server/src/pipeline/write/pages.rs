@@ -34,8 +34,11 @@ pub(crate) fn without_data(registered: &RegisteredResource, filter: Filter, lock
     let description = registered.description;
     let stamps = (0..description.fields.len()).filter(|&field| description.fields[field].role != Role::Data);
     let select = Select { lock, order: description.total_order(Vec::new()), ..Select::new(filter) };
-    let joined =
-        registered.references.iter().map(|own| own.fields).chain(registered.dependents.iter().map(|own| own.on));
+    let joined = registered
+        .references
+        .iter()
+        .map(|reference| reference.fields)
+        .chain(registered.dependents.iter().map(|reference| reference.on));
     select.only(description, stamps.chain(joined.flatten().copied()))
 }
 

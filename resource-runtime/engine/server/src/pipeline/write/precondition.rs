@@ -24,7 +24,7 @@ impl Tags {
     fn include(&self, version: Option<&str>) -> bool {
         match self {
             Self::Any => true,
-            Self::Versions(versions) => versions.iter().any(|own| Some(own.as_str()) == version),
+            Self::Versions(versions) => versions.iter().any(|tag| Some(tag.as_str()) == version),
         }
     }
 }

@@ -53,8 +53,10 @@ impl Reached {
 impl Registry {
     /// Whether a delete or restore of this resource's rows can reach others that have a `prepare` hook.
     pub(super) fn cascades_to_prepare(&self, registered: &RegisteredResource) -> bool {
-        let references = self.in_reach(registered).into_iter().flat_map(|own| &own.dependents);
-        references.filter(|own| own.on_delete != OnDelete::Restrict).any(|own| self.prepares(own))
+        let references = self.in_reach(registered).into_iter().flat_map(|resource| &resource.dependents);
+        references
+            .filter(|reference| reference.on_delete != OnDelete::Restrict)
+            .any(|reference| self.prepares(reference))
     }
 
     fn prepares(&self, reference: &Reference) -> bool {
@@ -75,11 +77,11 @@ pub(super) fn prepare_reached<'r>(
     }
     let description = registered.description;
     let keys = rows.into_iter().map(|row| description.key_of(row));
-    let missed = keys.filter(|key| prepared.is_none_or(|own| !own.done.contains(&entry(registered, kind, key))));
+    let missed = keys.filter(|key| prepared.is_none_or(|known| !known.done.contains(&entry(registered, kind, key))));
     let mut write = Write::of(kind, missed.map(|key| Item::by_key(description, key)).collect());
     match prepared {
         _ if write.items.is_empty() => Ok(()),
-        Some(own) if !own.is_last_try => Err(Retry::Unprepared.into()),
+        Some(known) if !known.is_last_try => Err(Retry::Unprepared.into()),
         _ => prepare::run_blocking(reader, registered, &mut write),
     }
 }
@@ -134,14 +136,16 @@ fn list_graph(
     let sought = |reference: &Reference| taken_along(kind, is_soft, reference).filter(|_| matters(reference));
     gather_cascade(reader, &mut graph, (u32::MAX as usize, Lock::None), sought, |reader, reference, found| {
         if kind == WriteKind::Restore {
-            keep_by_moment(reader, reference, found, |own| own == moment)?;
+            keep_by_moment(reader, reference, found, |deleted_at| deleted_at == moment)?;
         }
         let due = reader.policy.check_cascade(reference, kind, found)?;
         reader.policy.registered(reference.child).map(|child| reached.add(&child, kind, due))
     })?;
     for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| kind == WriteKind::Delete)) {
-        for reference in
-            registered.dependents.iter().filter(|own| own.on_delete == OnDelete::SetNull && registry.prepares(own))
+        for reference in registered
+            .dependents
+            .iter()
+            .filter(|reference| reference.on_delete == OnDelete::SetNull && registry.prepares(reference))
         {
             let (child, update) = (reader.policy.registered(reference.child)?, WriteKind::Update(Mode::Patch));
             let mut pages =

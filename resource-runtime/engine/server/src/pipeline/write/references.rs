@@ -70,7 +70,7 @@ pub(super) fn check_references<'v>(
         is_new.then(|| {
             fields
                 .iter()
-                .map(|&field| Some(value(at, field)?.0.clone()).filter(|own| !own.is_null()))
+                .map(|&field| Some(value(at, field)?.0.clone()).filter(|part| !part.is_null()))
                 .collect::<Option<Vec<_>>>()
         })?
     };
@@ -79,7 +79,7 @@ pub(super) fn check_references<'v>(
         let (mut earlier, mut sought) = (HashSet::new(), [Vec::new(), Vec::new()]);
         for (at, item) in items.iter().enumerate() {
             if reference.parent == reference.child {
-                earlier.extend(new_values(at, reference.on).map(|own| RowKey::of(&own)));
+                earlier.extend(new_values(at, reference.on).map(|key| RowKey::of(&key)));
             }
             let Some(values) = new_values(at, reference.fields) else { continue };
             if let Some(as_caller) =
@@ -137,16 +137,17 @@ pub(super) fn check_still_referred(
         let (child, values) = (reader.policy.registered(reference.child)?, |row: &Record| values_at(row, reference.on));
         let any = Select { limit: Some(1), ..Select::new(Filter::EVERYTHING).only(reference.child, []) };
         for (at, given_up) in (0..old.len())
-            .filter_map(|at| Some((at, values(&old[at]).filter(|own| Some(own) != values(&new[at]).as_ref())?)))
+            .filter_map(|at| Some((at, values(&old[at]).filter(|before| Some(before) != values(&new[at]).as_ref())?)))
         {
-            let (given_up, own) = ([given_up], Select::new(Filter::live(reference.parent)).only(reference.parent, []));
-            let own = Select {
-                filter: own.filter.and(Filter::among(reference.parent.key, [reference.parent.key_of(&new[at])])),
-                ..own
+            let (given_up, itself) =
+                ([given_up], Select::new(Filter::live(reference.parent)).only(reference.parent, []));
+            let itself = Select {
+                filter: itself.filter.and(Filter::among(reference.parent.key, [reference.parent.key_of(&new[at])])),
+                ..itself
             };
             // By its collation, the row may still have the value.
             if !reader.unscoped(child)?.select_equal(&any, reference.fields, &given_up)?.is_empty()
-                && reader.unscoped(registered)?.select_equal(&own, reference.on, &given_up)?.is_empty()
+                && reader.unscoped(registered)?.select_equal(&itself, reference.on, &given_up)?.is_empty()
             {
                 let error =
                     Error::conflict("other rows refer to a value that this would change").with_code("restricted");

@@ -79,7 +79,7 @@ fn restore_graph(
     let sought = |reference: &Reference| moment.and_then(|_| taken_along(WriteKind::Restore, true, reference));
     let prepared = writer.state.prepared.clone();
     let choose = |reader: &mut Reader<'_>, reference: &Reference, found: &mut Vec<_>| {
-        keep_by_moment(reader, reference, found, |own| own == moment)?;
+        keep_by_moment(reader, reference, found, |deleted_at| deleted_at == moment)?;
         admit_cascade(reader, prepared.as_deref(), reference, WriteKind::Restore, found)
     };
     let overflows = gather_cascade(&mut writer.reader, &mut graph, (MOST_MEMBERS, Lock::Delete), sought, choose)?;
@@ -152,12 +152,12 @@ fn held_back(
 ) -> Result<(HashMap<usize, i64>, Vec<HiddenParent>), Error> {
     let mut pending: Vec<HiddenParent> = Vec::new();
     for (registered, members) in graph.groups(0..graph.members.len()) {
-        for &reference in registered.references.iter().filter(|own| own.parent.tombstone().is_some()) {
+        for &reference in registered.references.iter().filter(|reference| reference.parent.tombstone().is_some()) {
             let key = |member: usize| values_at(&graph.members[member].record, reference.fields);
             let outside = members
                 .iter()
-                .filter(|&&own| graph.parent_of(&reference, &graph.members[own].record).is_none())
-                .filter_map(|&own| key(own));
+                .filter(|&&child| graph.parent_of(&reference, &graph.members[child].record).is_none())
+                .filter_map(|&child| key(child));
             let hidden = hidden_parents(reader, &reference, &outside.collect::<Vec<_>>())?;
             pending.extend(
                 members

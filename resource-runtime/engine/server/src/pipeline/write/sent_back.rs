@@ -35,10 +35,10 @@ pub(super) async fn admit_unmasked<F: Future<Output = Result<Write, Error>>>(
         Ok(admitted) if has_prepare(registered, &admitted) => {}
         outcome => return outcome,
     }
-    let own = Arc::clone(registered);
+    let shared = Arc::clone(registered);
     let read = move |reader: &mut Reader<'_>, _: &RegisteredResource| {
         let mut write = write.clone();
-        without_masks(reader, &own, &mut write).map(|()| write)
+        without_masks(reader, &shared, &mut write).map(|()| write)
     };
     admit(context.on_primary().read(registered, read).await?).await
 }
@@ -72,14 +72,16 @@ fn sought_values(
         let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
         match (placed, given.slots[index].clone()) {
             (Some(value), _) => Some(value.clone()),
-            (_, own) if field.is_scope() && (own.is_none() || !policy.caller.is_system()) => {
+            (_, sent) if field.is_scope() && (sent.is_none() || !policy.caller.is_system()) => {
                 policy.scope_value(field).ok()?
             }
-            (_, Some(own)) if is_upsert && field.is_settable() => policy.registry.cleaned(registered, index, own).ok(),
-            (_, own) => own,
+            (_, Some(sent)) if is_upsert && field.is_settable() => {
+                policy.registry.cleaned(registered, index, sent).ok()
+            }
+            (_, sent) => sent,
         }
     };
-    kind.matched_on(registered.description).iter().map(|index| value(index).filter(|own| !own.is_null())).collect()
+    kind.matched_on(registered.description).iter().map(|index| value(index).filter(|part| !part.is_null())).collect()
 }
 
 pub(super) fn without_masks(
@@ -134,11 +136,14 @@ fn take_out_of_children(
         let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
         for (parent, row) in parents.iter_mut().zip(stored) {
             let sought = |given: &InputRow, kind| sought_values(reader.policy, &child, (given, kind), Some((hop, row)));
-            let sets = parent.nested.iter_mut().filter(|own| own.0 == member).flat_map(|own| &mut own.1);
+            let sets = parent.nested.iter_mut().filter(|set| set.0 == member).flat_map(|set| &mut set.1);
             in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
-            let changes = parent.changes.iter_mut().filter(|own| (own.0, own.1) == (member, ChildChange::Update));
+            let changes =
+                parent.changes.iter_mut().filter(|change| (change.0, change.1) == (member, ChildChange::Update));
             updated.extend(
-                changes.flat_map(|own| &mut own.2).map(|given| (sought(given, WriteKind::Update(Mode::Patch)), given)),
+                changes
+                    .flat_map(|change| &mut change.2)
+                    .map(|given| (sought(given, WriteKind::Update(Mode::Patch)), given)),
             );
         }
         for (kind, rows) in [(as_set, in_sets), (WriteKind::Update(Mode::Patch), updated)] {
@@ -152,8 +157,8 @@ fn take_out_of_children(
 
 fn take_out(registered: &RegisteredResource, given: &mut InputRow, (row, view): (&Record, Slots)) {
     for (index, (field, shown)) in registered.description.fields.iter().zip(view).enumerate() {
-        let is_mask =
-            field.role == Role::Data && shown.as_ref().is_some_and(|own| !own.is_null() && !own.is_same(&row[index]));
+        let is_mask = field.role == Role::Data
+            && shown.as_ref().is_some_and(|mask| !mask.is_null() && !mask.is_same(&row[index]));
         if is_mask && given.slots[index] == shown {
             given.slots[index] = None;
             given.masked.push(index);

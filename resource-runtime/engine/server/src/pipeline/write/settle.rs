@@ -143,7 +143,8 @@ fn settle_rows(
 ) -> Result<(), Error> {
     let description = registered.description;
     let state_of = |key: &[Value]| states.get(&RowId::new(description, key)).cloned().unwrap_or_default();
-    let has_rule = description.derived.iter().any(|member| member.inline.is_some_and(|own| own.validate.is_some()));
+    let has_rule =
+        description.derived.iter().any(|member| member.inline.is_some_and(|inline| inline.validate.is_some()));
     let is_idle = |state: ParentState| {
         !has_rule && state.has_new_version && !(state.has_new_children && registered.may_have(Method::AfterChildren))
     };
@@ -227,7 +228,7 @@ fn check_children(
     let (description, system) = (registered.description, reader.policy.acting_as(&reader.policy.caller.to_system()));
     let mut invalid = super::invalid::Invalid::default();
     for (index, member, _) in description.relations() {
-        let Some(rule) = member.inline.and_then(|own| own.validate) else { continue };
+        let Some(rule) = member.inline.and_then(|inline| inline.validate) else { continue };
         let mut plan = LoadPlan::default();
         plan.step(index, false, None).need_all();
         let loaded = reader.under(&system).load(description, &plan, rows)?;
@@ -237,8 +238,8 @@ fn check_children(
                 error
                     .errors_mut()
                     .iter_mut()
-                    .filter(|own| own.field().is_none())
-                    .for_each(|own| own.rename(member.wire));
+                    .filter(|fault| fault.field().is_none())
+                    .for_each(|fault| fault.rename(member.wire));
                 placed(description.with_wire_names(error), registered, &state_of(&description.key_of(row)))
             });
             invalid.collect(outcome)?;

@@ -62,15 +62,16 @@ pub(super) fn run_after(
 /// Gives the `committed` hooks a row as it was left.
 fn amend_committed(writer: &mut Writer<'_>, registered: &RegisteredResource, row: &Record) {
     let description = registered.description;
-    let is_it = |own: &&mut AwaitingCommit| {
-        own.registered.description == description && description.key_of(own.change.row()) == description.key_of(row)
+    let is_it = |awaiting: &&mut AwaitingCommit| {
+        awaiting.registered.description == description
+            && description.key_of(awaiting.change.row()) == description.key_of(row)
     };
     if let Some(AwaitingCommit {
-        change: Change::Created(own) | Change::Updated { new: own, .. } | Change::Restored(own),
+        change: Change::Created(announced) | Change::Updated { new: announced, .. } | Change::Restored(announced),
         ..
     }) = writer.state.awaiting_commit.iter_mut().rfind(is_it)
     {
-        own.clone_from(row);
+        announced.clone_from(row);
     }
 }
 

@@ -65,7 +65,7 @@ pub(super) fn park_holders_in_call(
         rows_matching(&mut writer.reader, registered, items, on, Scope::LIVE, Select { lock: Lock::Update, ..select })?;
     let new: Vec<Record> =
         items.iter().zip(&old).map(|(item, old)| predict_row(writer.policy, description, kind, item, old)).collect();
-    let is_reference = |field: &usize| registered.references.iter().any(|own| own.fields.contains(field));
+    let is_reference = |field: &usize| registered.references.iter().any(|reference| reference.fields.contains(field));
 
     // An upsert puts off a row that refers to a new one.
     let may_wait = matches!(kind, WriteKind::Upsert(_)) && registered.self_references().next().is_some();
@@ -73,7 +73,7 @@ pub(super) fn park_holders_in_call(
         let holders: HashMap<_, _> =
             old.iter().enumerate().filter_map(|(at, row)| Some((loosely(row.as_ref()?, set)?, at))).collect();
         let in_the_way = new.iter().enumerate().filter_map(|(at, row)| {
-            holders.get(&loosely(row, set)?).filter(|&&own| own > at || (own < at && may_wait))
+            holders.get(&loosely(row, set)?).filter(|&&holder| holder > at || (holder < at && may_wait))
         });
         let mut by_field = BTreeMap::<usize, BTreeSet<usize>>::new();
         for (at, row) in in_the_way.filter_map(|&at| Some((at, old[at].as_ref()?))) {
@@ -86,8 +86,9 @@ pub(super) fn park_holders_in_call(
         }
         for (field, positions) in by_field {
             let rows: Vec<Record> = positions.iter().filter_map(|&at| old[at].clone()).collect();
-            let own = positions.iter().map(|&at| new[at][field].clone()).collect();
-            let Some(parked) = park_rows(writer, registered, (set, field), &rows, (&new, SpareValues::Any(own)))?
+            let final_values = positions.iter().map(|&at| new[at][field].clone()).collect();
+            let Some(parked) =
+                park_rows(writer, registered, (set, field), &rows, (&new, SpareValues::Any(final_values)))?
             else {
                 continue;
             };
@@ -138,8 +139,8 @@ pub(super) fn park_rows(
         // Leaving a long list out only rules out more values.
         if values.len() > SLACK { filter } else { filter.and(Filter::In(other, values.into_values().collect())) }
     });
-    let own = if let SpareValues::Any(own) = spare_values { Some(own) } else { None };
-    let mut runs = Vec::from_iter((column.nullable && own.is_some()).then(|| vec![Value::Null; rows.len()]));
+    let final_values = if let SpareValues::Any(final_values) = spare_values { Some(final_values) } else { None };
+    let mut runs = Vec::from_iter((column.nullable && final_values.is_some()).then(|| vec![Value::Null; rows.len()]));
     runs.extend(spare_candidates(
         &mut writer.reader,
         registered,
@@ -148,7 +149,9 @@ pub(super) fn park_rows(
         rows.len() + claimed.len() + SLACK,
     )?);
     let unclaimed = HashSet::new();
-    for (mut run, claimed) in runs.into_iter().map(|run| (run, &claimed)).chain(own.map(|own| (own, &unclaimed))) {
+    for (mut run, claimed) in
+        runs.into_iter().map(|run| (run, &claimed)).chain(final_values.map(|final_values| (final_values, &unclaimed)))
+    {
         run.retain(|value| spare::suits(column, value) && registered.check_column(field, value).is_ok());
         let sought: Vec<_> = run.iter().filter(|value| !value.is_null()).map(|value| vec![value.clone()]).collect();
         let taken = writer.reader.unscoped(registered)?.select_among(
@@ -158,7 +161,8 @@ pub(super) fn park_rows(
         )?;
         let taken: HashSet<_> = taken.iter().filter_map(|row| loosely(row, &[field])).collect();
         let is_free = |value: &Value| {
-            loosely(&vec![value.clone()], &[0]).is_none_or(|own| !claimed.contains(&own) && !taken.contains(&own))
+            loosely(&vec![value.clone()], &[0])
+                .is_none_or(|spelled| !claimed.contains(&spelled) && !taken.contains(&spelled))
         };
         let mut parked = rows.to_vec();
         if parked.iter_mut().zip(run.into_iter().filter(is_free)).map(|(row, value)| row[field] = value).count()
@@ -189,8 +193,8 @@ fn spare_candidates(
     count: usize,
 ) -> Result<Vec<Vec<Value>>, Error> {
     let description = registered.description;
-    if let Some(reference) = registered.references.iter().find(|own| own.fields.contains(&field)) {
-        let place = reference.fields.iter().position(|&own| own == field).unwrap_or_default();
+    if let Some(reference) = registered.references.iter().find(|reference| reference.fields.contains(&field)) {
+        let place = reference.fields.iter().position(|&part| part == field).unwrap_or_default();
         let (parent, on, hop) = (reader.policy.registered(reference.parent)?, reference.on[place], reference.hop());
         let unused = Filter::Through(hop.back_to(description), Box::new(rivals.clone())).negated();
         let select = Select::new(unused).only(reference.parent, [on]);

@@ -50,7 +50,7 @@ pub(super) fn update_locked(
         old.iter().zip(items).map(|(row, item)| (row, ParentEvent::Named(item.pointer.clone()))),
     );
     let unmasked = without_masked_values(&mut writer.reader, registered, items, &old, mode)?;
-    let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |own| own.iter().collect())[..];
+    let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |all| all.iter().collect())[..];
     let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
     let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
         check_unchanged(writer.policy, registered.description, item, |field| Some(old[field].clone()))?;

@@ -83,9 +83,11 @@ fn write_both(
         None => Ok(()),
     })?;
     let new = || items.iter().zip(&existing).filter(|(_, row)| row.is_none());
-    let targets =
-        |own: &Reference| new().filter_map(|(item, _)| Some(RowKey::of(&item.values(own.on)?))).collect::<HashSet<_>>();
-    let references: Vec<_> = registered.self_references().map(|own| (own.fields, targets(own))).collect();
+    let targets = |reference: &Reference| {
+        new().filter_map(|(item, _)| Some(RowKey::of(&item.values(reference.on)?))).collect::<HashSet<_>>()
+    };
+    let references: Vec<_> =
+        registered.self_references().map(|reference| (reference.fields, targets(reference))).collect();
     let waits = |item: &Item| {
         references.iter().any(|(fields, new)| item.values(fields).is_some_and(|key| new.contains(&RowKey::of(&key))))
     };
@@ -97,11 +99,11 @@ fn write_both(
     let turns: Vec<Turn> = turns.collect();
     for turn in [Turn::First, Turn::Create, Turn::Last] {
         let positions: Vec<usize> = (0..items.len()).filter(|&at| turns[at] == turn).collect();
-        let own: Vec<&Item> = positions.iter().map(|&at| items[at]).collect();
+        let due: Vec<&Item> = positions.iter().map(|&at| items[at]).collect();
         let old = positions.iter().filter_map(|&at| existing[at].take()).collect();
         let written = match turn {
-            Turn::Create => create_rows(writer, registered, &own)?,
-            Turn::First | Turn::Last => update_locked(writer, registered, &own, old, Mode::Upsert)?,
+            Turn::Create => create_rows(writer, registered, &due)?,
+            Turn::First | Turn::Last => update_locked(writer, registered, &due, old, Mode::Upsert)?,
         };
         positions.into_iter().zip(written).for_each(|(at, record)| existing[at] = Some(record));
     }

@@ -159,8 +159,8 @@ impl Codec for Mysql {
             Type::Float => Value::F32(<f32 as FromSql<sql::Float, Mysql>>::from_sql(raw)?),
             Type::Double => Value::F64(<f64 as FromSql<sql::Double, Mysql>>::from_sql(raw)?),
             Type::UnsignedLongLong => <u64 as FromSql<sql::Unsigned<sql::BigInt>, Mysql>>::from_sql(raw)?.to_value(),
-            own @ (Type::Date | Type::Time | Type::DateTime | Type::Timestamp) => {
-                moment(own, &<MysqlTime as FromSql<sql::Datetime, Mysql>>::from_sql(raw)?)
+            temporal @ (Type::Date | Type::Time | Type::DateTime | Type::Timestamp) => {
+                moment(temporal, &<MysqlTime as FromSql<sql::Datetime, Mysql>>::from_sql(raw)?)
             }
             // The protocol gives text columns the same type as binary ones.
             _ if matches!(kind, Kind::Bytes | Kind::Bool) || (kind == Kind::Uuid && bytes.len() == 16) => {

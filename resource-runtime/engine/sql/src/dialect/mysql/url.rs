@@ -111,7 +111,7 @@ pub(crate) fn translate(url: &str) -> Result<Translated, SetupError> {
     let (mut kept, mut demands, mut may_trust) = (Vec::new(), Vec::new(), true);
     for (name, value) in &pairs {
         let key = plain(name);
-        let own = match key.as_str() {
+        let diesel_name = match key.as_str() {
             "unixsocket" => "unix_socket",
             "localinfile" if name == "local_infile" => "local_infile",
             "database" if name == "database" => "database",
@@ -140,9 +140,9 @@ pub(crate) fn translate(url: &str) -> Result<Translated, SetupError> {
                 continue;
             }
         };
-        kept.push((own, value));
+        kept.push((diesel_name, value));
     }
-    let has = |name: &str| kept.iter().any(|(own, _)| *own == name);
+    let has = |name: &str| kept.iter().any(|(known, _)| *known == name);
     let level = demands.iter().copied().reduce(|one, other| if other > one { other } else { one });
     if demands.contains(&Tls::Disabled) && level >= Some(Tls::Required) {
         return Err(SetupError::new("the database URL both demands TLS and turns it off"));

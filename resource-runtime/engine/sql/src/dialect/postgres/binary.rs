@@ -52,7 +52,7 @@ pub(super) mod oid {
             (1231, NUMERIC),
             (2951, UUID),
         ];
-        pairs.into_iter().find(|&(own, _)| own == array).map(|(_, item)| item)
+        pairs.into_iter().find(|&(known, _)| known == array).map(|(_, item)| item)
     }
 }
 

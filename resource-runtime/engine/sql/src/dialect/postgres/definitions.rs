@@ -74,7 +74,8 @@ impl Definitions for Postgres {
 
     fn create_search_index(&self, table: &TableSchema) -> Vec<String> {
         let each = table.searched.iter().map(|column| {
-            let [index, column] = [&postgres_index(&table.name, column), column].map(|own| DIALECT.quote(own));
+            let [index, column] =
+                [&postgres_index(&table.name, column), column].map(|unquoted| DIALECT.quote(unquoted));
             let start = format!(
                 "CREATE INDEX IF NOT EXISTS {index} ON {} USING gin (({column}::text) ",
                 table.name.quoted(DIALECT)

@@ -50,7 +50,7 @@ pub(crate) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
             a == b || ((a.is_f64() || b.is_f64()) && a.as_f64() == b.as_f64())
         };
         let sought = items(&sought);
-        list.is_some_and(|list| items(&list).iter().any(|item| sought.iter().any(|own| is_same(item, own))))
+        list.is_some_and(|list| items(&list).iter().any(|item| sought.iter().any(|wanted| is_same(item, wanted))))
     };
     connection.register_sql_function::<(Nullable<Text>, Text), Bool, _, _, _>(
         LIST_FUNCTION,
@@ -109,7 +109,7 @@ fn register_periods(connection: &mut SqliteConnection) -> QueryResult<()> {
             last.take_if(|(name, _)| *name != zone);
             let (_, shifts) =
                 last.get_or_insert_with(|| (zone.clone(), Zone::named(&zone).unwrap_or_default().shifts(Period::Day)));
-            let period = Period::ALL.into_iter().find(|&own| own as i32 == period).unwrap_or(Period::Day);
+            let period = Period::ALL.into_iter().find(|&known| known as i32 == period).unwrap_or(Period::Day);
             match period.start(coerce(stored, Kind::Instant), shifts) {
                 Value::Unfit(stored) => Param(Value::Text(stored.to_string())),
                 start => Param(start),

@@ -76,7 +76,7 @@ impl Definitions for Sqlite {
             EVENTS.map(|event| format!("DROP TRIGGER IF EXISTS {}", DIALECT.quote(&name(&table.name, event))));
         triggers
             .into_iter()
-            .chain(sqlite_tables(&table.name).map(|own| format!("DROP TABLE IF EXISTS {own}")))
+            .chain(sqlite_tables(&table.name).map(|quoted| format!("DROP TABLE IF EXISTS {quoted}")))
             .collect()
     }
 

@@ -96,7 +96,7 @@ fn grow(table: &TableChange<'_>) -> Vec<String> {
 
 fn rebuild(plan: &MigrationPlan<'_>, table: &TableChange<'_>) -> Vec<String> {
     let (name, quoted) = (&table.new.name.table, table.new.name.quoted(DIALECT));
-    let list = |names: &mut dyn Iterator<Item = String>| names.map(|own| text(&own)).collect::<Vec<_>>().join(", ");
+    let list = |names: &mut dyn Iterator<Item = String>| names.map(|name| text(&name)).collect::<Vec<_>>().join(", ");
     // What was added by hand would go with the old table.
     let indexes = list(&mut table.old.indexes.iter().map(|index| ddl::index_name(&table.old.name, index)));
     let columns = list(&mut table.old.columns.iter().map(|column| column.name.clone()));

@@ -34,19 +34,19 @@ pub(crate) fn later_match(table: &QualifiedName, offset: usize) -> [String; 2] {
 /// Adds the rows of `table` that meet `condition`, in which it is `own`.
 pub(super) fn additions(table: &TableSchema, condition: &str) -> [String; 2] {
     let ([texts, keys], name) = (sqlite_tables(&table.name), table.name.quoted(DIALECT));
-    let own = |columns: &[String]| {
-        columns.iter().map(|own| format!("own.{}", DIALECT.quote(own))).collect::<Vec<_>>().join(", ")
+    let of_row = |columns: &[String]| {
+        columns.iter().map(|column| format!("own.{}", DIALECT.quote(column))).collect::<Vec<_>>().join(", ")
     };
     [
         format!(
             "INSERT INTO {keys} ({}) SELECT {} FROM {name} own WHERE {condition}",
             numbered("key_", table.key.len()),
-            own(&table.key)
+            of_row(&table.key)
         ),
         format!(
             "INSERT INTO {texts} (rowid, {}) SELECT numbers.id, {} FROM {name} own CROSS JOIN {keys} numbers WHERE {condition} AND {}",
             numbered("text_", table.searched.len()),
-            own(&table.searched),
+            of_row(&table.searched),
             has_key(table, "numbers.", "own"),
         ),
     ]
@@ -73,7 +73,7 @@ pub(crate) fn triggers(table: &TableSchema) -> [(String, String); 3] {
         )
     };
     let each = |columns: &[String], test: fn(&str) -> String| {
-        columns.iter().map(|own| test(&DIALECT.quote(own))).collect::<Vec<_>>()
+        columns.iter().map(|column| test(&DIALECT.quote(column))).collect::<Vec<_>>()
     };
     let is_new = each(&table.key, |column| format!("own.{column} = new.{column}")).join(" AND ");
     let renewal = format!("{};\n    {}", removal("new"), additions(table, &is_new).join(";\n    "));
@@ -85,12 +85,12 @@ pub(crate) fn triggers(table: &TableSchema) -> [(String, String); 3] {
             "update" => (format!(" WHEN {differs}"), format!("{};\n    {renewal}", removal("old"))),
             _ => (String::new(), removal("old")),
         };
-        let (own, on) = (name(&table.name, event), table.name.quoted(DIALECT));
+        let (trigger, on) = (name(&table.name, event), table.name.quoted(DIALECT));
         let source = format!(
             "CREATE TRIGGER {} AFTER {} ON {on}{when} BEGIN\n    {body};\nEND",
-            DIALECT.quote(&own),
+            DIALECT.quote(&trigger),
             event.to_uppercase()
         );
-        (own, source)
+        (trigger, source)
     })
 }

@@ -85,7 +85,10 @@ pub(super) fn assemble(
         };
         registered.deletion_log = deletion_log(&registered, tables)?;
         layers::attach(settings, &mut registered, tables)?;
-        registered.observers.extend(observers.iter().filter(|observer| observer.observes(description)).cloned());
+        for observer in observers.iter().filter(|observer| observer.observes(description)) {
+            registered.observers.push(Arc::clone(observer));
+            registered.has_users_observer = true;
+        }
         all.push(Arc::new(registered));
     }
     Table::link_together(&all.iter().filter_map(|registered| registered.table()).collect::<Vec<_>>());

@@ -63,6 +63,8 @@ pub(crate) struct RegisteredResource {
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
     pub observers: Vec<Arc<dyn Observer>>,
+    /// One of them is not a layer's, and so may do anything with the transaction.
+    pub has_users_observer: bool,
     pub extensions: Extensions,
     pub coalescer: Coalescer,
     /// Each member's name as it starts an entry of a JSON object.
@@ -163,6 +165,7 @@ impl RegisteredResource {
             has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
             observers: Vec::new(),
+            has_users_observer: false,
             extensions: Extensions::default(),
             coalescer: Coalescer::default(),
             json_names: description

@@ -233,7 +233,9 @@ impl<E: BatchOperation> Task for Batch<E> {
                 replies.iter().map(|_| copy_of(&error)).collect()
             }
             Err(_) if E::KIND == JobKind::Statement => requests.into_iter().map(BatchOutcome::Alone).collect(),
-            Err(error) if requests.len() == 1 => {
+            Err(error)
+                if requests.len() == 1 && !(E::KIND.writes() && Failure::behind(&error) == Some(Failure::Timeout)) =>
+            {
                 vec![BatchOutcome::Answered(Err(error))]
             }
             Err(_) => requests.into_iter().map(BatchOutcome::Alone).collect(),

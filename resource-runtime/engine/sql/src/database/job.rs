@@ -19,7 +19,8 @@ pub enum JobKind {
     UsersRead,
     /// Its transaction begins when it calls [`Session::begin_if_due`], if ever.
     Write,
-
+    /// For several requests, none of which should wait for another's lock.
+    SharedWrite,
     /// A write that is one statement, and so its own transaction.
     Statement,
 }

@@ -58,7 +58,8 @@ pub struct Session {
     ready_to_write: bool,
     /// Each transaction may be on another connection of the server.
     pub(super) is_pooled: bool,
-
+    /// Its transaction gives up a lock that is not soon free.
+    pub(super) is_impatient: bool,
     /// The job's transaction has yet to begin.
     pub(super) is_begin_due: bool,
     /// A user's code has had the connection at some time.
@@ -90,7 +91,7 @@ impl Session {
             is_fresh: false,
             ready_to_write: !dialect.facts().is_embedded,
             is_pooled: settings.is_pooled,
-
+            is_impatient: false,
             is_begin_due: false,
             was_lent: false,
         };
@@ -282,7 +283,9 @@ impl Session {
         self.take_back()?;
         self.get_ready_to_write()?;
         let depth = self.depth();
-        let opening = (depth == 0).then(|| format!("{}{}", self.dialect.facts().begin, self.local_timeout()));
+        let facts = self.dialect.facts();
+        let lock_wait = facts.brief_lock_wait.filter(|_| self.is_impatient).unwrap_or_default();
+        let opening = (depth == 0).then(|| format!("{}{}{lock_wait}", facts.begin, self.local_timeout()));
         convert_error::<()>(driver!(self, |c| match &opening {
             Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
             None => AnsiTransactionManager::begin_transaction(c),

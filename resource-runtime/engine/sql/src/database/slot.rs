@@ -118,6 +118,7 @@ impl ConnectionSlot {
 
     /// Runs a job in a transaction of its own. It is run again only when certainly not committed.
     pub(super) fn write(&mut self, job: &mut Job) -> Result<(), Error> {
+        // Behind a pooler, only a transaction can have a timeout.
         if job.kind == JobKind::Statement && !self.checked_session()?.is_pooled {
             return job.run(self.session()?).inspect_err(|error| _ = self.drop_if_dead(error));
         }
@@ -140,8 +141,9 @@ impl ConnectionSlot {
 /// Also says whether the transaction began, or was never needed.
 fn in_transaction(session: &mut Session, job: &mut Job) -> (Result<(), Error>, bool) {
     session.is_begin_due = true;
-    // Behind a pooler, only a transaction can have a timeout.
-    let begun = if job.kind == JobKind::Statement { session.begin_if_due() } else { Ok(()) };
+    session.is_impatient = job.kind == JobKind::SharedWrite;
+    let begun = if job.kind == JobKind::Write { Ok(()) } else { session.begin_if_due() };
+    session.is_impatient = false;
     let outcome = begun.and_then(|()| job.run(session));
     let is_untouched = session.is_untouched();
     let has_begun = !std::mem::take(&mut session.is_begin_due);

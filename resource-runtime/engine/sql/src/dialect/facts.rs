@@ -25,6 +25,8 @@ pub struct Facts {
     /// On SQLite, a deferred transaction that starts to write gets no busy timeout.
     pub begin: &'static str,
     pub begin_snapshot: &'static str,
+    /// Follows `begin`, so that a wait for a row's lock is soon given up. MySQL waits at least a second.
+    pub brief_lock_wait: Option<&'static str>,
     /// For where Diesel forgets prepared statements without telling the server.
     pub forget_statements: Option<&'static str>,
     /// Asks for the most bytes that one statement may have.

@@ -117,7 +117,7 @@ impl Table {
 
     /// A constraint that is checked after the statement would let two requests swap what neither could take alone.
     pub fn can_share_writes(&self) -> bool {
-        !self.has_side_effects() && !self.catalog.has_deferrable
+        self.dialect.facts().brief_lock_wait.is_some() && !self.has_side_effects() && !self.catalog.has_deferrable
     }
 
     /// Whether the database works the field out, and takes no value for it.

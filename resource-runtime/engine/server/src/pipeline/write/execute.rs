@@ -20,7 +20,7 @@ use super::plan::{AsEditor, Editor, Plan, Work};
 use super::run::{with_views, write_rows};
 use super::sent_back::{admit_unmasked, without_masks};
 use super::strategy::Strategy;
-use super::{Write, WriteKind, Written, admit, by_condition, direct, discretion, edit, prepare, reached};
+use super::{Write, WriteKind, Written, admit, by_condition, direct, discretion, edit, prepare, reached, shared};
 use crate::pipeline::context::blocking;
 use crate::pipeline::{Context, Deleted, Retry, Writer, not_found};
 
@@ -100,6 +100,7 @@ async fn by_strategy(context: &Context, plan: &Arc<Plan>) -> Result<Written, Err
     let written = match Strategy::choose(context, plan) {
         Strategy::OneStatement => direct::write(context, plan).await?,
         Strategy::HooksThenOneStatement => Some(direct::create_after_hooks(context, plan).await?),
+        Strategy::SharedTransaction => shared::write(context, plan).await?,
         Strategy::ListThenTransaction => Some(Box::pin(reached::write(context, plan)).await?),
         Strategy::Transaction => None,
     };

@@ -44,6 +44,7 @@ mod restore;
 mod run;
 mod sent_back;
 pub(crate) mod settle;
+mod shared;
 mod spare;
 mod stamp;
 mod steps;

@@ -17,6 +17,8 @@ pub(super) enum Strategy {
     OneStatement,
     /// The `before_create` hooks run first. Unless one of them uses the transaction, one statement follows.
     HooksThenOneStatement,
+    /// One caller's single rows that wait together are written as one batch. See [`super::shared`].
+    SharedTransaction,
     /// See [`super::reached`].
     ListThenTransaction,
     /// Serves every need.
@@ -28,13 +30,18 @@ pub(super) enum Strategy {
 pub(super) enum Need {
     /// Code that sees a new row before it is stored.
     BeforeCreateHook,
-    /// Code or a check that goes by the row as it was.
+    /// A check that goes by the row as it was.
     OldRow,
-    /// Code that sees the row as it was stored.
-    AfterHook,
+    /// Code that sees the row as it was, or as it is stored, and may use the transaction.
+    Hook,
+
     CommittedHook,
-    /// Other rows may have to be written with it: children, parents, dependents or a log.
+    /// Other rows may have to be written with it: children, parents or dependents.
     OtherRows,
+    /// A layer adds to its log, and does nothing else.
+    Log,
+    /// It is not the create or the update of one row.
+    NoBatch,
     /// Its rows are not known at the start, or must be written in an order.
     SeveralSteps,
     /// The transaction itself has something to store or to set.
@@ -45,42 +52,50 @@ pub(super) enum Need {
 
 impl Strategy {
     pub(super) fn choose(context: &Context, plan: &Plan) -> Self {
-        let needs =
-            plan.registered.table().is_some_and(|table| table.can_write_directly()).then(|| needs(context, plan));
-        match needs.and_then(|needs| Self::shortcut_for(&needs)) {
+        let shortcut = plan.registered.table().and_then(|table| {
+            Self::shortcut_for(&needs(context, plan), table.can_write_directly(), table.can_share_writes())
+        });
+        match shortcut {
             Some(shortcut) => shortcut,
             None if reaches_prepare_hooks(context, plan) => Self::ListThenTransaction,
             None => Self::Transaction,
         }
     }
 
-    fn shortcut_for(needs: &[Need]) -> Option<Self> {
-        let shortcuts = [Self::OneStatement, Self::HooksThenOneStatement];
-        shortcuts.into_iter().find(|shortcut| needs.iter().all(|&need| shortcut.serves(need)))
+    fn shortcut_for(needs: &[Need], can_be_direct: bool, can_share: bool) -> Option<Self> {
+        [
+            (Self::OneStatement, can_be_direct),
+            (Self::HooksThenOneStatement, can_be_direct),
+            (Self::SharedTransaction, can_share),
+        ]
+        .into_iter()
+        .find(|&(shortcut, is_possible)| is_possible && needs.iter().all(|&need| shortcut.serves(need)))
+        .map(|(shortcut, _)| shortcut)
     }
 
     fn serves(self, need: Need) -> bool {
-        match (self, need) {
-            (Self::Transaction | Self::ListThenTransaction, _) => true,
-            (Self::OneStatement, Need::BeforeCreateHook) => false,
-            (Self::HooksThenOneStatement, Need::BeforeCreateHook) => true,
-            (
-                Self::OneStatement | Self::HooksThenOneStatement,
-                Need::OldRow
-                | Need::AfterHook
-                | Need::CommittedHook
-                | Need::OtherRows
-                | Need::SeveralSteps
-                | Need::OwnTransaction
-                | Need::FallibleAnswer,
-            ) => false,
+        let (is_direct, is_shared) = match self {
+            Self::Transaction | Self::ListThenTransaction => return true,
+            Self::OneStatement | Self::HooksThenOneStatement => (true, false),
+            Self::SharedTransaction => (false, true),
+        };
+        match need {
+            Need::BeforeCreateHook => self == Self::HooksThenOneStatement,
+            Need::NoBatch => is_direct,
+            Need::OldRow | Need::Log => is_shared,
+            Need::Hook
+            | Need::CommittedHook
+            | Need::OtherRows
+            | Need::SeveralSteps
+            | Need::OwnTransaction
+            | Need::FallibleAnswer => false,
         }
     }
 }
 
 fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     let Plan { registered, work, answer, is_unlimited: _ } = plan;
-    let Work::Rows(Write { kind, items, below: _ }) = work else { return vec![Need::SeveralSteps] };
+    let Work::Rows(Write { kind, items, below }) = work else { return vec![Need::SeveralSteps] };
     let RegisteredResource {
         description,
         hooks: _,
@@ -90,6 +105,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         has_inline,
         deletion_log,
         observers,
+        has_users_observer,
         extensions: _,
         backing: _,
         coalescer: _,
@@ -98,25 +114,29 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     let mut needs = Vec::new();
     let mut note = |need, is_needed: bool| needs.extend(is_needed.then_some(need));
     note(Need::CommittedHook, registered.has_committed());
-    note(Need::OtherRows, *has_inline || !inline_parents.is_empty() || !observers.is_empty());
+    note(Need::OtherRows, *has_inline || !inline_parents.is_empty());
+    note(Need::Log, !observers.is_empty());
+    note(Need::Hook, *has_users_observer);
+    note(Need::NoBatch, items.len() != 1 || below.is_some() || *kind == WriteKind::Delete);
     note(Need::OwnTransaction, context.needs_transaction(registered));
     note(Need::FallibleAnswer, answer.as_ref().is_some_and(|answer| answer.can_fail()));
     note(Need::FallibleAnswer, context.policy.registry.limits.could_refuse_one_row());
     match kind {
         WriteKind::Create => {
             note(Need::BeforeCreateHook, registered.may_have(Method::BeforeCreate));
-            note(Need::AfterHook, registered.may_have(Method::AfterCreate));
+            note(Need::Hook, registered.may_have(Method::AfterCreate));
             let may_refer_ahead = items.len() > 1 && references.iter().any(|by| by.parent == by.child);
             note(Need::SeveralSteps, items.is_empty() || may_refer_ahead);
         }
         WriteKind::Update(_) => {
-            note(Need::OldRow, registered.may_have(Method::BeforeUpdate) || description.validate.is_some());
-            note(Need::AfterHook, registered.may_have(Method::AfterUpdate));
+            note(Need::OldRow, description.validate.is_some());
+            note(Need::Hook, registered.may_have(Method::BeforeUpdate));
+            note(Need::Hook, registered.may_have(Method::AfterUpdate));
             note(Need::SeveralSteps, items.len() != 1);
         }
         WriteKind::Delete => {
-            note(Need::OldRow, registered.may_have(Method::BeforeDelete));
-            note(Need::AfterHook, registered.may_have(Method::AfterDelete));
+            note(Need::Hook, registered.may_have(Method::BeforeDelete));
+            note(Need::Hook, registered.may_have(Method::AfterDelete));
             note(Need::OtherRows, !dependents.is_empty() || deletion_log.is_some());
             note(Need::SeveralSteps, items.len() != 1);
         }
@@ -170,8 +190,17 @@ mod tests {
 
     #[test]
     fn the_shortest_way_that_serves_every_need_is_taken() {
-        assert_eq!(Strategy::shortcut_for(&[]), Some(Strategy::OneStatement));
-        assert_eq!(Strategy::shortcut_for(&[Need::BeforeCreateHook]), Some(Strategy::HooksThenOneStatement));
-        assert_eq!(Strategy::shortcut_for(&[Need::BeforeCreateHook, Need::OtherRows]), None);
+        let way = |needs| Strategy::shortcut_for(needs, true, true);
+        assert_eq!(way(&[]), Some(Strategy::OneStatement));
+        assert_eq!(way(&[Need::BeforeCreateHook]), Some(Strategy::HooksThenOneStatement));
+        assert_eq!(way(&[Need::Log]), Some(Strategy::SharedTransaction));
+        assert_eq!(way(&[Need::Log, Need::NoBatch]), None);
+        assert_eq!(way(&[Need::BeforeCreateHook, Need::Log]), None);
+    }
+
+    #[test]
+    fn a_way_that_the_table_lacks_is_not_taken() {
+        assert_eq!(Strategy::shortcut_for(&[], false, true), Some(Strategy::SharedTransaction));
+        assert_eq!(Strategy::shortcut_for(&[], false, false), None);
     }
 }

@@ -40,6 +40,7 @@ pub(super) const FACTS: Facts = Facts {
     buffers_results: true,
     begin: "BEGIN",
     begin_snapshot: "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; BEGIN",
+    brief_lock_wait: None,
     forget_statements: None,
     max_packet_query: Some("SELECT @@max_allowed_packet"),
     has_dynamic_types: false,

@@ -33,6 +33,7 @@ pub(super) const FACTS: Facts = Facts {
     buffers_results: false,
     begin: "BEGIN",
     begin_snapshot: "BEGIN ISOLATION LEVEL REPEATABLE READ",
+    brief_lock_wait: Some("; SET LOCAL lock_timeout = 50"),
     forget_statements: Some("DEALLOCATE ALL"),
     max_packet_query: None,
     has_dynamic_types: false,

@@ -37,6 +37,7 @@ pub(super) const FACTS: Facts = Facts {
     buffers_results: false,
     begin: "BEGIN IMMEDIATE",
     begin_snapshot: "BEGIN",
+    brief_lock_wait: Some(""),
     forget_statements: None,
     max_packet_query: None,
     has_dynamic_types: true,

@@ -17,7 +17,10 @@ pub mod database;
 pub mod dialect;
 #[cfg(feature = "migrations")]
 pub mod migration;
+pub mod read;
 pub mod rows;
 pub mod schema;
+mod source;
 pub mod store;
 pub mod table;
+pub mod write;

@@ -5,8 +5,10 @@ use resource_core::model::{Filter, Record, Slots};
 use resource_core::value::Value;
 
 use crate::database::Session;
+use crate::read::{PageRows, WantedParents};
 use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, Unreadable};
-use crate::table::{PageRows, Table, WantedParents};
+use crate::table::Table;
+use crate::{read, write};
 
 /// A table or a store, ready to be read or written.
 pub enum RowAccess<'a> {
@@ -18,13 +20,13 @@ pub enum RowAccess<'a> {
 impl RowAccess<'_> {
     pub fn select(&mut self, select: &Select) -> Result<Vec<Record>, Error> {
         match self {
-            Self::Table(table, session) => table.select(session, select),
+            Self::Table(table, session) => read::select_rows(table, session, select),
             Self::Store(store) => store.select(select),
             Self::StoreTransaction(transaction) => transaction.select(select),
         }
     }
 
-    /// See [`Table::select_page`].
+    /// See [`read::select_page`].
     pub fn select_page(
         &mut self,
         select: &Select,
@@ -32,14 +34,14 @@ impl RowAccess<'_> {
         parents: &[WantedParents],
     ) -> Result<PageRows, Error> {
         match self {
-            Self::Table(table, session) => table.select_page(session, select, counted, parents),
+            Self::Table(table, session) => read::select_page(table, session, select, counted, parents),
             _ => Ok(PageRows { rows: self.select(select)?, ..PageRows::default() }),
         }
     }
 
     pub fn count(&mut self, filter: &Filter) -> Result<u64, Error> {
         match self {
-            Self::Table(table, session) => table.count(session, filter),
+            Self::Table(table, session) => read::count(table, session, filter),
             Self::Store(store) => store.count(filter),
             Self::StoreTransaction(_) => Ok(self.select(&Select::new(filter.clone()))?.len() as u64),
         }
@@ -49,7 +51,7 @@ impl RowAccess<'_> {
     #[cfg(feature = "summaries")]
     pub fn summarize(&mut self, summary: &crate::store::SummarySelect, is_counted: bool) -> Result<PageRows, Error> {
         if let Self::Table(table, session) = self {
-            return table.summarize(session, summary, is_counted);
+            return read::summary::summarize(table, session, summary, is_counted);
         }
         let all = summary.apply(&self.select(&summary.rows)?)?;
         Ok(PageRows {
@@ -72,7 +74,7 @@ impl RowAccess<'_> {
     /// Returns the rows as stored, in the order given.
     pub fn insert(&mut self, rows: Vec<Slots>, unreadable: Unreadable<'_>) -> Result<Vec<Record>, Failed> {
         match self {
-            Self::Table(table, session) => table.insert(session, &rows, unreadable),
+            Self::Table(table, session) => write::insert(table, session, &rows, unreadable),
             _ => self.one_by_one(rows, |transaction, row| transaction.insert(row)),
         }
     }
@@ -80,14 +82,14 @@ impl RowAccess<'_> {
     /// Returns the rows as stored, in the order given.
     pub fn update(&mut self, rows: &[RowChange<'_>], unreadable: Unreadable<'_>) -> Result<Vec<Record>, Failed> {
         match self {
-            Self::Table(table, session) => table.update(session, rows, unreadable),
+            Self::Table(table, session) => write::update(table, session, rows, unreadable),
             _ => self.one_by_one(rows, |transaction, row| transaction.update(row.old, row.new.clone())),
         }
     }
 
     pub fn delete(&mut self, rows: &[&Record]) -> Result<(), Failed> {
         match self {
-            Self::Table(table, session) => table.delete(session, rows),
+            Self::Table(table, session) => write::delete(table, session, rows),
             _ => self.one_by_one(rows, |transaction, row| transaction.delete(row)).map(drop),
         }
     }

@@ -7,8 +7,8 @@ use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::{Description, Filter, Hop, Order, Record, Relation, values_at};
 use resource_core::value::{RowKey, Value, size};
+use resource_sql::read::WantedParents;
 use resource_sql::store::{Join, Joined, Select};
-use resource_sql::table::WantedParents;
 
 use super::aggregates::{AggregateValues, load_aggregates};
 use super::rows::padded;

@@ -4,8 +4,8 @@ use resource_core::error::Error;
 use resource_core::model::{Description, Field, Filter, Order, Record};
 use resource_core::page::Page;
 use resource_core::value::Value;
+use resource_sql::read::PageRows;
 use resource_sql::store::{Join, Lock, Select};
-use resource_sql::table::PageRows;
 
 use super::aggregates::AggregateValues;
 use super::cursor::{self, CursorPosition, Keyset};

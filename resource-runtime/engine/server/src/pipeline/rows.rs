@@ -6,9 +6,9 @@ use std::collections::HashMap;
 use resource_core::error::Error;
 use resource_core::model::{Filter, Hop, Record};
 use resource_core::value::{RowKey, Value};
+use resource_sql::read::{PageRows, WantedParents};
 use resource_sql::rows::RowAccess;
 use resource_sql::store::Select;
-use resource_sql::table::{PageRows, WantedParents};
 
 use super::{Deleted, Policy, RegisteredResource};
 

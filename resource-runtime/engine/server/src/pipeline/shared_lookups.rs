@@ -7,6 +7,7 @@ use resource_core::model::{Filter, Record};
 use resource_core::value::Value;
 use resource_sql::database::coalescer::{BatchOperation, BatchOutcome};
 use resource_sql::database::{JobKind, Session};
+use resource_sql::read::select_rows;
 use resource_sql::store::{Lock, Select};
 use resource_sql::table::Table;
 
@@ -38,7 +39,7 @@ impl BatchOperation for Lookup {
         // Padded, so that few statements need preparing.
         let keys = requests.iter().map(|(key, _)| key.clone()).cycle().take(requests.len().next_power_of_two());
         let filter = Filter::In(self.key, keys.collect()).and(shared.cloned().unwrap_or(Filter::EVERYTHING));
-        let found = self.table.select(session, &Select::new(filter))?;
+        let found = select_rows(&self.table, session, &Select::new(filter))?;
         let answer = |(key, visible): &(Value, Filter)| {
             found
                 .iter()

@@ -6,7 +6,8 @@ use resource_core::error::Error;
 use resource_core::model::Record;
 use resource_sql::database::coalescer::{BatchOperation, BatchOutcome};
 use resource_sql::database::{Database, JobKind, Session, may_have_committed};
-use resource_sql::table::{DirectWrite, Table};
+use resource_sql::table::Table;
+use resource_sql::write::{DirectWrite, run_directly};
 
 use super::RegisteredResource;
 
@@ -29,7 +30,7 @@ impl BatchOperation for LikeWrites {
     const KIND: JobKind = JobKind::Statement;
 
     fn run(&self, session: &mut Session, writes: &[Arc<DirectWrite>]) -> Result<Vec<Self::Answer>, Error> {
-        self.table.run_directly(session, &writes.iter().map(|write| &**write).collect::<Vec<_>>())
+        run_directly(&self.table, session, &writes.iter().map(|write| &**write).collect::<Vec<_>>())
     }
 }
 
@@ -51,7 +52,7 @@ impl RegisteredResource {
         }
         match database
             .pool()
-            .write_as(JobKind::Statement, move |session| table.run_directly(session, &[&write]), |answers| answers)
+            .write_as(JobKind::Statement, move |session| run_directly(&table, session, &[&write]), |answers| answers)
             .await
         {
             Ok(mut answers) => Ok(answers.pop().flatten()),

@@ -6,7 +6,7 @@ use resource_core::value::{Kind, Storage, Value, wire};
 use crate::calendar::{Period, Zone};
 use crate::database::statement::Statement;
 use crate::store::Lock;
-use crate::table::Table;
+use crate::table::column::TableColumn;
 
 /// A backend that can be queried. Each part means the same on all.
 pub(crate) trait Queries {
@@ -64,7 +64,7 @@ pub(crate) trait Queries {
 
     /// The start of the period that a field's time is in. An hour is written in UTC, with no zone.
     #[cfg(feature = "summaries")]
-    fn write_period(&self, out: &mut Statement, column: (&Table, usize), period: Period, zone: &Zone);
+    fn write_period(&self, out: &mut Statement, column: &TableColumn, period: Period, zone: &Zone);
 }
 
 /// A sum or an average.

@@ -11,6 +11,8 @@ use super::catalog::{Catalog, CatalogColumn};
 use super::charset::Charset;
 use super::column::{Form, TableColumn};
 use super::column_type::ColumnType;
+use super::sequence::inspect_sequence;
+use super::statistics::analyze_if_outgrown;
 use crate::database::{Dialect, Session};
 use crate::dialect::SearchIndex;
 use crate::schema::ddl::spelling_check_name;
@@ -108,24 +110,21 @@ impl Table {
         }
         let mut table = Self {
             has_search_index,
-            common_texts: Vec::new(),
             description,
             dialect,
             name: name.quoted(dialect),
             select_list: columns.iter().map(TableColumn::read).collect::<Vec<_>>().join(", "),
             kinds: description.fields.iter().map(|field| field.kind).collect(),
             columns,
-            catalog: catalog.into(),
+            catalog,
             key_is_indexed,
             keys_count_up,
             sequence: None,
             size: Default::default(),
-            joins: Default::default(),
-            expressions: Vec::new(),
             other_tables: Default::default(),
         };
-        table.inspect_sequence(session);
-        table.analyze_if_outgrown(session);
+        inspect_sequence(&mut table, session);
+        analyze_if_outgrown(&table, session);
         Ok(table)
     }
 }

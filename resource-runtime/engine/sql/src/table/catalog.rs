@@ -189,7 +189,7 @@ impl Catalog {
     }
 
     /// Whether the search index of `table` is there, and is being kept current.
-    pub(super) fn has_search_index(&self, table: &TableSchema) -> bool {
+    pub(crate) fn has_search_index(&self, table: &TableSchema) -> bool {
         // A migration's file may have been checked out with other line ends.
         let has = |(name, source): (String, String)| {
             self.search_parts
@@ -203,12 +203,12 @@ impl Catalog {
         if self.dialect.facts().has_case_sensitive_names { left == right } else { left.eq_ignore_ascii_case(right) }
     }
 
-    pub(super) fn column(&self, name: &str) -> Option<&CatalogColumn> {
+    pub(crate) fn column(&self, name: &str) -> Option<&CatalogColumn> {
         self.columns.iter().find(|column| self.same_name(&column.name, name))
     }
 
     /// The columns that a piece of SQL mentions, outside its string literals.
-    pub(super) fn columns_in(&self, sql: &str) -> Vec<String> {
+    pub(crate) fn columns_in(&self, sql: &str) -> Vec<String> {
         let code = sql.split('\'').step_by(2).collect::<Vec<_>>().join(" ").to_lowercase();
         let is_word = |c: char| c.is_alphanumeric() || c == '_';
         let mentions = |name: &str| {
@@ -225,14 +225,14 @@ impl Catalog {
     }
 
     /// Whether the database keeps `columns` unique: by an index on all of them, or on some.
-    pub(super) fn keeps_unique(&self, columns: &[&str]) -> bool {
+    pub(crate) fn keeps_unique(&self, columns: &[&str]) -> bool {
         let within =
             |index: &Index| index.columns.iter().all(|column| columns.iter().any(|name| self.same_name(column, name)));
         self.indexes.iter().any(|index| index.unique && !index.columns.is_empty() && within(index))
     }
 
     /// The indexes over all rows that start with `columns`.
-    pub(super) fn leading_with<'a>(&'a self, columns: &'a [&str]) -> impl Iterator<Item = &'a Index> {
+    pub(crate) fn leading_with<'a>(&'a self, columns: &'a [&str]) -> impl Iterator<Item = &'a Index> {
         self.indexes.iter().filter(|index| {
             let leads = columns.iter().zip(&index.columns).all(|(name, column)| self.same_name(column, name));
             leads && !index.qualified && index.columns.len() >= columns.len()

@@ -23,7 +23,7 @@ pub(crate) enum Charset {
 
 impl Charset {
     /// `encoding` is the server's own name for it.
-    pub(super) fn read(session: &mut Session, encoding: &str) -> Self {
+    pub(crate) fn read(session: &mut Session, encoding: &str) -> Self {
         let listed = match encoding {
             "" | "UTF8" | "utf8mb4" | "utf16" | "utf16le" | "utf32" | "gb18030" => return Self::Unicode,
             "utf8" | "utf8mb3" | "ucs2" => return Self::BasicPlane,
@@ -34,7 +34,7 @@ impl Charset {
     }
 
     /// `None` if only the server can tell.
-    pub(super) fn holds(&self, c: char) -> Option<bool> {
+    pub(crate) fn holds(&self, c: char) -> Option<bool> {
         match self {
             _ if c.is_ascii() => Some(true),
             Self::Unicode => Some(true),
@@ -45,7 +45,7 @@ impl Charset {
     }
 
     /// The first character of the value that the column is sure to refuse.
-    pub(super) fn first_unsupported(&self, value: &Value) -> Option<char> {
+    pub(crate) fn first_unsupported(&self, value: &Value) -> Option<char> {
         let among = |text: &str| text.chars().find(|&c| self.holds(c) == Some(false));
         match value {
             _ if matches!(self, Self::Unicode) => None,
@@ -57,6 +57,6 @@ impl Charset {
     }
 }
 
-pub(super) fn unsupported_character(field: &Field, c: char) -> FieldError {
+pub(crate) fn unsupported_character(field: &Field, c: char) -> FieldError {
     field.error("invalid", format!("has U+{:04X}, a character that the database's encoding cannot hold", u32::from(c)))
 }

@@ -63,7 +63,7 @@ pub(crate) enum UuidSpelling {
 }
 
 impl UuidSpelling {
-    pub(super) const USUAL: Self = Self::Text { has_hyphens: true, is_upper_case: false };
+    pub(crate) const USUAL: Self = Self::Text { has_hyphens: true, is_upper_case: false };
 
     fn spell(self, uuid: Uuid) -> Value {
         let Self::Text { has_hyphens, is_upper_case } = self else { return Value::Bytes(uuid.as_bytes().to_vec()) };
@@ -74,7 +74,7 @@ impl UuidSpelling {
 
 impl TableColumn {
     /// A value that a statement works out.
-    pub(super) fn calculated(dialect: Dialect, name: String, kind: Kind, nullable: bool) -> Self {
+    pub(crate) fn calculated(dialect: Dialect, name: String, kind: Kind, nullable: bool) -> Self {
         Self {
             name,
             dialect,
@@ -99,7 +99,7 @@ impl TableColumn {
     }
 
     /// `qualifier` is empty, or ends in a dot.
-    pub(super) fn read_of(&self, qualifier: &str) -> Cow<'_, str> {
+    pub(crate) fn read_of(&self, qualifier: &str) -> Cow<'_, str> {
         let name =
             if qualifier.is_empty() { Cow::Borrowed(&*self.name) } else { format!("{qualifier}{}", self.name).into() };
         Cow::Owned(match self.form {
@@ -115,12 +115,12 @@ impl TableColumn {
     }
 
     /// Whether a value for it is nothing but a bind, so that an array of them can stand for many.
-    pub(super) fn is_plain(&self) -> bool {
+    pub(crate) fn is_plain(&self) -> bool {
         self.form == Form::Plain
     }
 
     /// A value to store.
-    pub(super) fn write_value(&self, out: &mut Statement, value: Value) {
+    pub(crate) fn write_value(&self, out: &mut Statement, value: Value) {
         match (&self.form, value) {
             (Form::Text { .. } | Form::Array, value) if !self.base_type.is_empty() => {
                 self.write_cast(out, value, &self.base_type)
@@ -133,7 +133,7 @@ impl TableColumn {
         }
     }
 
-    pub(super) fn write_cast(&self, out: &mut Statement, value: Value, to: &str) {
+    pub(crate) fn write_cast(&self, out: &mut Statement, value: Value, to: &str) {
         let is_text = self.dialect.facts().has_user_types
             && matches!(value, Value::Text(_) | Value::Null)
             && self.form != Form::Array;
@@ -142,7 +142,7 @@ impl TableColumn {
     }
 
     /// A value to compare with. An unfit one comes from the row at a cursor.
-    pub(super) fn write_compared(&self, out: &mut Statement, value: Value) {
+    pub(crate) fn write_compared(&self, out: &mut Statement, value: Value) {
         let Value::Unfit(stored) = value else {
             return match self.form {
                 Form::Text { is_ordered: false } => _ = out.bind(Storage::Text, value),
@@ -173,7 +173,7 @@ impl TableColumn {
     }
 
     /// The digits alone of a UUID, in lower case, for a column that [is mixed](Self::is_mixed).
-    pub(super) fn uuid_digits(&self) -> String {
+    pub(crate) fn uuid_digits(&self) -> String {
         let (name, text) = (&self.name, format!("LOWER(REPLACE({}, '-', ''))", self.name));
         if self.dialect.facts().has_dynamic_types {
             format!("iif(typeof({name}) = 'blob', lower(hex({name})), {text})")
@@ -183,14 +183,14 @@ impl TableColumn {
     }
 
     /// The column of its values once they are in one form.
-    pub(super) fn normalized(&self, name: String) -> Self {
+    pub(crate) fn normalized(&self, name: String) -> Self {
         let digits = Form::Spelled(vec![UuidSpelling::Text { has_hyphens: false, is_upper_case: false }]);
         let form = if self.is_mixed { digits } else { self.form.clone() };
         Self { name, form, respelled: false, is_mixed: false, ..self.clone() }
     }
 
     /// Every way in which the column may hold these values.
-    pub(super) fn spellings<'v>(&self, values: &'v [Value]) -> Cow<'v, [Value]> {
+    pub(crate) fn spellings<'v>(&self, values: &'v [Value]) -> Cow<'v, [Value]> {
         let Form::Spelled(spellings) = &self.form else { return Cow::Borrowed(values) };
         let uuids = values.iter().filter_map(|value| if let Value::Uuid(uuid) = value { Some(*uuid) } else { None });
         uuids.flat_map(|uuid| spellings.iter().map(move |spelling| spelling.spell(uuid))).collect()
@@ -198,7 +198,7 @@ impl TableColumn {
 
     /// Whether a flag may be stored as 2, or a text as a number, which `=` would miss. An index is worth more
     /// than the doubt, so a column that has one is trusted unless the index shows such a value.
-    pub(super) fn may_hold_other_forms(
+    pub(crate) fn may_hold_other_forms(
         &self,
         session: &mut Session,
         catalog: &Catalog,
@@ -235,7 +235,7 @@ impl TableColumn {
     }
 
     /// Looks at the first rows for how its UUIDs are spelled.
-    pub(super) fn find_spellings(&mut self, session: &mut Session, table: &str) {
+    pub(crate) fn find_spellings(&mut self, session: &mut Session, table: &str) {
         let (name, is_short) = (&self.name, self.declared.max_characters.is_some_and(|length| length < 36));
         let value = if self.dialect.facts().has_dynamic_types {
             format!("iif(typeof({name}) = 'blob', 'blob', {name})")

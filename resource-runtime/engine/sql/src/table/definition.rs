@@ -11,47 +11,46 @@ use super::catalog::Catalog;
 use super::charset::unsupported_character;
 use super::column::TableColumn;
 use crate::database::Dialect;
-use crate::database::statement::Statement;
 use crate::schema::QualifiedName;
+use crate::source::Source;
 
 /// A resource's table, as start-up found it.
-#[derive(Clone)]
 pub struct Table {
-    pub(super) description: &'static Description,
-    pub(super) dialect: Dialect,
+    pub(crate) description: &'static Description,
+    pub(crate) dialect: Dialect,
     /// Quoted, with its schema.
-    pub(super) name: String,
+    pub(crate) name: String,
     /// One for each field.
     pub(crate) columns: Vec<TableColumn>,
-    pub(super) kinds: Vec<Kind>,
-    /// Every column, quoted and joined; empty in a table that was made for one statement.
-    pub(super) select_list: String,
-    pub(super) catalog: Arc<Catalog>,
-    pub(super) key_is_indexed: bool,
+    pub(crate) kinds: Vec<Kind>,
+    /// Every column, quoted and joined.
+    pub(crate) select_list: String,
+    pub(crate) catalog: Catalog,
+    pub(crate) key_is_indexed: bool,
     /// The index of `search(indexed)` is there.
-    pub(super) has_search_index: bool,
-    /// For one statement on SQLite: the texts that are in too many rows for that index to help.
-    pub(super) common_texts: Vec<String>,
+    pub(crate) has_search_index: bool,
     /// The rows of one insert can be told apart by the order of their generated keys.
-    pub(super) keys_count_up: bool,
+    pub(crate) keys_count_up: bool,
     /// On PostgreSQL, the sequence that gives the key, as SQL names it.
-    pub(super) sequence: Option<String>,
-    pub(super) size: Arc<Size>,
-    /// For a table that was widened for one statement: its joins, and the SQL behind each marker among its names.
-    pub(super) joins: Statement,
-    pub(super) expressions: Vec<(String, Statement)>,
+    pub(crate) sequence: Option<String>,
+    pub(crate) size: Size,
     /// The API's tables, for joins. They refer to each other, so none may own another.
-    pub(super) other_tables: OnceLock<Vec<Weak<Table>>>,
+    pub(crate) other_tables: OnceLock<Vec<Weak<Table>>>,
 }
 
 /// About how many rows a table has, and had when it was last analyzed.
 #[derive(Default)]
-pub(super) struct Size {
+pub(crate) struct Size {
     pub now: AtomicU64,
     pub analyzed: AtomicU64,
 }
 
 impl Table {
+    /// The builder of one statement on it.
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source::of(self)
+    }
+
     /// Refuses a value that the field's column cannot hold exactly.
     pub fn check(&self, field: usize, value: &Value) -> Result<(), FieldError> {
         let (column, field) = (&self.columns[field], &self.description.fields[field]);
@@ -111,8 +110,18 @@ impl Table {
     }
 
     /// Whether a write may do more than it says, by a trigger or a rewrite rule.
-    pub(super) fn has_side_effects(&self) -> bool {
+    pub(crate) fn has_side_effects(&self) -> bool {
         !self.catalog.triggers.is_empty() || self.catalog.has_rules
+    }
+
+    /// A trigger may count on a transaction, and may change a row after `RETURNING` has seen it.
+    pub fn can_write_directly(&self) -> bool {
+        self.dialect.facts().has_compound_statements
+            && !self.has_side_effects()
+            && !self.catalog.is_view
+            && !self.catalog.is_guarded
+            && self.key_is_indexed
+            && self.columns.iter().all(|column| column.is_plain())
     }
 
     /// A constraint that is checked after the statement would let two requests swap what neither could take alone.
@@ -156,13 +165,13 @@ impl Table {
         }
     }
 
-    pub(super) fn other_table(&self, description: &Description) -> Arc<Self> {
+    pub(crate) fn other_table(&self, description: &Description) -> Arc<Self> {
         let mut all = self.other_tables.get().into_iter().flatten().filter_map(Weak::upgrade);
         all.find(|table| table.description == description)
             .expect("start-up refuses a relation whose target has no table")
     }
 
-    pub(super) fn field_of(&self, column: &str) -> Option<usize> {
+    pub(crate) fn field_of(&self, column: &str) -> Option<usize> {
         self.description.fields.iter().position(|field| self.catalog.same_name(field.column, column))
     }
 }

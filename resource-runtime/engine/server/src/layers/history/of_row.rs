@@ -6,6 +6,7 @@ use resource_core::model::{AccessRule, Comparison, Filter, Order, Record, Slots}
 use resource_core::page::Page;
 use resource_core::value::Value;
 use resource_sql::store::{Failed, Lock, RowChange, Select};
+use resource_sql::write::log;
 
 use super::entry::{Entry, EntryKind, ID, NEW, NewEntry, POSITION, SCOPE};
 use super::feed::has_policies;
@@ -201,7 +202,7 @@ pub(crate) fn erase_history(
     let Some(last) = newest_entries(&mut writer.reader, registered, reach.entries.clone(), (0, 1))?.pop() else {
         return Ok(());
     };
-    writer.in_table(&history.entries, |table, session| table.delete_where(session, &reach.entries))?;
+    writer.in_table(&history.entries, |table, session| log::delete_where(table, session, &reach.entries))?;
     let kind = if description.is_deleted(now) { EntryKind::EraseDeleted } else { EntryKind::Erase };
     append_entries(writer, registered, [NewEntry { kind, scope: last.scope, key: reach.key, old: None, new: None }])
 }
@@ -222,7 +223,7 @@ fn erase_history_of_gone_row(
         let last = if is_taken { reach.ends.first() } else { newest_entry.as_ref() };
         let last = last.ok_or_else(|| not_found(description))?;
         let earlier = reach.entries.clone().and(id_is(Comparison::Less, last.id));
-        writer.in_table(&history.entries, |table, session| table.delete_where(session, &earlier))?;
+        writer.in_table(&history.entries, |table, session| log::delete_where(table, session, &earlier))?;
 
         let select = Select { lock: Lock::Update, ..Select::new(Filter::equals(ID, Value::Int(last.id))) };
         let Some(old) = writer.reader.unscoped(&history.entries)?.select(&select)?.pop() else { return Ok(newest) };

@@ -11,6 +11,7 @@ use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Comparison, Filter, Order, Record};
 use resource_core::value::Value;
 use resource_sql::store::{Failed, Lock, RowChange, Select};
+use resource_sql::write::log;
 
 use super::History;
 use super::entry::{AT, ID, POSITION, UNNUMBERED};
@@ -104,7 +105,7 @@ pub(super) fn number_batch(writer: &mut Writer<'_>, history: &History) -> Result
         has_more = ids.len() == ENTRIES_AT_ONCE;
         let offset = newest + 1 - first;
         writer.in_table(&history.entries, |table, session| {
-            table.number(session, &Filter::In(ID, ids), (POSITION, offset))
+            log::number(table, session, &Filter::In(ID, ids), (POSITION, offset))
         })?;
         Ok(last + offset)
     })?;
@@ -124,7 +125,7 @@ fn prune_batch(writer: &mut Writer<'_>, history: &History) -> Result<bool, Error
         let Some(last) = old.last() else { return Ok(pruned) };
         has_more = old.len() == ENTRIES_AT_ONCE;
         let ids = Filter::In(ID, old.iter().map(|row| row[ID].clone()).collect());
-        writer.in_table(&history.entries, |table, session| table.delete_where(session, &ids))?;
+        writer.in_table(&history.entries, |table, session| log::delete_where(table, session, &ids))?;
         Ok(integer(&last[POSITION]))
     })?;
     Ok(has_more)
@@ -194,8 +195,9 @@ pub(crate) async fn move_consumer(
         let history = shared.history()?;
         match to {
             Some(to) => move_position(writer, history, &name, |_, old| Ok(old.max(to))),
-            None => writer
-                .in_table(&history.positions, |table, session| table.delete_where(session, &history.marker(&name))),
+            None => writer.in_table(&history.positions, |table, session| {
+                log::delete_where(table, session, &history.marker(&name))
+            }),
         }
     };
     context.transact_bare(Some(registered), write).await

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use chrono::Utc;
 use resource_core::error::Error;
 use resource_core::model::Description;
+use resource_sql::write::log;
 
 use super::History;
 use super::entry::{EntryKind, NewEntry, Occasion};
@@ -20,7 +21,7 @@ pub(super) fn append_entries<'r>(
     let occasion = occasion_of(writer);
     let rows = entries.into_iter().map(|entry| history.encode(description, entry, &occasion));
     let rows = rows.collect::<Result<Vec<_>, _>>()?;
-    writer.in_table(&history.entries, |table, session| table.append(session, &rows))?;
+    writer.in_table(&history.entries, |table, session| log::append(table, session, &rows))?;
     if history.is_maintenance_due() {
         maintain_in_background(writer.policy, Arc::clone(writer.policy.registry.registered(description)?));
     }

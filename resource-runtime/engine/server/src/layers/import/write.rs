@@ -9,6 +9,7 @@ use resource_core::graph;
 use resource_core::model::{Filter, Record, Role};
 use resource_core::problem::FieldError;
 use resource_sql::store::Lock;
+use resource_sql::table::sequence::reserve_keys_up_to;
 
 use super::checksum::Checksums;
 use crate::pipeline::view::make_views;
@@ -200,7 +201,7 @@ fn reserve_kept_keys(
     // A sequence cannot be undone, so a rehearsal moves it only if it draws from it.
     let greatest = greatest.filter(|_| !is_rehearsal || keys().any(Option::is_none));
     match (greatest, registered.table(), writer.session()) {
-        (Some(key), Some(table), Some(session)) => table.reserve_keys_up_to(session, key),
+        (Some(key), Some(table), Some(session)) => reserve_keys_up_to(table, session, key),
         _ => Ok(()),
     }
 }

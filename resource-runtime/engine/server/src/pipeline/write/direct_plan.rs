@@ -7,7 +7,9 @@ use std::collections::HashSet;
 use resource_core::model::input::Mode;
 use resource_core::model::{Comparison, Description, Filter, Role, Slots, Verb};
 use resource_core::value::{Kind, RowKey, Value, text};
-use resource_sql::table::{DirectWrite, Parent, SetTo, Table};
+use resource_sql::table::Table;
+use resource_sql::write::DirectWrite;
+use resource_sql::write::direct::{Parent, SetTo, direct_delete, direct_insert, direct_update};
 
 use super::create::awaits_defaults;
 use super::references::reference_lock;
@@ -35,7 +37,7 @@ pub(super) fn plan_insert(
         }
         allowed.matches(&record).then_some(())?;
     }
-    table.direct_insert(rows, &parents_to_check(policy, registered, items, |at, field| rows[at][field].as_ref())?)
+    direct_insert(table, rows, &parents_to_check(policy, registered, items, |at, field| rows[at][field].as_ref())?)
 }
 
 pub(super) fn plan_update(
@@ -91,7 +93,7 @@ pub(super) fn plan_update(
         .map(|&(field, _)| field)
         .chain((0..description.fields.len()).filter(|&field| table.is_generated(field)))
         .any(|field| allowed.reads(field));
-    (!may_leave).then(|| table.direct_update(&set, &filter, &parents))?
+    (!may_leave).then(|| direct_update(table, &set, &filter, &parents))?
 }
 
 pub(super) fn plan_delete(
@@ -100,11 +102,11 @@ pub(super) fn plan_delete(
     item: &Item,
 ) -> Option<DirectWrite> {
     let (description, filter) = (registered.description, target_row(policy, registered, item, Verb::Delete)?);
-    let Some(field) = description.tombstone() else { return table.direct_delete(&filter) };
+    let Some(field) = description.tombstone() else { return direct_delete(table, &filter) };
     let stamps = Stamps::for_delete(policy);
     let mark = vec![(field, SetTo::Value(stamps.tombstone(&description.fields[field], true)))];
     let (set, filter) = stamped(description, &stamps, mark, filter)?;
-    table.direct_update(&set, &filter, &[])
+    direct_update(table, &set, &filter, &[])
 }
 
 /// The item's row, if the caller may do this to it and it is at the version expected.

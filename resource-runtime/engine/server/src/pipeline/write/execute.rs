@@ -10,6 +10,7 @@ use resource_core::model::input::Mode;
 use resource_core::model::{Edit, Record};
 use resource_core::value::Value;
 use resource_sql::store::Lock;
+use resource_sql::write::explain_at_commit;
 
 use super::action::run_action;
 use super::admit::admit_rows;
@@ -123,7 +124,7 @@ fn explained(context: &Context, plan: &Plan, error: Error) -> Error {
         Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Custom(..) => (&plan.registered, false, ""),
     };
     let Some(table) = registered.table() else { return error };
-    table.explain_at_commit(error, (is_delete, pointer), &context.policy.unreadable_fields(registered.description))
+    explain_at_commit(table, error, (is_delete, pointer), &context.policy.unreadable_fields(registered.description))
 }
 
 /// If it fails, it is undone alone, and the transaction can go on.

@@ -8,9 +8,9 @@ use super::Mysql;
 use crate::calendar::{Period, Shifts, Zone};
 use crate::database::statement::Statement;
 use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json, index_in};
+use crate::source::period::offset_cases;
 use crate::store::Lock;
-use crate::table::Table;
-use crate::table::period::offset_cases;
+use crate::table::column::TableColumn;
 
 impl Queries for Mysql {
     fn lock_clause(&self, lock: Lock) -> &'static str {
@@ -124,14 +124,14 @@ impl Queries for Mysql {
     }
 
     #[cfg(feature = "summaries")]
-    fn write_period(&self, out: &mut Statement, (table, field): (&Table, usize), period: Period, zone: &Zone) {
-        out.sql(&period_start(table, field, period, &zone.shifts(period)));
+    fn write_period(&self, out: &mut Statement, column: &TableColumn, period: Period, zone: &Zone) {
+        out.sql(&period_start(column, period, &zone.shifts(period)));
     }
 }
 
 #[cfg(feature = "summaries")]
-fn period_start(table: &Table, field: usize, period: Period, Shifts(shifts): &Shifts) -> String {
-    let utc = table.columns[field].read();
+fn period_start(column: &TableColumn, period: Period, Shifts(shifts): &Shifts) -> String {
+    let utc = column.read();
     let offset = |sign| {
         if shifts.len() == 1 {
             String::new()

@@ -8,9 +8,9 @@ use super::Postgres;
 use crate::calendar::{Period, Shifts, Zone};
 use crate::database::statement::Statement;
 use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json, index_in};
+use crate::source::period::utc_text;
 use crate::store::Lock;
-use crate::table::Table;
-use crate::table::period::utc_text;
+use crate::table::column::TableColumn;
 
 impl Queries for Postgres {
     fn lock_clause(&self, lock: Lock) -> &'static str {
@@ -119,14 +119,14 @@ impl Queries for Postgres {
     }
 
     #[cfg(feature = "summaries")]
-    fn write_period(&self, out: &mut Statement, (table, field): (&Table, usize), period: Period, zone: &Zone) {
-        out.sql(&period_start(table, field, period, &zone.shifts(period)));
+    fn write_period(&self, out: &mut Statement, column: &TableColumn, period: Period, zone: &Zone) {
+        out.sql(&period_start(column, period, &zone.shifts(period)));
     }
 }
 
 #[cfg(feature = "summaries")]
-fn period_start(table: &Table, field: usize, period: Period, Shifts(shifts): &Shifts) -> String {
-    let (name, is_zoned) = (&table.columns[field].name, table.columns[field].storage == Storage::Timestamptz);
+fn period_start(column: &TableColumn, period: Period, Shifts(shifts): &Shifts) -> String {
+    let (name, is_zoned) = (&column.name, column.storage == Storage::Timestamptz);
     let (stored, ty, zone) =
         if is_zoned { (name.clone(), "timestamptz", "+00") } else { (format!("{name}::timestamp"), "timestamp", "") };
     // The name of a zone would be looked up for each row.

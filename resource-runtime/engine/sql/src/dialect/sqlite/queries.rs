@@ -12,7 +12,7 @@ use crate::database::statement::{
 };
 use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json};
 use crate::store::Lock;
-use crate::table::Table;
+use crate::table::column::TableColumn;
 
 impl Queries for Sqlite {
     fn lock_clause(&self, _: Lock) -> &'static str {
@@ -101,8 +101,8 @@ impl Queries for Sqlite {
     }
 
     #[cfg(feature = "summaries")]
-    fn write_period(&self, out: &mut Statement, (table, field): (&Table, usize), period: Period, zone: &Zone) {
-        out.sql(&format!("{PERIOD_FUNCTION}({}, {}, ", table.columns[field].name, period as u8));
+    fn write_period(&self, out: &mut Statement, column: &TableColumn, period: Period, zone: &Zone) {
+        out.sql(&format!("{PERIOD_FUNCTION}({}, {}, ", column.name, period as u8));
         out.bind(Storage::Text, Value::Text(zone.name().to_owned())).sql(")");
     }
 }

@@ -3,27 +3,28 @@
 use resource_core::model::{Filter, Order};
 use resource_core::value::{Storage, Value};
 
-use super::Table;
+use super::Source;
+use super::first_rows::write_first_of_each;
 use crate::database::statement::Statement;
 use crate::store::{Lock, Select};
 
 /// How much each row may take. The server leaves out the `fields` of a row in which they come to more `bytes`.
-pub(super) struct Share {
+pub(crate) struct Share {
     pub fields: Vec<usize>,
     pub bytes: i64,
 }
 
 impl Share {
-    pub(super) fn new(fields: Vec<usize>, all_bytes: usize, rows: u64) -> Self {
+    pub(crate) fn new(fields: Vec<usize>, all_bytes: usize, rows: u64) -> Self {
         Self { fields, bytes: i64::try_from(all_bytes as u64 / rows.max(1)).unwrap_or(i64::MAX) }
     }
 }
 
-impl Table {
+impl Source<'_> {
     /// The fields that `select` needs, and null for the others. With a `share`, the row's size follows.
-    pub(super) fn write_columns(&self, out: &mut Statement, select: &Select, share: Option<&Share>) {
-        if select.needed.is_none() && select.joins.is_empty() && share.is_none() && !self.select_list.is_empty() {
-            out.sql(&self.select_list);
+    pub(crate) fn write_columns(&self, out: &mut Statement, select: &Select, share: Option<&Share>) {
+        if select.needed.is_none() && select.joins.is_empty() && share.is_none() && !self.is_derived {
+            out.sql(&self.table.select_list);
             return;
         }
         let [length, zero] = self.dialect.queries().byte_length();
@@ -45,7 +46,7 @@ impl Table {
     }
 
     /// For a table that has a column for each of the joins. After [`Self::write_columns`] comes a count of `counted`.
-    pub(super) fn query(&self, select: &Select, counted: Option<&Filter>, share: Option<&Share>) -> Statement {
+    pub(crate) fn query(&self, select: &Select, counted: Option<&Filter>, share: Option<&Share>) -> Statement {
         let mut statement = Statement::new("SELECT ");
         statement.sql(&self.scope_index_hint(select).unwrap_or_default());
         self.write_columns(&mut statement, select, share);
@@ -59,7 +60,7 @@ impl Table {
         }
         statement.append(&self.joins);
         match &select.first_of_each {
-            Some((fields, count)) => self.write_first_of_each(statement.sql(" WHERE "), select, fields, *count),
+            Some((fields, count)) => write_first_of_each(self, statement.sql(" WHERE "), select, fields, *count),
             None => self.write_where(&mut statement, &select.filter),
         }
         if !select.order.is_empty() {
@@ -82,14 +83,14 @@ impl Table {
             statement.sql(" OFFSET ").bind(Storage::Integer, count(select.offset));
         }
         // A view may be one that cannot be locked.
-        if !(select.lock == Lock::Reference && self.catalog.is_view) {
+        if !(select.lock == Lock::Reference && self.table.catalog.is_view) {
             statement.sql(self.dialect.queries().lock_clause(select.lock));
         }
         self.with_expressions(statement)
     }
 
     /// Nulls are the largest. A column without any gets a plain term, which its index can serve.
-    pub(super) fn write_order(&self, out: &mut Statement, term: &Order) {
+    pub(crate) fn write_order(&self, out: &mut Statement, term: &Order) {
         let (column, queries) = (&self.columns[term.field()], self.dialect.queries());
         let (before, after) =
             column.nullable.then(|| queries.nulls_largest(&column.name, term.is_descending())).unwrap_or_default();
@@ -108,21 +109,29 @@ impl Table {
         let (scope, index) = parts.iter().find_map(|part| {
             let Filter::In(field, _) = part else { return None };
             let column = [fields.get(*field).filter(|declared| declared.is_scope())?.column];
-            Some((*field, self.catalog.leading_with(&column).find(|index| index.columns.len() == 1)?.name.clone()))
+            Some((
+                *field,
+                self.table.catalog.leading_with(&column).find(|index| index.columns.len() == 1)?.name.clone(),
+            ))
         })?;
-        let mut indexed =
-            self.catalog.indexes.iter().flat_map(|index| &index.columns).filter_map(|name| self.field_of(name));
+        let mut indexed = self
+            .table
+            .catalog
+            .indexes
+            .iter()
+            .flat_map(|index| &index.columns)
+            .filter_map(|name| self.table.field_of(name));
         let has_rival = indexed.any(|field| field != scope && key != [field] && select.filter.reads(field));
         let is_plain = key == [term.field()] && select.filter.joins() == 0 && !self.names_keys(&select.filter);
         // As a comment, it does no harm once the index is gone.
-        let names = [self.plain_name(), index].map(|name| self.dialect.quote(&name)).join(" ");
+        let names = [self.table.plain_name(), index].map(|name| self.dialect.quote(&name)).join(" ");
         (is_plain && !has_rival && !names.contains('*')).then(|| format!("/*+ INDEX({names}) */ "))
     }
 
     /// How many rows there are at most, if the filter lists their keys.
-    pub(super) fn keys_named(&self, filter: &Filter) -> Option<u64> {
+    pub(crate) fn keys_named(&self, filter: &Filter) -> Option<u64> {
         match filter {
-            Filter::In(field, keys) if self.key_is_indexed && self.description.key == [*field] => {
+            Filter::In(field, keys) if self.key_is_indexed() && self.description.key == [*field] => {
                 Some(keys.len() as u64)
             }
             Filter::All(parts) => parts.iter().find_map(|part| self.keys_named(part)),
@@ -130,7 +139,7 @@ impl Table {
         }
     }
 
-    pub(super) fn names_keys(&self, filter: &Filter) -> bool {
+    pub(crate) fn names_keys(&self, filter: &Filter) -> bool {
         match filter {
             Filter::In(field, _) | Filter::Collated(field, _) => *field == self.description.key[0],
             Filter::All(parts) => parts.iter().any(|part| self.names_keys(part)),
@@ -140,8 +149,9 @@ impl Table {
     }
 
     /// InnoDB locks as it walks an index, and so misses a row that moves back in that index meanwhile. No row moves in the primary key.
-    pub(super) fn locks_by_primary_key(&self) -> bool {
+    pub(crate) fn locks_by_primary_key(&self) -> bool {
         let first = [self.description.fields[self.description.key[0]].column];
-        self.dialect.facts().locks_along_index && self.catalog.leading_with(&first).any(|index| index.name == "PRIMARY")
+        self.dialect.facts().locks_along_index
+            && self.table.catalog.leading_with(&first).any(|index| index.name == "PRIMARY")
     }
 }

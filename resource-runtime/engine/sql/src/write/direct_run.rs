@@ -4,9 +4,10 @@ use resource_core::error::Error;
 use resource_core::model::Record;
 use resource_core::value::{Kind, Value};
 
-use super::Table;
+use super::in_given_order;
 use crate::database::Session;
 use crate::database::statement::Statement;
+use crate::table::Table;
 
 /// A write that waits for a lock gives up soon: others share its statement, or wait for their turn behind it.
 const BRIEF_LOCK_WAIT: &str = " WHERE (SELECT set_config('lock_timeout', '50', true)) IS NOT NULL AND ";
@@ -15,16 +16,16 @@ const MOST_SHARED_BYTES: usize = 32 << 10;
 
 /// A write that needs no transaction around it.
 pub struct DirectWrite {
-    pub(super) kind: DirectKind,
+    pub(crate) kind: DirectKind,
     /// Up to the WHERE.
-    pub(super) head: Statement,
-    pub(super) condition: Statement,
+    pub(crate) head: Statement,
+    pub(crate) condition: Statement,
     /// Whether its values would mean the same if they came from arrays.
-    pub(super) fits_arrays: bool,
+    pub(crate) fits_arrays: bool,
 }
 
 /// Which statement a [`DirectWrite`] is.
-pub(super) enum DirectKind {
+pub(crate) enum DirectKind {
     /// With each row's key, unless the database gives it.
     Insert {
         rows: usize,
@@ -35,7 +36,7 @@ pub(super) enum DirectKind {
 }
 
 impl DirectWrite {
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.head.bound_bytes() + self.condition.bound_bytes()
     }
 
@@ -86,56 +87,54 @@ fn shared_statement(writes: &[&DirectWrite]) -> Statement {
     out
 }
 
-impl Table {
-    /// For each of `writes`, its rows; or `None` if its condition did not hold, and it wrote nothing.
-    pub fn run_directly(
-        &self,
-        session: &mut Session,
-        writes: &[&DirectWrite],
-    ) -> Result<Vec<Option<Vec<Record>>>, Error> {
-        let Some(first) = writes.first() else { return Ok(Vec::new()) };
-        let mut statement = if writes.len() > 1 { shared_statement(writes) } else { first.head.clone() };
-        if writes.len() == 1 {
-            statement.sql(BRIEF_LOCK_WAIT).append(&first.condition);
-        }
-        let is_numbered = writes.len() > 1 && !matches!(first.kind, DirectKind::Insert { .. });
-        let position = if is_numbered { "resource_position" } else { "1" };
-        let kinds = if !matches!(first.kind, DirectKind::Delete) {
-            statement.sql(" RETURNING ").sql(&self.select_list).sql(", ").sql(position);
-            [&self.kinds[..], &[Kind::I64]].concat()
-        } else {
-            statement.sql(" RETURNING ").sql(position);
-            vec![Kind::I64]
-        };
-        let mut records = session.load(&statement, &kinds)?;
-        let positions: Vec<Option<Value>> = records.iter_mut().map(Vec::pop).collect();
-        let mut answers = vec![None; writes.len()];
-        if let DirectKind::Insert { .. } = first.kind {
-            return if records.is_empty() { Ok(answers) } else { self.share_out(records, writes) };
-        }
-        for (position, record) in positions.into_iter().zip(records) {
-            let at = if let Some(Value::Int(position)) = position { usize::try_from(position - 1).ok() } else { None };
-            *at.and_then(|at| answers.get_mut(at)).ok_or_else(|| self.astray())? = Some(vec![record]);
-        }
-        Ok(answers)
+/// For each of `writes`, its rows; or `None` if its condition did not hold, and it wrote nothing.
+pub fn run_directly(
+    table: &Table,
+    session: &mut Session,
+    writes: &[&DirectWrite],
+) -> Result<Vec<Option<Vec<Record>>>, Error> {
+    let Some(first) = writes.first() else { return Ok(Vec::new()) };
+    let mut statement = if writes.len() > 1 { shared_statement(writes) } else { first.head.clone() };
+    if writes.len() == 1 {
+        statement.sql(BRIEF_LOCK_WAIT).append(&first.condition);
     }
+    let is_numbered = writes.len() > 1 && !matches!(first.kind, DirectKind::Insert { .. });
+    let position = if is_numbered { "resource_position" } else { "1" };
+    let kinds = if !matches!(first.kind, DirectKind::Delete) {
+        statement.sql(" RETURNING ").sql(&table.select_list).sql(", ").sql(position);
+        [&table.kinds[..], &[Kind::I64]].concat()
+    } else {
+        statement.sql(" RETURNING ").sql(position);
+        vec![Kind::I64]
+    };
+    let mut records = session.load(&statement, &kinds)?;
+    let positions: Vec<Option<Value>> = records.iter_mut().map(Vec::pop).collect();
+    let mut answers = vec![None; writes.len()];
+    if let DirectKind::Insert { .. } = first.kind {
+        return if records.is_empty() { Ok(answers) } else { share_out(table, records, writes) };
+    }
+    for (position, record) in positions.into_iter().zip(records) {
+        let at = if let Some(Value::Int(position)) = position { usize::try_from(position - 1).ok() } else { None };
+        *at.and_then(|at| answers.get_mut(at)).ok_or_else(|| astray(table))? = Some(vec![record]);
+    }
+    Ok(answers)
+}
 
-    /// Gives each insert its own rows.
-    fn share_out(&self, records: Vec<Record>, writes: &[&DirectWrite]) -> Result<Vec<Option<Vec<Record>>>, Error> {
-        let (mut counts, mut all_keys) = (Vec::new(), Vec::new());
-        for write in writes {
-            let DirectKind::Insert { rows, keys } = &write.kind else { return Err(self.astray()) };
-            counts.push(*rows);
-            all_keys.extend(keys.iter().flatten().cloned());
-        }
-        if records.len() != counts.iter().sum::<usize>() {
-            return Err(self.astray());
-        }
-        let mut records = self.in_given_order(records, (!all_keys.is_empty()).then_some(&all_keys))?.into_iter();
-        Ok(counts.into_iter().map(|count| Some(records.by_ref().take(count).collect())).collect())
+/// Gives each insert its own rows.
+fn share_out(table: &Table, records: Vec<Record>, writes: &[&DirectWrite]) -> Result<Vec<Option<Vec<Record>>>, Error> {
+    let (mut counts, mut all_keys) = (Vec::new(), Vec::new());
+    for write in writes {
+        let DirectKind::Insert { rows, keys } = &write.kind else { return Err(astray(table)) };
+        counts.push(*rows);
+        all_keys.extend(keys.iter().flatten().cloned());
     }
+    if records.len() != counts.iter().sum::<usize>() {
+        return Err(astray(table));
+    }
+    let mut records = in_given_order(table, records, (!all_keys.is_empty()).then_some(&all_keys))?.into_iter();
+    Ok(counts.into_iter().map(|count| Some(records.by_ref().take(count).collect())).collect())
+}
 
-    fn astray(&self) -> Error {
-        Error::internal(format!("a write to {} gave back other rows than it was asked to write", self.name))
-    }
+fn astray(table: &Table) -> Error {
+    Error::internal(format!("a write to {} gave back other rows than it was asked to write", table.name))
 }

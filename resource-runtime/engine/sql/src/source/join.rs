@@ -4,83 +4,59 @@
 //! statement needs its table, even in a join of a table to itself. The planners flatten it.
 
 use resource_core::model::{Filter, Hop, Rollup};
-use resource_core::value::Kind;
 
-use super::Table;
-use super::column::TableColumn;
+use super::Source;
+use super::calculation::{calculated, zero};
+use super::rollup::{grouped_hop, rollup_column, write_rollup};
 use super::subquery::Reach;
 use crate::database::statement::Statement;
 use crate::store::{Join, Joined};
+use crate::table::column::TableColumn;
 
 fn alias(part: &str, join: usize, hops_left: usize) -> String {
     format!("resource_{part}_{join}_{hops_left}")
 }
 
-impl Table {
-    /// This table with a column for each of `joins`, for a statement that reads the rows of `filter`.
-    pub(super) fn widened(&self, joins: &[Join], filter: &Filter) -> Self {
+impl Source<'_> {
+    /// This source with a column for each of `joins`, for a statement that reads the rows of `filter`.
+    pub(crate) fn widened(&self, joins: &[Join], filter: &Filter) -> Self {
         let (mut wide, reach) = (self.clone(), if self.names_keys(filter) { Reach::Few } else { self.reach(filter) });
         for (position, Join { hops, value }) in joins.iter().enumerate() {
             let (column, kind) = match (hops.last(), value) {
                 (None, &Joined::Field(field)) => (self.columns[field].clone(), self.kinds[field]),
                 (None, Joined::Aggregate(rollup)) => {
                     let name = wide.add_rollup(position, rollup, reach);
-                    (self.rollup_column(rollup, name), rollup.calculation.kind)
+                    (rollup_column(self, rollup, name), rollup.calculation.kind)
                 }
                 (Some((last, _)), _) => {
                     self.write_join(&mut wide.joins, position, hops, value);
-                    let (target, name) = (self.other_table(last.to), alias("value", position, hops.len()));
+                    let (target, name) = (self.table.other_table(last.to), alias("value", position, hops.len()));
+                    let target = target.source();
                     let (column, kind) = match value {
                         &Joined::Field(field) => {
                             (TableColumn { name, ..target.columns[field].clone() }, target.kinds[field])
                         }
-                        Joined::Aggregate(rollup) => (target.rollup_column(rollup, name), rollup.calculation.kind),
+                        Joined::Aggregate(rollup) => (rollup_column(&target, rollup, name), rollup.calculation.kind),
                     };
                     (TableColumn { nullable: true, ..column }, kind)
                 }
             };
-            wide.columns.push(column);
-            wide.kinds.push(kind);
+            wide.add_column(column, kind);
         }
         wide
-    }
-
-    /// A table of other columns, on which this one's ways of reading, comparing and sorting can be used.
-    pub(super) fn with_columns(&self, columns: Vec<TableColumn>, kinds: Vec<Kind>) -> Self {
-        Self {
-            columns,
-            kinds,
-            select_list: String::new(),
-            key_is_indexed: false,
-            has_search_index: false,
-            joins: Statement::default(),
-            expressions: Vec::new(),
-            ..self.clone()
-        }
-    }
-
-    /// A name for SQL that binds values. No identifier can hold a NUL.
-    pub(super) fn add_expression(&mut self, expression: Statement) -> String {
-        let marker = format!("\0{}\0", self.expressions.len());
-        self.expressions.push((marker.clone(), expression));
-        marker
-    }
-
-    pub(super) fn with_expressions(&self, mut statement: Statement) -> Statement {
-        self.expressions.iter().for_each(|(marker, expression)| statement.substitute(marker, expression));
-        statement
     }
 
     /// Gives the name of its value.
     fn add_rollup(&mut self, join: usize, rollup: &Rollup, reach: Reach) -> String {
         let mut out = Statement::new("");
-        let Some((hop, filter)) = self.grouped_hop(rollup, reach) else {
-            self.write_rollup(&mut out, rollup, 0);
+        let Some((hop, filter)) = grouped_hop(self, rollup, reach) else {
+            write_rollup(self, &mut out, rollup, 0);
             return self.add_expression(out);
         };
-        let (target, value) = (self.other_table(hop.to), alias("value", join, 1));
+        let (target, value) = (self.table.other_table(hop.to), alias("value", join, 1));
+        let target = target.source();
         target.write_keys(&mut out, (join, 1), *hop);
-        out.sql(&format!("{} AS {value} FROM {}", target.calculated(&rollup.calculation), target.name));
+        out.sql(&format!("{} AS {value} FROM {}", calculated(&target, &rollup.calculation), target.name));
         target.write_where(&mut out, filter);
         out.sql(" GROUP BY ").join(", ", 1..=hop.on.len(), |out, ordinal| _ = out.number(ordinal));
         self.write_on(&mut out, (join, 1), *hop);
@@ -88,27 +64,29 @@ impl Table {
         if rollup.calculation.empty().is_null() {
             value
         } else {
-            format!("COALESCE({value}, {})", self.zero(&rollup.calculation))
+            format!("COALESCE({value}, {})", zero(self, &rollup.calculation))
         }
     }
 
     fn write_join(&self, out: &mut Statement, join: usize, hops: &[(Hop, Filter)], value: &Joined) {
         let Some(((hop, filter), rest)) = hops.split_first() else { return };
-        let target = self.other_table(hop.to);
+        let target = self.table.other_table(hop.to);
+        let target = target.source();
         target.write_keys(out, (join, hops.len()), *hop);
         match value {
             _ if !rest.is_empty() => _ = out.sql(&alias("value", join, rest.len())),
             &Joined::Field(field) => _ = out.sql(&target.columns[field].name),
 
             Joined::Aggregate(rollup) if self.dialect.facts().runs_idle_subqueries => {
-                target.write_rollup(
+                write_rollup(
+                    &target,
                     out.sql("IF(").sql(&target.columns[hop.on[0]].name).sql(" IS NULL, NULL, "),
                     rollup,
                     0,
                 );
                 out.sql(")");
             }
-            Joined::Aggregate(rollup) => target.write_rollup(out, rollup, 0),
+            Joined::Aggregate(rollup) => write_rollup(&target, out, rollup, 0),
         }
         out.sql(&format!(" AS {} FROM {}", alias("value", join, hops.len()), target.name));
         target.write_join(out, join, rest, value);

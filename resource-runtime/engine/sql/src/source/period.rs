@@ -3,7 +3,7 @@
 use chrono::DateTime;
 use resource_core::value::Kind;
 
-use super::Table;
+use super::Source;
 use crate::calendar::{Period, Zone};
 use crate::database::statement::Statement;
 
@@ -22,10 +22,8 @@ pub(crate) fn offset_cases(at: &str, shifts: &[(i64, i32)]) -> String {
     }
 }
 
-impl Table {
-    /// An hour is written in UTC, with no zone.
-    pub(super) fn write_period(&self, out: &mut Statement, field: usize, period: Period, zone: &Zone) {
-        let zone = if self.kinds[field] == Kind::Instant { zone } else { &Zone::default() };
-        self.dialect.queries().write_period(out, (self, field), period, zone);
-    }
+/// An hour is written in UTC, with no zone.
+pub(crate) fn write_period(source: &Source<'_>, out: &mut Statement, field: usize, period: Period, zone: &Zone) {
+    let zone = if source.kinds[field] == Kind::Instant { zone } else { &Zone::default() };
+    source.dialect.queries().write_period(out, &source.columns[field], period, zone);
 }

@@ -6,12 +6,12 @@
 use resource_core::model::{Filter, Hop};
 use resource_core::value::Value;
 
-use super::Table;
+use super::Source;
 use crate::database::statement::Statement;
 
 /// How many rows a filter leaves to be looked at, going by the indexes. The fewest come first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Reach {
+pub(crate) enum Reach {
     Few,
     OneScope,
     All,
@@ -19,7 +19,7 @@ pub(super) enum Reach {
 
 /// Where in a statement a part of a filter stands.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(crate) struct Place {
     /// How many `EXISTS` lie between it and a table that goes by its own name.
     pub depth: usize,
     pub reach: Reach,
@@ -29,16 +29,16 @@ pub(super) struct Place {
 }
 
 impl Place {
-    pub(super) fn negated(self) -> Self {
+    pub(crate) fn negated(self) -> Self {
         Self { is_negated: true, is_required: false, ..self }
     }
 
-    pub(super) fn optional(self) -> Self {
+    pub(crate) fn optional(self) -> Self {
         Self { is_required: false, ..self }
     }
 
     /// In a subquery that is run for each row outside it.
-    pub(super) fn inner(depth: usize) -> Self {
+    pub(crate) fn inner(depth: usize) -> Self {
         Self { depth, reach: Reach::Few, is_negated: false, is_required: true }
     }
 }
@@ -55,24 +55,24 @@ fn asks_for_a_value(filter: &Filter) -> bool {
     }
 }
 
-impl Table {
-    pub(super) fn outermost(&self, filter: &Filter) -> Place {
+impl Source<'_> {
+    pub(crate) fn outermost(&self, filter: &Filter) -> Place {
         let reach = if filter.joins() > 0 { self.reach(filter) } else { Reach::All };
         Place { reach, ..Place::inner(0) }
     }
 
-    pub(super) fn leads_an_index(&self, field: usize) -> bool {
+    pub(crate) fn leads_an_index(&self, field: usize) -> bool {
         let field = self.description.fields.get(field).filter(|_| !self.columns[field].respelled);
-        field.is_some_and(|field| self.catalog.leading_with(&[field.column]).next().is_some())
+        field.is_some_and(|field| self.table.catalog.leading_with(&[field.column]).next().is_some())
     }
 
-    pub(super) fn reach(&self, filter: &Filter) -> Reach {
+    pub(crate) fn reach(&self, filter: &Filter) -> Reach {
         match filter {
             Filter::All(parts) => parts.iter().map(|part| self.reach(part)).min().unwrap_or(Reach::All),
             Filter::Any(parts) => parts.iter().map(|part| self.reach(part)).max().unwrap_or(Reach::Few),
             Filter::In(field, _) | Filter::Collated(field, _) => match self.description.fields.get(*field) {
                 Some(declared) if declared.is_scope() => Reach::OneScope,
-                _ if self.leads_an_index(*field) || self.unique_sets().any(|set| set.last() == Some(field)) => {
+                _ if self.leads_an_index(*field) || self.table.unique_sets().any(|set| set.last() == Some(field)) => {
                     Reach::Few
                 }
                 _ => Reach::All,
@@ -88,7 +88,7 @@ impl Table {
             Filter::Any(parts) => parts.iter().all(|part| self.is_found_by_index(part)),
             Filter::Through(hop, inner) => {
                 hop.from.iter().any(|&field| self.leads_an_index(field))
-                    && self.other_table(hop.to).is_found_by_index(inner)
+                    && self.table.other_table(hop.to).source().is_found_by_index(inner)
             }
             Filter::In(field, _) | Filter::Collated(field, _) => self.leads_an_index(*field),
             _ => false,
@@ -96,18 +96,18 @@ impl Table {
     }
 
     /// The servers read the whole table for an OR that holds a subquery, though each of its ways has an index.
-    pub(super) fn is_best_as_union(&self, ways: &[Filter], place: Place) -> bool {
+    pub(crate) fn is_best_as_union(&self, ways: &[Filter], place: Place) -> bool {
         self.dialect.facts().scans_for_or
             && (place.reach, place.is_negated) == (Reach::All, false)
             && ways.len() > 1
             && ways.iter().any(|way| way.joins() > 0)
-            && self.key_is_indexed
+            && self.key_is_indexed()
             && self.description.key.len() == 1
             && self.columns.len() == self.description.fields.len()
             && ways.iter().all(|way| self.is_found_by_index(way))
     }
 
-    pub(super) fn write_union(&self, out: &mut Statement, ways: &[Filter]) {
+    pub(crate) fn write_union(&self, out: &mut Statement, ways: &[Filter]) {
         let key = &self.columns[self.description.key[0]].name;
         out.sql(key).sql(" IN (SELECT resource_key FROM (").join(" UNION ALL ", ways, |out, way| {
             self.write_where(out.sql("SELECT ").sql(key).sql(" AS resource_key FROM ").sql(&self.name), way);
@@ -116,12 +116,15 @@ impl Table {
     }
 
     /// Whether looking across `hop` for one row is cheap, or the planner's to decide.
-    pub(super) fn can_look_up(&self, hop: Hop) -> bool {
-        self.dialect.facts().plans_subqueries || hop.on.len() > 1 || self.other_table(hop.to).leads_an_index(hop.on[0])
+    pub(crate) fn can_look_up(&self, hop: Hop) -> bool {
+        self.dialect.facts().plans_subqueries
+            || hop.on.len() > 1
+            || self.table.other_table(hop.to).source().leads_an_index(hop.on[0])
     }
 
-    pub(super) fn write_through(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
-        let target = self.other_table(hop.to);
+    pub(crate) fn write_through(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
+        let target = self.table.other_table(hop.to);
+        let target = target.source();
         let starts_outside = self.dialect.facts().plans_subqueries
             || place.is_negated
             || place.reach == Reach::Few
@@ -137,8 +140,9 @@ impl Table {
     }
 
     /// Only the outer row's column needs its table's name: any other name means the nearest table's.
-    pub(super) fn write_exists(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
-        let (target, depth) = (self.other_table(hop.to), place.depth + 1);
+    pub(crate) fn write_exists(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
+        let (target, depth) = (self.table.other_table(hop.to), place.depth + 1);
+        let target = target.source();
         out.sql("EXISTS (SELECT 1 FROM ").sql(&target.name).sql(" ").sql(&target.name_at(depth)).sql(" WHERE ");
         self.write_correlation(out, hop, place.depth);
         target.write_part(out.sql(" AND "), inner, Place::inner(depth));
@@ -146,13 +150,14 @@ impl Table {
     }
 
     /// What the table goes by, so many subqueries down.
-    pub(super) fn name_at(&self, depth: usize) -> String {
-        if depth == 0 { self.name.clone() } else { format!("resource_inner_{depth}") }
+    pub(crate) fn name_at(&self, depth: usize) -> String {
+        if depth == 0 { self.name.to_string() } else { format!("resource_inner_{depth}") }
     }
 
     /// The test that a row across `hop` belongs to this table's row at `depth`.
-    pub(super) fn write_correlation(&self, out: &mut Statement, hop: Hop, depth: usize) {
-        let (target, qualifier) = (self.other_table(hop.to), format!("{}.", self.name_at(depth)));
+    pub(crate) fn write_correlation(&self, out: &mut Statement, hop: Hop, depth: usize) {
+        let (target, qualifier) = (self.table.other_table(hop.to), format!("{}.", self.name_at(depth)));
+        let target = target.source();
         out.join(" AND ", hop.from.iter().zip(hop.on), |out, (&from, &on)| {
             self.write_operand_of(out, &qualifier, from);
             target.write_operand(out.sql(" = "), on);

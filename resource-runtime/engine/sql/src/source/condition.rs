@@ -3,18 +3,21 @@
 use resource_core::model::Filter;
 use resource_core::value::{Kind, Storage, Value};
 
-use super::Table;
-use super::column::Form;
+use super::Source;
+use super::documents::{write_has, write_within};
+use super::rollup::write_rollup_test;
+use super::search::{text_operand, write_many_searches, write_search, write_text_match};
 use super::subquery::Place;
 use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function};
+use crate::table::column::Form;
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
 const SORTED_PREFIX: usize = 1_000;
 /// MySQL tries every order of the tables in a join, which for fifty takes minutes.
 const MOST_JOINS_PLANNED_TOGETHER: usize = 6;
 
-impl Table {
-    pub(super) fn write_where(&self, out: &mut Statement, filter: &Filter) {
+impl Source<'_> {
+    pub(crate) fn write_where(&self, out: &mut Statement, filter: &Filter) {
         match filter {
             Filter::All(parts) if parts.is_empty() => {}
             // `IS TRUE` makes MySQL plan each part alone.
@@ -31,15 +34,15 @@ impl Table {
         }
     }
 
-    pub(super) fn write_filter(&self, out: &mut Statement, filter: &Filter) {
+    pub(crate) fn write_filter(&self, out: &mut Statement, filter: &Filter) {
         self.write_part(out, filter, self.outermost(filter));
     }
 
     #[deny(clippy::wildcard_enum_match_arm)]
-    pub(super) fn write_part(&self, out: &mut Statement, filter: &Filter, place: Place) {
+    pub(crate) fn write_part(&self, out: &mut Statement, filter: &Filter, place: Place) {
         match filter {
-            Filter::Text(..) | Filter::Any(_) if self.write_search(out, filter, place) => {}
-            Filter::All(filters) | Filter::Any(filters) if self.write_many_searches(out, filter, filters, place) => {}
+            Filter::Text(..) | Filter::Any(_) if write_search(self, out, filter, place) => {}
+            Filter::All(filters) | Filter::Any(filters) if write_many_searches(self, out, filter, filters, place) => {}
             Filter::All(filters) => self.write_group(out, " AND ", "1 = 1", filters, place),
             Filter::Any(filters) if self.is_best_as_union(filters, place) => self.write_union(out, filters),
             Filter::Any(filters) => self.write_group(out, " OR ", "1 = 0", filters, place.optional()),
@@ -59,8 +62,8 @@ impl Table {
             Filter::Null(field) => _ = out.sql(&self.columns[*field].name).sql(" IS NULL"),
             Filter::In(field, values) => self.write_in(out, *field, values, true),
             Filter::Collated(field, values) => self.write_in(out, *field, values, false),
-            Filter::Has(field, values) => self.write_has(out, *field, values),
-            Filter::Within(field, path, test) => self.write_within(out, (*field, path), test),
+            Filter::Has(field, values) => write_has(self, out, *field, values),
+            Filter::Within(field, path, test) => write_within(self, out, (*field, path), test),
             Filter::Compare(field, comparison, value) => {
                 let value = if let Value::Text(text) = value
                     && self.sorts_by_prefix(*field)
@@ -73,9 +76,9 @@ impl Table {
                 self.columns[*field].write_compared(out.sql(operator(*comparison)), value);
             }
             Filter::Text(field, at, text) => {
-                self.write_text_match(out, (*field, &self.text_operand(*field)), *at, text)
+                write_text_match(self, out, (*field, &text_operand(self, *field)), *at, text)
             }
-            Filter::Rollup(rollup, test) => self.write_rollup_test(out, rollup, test, place),
+            Filter::Rollup(rollup, test) => write_rollup_test(self, out, rollup, test, place),
             Filter::Referred(_) => _ = out.sql("1 = 0"),
             Filter::Through(hop, inner) => self.write_through(out, *hop, inner, place),
             _ => unreachable!("Clippy refuses this arm once it covers a variant"),
@@ -91,12 +94,12 @@ impl Table {
     }
 
     /// The column, in the one form in which its values compare as they read.
-    pub(super) fn write_operand(&self, out: &mut Statement, field: usize) {
+    pub(crate) fn write_operand(&self, out: &mut Statement, field: usize) {
         self.write_operand_of(out, "", field);
     }
 
     /// `qualifier` is empty, or ends in a dot.
-    pub(super) fn write_operand_of(&self, out: &mut Statement, qualifier: &str, field: usize) {
+    pub(crate) fn write_operand_of(&self, out: &mut Statement, qualifier: &str, field: usize) {
         let column = &self.columns[field];
         if let Some(function) = respelling_function(self.kinds[field]).filter(|_| column.respelled) {
             out.sql(function).sql("(").sql(qualifier).sql(&column.name).sql(")");
@@ -113,7 +116,7 @@ impl Table {
     }
 
     /// The column for `<` and `ORDER BY`. Enums sort by name, as they do where they are plain text.
-    pub(super) fn write_ordered(&self, out: &mut Statement, field: usize) {
+    pub(crate) fn write_ordered(&self, out: &mut Statement, field: usize) {
         let column = &self.columns[field];
         match column.declared.is_enum.then(|| self.dialect.queries().enum_name(&column.name)).flatten() {
             _ if column.is_mixed => _ = out.sql(&column.uuid_digits()),

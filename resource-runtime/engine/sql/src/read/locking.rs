@@ -1,0 +1,54 @@
+//! Locking rows, where `FOR UPDATE` alone would find the wrong ones.
+
+use std::collections::HashSet;
+
+use resource_core::driver::Failure;
+use resource_core::error::Error;
+use resource_core::model::Record;
+
+use super::{select_as_asked, select_keys, select_rows};
+use crate::database::Session;
+use crate::store::{Lock, Select};
+use crate::table::Table;
+
+/// A statement that has waited for a row's lock sees that row as it is now, but other tables as they were. So a
+/// condition through a relation is asked only once the rows are locked.
+pub(crate) fn lock_and_select(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+    let description = table.description;
+    let unjoined =
+        Select { filter: select.filter.without_joins(), limit: None, ..select.clone() }.only(description, []);
+    let keys: Vec<_> = select_rows(table, session, &unjoined)?.iter().map(|row| description.key_of(row)).collect();
+    select_keys(table, session, &Select { lock: Lock::None, ..select.clone() }, &keys)
+}
+
+/// Finds the keys with no lock, and locks those of the rows that still meet the filter.
+pub(crate) fn find_and_lock(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+    let description = table.description;
+    loop {
+        let found = select_rows(table, session, &Select { lock: Lock::None, ..select.clone() }.only(description, []))?;
+        let keys: Vec<_> = found.iter().map(|row| description.key_of(row)).collect();
+        let rows = select_keys(table, session, select, &keys)?;
+        // Fewer rows than the limit must mean that there are no more.
+        if rows.len() == keys.len() || select.limit != Some(keys.len() as u64) {
+            return Ok(rows);
+        }
+    }
+}
+
+/// PostgreSQL locks only the rows that the role may update, and leaves the others out. Those come unlocked, and a write to one says why it fails.
+pub(crate) fn lock_where_allowed(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+    let (key, mut earlier) = (|row: &Record| table.description.row_key(&row), None);
+    loop {
+        let locked: HashSet<_> = match session.atomically(|session| select_as_asked(table, session, select)) {
+            Err(error) if Failure::behind(&error) == Some(Failure::Denied) => HashSet::new(),
+            rows => rows?.iter().map(key).collect(),
+        };
+        let rows = select_as_asked(table, session, &Select { lock: Lock::None, ..select.clone() })?;
+        // One of these may only just have come.
+        let unlocked: HashSet<_> = rows.iter().map(key).filter(|found| !locked.contains(found)).collect();
+        if unlocked.is_empty() || earlier.as_ref().is_some_and(|earlier| unlocked.is_subset(earlier)) {
+            return Ok(rows);
+        }
+        earlier = Some(unlocked);
+    }
+}

@@ -207,15 +207,16 @@ impl Error {
         let (status, title, _) = self.0.kind.facts();
         Problem::new(status, title, self.code(), self.detail(), self.0.errors.clone())
     }
+}
 
-    #[doc(hidden)]
+#[doc(hidden)]
+impl Error {
     pub fn from_panic(payload: &(dyn std::any::Any + Send)) -> Self {
         let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
         Self::internal(format!("panicked: {}", text.unwrap_or("(no message)")))
     }
 
     /// For the log: the deepest cause, or else what the client is told.
-    #[doc(hidden)]
     pub fn cause_text(&self) -> String {
         match &self.0.cause {
             Some(cause) => cause.downcast_ref::<Self>().map_or_else(|| cause.to_string(), Self::cause_text),
@@ -224,7 +225,6 @@ impl Error {
     }
 
     /// Places the error inside the body, at the JSON Pointer `prefix`: a row of a bulk call, say.
-    #[doc(hidden)]
     pub fn within(mut self, prefix: &str) -> Self {
         let of_the_server = matches!(self.kind(), ErrorKind::Internal | ErrorKind::Unavailable);
         if prefix.is_empty() || of_the_server {
@@ -237,20 +237,17 @@ impl Error {
         self
     }
 
-    #[doc(hidden)]
     pub fn raised_by(mut self, resource: &'static str) -> Self {
         self.0.origin = Some(resource);
         self
     }
 
     /// For an error that leaves a hook or an action. If it is from another write, its fields are not the request's.
-    #[doc(hidden)]
     pub fn in_this_request(mut self) -> Self {
         self.0.origin.take().into_iter().fold(self, |error, resource| error.about(resource, |_| true))
     }
 
     /// Makes the errors that are `is_foreign` into errors of the request's row, which name their field and `resource` in words.
-    #[doc(hidden)]
     pub fn about(mut self, resource: &str, is_foreign: impl Fn(&FieldError) -> bool) -> Self {
         let has_one = self.0.errors.len() == 1;
         for error in self.0.errors.iter_mut().filter(|error| is_foreign(error)) {
@@ -266,7 +263,6 @@ impl Error {
         self
     }
 
-    #[doc(hidden)]
     pub fn errors_mut(&mut self) -> &mut Vec<FieldError> {
         &mut self.0.errors
     }

@@ -29,20 +29,21 @@ pub struct Page<T> {
 }
 
 impl<T> Page<T> {
-    #[doc(hidden)]
-    pub fn uncounted(items: Vec<T>, size: u32, page: Option<u64>, next: Option<String>) -> Self {
-        Self { items, page, size, total: None, pages: None, next }
-    }
-
-    #[doc(hidden)]
-    pub fn with_total(self, total: Option<u64>) -> Self {
-        Self { total, pages: total.map(|total| total.div_ceil(self.size.into())), ..self }
-    }
-
     /// The same page with each row converted.
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
         let Self { items, page, size, total, pages, next } = self;
         Page { items: items.into_iter().map(convert).collect(), page, size, total, pages, next }
+    }
+}
+
+#[doc(hidden)]
+impl<T> Page<T> {
+    pub fn uncounted(items: Vec<T>, size: u32, page: Option<u64>, next: Option<String>) -> Self {
+        Self { items, page, size, total: None, pages: None, next }
+    }
+
+    pub fn with_total(self, total: Option<u64>) -> Self {
+        Self { total, pages: total.map(|total| total.div_ceil(self.size.into())), ..self }
     }
 }
 

@@ -122,15 +122,16 @@ impl FieldError {
     pub fn message(&self) -> &str {
         &self.message
     }
+}
 
-    #[doc(hidden)]
+#[doc(hidden)]
+impl FieldError {
     pub fn rename(&mut self, field: &str) {
         self.pointer = format!("/{}", field.replace('~', "~0").replace('/', "~1"));
         self.field = Some(field.to_owned());
     }
 
     /// Moves the error from a member of an array's item to the item itself, under the array's name.
-    #[doc(hidden)]
     pub fn lift(&mut self, array: &str) {
         if self.field.replace(array.to_owned()).is_some() {
             self.pointer.truncate(self.pointer.rfind('/').unwrap_or(0));
@@ -138,13 +139,11 @@ impl FieldError {
     }
 
     /// Moves the error to a part of its field's value.
-    #[doc(hidden)]
     #[must_use]
     pub fn inside(self, pointer: &str) -> Self {
         Self { pointer: self.pointer + pointer, ..self }
     }
 
-    #[doc(hidden)]
     pub fn prefix(&mut self, prefix: &str) {
         self.pointer.insert_str(0, prefix);
     }

@@ -5,7 +5,6 @@ use crate::caller::Caller;
 
 /// Who may do an operation, or see or set a field.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum AccessRule {
     Anyone,
     Authenticated,

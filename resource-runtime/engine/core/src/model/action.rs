@@ -8,7 +8,6 @@ use crate::value::Value;
 
 /// An action, as the derive describes it.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct DeclaredAction {
     pub name: &'static str,
     pub wire: &'static str,

@@ -9,7 +9,6 @@ pub const AVERAGE_SCALE: u32 = 6;
 
 /// What is made of the rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Statistic {
     Count,
     CountDistinct,
@@ -22,7 +21,6 @@ pub enum Statistic {
 
 /// An aggregate field, as the derive describes it.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Aggregate {
     pub statistic: Statistic,
     /// The Rust names of some relations, and then perhaps of a field.

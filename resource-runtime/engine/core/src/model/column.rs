@@ -186,11 +186,6 @@ pub struct Condition<T> {
 }
 
 impl<T> Condition<T> {
-    #[doc(hidden)]
-    pub fn new(filter: Filter) -> Self {
-        Self { filter, resource: PhantomData }
-    }
-
     /// True of every row.
     pub fn all() -> Self {
         Self::new(Filter::EVERYTHING)
@@ -207,12 +202,6 @@ impl<T> Condition<T> {
         Self::new(Filter::Any(vec![Filter::Referred(true), unused.filter.and(Filter::Referred(false).negated())]))
     }
 
-    /// No row refers to it, not even a deleted one. Only the system learns of rows that are out of its sight.
-    #[doc(hidden)]
-    pub fn unreferred() -> Self {
-        Self::new(Filter::Referred(false).negated())
-    }
-
     /// Both hold.
     pub fn and(self, other: Self) -> Self {
         Self::new(self.filter.and(other.filter))
@@ -224,6 +213,18 @@ impl<T> Condition<T> {
             Filter::Any(earlier) => earlier.into_iter().chain([other.filter]).collect(),
             first => vec![first, other.filter],
         }))
+    }
+}
+
+#[doc(hidden)]
+impl<T> Condition<T> {
+    pub fn new(filter: Filter) -> Self {
+        Self { filter, resource: PhantomData }
+    }
+
+    /// No row refers to it, not even a deleted one. Only the system learns of rows that are out of its sight.
+    pub fn unreferred() -> Self {
+        Self::new(Filter::Referred(false).negated())
     }
 }
 

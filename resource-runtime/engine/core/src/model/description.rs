@@ -69,7 +69,6 @@ impl PartialEq for Description {
 
 /// Where a resource's table is declared, and what it is called.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum TableName {
     /// The derive declares the table.
     Own(&'static str),
@@ -83,7 +82,6 @@ pub enum TableName {
 
 /// What `routes(…)` turns on.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Routes {
     pub list: bool,
     pub get: bool,
@@ -118,48 +116,6 @@ impl Routes {
 }
 
 impl Description {
-    /// Fields with no key and no routes: an action's input, or the start of one of the library's own tables.
-    #[doc(hidden)]
-    pub const fn of_fields(name: &'static str, doc: &'static str, fields: &'static [Field]) -> Self {
-        Self {
-            name,
-            path: "",
-            label: "",
-            doc,
-            display: None,
-            table: TableName::Own(""),
-            fields,
-            derived: &[],
-            key: &[],
-            uniques: &[],
-            indexes: &[],
-            sort: &[],
-            page_size: (1, 1),
-            routes: Routes {
-                list: false,
-                get: false,
-                create: false,
-                replace: false,
-                patch: false,
-                delete: false,
-                restore: false,
-                bulk: false,
-            },
-            route_table: &[],
-            require_if_match: false,
-            cache_seconds: None,
-            validate: None,
-            access: [None; 5],
-            actions: &[],
-            history: None,
-        }
-    }
-
-    #[doc(hidden)]
-    pub fn is_view(&self) -> bool {
-        matches!(self.table, TableName::View(_))
-    }
-
     /// The struct's name.
     pub fn name(&self) -> &'static str {
         self.name
@@ -202,54 +158,88 @@ impl Description {
         let mut sets = self.unique_sets().filter(|set| both_live || *set == self.key);
         sets.find(shared).and_then(|set| set.last()).map(|&index| &self.fields[index])
     }
+}
+
+#[doc(hidden)]
+impl Description {
+    /// Fields with no key and no routes: an action's input, or the start of one of the library's own tables.
+    pub const fn of_fields(name: &'static str, doc: &'static str, fields: &'static [Field]) -> Self {
+        Self {
+            name,
+            path: "",
+            label: "",
+            doc,
+            display: None,
+            table: TableName::Own(""),
+            fields,
+            derived: &[],
+            key: &[],
+            uniques: &[],
+            indexes: &[],
+            sort: &[],
+            page_size: (1, 1),
+            routes: Routes {
+                list: false,
+                get: false,
+                create: false,
+                replace: false,
+                patch: false,
+                delete: false,
+                restore: false,
+                bulk: false,
+            },
+            route_table: &[],
+            require_if_match: false,
+            cache_seconds: None,
+            validate: None,
+            access: [None; 5],
+            actions: &[],
+            history: None,
+        }
+    }
+
+    pub fn is_view(&self) -> bool {
+        matches!(self.table, TableName::View(_))
+    }
 
     /// The stored fields and then the derived ones: what a view draws on.
-    #[doc(hidden)]
     pub fn members(&self) -> impl Iterator<Item = (usize, &'static Field)> + Clone + use<> {
         self.fields.iter().chain(self.derived).enumerate()
     }
 
-    #[doc(hidden)]
     pub fn member(&self, index: usize) -> &'static Field {
         self.fields.get(index).unwrap_or_else(|| &self.derived[index - self.fields.len()])
     }
 
-    #[doc(hidden)]
     pub fn width(&self) -> usize {
         self.fields.len() + self.derived.len()
     }
 
-    #[doc(hidden)]
     pub fn position_of(&self, wire: &str) -> Option<usize> {
         self.members().find(|(_, field)| field.wire == wire).map(|(index, _)| index)
     }
 
-    #[doc(hidden)]
     pub fn with_role(&self, role: Role) -> Option<usize> {
         self.fields.iter().position(|field| field.role == role)
     }
 
     /// The key and then each `unique`: all the ways to name one row.
-    #[doc(hidden)]
     pub fn unique_sets(&self) -> impl Iterator<Item = &'static [usize]> + use<> {
         [self.key].into_iter().chain(self.uniques.iter().copied())
     }
 
     /// Whether no two live rows can share these fields.
-    #[doc(hidden)]
     pub fn is_unique(&self, fields: &[usize]) -> bool {
         self.unique_sets().any(|set| set.iter().all(|field| fields.contains(field)))
     }
 
     /// The Rust names of fields, for a message.
-    #[doc(hidden)]
     pub fn names(&self, fields: &[usize]) -> String {
         fields.iter().map(|&field| self.fields[field].name).collect::<Vec<_>>().join(", ")
     }
 
     /// The one of [`Self::unique_sets`] that has exactly these fields, in any order. The
     /// tenant and the owner go without saying.
-    #[doc(hidden)]
     pub fn unique_set(&self, names: &[&str], name_of: fn(&Field) -> &'static str) -> Option<&'static [usize]> {
         let is_this = |set: &&[usize]| {
             let members = || set.iter().map(|&index| &self.fields[index]);
@@ -260,7 +250,6 @@ impl Description {
     }
 
     /// The unique sets that an upsert can match on, for a caller who can use these fields, each as `on` spells it.
-    #[doc(hidden)]
     pub fn upsert_choices(
         &self,
         can_use: impl Fn(&'static Field) -> bool,
@@ -274,28 +263,23 @@ impl Description {
     }
 
     /// The field that marks a row as deleted, under soft delete.
-    #[doc(hidden)]
     pub fn tombstone(&self) -> Option<usize> {
         self.with_role(Role::DeletedAt).or_else(|| self.with_role(Role::Deleted))
     }
 
-    #[doc(hidden)]
     pub fn is_deleted(&self, record: &[Value]) -> bool {
         self.tombstone().is_some_and(|index| !matches!(record[index], Value::Null | Value::Bool(false)))
     }
 
-    #[doc(hidden)]
     pub fn key_of(&self, record: &[Value]) -> Vec<Value> {
         self.key.iter().map(|&index| record[index].clone()).collect()
     }
 
-    #[doc(hidden)]
     pub fn row_key(&self, record: &[Value]) -> RowKey {
         RowKey::of_fields(record, self.key)
     }
 
     /// `order`, made total by the key.
-    #[doc(hidden)]
     pub fn total_order(&self, mut order: Vec<Order>) -> Vec<Order> {
         for &field in self.key {
             if !order.iter().any(|term| *term == Order::new(field, term.is_descending())) {
@@ -306,7 +290,6 @@ impl Description {
     }
 
     /// Gives wire names to the errors that a user's function raised under Rust names.
-    #[doc(hidden)]
     pub fn with_wire_names(&self, mut error: Error) -> Error {
         for item in error.errors_mut() {
             let named = item.field().filter(|name| self.position_of(name).is_none());
@@ -318,7 +301,6 @@ impl Description {
     }
 
     /// Runs the rule across fields, if there is one.
-    #[doc(hidden)]
     pub fn validate_row(&self, record: &[Value]) -> Result<(), Error> {
         self.validate.map_or(Ok(()), |rule| rule(record).map_err(|error| self.with_wire_names(error)))
     }

@@ -84,7 +84,6 @@ pub struct Field {
 
 /// What an `inline` relation adds.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Inline {
     pub validate: Option<ChildrenRule>,
 }
@@ -94,7 +93,6 @@ type ChildrenRule = fn(&[Value], &[&Record]) -> Result<(), Error>;
 
 /// Where a member's value comes from.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum Source {
     Stored,
     /// `compute` takes the row, and the rows of the relation at `needs`.
@@ -110,7 +108,6 @@ pub enum Source {
 
 /// Who decides a field's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Role {
     Data,
     /// A lone key that is generated, if its kind allows.
@@ -130,7 +127,6 @@ pub enum Role {
 
 /// Whether clients can read and write a field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Visibility {
     Open,
     ReadOnly,
@@ -140,7 +136,6 @@ pub enum Visibility {
 
 /// What a field gets when a create body leaves it out.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum DefaultValue {
     None,
     /// A literal, read by the field's kind so that `0.5` suits a `Decimal` and `1` a newtype.
@@ -153,50 +148,6 @@ pub enum DefaultValue {
 }
 
 impl Field {
-    /// What its type has at a path into its JSON, if that is known.
-    #[doc(hidden)]
-    pub fn kind_inside(&self, steps: &[String]) -> Option<Kind> {
-        crate::error::catch_panic(|| Ok((self.kind_at)(steps))).ok().flatten()
-    }
-
-    #[doc(hidden)]
-    pub const fn new(kind: Kind, nullable: bool) -> Self {
-        Self {
-            name: "",
-            wire: "",
-            column: "",
-            label: "",
-            doc: "",
-            kind,
-            nullable,
-            role: Role::Data,
-            is_scope_key: false,
-            visibility: Visibility::Open,
-            immutable: false,
-            not_listed: false,
-            secret: false,
-            no_filter: false,
-            no_sort: false,
-            search: false,
-            search_index: false,
-            lookup: false,
-            as_string: false,
-            decimal: None,
-            default: DefaultValue::None,
-            cleaners: &[],
-            rules: &[],
-            refine: None,
-            read_document: None,
-            kind_at: |_| None,
-            schema: None,
-            source: Source::Stored,
-            is_list: false,
-            read: None,
-            write: None,
-            inline: None,
-        }
-    }
-
     /// The name in the struct.
     pub fn name(&self) -> &'static str {
         self.name
@@ -251,62 +202,97 @@ impl Field {
         matches!(self.kind, Kind::List(_)).then(|| Self { kind: self.kind.item(), nullable: false, ..*self })
     }
 
-    #[doc(hidden)]
+    fn is_open_to_queries(&self) -> bool {
+        self.is_readable() && matches!(self.source, Source::Stored | Source::Related(_) | Source::Aggregate(_))
+    }
+}
+
+#[doc(hidden)]
+impl Field {
+    /// What its type has at a path into its JSON, if that is known.
+    pub fn kind_inside(&self, steps: &[String]) -> Option<Kind> {
+        crate::error::catch_panic(|| Ok((self.kind_at)(steps))).ok().flatten()
+    }
+
+    pub const fn new(kind: Kind, nullable: bool) -> Self {
+        Self {
+            name: "",
+            wire: "",
+            column: "",
+            label: "",
+            doc: "",
+            kind,
+            nullable,
+            role: Role::Data,
+            is_scope_key: false,
+            visibility: Visibility::Open,
+            immutable: false,
+            not_listed: false,
+            secret: false,
+            no_filter: false,
+            no_sort: false,
+            search: false,
+            search_index: false,
+            lookup: false,
+            as_string: false,
+            decimal: None,
+            default: DefaultValue::None,
+            cleaners: &[],
+            rules: &[],
+            refine: None,
+            read_document: None,
+            kind_at: |_| None,
+            schema: None,
+            source: Source::Stored,
+            is_list: false,
+            read: None,
+            write: None,
+            inline: None,
+        }
+    }
+
     pub fn is_key(&self) -> bool {
         matches!(self.role, Role::Key | Role::ClientKey) || self.is_scope_key
     }
 
     /// Whether the field says whom the row exists for.
-    #[doc(hidden)]
     pub fn is_scope(&self) -> bool {
         matches!(self.role, Role::Tenant | Role::Owner)
     }
 
-    #[doc(hidden)]
     pub fn is_generated_key(&self) -> bool {
         self.role == Role::Key && (self.kind.is_integer() || self.kind == Kind::Uuid)
     }
 
-    #[doc(hidden)]
     pub fn is_readable(&self) -> bool {
         matches!(self.visibility, Visibility::Open | Visibility::ReadOnly)
     }
 
     /// Whether a create body can give the value.
-    #[doc(hidden)]
     pub fn is_settable(&self) -> bool {
         let by_role = matches!(self.role, Role::Data | Role::Key | Role::ClientKey) && !self.is_generated_key();
         by_role && matches!(self.visibility, Visibility::Open | Visibility::WriteOnly)
     }
 
     /// Whether a create body must give the value.
-    #[doc(hidden)]
     pub fn is_required(&self) -> bool {
         self.is_settable() && !self.nullable && matches!(self.default, DefaultValue::None)
     }
 
-    #[doc(hidden)]
     pub fn is_filterable(&self) -> bool {
         self.is_open_to_queries() && self.kind.item().is_scalar() && !self.no_filter
     }
 
     /// Whether filters can reach into it, as `size.width` does.
-    #[doc(hidden)]
     pub fn has_paths(&self) -> bool {
         self.is_open_to_queries() && self.kind == Kind::Json && !self.no_filter
     }
 
-    #[doc(hidden)]
     pub fn is_sortable(&self) -> bool {
         self.is_open_to_queries() && self.kind.is_scalar() && !self.no_sort
     }
 
-    fn is_open_to_queries(&self) -> bool {
-        self.is_readable() && matches!(self.source, Source::Stored | Source::Related(_) | Source::Aggregate(_))
-    }
-
     /// The declared default, unless it is the database's.
-    #[doc(hidden)]
     pub fn default_value(&self) -> Result<Option<Value>, String> {
         match self.default {
             DefaultValue::None | DefaultValue::Database => Ok(None),
@@ -316,7 +302,6 @@ impl Field {
     }
 
     /// The default, if it is the same for every row.
-    #[doc(hidden)]
     pub fn fixed_default(&self) -> Option<Value> {
         let value = matches!(self.default, DefaultValue::Literal(_) | DefaultValue::Constant(_))
             .then(|| self.default_value().ok())??;
@@ -324,18 +309,15 @@ impl Field {
         value.filter(|value| !value.is_null() && self.default_value() == Ok(Some(value.clone())))
     }
 
-    #[doc(hidden)]
     pub fn error(&self, code: &str, message: impl Into<String>) -> FieldError {
         FieldError::new(self.wire, message).with_code(code)
     }
 
     /// Where it is in a body, or one of its items is.
-    #[doc(hidden)]
     pub fn pointer_to(&self, item: Option<usize>) -> String {
         self.error("", "").pointer().to_owned() + &item.map(|position| format!("/{position}")).unwrap_or_default()
     }
 
-    #[doc(hidden)]
     pub fn on_the_wire<'a>(&self, value: &'a Value) -> Wire<'a> {
         Wire { value, as_string: self.as_string, scale: self.decimal.map(|(_, scale)| scale) }
     }

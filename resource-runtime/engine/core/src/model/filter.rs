@@ -58,11 +58,6 @@ pub enum Comparison {
 }
 
 impl Filter {
-    #[doc(hidden)]
-    pub const EVERYTHING: Self = Self::All(Vec::new());
-    #[doc(hidden)]
-    pub const NOTHING: Self = Self::Any(Vec::new());
-
     /// Whether `record` meets the condition.
     pub fn matches(&self, record: &[Value]) -> bool {
         let present = |field: &usize| record.get(*field).filter(|value| !value.is_null());
@@ -92,8 +87,13 @@ impl Filter {
             },
         }
     }
+}
 
-    #[doc(hidden)]
+#[doc(hidden)]
+impl Filter {
+    pub const EVERYTHING: Self = Self::All(Vec::new());
+    pub const NOTHING: Self = Self::Any(Vec::new());
+
     pub fn and(self, other: Self) -> Self {
         let mut all = if let Self::All(filters) = self { filters } else { vec![self] };
         match other {
@@ -104,20 +104,17 @@ impl Filter {
         Self::All(all)
     }
 
-    #[doc(hidden)]
     pub fn negated(self) -> Self {
         Self::Not(Box::new(self))
     }
 
     /// From a condition on a relation's target to one on its `owner`.
-    #[doc(hidden)]
     pub fn through(self, owner: &Description, relation: &'static Relation) -> Self {
         relation.each_hop(owner).rev().fold(self, |inner, hop| Self::Through(hop, Box::new(inner)))
     }
 
     /// For a condition on `rows`: adds to each join what `limit` gives, puts what `referred` gives for each [`Self::Referred`],
     /// and for each aggregate field what `rollup` gives.
-    #[doc(hidden)]
     pub fn resolve<E>(
         mut self,
         rows: &Description,
@@ -143,7 +140,6 @@ impl Filter {
     }
 
     /// How many other tables it reads.
-    #[doc(hidden)]
     pub fn joins(&self) -> usize {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().map(Self::joins).sum(),
@@ -155,7 +151,6 @@ impl Filter {
     }
 
     /// Whether it asks about this field of the row.
-    #[doc(hidden)]
     pub fn reads(&self, field: usize) -> bool {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().any(|filter| filter.reads(field)),
@@ -171,7 +166,6 @@ impl Filter {
     }
 
     /// Those of the conditions that must all hold which read no other table.
-    #[doc(hidden)]
     pub fn without_joins(&self) -> Self {
         match self {
             Self::All(filters) => filters.iter().map(Self::without_joins).fold(Self::EVERYTHING, Self::and),
@@ -181,7 +175,6 @@ impl Filter {
     }
 
     /// Whether [`Self::matches`] is sure  to agree with the database, which orders text its own way.
-    #[doc(hidden)]
     pub fn is_local(&self) -> bool {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().all(Self::is_local),
@@ -195,13 +188,11 @@ impl Filter {
         }
     }
 
-    #[doc(hidden)]
     pub fn equals(field: usize, value: Value) -> Self {
         if value.is_null() { Self::Null(field) } else { Self::In(field, vec![value]) }
     }
 
     /// The rows whose `fields` hold one of the `tuples`.
-    #[doc(hidden)]
     pub fn among(fields: &[usize], tuples: impl IntoIterator<Item = Vec<Value>>) -> Self {
         if let [field] = fields {
             return Self::In(*field, tuples.into_iter().flatten().collect());
@@ -222,7 +213,6 @@ impl Filter {
     }
 
     /// The rows that soft delete has not hidden.
-    #[doc(hidden)]
     pub fn live(description: &Description) -> Self {
         match description.tombstone() {
             None => Self::EVERYTHING,
@@ -241,16 +231,6 @@ pub struct Order {
 }
 
 impl Order {
-    #[doc(hidden)]
-    pub fn new(field: usize, descending: bool) -> Self {
-        Self::along(Path { relations: Vec::new(), field }, descending)
-    }
-
-    #[doc(hidden)]
-    pub fn along(path: Path, descending: bool) -> Self {
-        Self { path, descending }
-    }
-
     /// The position in [`Description::fields`].
     pub fn field(&self) -> usize {
         self.path.field
@@ -265,5 +245,16 @@ impl Order {
     pub fn compare(&self, left: &[Value], right: &[Value]) -> Ordering {
         let ascending = left[self.field()].compare(&right[self.field()]);
         if self.descending { ascending.reverse() } else { ascending }
+    }
+}
+
+#[doc(hidden)]
+impl Order {
+    pub fn new(field: usize, descending: bool) -> Self {
+        Self::along(Path { relations: Vec::new(), field }, descending)
+    }
+
+    pub fn along(path: Path, descending: bool) -> Self {
+        Self { path, descending }
     }
 }

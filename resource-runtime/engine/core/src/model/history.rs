@@ -4,7 +4,6 @@ use super::AccessRule;
 
 /// That a resource's changes are recorded, and who may use the record.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct DeclaredHistory {
     /// What its entries are filed under, in place of the table's name.
     pub name: Option<&'static str>,

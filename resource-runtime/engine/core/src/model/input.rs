@@ -10,7 +10,6 @@ use crate::value::{Kind, Value, json, wire};
 
 /// What the given fields are for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Mode {
     Create,
     Replace,

@@ -8,7 +8,6 @@ use crate::value::Value;
 
 /// The way from one resource to another.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Relation {
     /// A function, since descriptions can form cycles.
     pub target: fn() -> &'static Description,
@@ -16,12 +15,10 @@ pub struct Relation {
 }
 
 /// The `from` and `on` of a relation's two hops, once they have been worked out.
-#[doc(hidden)]
 pub type JoinedFields = OnceLock<[Vec<usize>; 4]>;
 
 /// The kind of a relation, with the fields that join its ends.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum Link {
     /// One field holds the target's key.
     BelongsTo { field: usize, on_delete: OnDelete },
@@ -50,7 +47,6 @@ pub enum Link {
 
 /// What becomes of children when their parent is deleted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum OnDelete {
     Restrict,
     Cascade,
@@ -59,7 +55,6 @@ pub enum OnDelete {
 
 /// One join: to the rows of `to` whose fields `on` equal our fields `from`.
 #[derive(Clone, Copy, PartialEq)]
-#[doc(hidden)]
 pub struct Hop {
     pub from: &'static [usize],
     pub to: &'static Description,
@@ -287,16 +282,15 @@ impl Field {
     }
 }
 
+#[doc(hidden)]
 impl Description {
     /// Each relation, with its position and its member.
-    #[doc(hidden)]
     pub fn relations(&self) -> impl Iterator<Item = (usize, &'static Field, &'static Relation)> + use<> {
         let derived = self.derived.iter().zip(self.fields.len()..);
         derived.filter_map(|(member, index)| Some((index, member, member.relation()?)))
     }
 
     /// The foreign keys that `belongs_to` declares.
-    #[doc(hidden)]
     pub fn parents(&'static self) -> impl Iterator<Item = Reference> {
         self.relations().filter_map(move |(.., relation)| match relation.link {
             Link::BelongsTo { on_delete, .. } | Link::RefersTo { on_delete, .. } => {
@@ -308,7 +302,6 @@ impl Description {
     }
 
     /// The path of a `related` member, whose names the compiler has checked.
-    #[doc(hidden)]
     pub fn related_path(&'static self, names: &[&str]) -> Path {
         let (mut path, mut at) = (Path { relations: Vec::new(), field: 0 }, self);
         for name in names {
@@ -325,13 +318,11 @@ impl Description {
     }
 
     /// Whether the rows of one of this resource's relations are part of its own.
-    #[doc(hidden)]
     pub fn is_inline(&self, relation: &Relation) -> bool {
         self.relations().any(|(_, member, declared)| member.inline.is_some() && std::ptr::eq(declared, relation))
     }
 
     /// Whether clients may use one of this resource's relations. What is off is off on every path.
-    #[doc(hidden)]
     pub fn exposes(&self, relation: &Relation) -> bool {
         let routes = (relation.target)().routes;
         match relation.link {
@@ -349,7 +340,6 @@ impl Description {
     }
 
     /// Whether clients may add rows through one of this resource's relations.
-    #[doc(hidden)]
     pub fn accepts(&self, relation: &Relation) -> bool {
         match relation.link {
             Link::BelongsTo { .. } | Link::RefersTo { .. } => false,

@@ -12,7 +12,6 @@ pub type Check = fn(&Value) -> Result<(), String>;
 
 /// A change that is made to a value before its rules are checked.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum Cleaner {
     Trim,
     Lowercase,
@@ -22,7 +21,6 @@ pub enum Cleaner {
 
 /// A test of a field's value, with the user's own message if there is one.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Rule {
     pub test: Test,
     pub message: Option<&'static str>,
@@ -30,7 +28,6 @@ pub struct Rule {
 
 /// What a rule asks of a value.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum Test {
     Length(Option<usize>, Option<usize>),
     Range(Option<Bound>, Option<Bound>),
@@ -42,12 +39,10 @@ pub enum Test {
 }
 
 /// A `pattern`, compiled when it is first used.
-#[doc(hidden)]
 pub type PatternCell = OnceLock<Result<Regex, regex::Error>>;
 
 /// An end of a range, as text to be read by the field's kind.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub enum Bound {
     Literal(&'static str),
     Expression(fn() -> String),

@@ -26,14 +26,33 @@ fn allows(owner: &Description, relation: &'static Relation, edit: Edit) -> bool 
 }
 
 impl Description {
+    /// The wire names of the `belongs_to` and `many_to_many` relations by which clients can make a row refer to a `T`.
+    pub fn references_to<T: Resource>(&self) -> Vec<&'static str> {
+        let usable = self.relations().filter(|(.., relation)| (relation.target)() == T::description()).filter(
+            |&(position, _, relation)| match relation.link {
+                Link::BelongsTo { field, .. } => {
+                    self.key.len() == 1
+                        && self.fields[field].is_settable()
+                        && (self.routes.patch || self.routes.replace)
+                }
+                Link::RefersTo { .. } | Link::HasMany { .. } => false,
+                Link::ManyToMany { .. } => self
+                    .served_routes()
+                    .any(|(route, _)| route.relation == Some(position) && route.endpoint == Endpoint::Edit(Edit::Add)),
+            },
+        );
+        usable.map(|(_, member, _)| member.wire).collect()
+    }
+}
+
+#[doc(hidden)]
+impl Description {
     /// Whether clients may do this to the rows of one of its relations.
-    #[doc(hidden)]
     pub fn allows_edit(&self, relation: &'static Relation, edit: Edit) -> bool {
         allows(self, relation, edit)
     }
 
     /// Whether an update may hold this change to the rows of a to-many relation.
-    #[doc(hidden)]
     pub fn allows_change(&self, relation: &'static Relation, change: ChildChange) -> bool {
         let hop = relation.hops(self).0;
         self.exposes(relation)
@@ -45,7 +64,6 @@ impl Description {
     }
 
     /// The routes, each with its relation. The derive sees one struct, so those that a target rules out are dropped here.
-    #[doc(hidden)]
     pub fn served_routes(
         &self,
     ) -> impl Iterator<Item = (&'static RouteEntry, Option<(&'static Field, &'static Relation)>)> {
@@ -67,23 +85,5 @@ impl Description {
             };
             Some((route, Some((member, member.relation().filter(is_served)?))))
         })
-    }
-
-    /// The wire names of the `belongs_to` and `many_to_many` relations by which clients can make a row refer to a `T`.
-    pub fn references_to<T: Resource>(&self) -> Vec<&'static str> {
-        let usable = self.relations().filter(|(.., relation)| (relation.target)() == T::description()).filter(
-            |&(position, _, relation)| match relation.link {
-                Link::BelongsTo { field, .. } => {
-                    self.key.len() == 1
-                        && self.fields[field].is_settable()
-                        && (self.routes.patch || self.routes.replace)
-                }
-                Link::RefersTo { .. } | Link::HasMany { .. } => false,
-                Link::ManyToMany { .. } => self
-                    .served_routes()
-                    .any(|(route, _)| route.relation == Some(position) && route.endpoint == Endpoint::Edit(Edit::Add)),
-            },
-        );
-        usable.map(|(_, member, _)| member.wire).collect()
     }
 }

@@ -6,23 +6,21 @@ use super::{Description, Field, Record};
 use crate::error::{Error, ErrorKind};
 use crate::value::{Kind, Value};
 
+#[doc(hidden)]
 impl Field {
     /// The nearest decimal to a number with more digits than one holds.
-    #[doc(hidden)]
     pub fn nearest(&self, stored: &Value) -> Option<Value> {
         let Value::Unfit(stored) = stored else { return None };
         (self.kind == Kind::Decimal).then(|| stored.to_string().parse::<Decimal>().ok().map(Value::Decimal))?
     }
 
     /// How JSON shows an unfit value, if it can. A decimal goes as text, and so can have all its digits.
-    #[doc(hidden)]
     pub fn unfit_as_shown(&self, stored: &Value) -> Option<Value> {
         let digits = Some(stored.to_string()).filter(|text| self.kind == Kind::Decimal && is_plain_number(text))?;
         self.nearest(stored).filter(|_| self.decimal.is_some()).or(Some(Value::Text(digits)))
     }
 
     /// Whether `given` is what a client would have read for `stored`, where that is not quite `stored`.
-    #[doc(hidden)]
     pub fn reads_as(&self, stored: &Value, given: &Value) -> bool {
         match (self.nearest(stored).as_ref().unwrap_or(stored), self.scale()) {
             (Value::Decimal(number), Some(scale)) => {
@@ -45,9 +43,9 @@ fn is_plain_number(text: &str) -> bool {
     [whole, fraction].iter().all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
+#[doc(hidden)]
 impl Description {
     /// A 500 that names the row and the field, and for the log their table and column. It holds no part of the value.
-    #[doc(hidden)]
     pub fn unreadable(&self, key: &[Value], field: usize) -> Error {
         let (field, key) = (&self.fields[field], key.iter().map(Value::to_string).collect::<Vec<_>>().join(", "));
         let ((schema, table), ty) = (self.table.parts(), field.kind.rust_name());
@@ -67,7 +65,6 @@ impl Description {
 
     /// Puts `None`, or else a placeholder, where the struct could not hold what is stored. A write's Rust code must not be what
     /// keeps a row from being mended.
-    #[doc(hidden)]
     pub fn with_stand_ins(&self, mut record: Record) -> Record {
         for (value, field) in record.iter_mut().zip(self.fields) {
             if matches!(value, Value::Unfit(_)) || (value.is_null() && !field.nullable) {

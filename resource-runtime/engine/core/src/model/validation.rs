@@ -5,9 +5,9 @@ use super::rules::{Cleaner, Test, bounds, check_digits, compiled};
 use crate::problem::FieldError;
 use crate::value::{Value, text, with_defaults};
 
+#[doc(hidden)]
 impl Field {
     /// Runs the cleaners in their order.
-    #[doc(hidden)]
     pub fn clean(&self, value: Value) -> Result<Value, FieldError> {
         let cleaned = self.cleaners.iter().try_fold(value, |value, cleaner| match (cleaner, value) {
             (_, Value::Null) => Ok(Value::Null),
@@ -25,7 +25,6 @@ impl Field {
     }
 
     /// The first rule that `value` breaks.
-    #[doc(hidden)]
     pub fn check_rules(&self, value: &Value) -> Result<(), FieldError> {
         self.check_storable(value)?;
         if value.is_null() {
@@ -38,7 +37,6 @@ impl Field {
     }
 
     /// What holds for every value that is stored, whoever made it.
-    #[doc(hidden)]
     pub fn check_storable(&self, value: &Value) -> Result<(), FieldError> {
         text::check_portable(self.kind, value).map_err(|message| self.error("type", message))?;
         match (value, self.decimal) {
@@ -61,7 +59,6 @@ impl Field {
     }
 
     /// Finds the mistakes in the field's options that the compiler could not see.
-    #[doc(hidden)]
     pub fn check_declaration(&self) -> Result<(), String> {
         for rule in self.rules {
             match rule.test {

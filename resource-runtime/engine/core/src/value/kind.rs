@@ -120,8 +120,10 @@ impl Kind {
             | Self::Bytes => None,
         }
     }
+}
 
-    #[doc(hidden)]
+#[doc(hidden)]
+impl Kind {
     pub const fn whole_range(self) -> Option<(i128, i128)> {
         match (self, self.integer_range()) {
             (Self::U64, _) => Some((0, u64::MAX as i128)),
@@ -131,23 +133,19 @@ impl Kind {
     }
 
     /// The kind of a list's items, and any other kind itself.
-    #[doc(hidden)]
     pub const fn item(self) -> Self {
         if let Self::List(item) = self { *item } else { self }
     }
 
-    #[doc(hidden)]
     pub const fn is_integer(self) -> bool {
         matches!(Category::of(self), Category::Integer)
     }
 
-    #[doc(hidden)]
     pub const fn is_temporal(self) -> bool {
         matches!(Category::of(self), Category::Temporal)
     }
 
     /// Whether values can be compared, and so filtered, sorted and indexed.
-    #[doc(hidden)]
     pub const fn is_scalar(self) -> bool {
         match Category::of(self) {
             Category::Flag
@@ -161,7 +159,6 @@ impl Kind {
     }
 
     /// The Rust type, for messages to the programmer.
-    #[doc(hidden)]
     pub const fn rust_name(self) -> &'static str {
         match self {
             Self::Bool => "bool",
@@ -190,7 +187,6 @@ impl Kind {
     }
 
     /// What a client is told when a value is not of this kind.
-    #[doc(hidden)]
     pub fn expectation(self) -> String {
         let noun = match self {
             Self::Bool => "true or false",
@@ -212,7 +208,6 @@ impl Kind {
     }
 
     /// What a hook sees in a field that the database has yet to fill in.
-    #[doc(hidden)]
     pub fn placeholder(self) -> Value {
         match self {
             Self::Bool => Value::Bool(false),

@@ -78,37 +78,6 @@ pub enum Value {
 }
 
 impl Value {
-    /// `==`, but NaN is itself, or a row that holds one would always seem to have changed.
-    #[doc(hidden)]
-    pub fn is_same(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::F32(a), Self::F32(b)) => a == b || (a.is_nan() && b.is_nan()),
-            (Self::F64(a), Self::F64(b)) => a == b || (a.is_nan() && b.is_nan()),
-            (Self::List(a), Self::List(b)) => Self::are_same(a, b),
-            (Self::Unfit(a), Self::Unfit(b)) => a.is_same(b),
-            _ => self == other,
-        }
-    }
-
-    #[doc(hidden)]
-    pub fn are_same(left: &[Self], right: &[Self]) -> bool {
-        left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.is_same(right))
-    }
-
-    #[doc(hidden)]
-    pub fn integer(number: i128) -> Option<Self> {
-        i64::try_from(number).map(Self::Int).or_else(|_| u64::try_from(number).map(Self::UInt)).ok()
-    }
-
-    #[doc(hidden)]
-    pub fn as_integer(&self) -> Option<i128> {
-        match *self {
-            Self::Int(number) => Some(number.into()),
-            Self::UInt(number) => Some(number.into()),
-            _ => None,
-        }
-    }
-
     /// Whether this is [`Value::Null`].
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
@@ -135,9 +104,38 @@ impl Value {
             _ => self.is_null().cmp(&other.is_null()),
         }
     }
+}
+
+#[doc(hidden)]
+impl Value {
+    /// `==`, but NaN is itself, or a row that holds one would always seem to have changed.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::F32(a), Self::F32(b)) => a == b || (a.is_nan() && b.is_nan()),
+            (Self::F64(a), Self::F64(b)) => a == b || (a.is_nan() && b.is_nan()),
+            (Self::List(a), Self::List(b)) => Self::are_same(a, b),
+            (Self::Unfit(a), Self::Unfit(b)) => a.is_same(b),
+            _ => self == other,
+        }
+    }
+
+    pub fn are_same(left: &[Self], right: &[Self]) -> bool {
+        left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.is_same(right))
+    }
+
+    pub fn integer(number: i128) -> Option<Self> {
+        i64::try_from(number).map(Self::Int).or_else(|_| u64::try_from(number).map(Self::UInt)).ok()
+    }
+
+    pub fn as_integer(&self) -> Option<i128> {
+        match *self {
+            Self::Int(number) => Some(number.into()),
+            Self::UInt(number) => Some(number.into()),
+            _ => None,
+        }
+    }
 
     /// About how much it holds beyond its own size.
-    #[doc(hidden)]
     pub fn heap_bytes(&self) -> usize {
         match self {
             Self::Text(text) => text.len(),
@@ -150,7 +148,6 @@ impl Value {
     }
 
     /// Drops the distinctions that some database would lose: nanoseconds and the sign of zero.
-    #[doc(hidden)]
     pub fn normalized(self) -> Self {
         match self {
             Self::F32(0.0) => Self::F32(0.0),

@@ -139,19 +139,19 @@ impl Database {
     {
         self.pool().write(move |session| work(session.lend()?)).await
     }
+}
 
-    #[doc(hidden)]
+#[doc(hidden)]
+impl Database {
     pub fn pool(&self) -> &Pool {
         &self.0.primary
     }
 
-    #[doc(hidden)]
     pub fn has_replicas(&self) -> bool {
         !self.0.replicas.is_empty()
     }
 
     /// Reads where the rows may be a little old.
-    #[doc(hidden)]
     pub async fn read_anywhere<R, F>(&self, work: F) -> Result<R, Error>
     where
         R: Send + 'static,
@@ -160,7 +160,6 @@ impl Database {
         self.0.replicas.read(self.pool(), work).await
     }
 
-    #[doc(hidden)]
     pub fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }

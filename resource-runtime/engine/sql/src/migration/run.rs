@@ -28,8 +28,8 @@ enum MigrationSet {
     Files(FileBasedMigrations),
 }
 
+#[doc(hidden)]
 impl Migrations {
-    #[doc(hidden)]
     #[must_use]
     pub fn on(mut self, backend: &'static str, migrations: EmbeddedMigrations) -> Self {
         self.0.push((Some(backend), MigrationSet::Embedded(migrations)));
@@ -42,12 +42,10 @@ impl Migrations {
         Ok(Self(vec![(None, MigrationSet::Files(files))]))
     }
 
-    #[doc(hidden)]
     pub fn extend(&mut self, other: Self) {
         self.0.extend(other.0);
     }
 
-    #[doc(hidden)]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

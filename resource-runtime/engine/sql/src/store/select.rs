@@ -68,64 +68,6 @@ pub enum Joined {
 }
 
 impl Select {
-    #[doc(hidden)]
-    pub fn new(filter: Filter) -> Self {
-        Self {
-            filter,
-            order: Vec::new(),
-            offset: 0,
-            limit: None,
-            lock: Lock::None,
-            joins: Vec::new(),
-            needed: None,
-            memory: None,
-            first_of_each: None,
-        }
-    }
-
-    /// Asks for these fields and the key alone.
-    #[doc(hidden)]
-    pub fn only(self, description: &Description, fields: impl IntoIterator<Item = usize>) -> Self {
-        let mut needed = vec![false; description.fields.len()];
-        description.key.iter().copied().chain(fields).for_each(|field| needed[field] = true);
-        Self { needed: Some(needed), ..self }
-    }
-
-    /// Those of the rows whose `fields` hold one of `tuples`, however many these are. `run` answers each part.
-    #[doc(hidden)]
-    pub fn among(
-        &self,
-        fields: &[usize],
-        tuples: &[Vec<Value>],
-        run: impl FnMut(&Self) -> Result<Vec<Record>, Error>,
-    ) -> Result<Vec<Record>, Error> {
-        self.among_as(fields, tuples, |test| test, run)
-    }
-
-    /// Like [`Self::among`], with the test of the tuples as `rewrite` makes it.
-    #[doc(hidden)]
-    pub fn among_as(
-        &self,
-        fields: &[usize],
-        tuples: &[Vec<Value>],
-        rewrite: impl Fn(Filter) -> Filter,
-        mut run: impl FnMut(&Self) -> Result<Vec<Record>, Error>,
-    ) -> Result<Vec<Record>, Error> {
-        let (mut found, mut memory) = (Vec::new(), self.memory);
-        for chunk in tuples.chunks(if fields.len() == 1 { VALUES_PER_SELECT } else { TUPLES_PER_SELECT }) {
-            let filter = rewrite(Filter::among(fields, chunk.iter().cloned())).and(self.filter.clone());
-            let rows = run(&Self { filter, memory, ..self.clone() })?;
-            memory = memory.map(|memory| memory.less(size::of_rows(&rows)));
-            found.extend(rows);
-        }
-        Ok(found)
-    }
-
-    #[doc(hidden)]
-    pub fn needs(&self, field: usize) -> bool {
-        self.needed.as_ref().and_then(|needed| needed.get(field).copied()).unwrap_or(true)
-    }
-
     /// The condition that rows must meet.
     pub fn filter(&self) -> &Filter {
         &self.filter
@@ -154,6 +96,62 @@ impl Select {
         });
         let clamp = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
         found.into_iter().skip(clamp(self.offset)).take(self.limit.map_or(usize::MAX, clamp)).cloned().collect()
+    }
+}
+
+#[doc(hidden)]
+impl Select {
+    pub fn new(filter: Filter) -> Self {
+        Self {
+            filter,
+            order: Vec::new(),
+            offset: 0,
+            limit: None,
+            lock: Lock::None,
+            joins: Vec::new(),
+            needed: None,
+            memory: None,
+            first_of_each: None,
+        }
+    }
+
+    /// Asks for these fields and the key alone.
+    pub fn only(self, description: &Description, fields: impl IntoIterator<Item = usize>) -> Self {
+        let mut needed = vec![false; description.fields.len()];
+        description.key.iter().copied().chain(fields).for_each(|field| needed[field] = true);
+        Self { needed: Some(needed), ..self }
+    }
+
+    /// Those of the rows whose `fields` hold one of `tuples`, however many these are. `run` answers each part.
+    pub fn among(
+        &self,
+        fields: &[usize],
+        tuples: &[Vec<Value>],
+        run: impl FnMut(&Self) -> Result<Vec<Record>, Error>,
+    ) -> Result<Vec<Record>, Error> {
+        self.among_as(fields, tuples, |test| test, run)
+    }
+
+    /// Like [`Self::among`], with the test of the tuples as `rewrite` makes it.
+    pub fn among_as(
+        &self,
+        fields: &[usize],
+        tuples: &[Vec<Value>],
+        rewrite: impl Fn(Filter) -> Filter,
+        mut run: impl FnMut(&Self) -> Result<Vec<Record>, Error>,
+    ) -> Result<Vec<Record>, Error> {
+        let (mut found, mut memory) = (Vec::new(), self.memory);
+        for chunk in tuples.chunks(if fields.len() == 1 { VALUES_PER_SELECT } else { TUPLES_PER_SELECT }) {
+            let filter = rewrite(Filter::among(fields, chunk.iter().cloned())).and(self.filter.clone());
+            let rows = run(&Self { filter, memory, ..self.clone() })?;
+            memory = memory.map(|memory| memory.less(size::of_rows(&rows)));
+            found.extend(rows);
+        }
+        Ok(found)
+    }
+
+    pub fn needs(&self, field: usize) -> bool {
+        self.needed.as_ref().and_then(|needed| needed.get(field).copied()).unwrap_or(true)
     }
 }
 

@@ -90,9 +90,11 @@ impl Call<'_> {
             report: None,
         })
     }
+}
 
+#[doc(hidden)]
+impl Call<'_> {
     /// What tells the request with this file from any other. `None` if it has no `Idempotency-Key`.
-    #[doc(hidden)]
     pub fn fingerprint(&self, file: &[u8]) -> Option<String> {
         let mut keyed = idempotency::of(self.request())?;
         keyed.add(file);
@@ -100,7 +102,6 @@ impl Call<'_> {
     }
 
     /// The report of an earlier import of just this file. It can be found with no right to read the file's columns.
-    #[doc(hidden)]
     pub fn earlier_report(&self, fingerprint: &str) -> Option<Json> {
         let answer = idempotency::of(self.request())?.earlier_answer()?.ok()?;
         (answer.etag.as_deref() == Some(fingerprint)).then(|| serde_json::from_slice(&answer.body).ok())?
@@ -114,19 +115,6 @@ impl Import {
         let is_writable = |member: &Field| member.is_settable() && self.context.policy.passes(member.write);
         let all = description.members().map(|(_, member)| member).filter(|member| member.relation().is_none());
         all.filter(|member| is_writable(member) || self.context.policy.can_read(description, member)).collect()
-    }
-
-    /// The other things that a column can stand for: relations, whose cells are texts that name rows, and a checksum.
-    #[doc(hidden)]
-    pub fn other_members(&self) -> Vec<&'static Field> {
-        self.names.iter().map(|column| column.relation.member).chain([&CHECKSUM]).collect()
-    }
-
-    /// The relation that can stand in for a foreign key.
-    #[doc(hidden)]
-    pub fn relation_for(&self, field: &Field) -> Option<&'static Field> {
-        let mut relations = self.names.iter().map(|column| &column.relation);
-        relations.find(|named| named.field.is_some() && named.field == self.position(field)).map(|named| named.member)
     }
 
     fn position(&self, member: &Field) -> Option<usize> {
@@ -153,56 +141,6 @@ impl Import {
                 member.is_settable() || (identifies && updates)
             }
         }
-    }
-
-    /// Whether `member` looks like any other column, unlike a key or a time of creation, and yet is passed over.
-    #[doc(hidden)]
-    pub fn ignores_data(&self, member: &Field) -> bool {
-        matches!(member.role, Role::Data | Role::Derived) && !std::ptr::eq(member, &CHECKSUM) && !self.uses(member)
-    }
-
-    /// Whether the caller can give `member` for a new row.
-    #[doc(hidden)]
-    pub fn takes(&self, member: &Field) -> bool {
-        let is_free = self.context.policy.passes(member.write)
-            && !self.position(member).is_some_and(|position| self.registered.is_generated(position));
-        is_free
-            && self.uses(member)
-            && (member.is_settable() || member.relation().is_some_and(|relation| relation.is_to_many()))
-    }
-
-    /// Whether other rows refer to `member`, so that to pass over its values could point them at the wrong rows.
-    #[doc(hidden)]
-    pub fn would_lose(&self, member: &Field) -> bool {
-        let (registered, key) = (&self.registered, self.registered.description.key);
-        member.is_generated_key()
-            && !self.uses(member)
-            && registered.dependents.iter().any(|reference| reference.on == key)
-    }
-
-    /// Whether nothing hides a row from the caller, who so learns nothing from a key that is taken.
-    #[doc(hidden)]
-    pub fn sees_every_row(&self) -> bool {
-        self.context.policy.scope(&self.registered).is_ok_and(|scope| scope == Filter::EVERYTHING)
-    }
-
-    #[doc(hidden)]
-    pub fn set_keys(&mut self, keys: Keys) -> Result<(), Error> {
-        let description = self.registered.description;
-        match keys {
-            _ if !description.fields[description.key[0]].is_generated_key() => return Ok(()),
-            Keys::New if self.kind == WriteKind::Upsert(description.key) => {
-                return Err(bad_query("`keys=new` drops the keys, so `on` cannot find rows by them"));
-            }
-            Keys::Keep if self.registered.table().is_none() => {
-                return Err(bad_query(format!(
-                    "`keys=keep` is for tables, and `{}` is in a custom store",
-                    description.path
-                )));
-            }
-            _ => self.keys = Some(keys),
-        }
-        Ok(())
     }
 
     /// Half of the keys stay free, since creates would fail for everybody once they ran out.
@@ -286,14 +224,6 @@ impl Import {
         self.items.push(item.preserving(preserved).with_preconditions(self.preconditions.clone()));
     }
 
-    /// Notes the generated key of a row of the file that is not imported.
-    #[doc(hidden)]
-    pub fn leave_out(&mut self, key: &Value) {
-        if self.keys == Some(Keys::New) {
-            self.file_keys.entry(key.to_string()).or_default();
-        }
-    }
-
     /// Notes a cell of one of [`Self::other_members`]. Returns the foreign key that it gives.
     fn push_other(&mut self, item: &mut Item, member: &Field, cell: Result<Option<Value>, String>) -> Option<usize> {
         let (row, column) = (self.items.len(), self.names_of(member));
@@ -320,12 +250,6 @@ impl Import {
             None => {}
         }
         says_something.then_some(index)
-    }
-
-    /// Has `report` stored with the counts, for [`Call::earlier_report`].
-    #[doc(hidden)]
-    pub fn keep_report(&mut self, fingerprint: String, report: Json) {
-        self.report = Some((fingerprint, report));
     }
 
     /// Writes the rows in one transaction.
@@ -396,6 +320,77 @@ impl Import {
         let created: usize =
             serde_json::from_value(body.get("created").unwrap_or(&body).clone()).map_err(Error::internal)?;
         Ok(Imported { created, updated: rows - created })
+    }
+}
+
+#[doc(hidden)]
+impl Import {
+    /// The other things that a column can stand for: relations, whose cells are texts that name rows, and a checksum.
+    pub fn other_members(&self) -> Vec<&'static Field> {
+        self.names.iter().map(|column| column.relation.member).chain([&CHECKSUM]).collect()
+    }
+
+    /// The relation that can stand in for a foreign key.
+    pub fn relation_for(&self, field: &Field) -> Option<&'static Field> {
+        let mut relations = self.names.iter().map(|column| &column.relation);
+        relations.find(|named| named.field.is_some() && named.field == self.position(field)).map(|named| named.member)
+    }
+
+    /// Whether `member` looks like any other column, unlike a key or a time of creation, and yet is passed over.
+    pub fn ignores_data(&self, member: &Field) -> bool {
+        matches!(member.role, Role::Data | Role::Derived) && !std::ptr::eq(member, &CHECKSUM) && !self.uses(member)
+    }
+
+    /// Whether the caller can give `member` for a new row.
+    pub fn takes(&self, member: &Field) -> bool {
+        let is_free = self.context.policy.passes(member.write)
+            && !self.position(member).is_some_and(|position| self.registered.is_generated(position));
+        is_free
+            && self.uses(member)
+            && (member.is_settable() || member.relation().is_some_and(|relation| relation.is_to_many()))
+    }
+
+    /// Whether other rows refer to `member`, so that to pass over its values could point them at the wrong rows.
+    pub fn would_lose(&self, member: &Field) -> bool {
+        let (registered, key) = (&self.registered, self.registered.description.key);
+        member.is_generated_key()
+            && !self.uses(member)
+            && registered.dependents.iter().any(|reference| reference.on == key)
+    }
+
+    /// Whether nothing hides a row from the caller, who so learns nothing from a key that is taken.
+    pub fn sees_every_row(&self) -> bool {
+        self.context.policy.scope(&self.registered).is_ok_and(|scope| scope == Filter::EVERYTHING)
+    }
+
+    pub fn set_keys(&mut self, keys: Keys) -> Result<(), Error> {
+        let description = self.registered.description;
+        match keys {
+            _ if !description.fields[description.key[0]].is_generated_key() => return Ok(()),
+            Keys::New if self.kind == WriteKind::Upsert(description.key) => {
+                return Err(bad_query("`keys=new` drops the keys, so `on` cannot find rows by them"));
+            }
+            Keys::Keep if self.registered.table().is_none() => {
+                return Err(bad_query(format!(
+                    "`keys=keep` is for tables, and `{}` is in a custom store",
+                    description.path
+                )));
+            }
+            _ => self.keys = Some(keys),
+        }
+        Ok(())
+    }
+
+    /// Notes the generated key of a row of the file that is not imported.
+    pub fn leave_out(&mut self, key: &Value) {
+        if self.keys == Some(Keys::New) {
+            self.file_keys.entry(key.to_string()).or_default();
+        }
+    }
+
+    /// Has `report` stored with the counts, for [`Call::earlier_report`].
+    pub fn keep_report(&mut self, fingerprint: String, report: Json) {
+        self.report = Some((fingerprint, report));
     }
 }
 

@@ -56,7 +56,7 @@ impl LibraryTables {
 pub(super) fn assemble(
     resources: Vec<(&'static Description, Location)>,
     (mut hooks, observers): (Vec<ResourceHooks>, &[Arc<dyn Observer>]),
-    settings: &layers::Settings,
+    settings: &layers::LayerSettings,
     tables: &mut LibraryTables,
 ) -> Result<Vec<Arc<RegisteredResource>>, SetupError> {
     let references = Reference::among(&resources.iter().map(|&(description, _)| description).collect::<Vec<_>>());

@@ -12,6 +12,7 @@ use resource_sql::store::Store;
 
 use super::Api;
 use super::assemble::{LibraryTables, Location, ResourceHooks, assemble};
+use super::periodic::Periodic;
 use crate::http::plugin::{ErasedPlugin, PluginRoute};
 use crate::http::{ApiSpec, Authenticator, ErasedAuthenticator, ErrorBody, HttpApi};
 use crate::limits::Limits;
@@ -44,18 +45,17 @@ pub struct ApiBuilder {
     pub(super) managed: Vec<ManagedRows>,
     pub(super) observers: Vec<Arc<dyn Observer>>,
     pub(super) wrappers: Vec<Arc<dyn AroundWrite>>,
+    pub(super) periodic: Vec<Periodic>,
     pub(super) authenticator: Option<Box<dyn ErasedAuthenticator>>,
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
-    pub(crate) layers: layers::Settings,
+    pub(crate) layers: layers::LayerSettings,
     limits: Limits,
     shows_unreadable_as_null: bool,
     transaction_settings: Option<SettingsOfCaller>,
     text_cleaner: Option<TextCleaner>,
     pub(super) plugins: Vec<Arc<dyn ErasedPlugin>>,
-
     public_prefix: String,
-
     error_body: Option<ErrorBody>,
 }
 
@@ -68,18 +68,17 @@ impl ApiBuilder {
             managed: Vec::new(),
             observers: Vec::new(),
             wrappers: Vec::new(),
+            periodic: Vec::new(),
             authenticator: None,
             allows_anonymous: false,
             creates_tables: false,
-            layers: layers::Settings::default(),
+            layers: layers::LayerSettings::default(),
             limits: Limits::default(),
             text_cleaner: None,
             shows_unreadable_as_null: false,
             transaction_settings: None,
             plugins: Vec::new(),
-
             public_prefix: String::new(),
-
             error_body: None,
         }
     }
@@ -181,7 +180,6 @@ impl ApiBuilder {
             allows_anonymous: self.allows_anonymous,
             limits: self.limits,
             public_prefix: self.public_prefix.clone(),
-
             error_body: self.error_body.clone(),
         };
         spec.check().map(|()| spec)
@@ -286,9 +284,10 @@ impl ApiBuilder {
             shows_unreadable_as_null,
             transaction_settings,
             wrappers,
+            periodic,
             ..
         } = self;
-        Ok(Api(Arc::new(HttpApi::new(
+        let api = Arc::new(HttpApi::new(
             Registry {
                 database,
                 resources,
@@ -305,7 +304,9 @@ impl ApiBuilder {
             },
             spec,
             authenticator,
-        ))))
+        ));
+        periodic.into_iter().try_for_each(|periodic| periodic.start(&api))?;
+        Ok(Api(api))
     }
 }
 

@@ -5,6 +5,7 @@ mod builder;
 mod bypasses;
 mod check;
 mod extract;
+mod periodic;
 pub mod plugin;
 
 use std::fmt;

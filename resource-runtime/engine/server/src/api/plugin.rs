@@ -1,9 +1,11 @@
-//! Adding routes to every resource, as the plugins of `resource-extras` do.
+//! Extending every resource, as the plugins of `resource-extras` do: by routes, an [`Observer`] of changes, a [`Wrapper`] of
+//! transactions, tables of their own and [tasks in the background](ApiBuilder::in_background).
 //!
 //! A plugin's routes are found, authorized and documented like the generated ones, and reach rows only
 //! through the same pipeline.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix_web::HttpResponse;
 use futures_util::future::LocalBoxFuture;
@@ -11,7 +13,8 @@ use resource_core::caller::Caller;
 use resource_core::error::Error;
 use resource_core::model::{Condition, Description, Resource};
 
-use super::ApiBuilder;
+use super::periodic::Periodic;
+use super::{Api, ApiBuilder};
 use crate::http::plugin::ErasedPlugin;
 
 pub use crate::http::plugin::{Call, Route, Standard};
@@ -69,6 +72,32 @@ impl ApiBuilder {
     /// Has `wrapper` run at both ends of every transaction that may write, inside those that were given before.
     pub fn wrap_writes(mut self, wrapper: impl Wrapper) -> Self {
         self.wrappers.push(Arc::new(wrapper));
+        self
+    }
+
+    /// Runs `task` once the API is built, and again `pause` after each run ends, until the API is dropped. It runs in every
+    /// process, on a thread that `committed` hooks share, so it must not block. An error or a panic is logged, and ends only that run.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use resource_runtime::prelude::*;
+    /// #[derive(Resource)]
+    /// struct Invitation {
+    ///     id: i64,
+    ///     expires_at: DateTime<Utc>,
+    /// }
+    ///
+    /// # let builder = Api::builder(Database::connect("sqlite::memory:")?).resource::<Invitation>();
+    /// let builder = builder.in_background(Duration::from_secs(60), |api| async move {
+    ///     api.repo::<Invitation>().delete_where(Invitation::fields().expires_at.lt(Utc::now())).await.map(drop)
+    /// });
+    /// # Ok::<(), resource_runtime::SetupError>(())
+    /// ```
+    pub fn in_background<F>(mut self, pause: Duration, task: impl Fn(Api) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<(), Error>> + Send + 'static,
+    {
+        self.periodic.push(Periodic { pause, task: Box::new(move |api| Box::pin(task(Api(api)))) });
         self
     }
 

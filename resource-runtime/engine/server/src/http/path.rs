@@ -13,11 +13,11 @@ const MOST_PARAMETERS: usize = 16;
 pub(crate) struct PathTemplate {
     resource: &'static str,
     suffix: Option<String>,
-    segments: Vec<Segment>,
+    segments: Vec<PathSegment>,
 }
 
 /// One of the segments that follow the resource's.
-enum Segment {
+enum PathSegment {
     Literal(String),
     Key(KeyParameter),
 }
@@ -36,7 +36,7 @@ pub(super) fn is_literal(text: &str) -> bool {
     !text.contains(['{', '}', '%', '+', '*'])
 }
 
-impl Segment {
+impl PathSegment {
     fn key(name: Cow<'static, str>, (owner, field): (&'static Description, usize), position: usize) -> Self {
         let is_identifier = name.starts_with(|c: char| c.is_ascii_alphabetic())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
@@ -53,21 +53,21 @@ impl PathTemplate {
     ) -> Self {
         let names = || resource.key.iter().map(|&field| resource.fields[field].wire);
         let key = names().zip(resource.key).zip(0..);
-        let key = key.map(|((name, &field), position)| Segment::key(name.into(), (resource, field), position));
+        let key = key.map(|((name, &field), position)| PathSegment::key(name.into(), (resource, field), position));
         let (suffix, segments) = match shape {
             PathShape::Collection => (None, Vec::new()),
             PathShape::Suffixed(suffix) => (Some(suffix.to_owned()), Vec::new()),
             PathShape::Row => (None, key.collect()),
-            PathShape::RowPart(part) => (None, key.chain([Segment::Literal(part.to_owned())]).collect()),
+            PathShape::RowPart(part) => (None, key.chain([PathSegment::Literal(part.to_owned())]).collect()),
             PathShape::Link(part) => {
                 let linked = relation.and_then(|relation| {
                     let (link, far) = relation.hops(resource);
                     let (far, name) = (far?, link.to.fields[far?.from[0]].wire);
                     let name =
                         if names().any(|taken| taken == name) { format!("linked_{name}").into() } else { name.into() };
-                    Some(Segment::key(name, (far.to, far.on[0]), resource.key.len()))
+                    Some(PathSegment::key(name, (far.to, far.on[0]), resource.key.len()))
                 });
-                (None, key.chain([Segment::Literal(part.to_owned())]).chain(linked).collect())
+                (None, key.chain([PathSegment::Literal(part.to_owned())]).chain(linked).collect())
             }
         };
         Self { resource: resource.path, suffix, segments }
@@ -81,14 +81,13 @@ impl PathTemplate {
     /// Each with its position among the segments after the resource's.
     pub(crate) fn parameters(&self) -> impl Iterator<Item = (usize, &KeyParameter)> {
         self.segments.iter().enumerate().filter_map(|(position, segment)| match segment {
-            Segment::Key(parameter) => Some((position, parameter)),
-            Segment::Literal(_) => None,
+            PathSegment::Key(parameter) => Some((position, parameter)),
+            PathSegment::Literal(_) => None,
         })
     }
 
     pub(super) fn matches(&self, suffix: Option<&str>, segments: &[Cow<'_, str>]) -> bool {
-        let fits =
-            |(segment, given): (&Segment, &Cow<'_, str>)| !matches!(segment, Segment::Literal(text) if text != given);
+        let fits = |(segment, given): (&PathSegment, &Cow<'_, str>)| !matches!(segment, PathSegment::Literal(text) if text != given);
         self.segments.len() == segments.len()
             && self.suffix.as_deref() == suffix
             && self.segments.iter().zip(segments).all(fits)
@@ -109,8 +108,8 @@ impl PathTemplate {
     fn written(&self, literal: fn(&str) -> &str, name: fn(&KeyParameter) -> &str) -> String {
         let suffix = self.suffix.iter().map(|suffix| format!(":{}", literal(suffix)));
         let segments = self.segments.iter().map(|segment| match segment {
-            Segment::Literal(text) => format!("/{}", literal(text)),
-            Segment::Key(parameter) => format!("/{{{}}}", name(parameter)),
+            PathSegment::Literal(text) => format!("/{}", literal(text)),
+            PathSegment::Key(parameter) => format!("/{{{}}}", name(parameter)),
         });
         format!("/{}{}", self.resource, suffix.chain(segments).collect::<String>())
     }

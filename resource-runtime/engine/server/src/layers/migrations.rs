@@ -40,7 +40,6 @@ impl ApiBuilder {
                 let resources: Vec<_> = here.map(|&(description, _)| description).collect();
                 Project {
                     database: &self.database,
-
                     embedded: &self.layers.migrations,
                     layer_tables: super::tables(&self.layers, &resources),
                     resources,

@@ -44,9 +44,8 @@ use crate::pipeline::{Context, Extensions, Policy, Projection, RegisteredResourc
 
 /// What the builder has been told of the layers.
 #[derive(Default)]
-pub(crate) struct Settings {
+pub(crate) struct LayerSettings {
     history_retention: Option<Duration>,
-
     pub served: Served,
     #[cfg(feature = "migrations")]
     migrations: resource_sql::migration::Migrations,
@@ -77,7 +76,7 @@ pub(crate) fn check(spec: &ApiSpec) -> Result<(), SetupError> {
 }
 
 /// Runs before any resource is bound to its table.
-pub(crate) fn prepare_schema(settings: &Settings, database: &Database) -> Result<(), SetupError> {
+pub(crate) fn prepare_schema(settings: &LayerSettings, database: &Database) -> Result<(), SetupError> {
     #[cfg(feature = "migrations")]
     if !settings.migrations.is_empty() {
         resource_sql::migration::run_pending(database, &settings.migrations)?;
@@ -86,7 +85,7 @@ pub(crate) fn prepare_schema(settings: &Settings, database: &Database) -> Result
 }
 
 /// The tables that the layers keep beside these resources.
-fn tables(settings: &Settings, resources: &[&'static Description]) -> Vec<&'static Description> {
+fn tables(settings: &LayerSettings, resources: &[&'static Description]) -> Vec<&'static Description> {
     let mut tables = Vec::new();
     #[cfg(feature = "history")]
     tables
@@ -98,7 +97,7 @@ fn tables(settings: &Settings, resources: &[&'static Description]) -> Vec<&'stat
 
 /// Gives a resource its observers, and what the layers keep beside it.
 pub(crate) fn attach(
-    settings: &Settings,
+    settings: &LayerSettings,
     registered: &mut RegisteredResource,
     tables: &mut LibraryTables,
 ) -> Result<(), SetupError> {
@@ -109,7 +108,7 @@ pub(crate) fn attach(
 
 /// What the layers keep beside the whole API.
 pub(crate) fn extensions(
-    settings: &Settings,
+    settings: &LayerSettings,
     resources: &[Arc<RegisteredResource>],
     tables: &mut LibraryTables,
 ) -> Result<Extensions, SetupError> {

@@ -13,8 +13,8 @@ use tracing::{Instrument, Span};
 
 use super::writer::WriteState;
 use super::{
-    AroundWrite, AwaitingCommit, Backing, Listing, Policy, ReadState, Reader, RegisteredResource, Registry, Storage,
-    Writer, background,
+    AroundWrite, AwaitingCommit, Backing, Listing, Policy, ReadState, Reader, RegisteredResource, Registry,
+    StorageHandle, Writer, background,
 };
 
 const LOG_TARGET: &str = "resource_runtime::pipeline::context";
@@ -79,14 +79,17 @@ impl Context {
         let (policy, shared, reads_snapshot) = (self.policy.clone(), Arc::clone(registered), self.reads_snapshot);
         let Backing::Table(database, _) = &registered.backing else {
             let job = move || {
-                work(&mut Reader::new(&policy, Storage::Store(&shared, None), &mut ReadState::default()), &shared)
+                work(&mut Reader::new(&policy, StorageHandle::Store(&shared, None), &mut ReadState::default()), &shared)
             };
             return blocking(job).await;
         };
         let target = database.clone();
         let job = move |session: &mut Session| {
             let mut work = |session: &mut Session| {
-                work(&mut Reader::new(&policy, Storage::Database(&target, session), &mut ReadState::default()), &shared)
+                work(
+                    &mut Reader::new(&policy, StorageHandle::Database(&target, session), &mut ReadState::default()),
+                    &shared,
+                )
             };
             // Settings last for a transaction, so that none outlives its request.
             if reads_snapshot {
@@ -131,7 +134,7 @@ impl Context {
         mut work: impl FnMut(&mut Writer<'_>) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
         let (policy, registry) = (self.policy.clone(), &self.policy.registry);
-        let mut run = move |mut storage: Storage<'_>| {
+        let mut run = move |mut storage: StorageHandle<'_>| {
             let (mut reading, mut writing) = (ReadState::default(), WriteState::default());
             let mut writer = Writer::new(Reader::new(&policy, storage.reborrow(), &mut reading), &mut writing);
             let value = work(&mut writer)?;
@@ -152,7 +155,7 @@ impl Context {
         let (value, hooks_task) = match database {
             Ok(database) => {
                 let target = database.clone();
-                let job = move |session: &mut Session| run(Storage::Database(&target, session));
+                let job = move |session: &mut Session| run(StorageHandle::Database(&target, session));
                 database.pool().write_as(JobKind::Write, job, then).await?
             }
             Err(registered) => {
@@ -173,13 +176,13 @@ impl Context {
 
 fn in_store<R>(
     registered: &RegisteredResource,
-    work: impl FnOnce(Storage<'_>) -> Result<R, Error>,
+    work: impl FnOnce(StorageHandle<'_>) -> Result<R, Error>,
 ) -> Result<R, Error> {
     let Backing::Store(store, writes_finished) = &registered.backing else {
         return Err(Error::internal("not a custom store"));
     };
     let mut open = store.begin()?;
-    let value = work(Storage::Store(registered, Some(&mut *open)))?;
+    let value = work(StorageHandle::Store(registered, Some(&mut *open)))?;
     let committed = open.commit();
     writes_finished.fetch_add(1, Ordering::Release);
     committed.map(|()| value)

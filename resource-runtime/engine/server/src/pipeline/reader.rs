@@ -10,17 +10,17 @@ use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
 
 use super::settings::AppliedSettings;
-use super::{Backing, Policy, RegisteredResource, Rows, Scope};
+use super::{Backing, Policy, RegisteredResource, Scope, ScopedRows};
 
 /// The way to stored rows. It runs on the connection's thread.
 pub(crate) struct Reader<'a> {
     pub policy: &'a Policy,
-    storage: Storage<'a>,
+    storage: StorageHandle<'a>,
     state: &'a mut ReadState,
 }
 
 /// The connection or store that a reader is on.
-pub(crate) enum Storage<'a> {
+pub(crate) enum StorageHandle<'a> {
     Database(&'a Database, &'a mut Session),
     /// With no transaction when only reading.
     Store(&'a RegisteredResource, Option<&'a mut dyn StoreTransaction>),
@@ -44,18 +44,18 @@ pub(crate) trait AnswerWatcher: Send + Sync {
     fn start_answer(&self);
 }
 
-impl Storage<'_> {
-    pub(super) fn reborrow(&mut self) -> Storage<'_> {
+impl StorageHandle<'_> {
+    pub(super) fn reborrow(&mut self) -> StorageHandle<'_> {
         match self {
-            Self::Database(database, session) => Storage::Database(database, session),
-            Self::Store(registered, None) => Storage::Store(registered, None),
-            Self::Store(registered, Some(open)) => Storage::Store(registered, Some(&mut **open)),
+            Self::Database(database, session) => StorageHandle::Database(database, session),
+            Self::Store(registered, None) => StorageHandle::Store(registered, None),
+            Self::Store(registered, Some(open)) => StorageHandle::Store(registered, Some(&mut **open)),
         }
     }
 }
 
 impl<'a> Reader<'a> {
-    pub(crate) fn new(policy: &'a Policy, storage: Storage<'a>, state: &'a mut ReadState) -> Self {
+    pub(crate) fn new(policy: &'a Policy, storage: StorageHandle<'a>, state: &'a mut ReadState) -> Self {
         Self { policy, storage, state }
     }
 
@@ -64,13 +64,17 @@ impl<'a> Reader<'a> {
         Reader { policy, storage: self.storage.reborrow(), state: self.state }
     }
 
-    pub(crate) fn rows<'s>(&'s mut self, registered: &'s RegisteredResource, scope: Scope) -> Result<Rows<'s>, Error> {
+    pub(crate) fn rows<'s>(
+        &'s mut self,
+        registered: &'s RegisteredResource,
+        scope: Scope,
+    ) -> Result<ScopedRows<'s>, Error> {
         let scope = scope.condition(self.policy, registered)?;
-        Ok(Rows::new(registered, self.raw(registered)?, scope))
+        Ok(ScopedRows::new(registered, self.raw(registered)?, scope))
     }
 
     /// See [`Scope::Unscoped`].
-    pub(crate) fn unscoped<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<Rows<'s>, Error> {
+    pub(crate) fn unscoped<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<ScopedRows<'s>, Error> {
         self.rows(registered, Scope::Unscoped)
     }
 
@@ -78,10 +82,10 @@ impl<'a> Reader<'a> {
     pub(super) fn raw<'s>(&'s mut self, registered: &'s RegisteredResource) -> Result<RowAccess<'s>, Error> {
         self.make_ready()?;
         match (&mut self.storage, &registered.backing) {
-            (Storage::Database(ours, session), Backing::Table(theirs, table)) if ours.is(theirs) => {
+            (StorageHandle::Database(ours, session), Backing::Table(theirs, table)) if ours.is(theirs) => {
                 Ok(RowAccess::Table(table, session))
             }
-            (Storage::Store(ours, open), Backing::Store(store, _)) if std::ptr::eq(*ours, registered) => {
+            (StorageHandle::Store(ours, open), Backing::Store(store, _)) if std::ptr::eq(*ours, registered) => {
                 Ok(match open {
                     Some(transaction) => RowAccess::StoreTransaction(*transaction),
                     None => RowAccess::Store(&**store),
@@ -96,7 +100,7 @@ impl<'a> Reader<'a> {
 
     /// Begins a write's transaction if that is still to do, and tells the database who the caller is. Every statement comes by here.
     pub(super) fn make_ready(&mut self) -> Result<(), Error> {
-        let Storage::Database(_, session) = &mut self.storage else { return Ok(()) };
+        let StorageHandle::Database(_, session) = &mut self.storage else { return Ok(()) };
         session.begin_if_due()?;
         let of_caller = self.policy.registry.transaction_settings.as_ref();
         of_caller.map_or(Ok(()), |of_caller| self.state.settings.apply(session, of_caller, &self.policy.caller))
@@ -110,8 +114,8 @@ impl<'a> Reader<'a> {
     /// Where there is none, gives the resource of the custom store.
     pub(super) fn session(&mut self) -> Result<&mut Session, &RegisteredResource> {
         match &mut self.storage {
-            Storage::Database(_, session) => Ok(session),
-            Storage::Store(registered, _) => Err(registered),
+            StorageHandle::Database(_, session) => Ok(session),
+            StorageHandle::Store(registered, _) => Err(registered),
         }
     }
 

@@ -40,13 +40,13 @@ impl Scope {
 }
 
 /// A table or a store, with the condition of a [`Scope`] added to every query.
-pub(crate) struct Rows<'a> {
+pub(crate) struct ScopedRows<'a> {
     registered: &'a RegisteredResource,
     access: RowAccess<'a>,
     scope: Filter,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> ScopedRows<'a> {
     pub(super) fn new(registered: &'a RegisteredResource, access: RowAccess<'a>, scope: Filter) -> Self {
         Self { registered, access, scope }
     }

@@ -11,7 +11,7 @@ use resource_sql::read::select_rows;
 use resource_sql::store::{Lock, Select};
 use resource_sql::table::Table;
 
-use super::{Backing, Context, Deleted, ReadState, Reader, RegisteredResource, Storage};
+use super::{Backing, Context, Deleted, ReadState, Reader, RegisteredResource, StorageHandle};
 
 /// Rows by their keys, each within what its own caller can see.
 #[derive(Clone)]
@@ -65,12 +65,8 @@ impl Context {
         {
             if database.pool().reads_inline() {
                 return database.pool().read_inline(|session| {
-                    Reader::new(&self.policy, Storage::Database(database, session), &mut ReadState::default()).find(
-                        registered,
-                        (fields, &key),
-                        deleted,
-                        Lock::None,
-                    )
+                    Reader::new(&self.policy, StorageHandle::Database(database, session), &mut ReadState::default())
+                        .find(registered, (fields, &key), deleted, Lock::None)
                 });
             }
             if table.key_is_exact()

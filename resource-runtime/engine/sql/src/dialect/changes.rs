@@ -4,7 +4,7 @@ use crate::migration::plan::{MigrationPlan, TableChange};
 use crate::schema::{ColumnSchema, ForeignKey, QualifiedName, TableSchema};
 
 /// A backend whose tables can be changed.
-pub(crate) trait Changes {
+pub(crate) trait Alterations {
     /// The statements for a `part` of the `whole` plan.
     fn changes(&self, part: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String>;
 

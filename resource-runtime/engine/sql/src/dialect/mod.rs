@@ -63,7 +63,7 @@ impl Dialect {
         }
     }
 
-    pub(crate) fn queries(self) -> &'static dyn queries::Queries {
+    pub(crate) fn queries(self) -> &'static dyn queries::QuerySyntax {
         #[allow(unreachable_patterns, reason = "every backend may be compiled in")]
         match self {
             #[cfg(feature = "sqlite")]
@@ -94,7 +94,7 @@ impl Dialect {
     }
 
     #[cfg(feature = "migrations")]
-    pub(crate) fn changes(self) -> &'static dyn changes::Changes {
+    pub(crate) fn changes(self) -> &'static dyn changes::Alterations {
         match self {
             Self::Sqlite => &sqlite::Sqlite,
             Self::Postgres => &postgres::Postgres,

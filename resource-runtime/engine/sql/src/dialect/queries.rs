@@ -9,7 +9,7 @@ use crate::store::Lock;
 use crate::table::column::TableColumn;
 
 /// A backend that can be queried. Each part means the same on all.
-pub(crate) trait Queries {
+pub(crate) trait QuerySyntax {
     fn lock_clause(&self, lock: Lock) -> &'static str;
 
     /// What goes before and after a term of an order, so that the nulls of `column` are the largest.

@@ -5,12 +5,12 @@ use resource_core::model::{Filter, Record};
 use resource_core::value::{Kind, Value, size};
 
 use crate::database::Session;
-use crate::source::Source;
+use crate::source::RowSource;
 use crate::source::query::Share;
 use crate::store::Select;
 
 pub(crate) fn load(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     session: &mut Session,
     select: &Select,
     counted: Option<&Filter>,
@@ -44,7 +44,7 @@ pub(crate) fn load(
 }
 
 /// The fields asked for whose columns set no bound on their size.
-pub(crate) fn long_columns(source: &Source<'_>, select: &Select) -> Vec<usize> {
+pub(crate) fn long_columns(source: &RowSource<'_>, select: &Select) -> Vec<usize> {
     let is_long = |&field: &usize| {
         let declared = &source.columns[field].declared;
         matches!(source.kinds[field], Kind::Text | Kind::Json | Kind::Bytes | Kind::List(_))

@@ -17,7 +17,7 @@ use resource_core::value::{Kind, Value};
 use self::load::load;
 use crate::database::Session;
 use crate::database::statement::Statement;
-use crate::source::Source;
+use crate::source::RowSource;
 use crate::source::search::for_search;
 use crate::store::{Lock, Select, too_large};
 use crate::table::Table;
@@ -82,7 +82,7 @@ fn is_overflow(error: &Error) -> bool {
     texts.iter().any(|text| error.cause_text().contains(text))
 }
 
-fn count_in(source: &Source<'_>, session: &mut Session, filter: &Filter) -> Result<u64, Error> {
+fn count_in(source: &RowSource<'_>, session: &mut Session, filter: &Filter) -> Result<u64, Error> {
     let mut statement = Statement::new("SELECT COUNT(*) FROM ");
     source.write_where(statement.sql(&source.name), filter);
     match session.load(&source.with_expressions(statement), &[Kind::I64]).map_err(as_bad_request)?.concat().as_slice() {

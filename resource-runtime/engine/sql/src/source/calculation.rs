@@ -3,7 +3,7 @@
 use resource_core::model::{Calculation, Statistic};
 use resource_core::value::{Category, Kind, Storage};
 
-use super::Source;
+use super::RowSource;
 use crate::database::statement::{DECIMAL_ORDER_WIDTH, Statement};
 use crate::dialect::queries::Total;
 use crate::table::column::{Form, TableColumn};
@@ -13,7 +13,7 @@ fn is_rounded(calculation: &Calculation) -> bool {
 }
 
 /// The field in the one form in which its values compare.
-pub(crate) fn operand(source: &Source<'_>, field: usize) -> String {
+pub(crate) fn operand(source: &RowSource<'_>, field: usize) -> String {
     if source.columns[field].is_mixed {
         return source.columns[field].uuid_digits();
     }
@@ -23,12 +23,12 @@ pub(crate) fn operand(source: &Source<'_>, field: usize) -> String {
 }
 
 /// Like [`operand`], for where the value is read too.
-pub(crate) fn comparable(source: &Source<'_>, field: usize) -> String {
+pub(crate) fn comparable(source: &RowSource<'_>, field: usize) -> String {
     if source.columns[field].form == Form::Digits { source.columns[field].name.clone() } else { operand(source, field) }
 }
 
 /// The call of an aggregate function on this table's rows.
-pub(crate) fn calculated(source: &Source<'_>, calculation: &Calculation) -> String {
+pub(crate) fn calculated(source: &RowSource<'_>, calculation: &Calculation) -> String {
     let Some(field) = calculation.field else { return "COUNT(*)".to_owned() };
     match calculation.statistic {
         Statistic::Count | Statistic::Exists => format!("COUNT({})", source.columns[field].name),
@@ -41,7 +41,7 @@ pub(crate) fn calculated(source: &Source<'_>, calculation: &Calculation) -> Stri
 }
 
 /// An extreme must compare as it is shown.
-fn rounded(source: &Source<'_>, extreme: String, calculation: &Calculation) -> String {
+fn rounded(source: &RowSource<'_>, extreme: String, calculation: &Calculation) -> String {
     match calculation.scale.filter(|_| is_rounded(calculation)) {
         Some(scale) => source.dialect.queries().round(&extreme, scale),
         None => extreme,
@@ -49,7 +49,7 @@ fn rounded(source: &Source<'_>, extreme: String, calculation: &Calculation) -> S
 }
 
 /// The column that [`calculated`] makes.
-pub(crate) fn result_column(source: &Source<'_>, calculation: &Calculation, name: String) -> TableColumn {
+pub(crate) fn result_column(source: &RowSource<'_>, calculation: &Calculation, name: String) -> TableColumn {
     let plain = TableColumn::calculated(source.dialect, name, calculation.kind, calculation.empty().is_null());
     match (calculation.statistic, calculation.field.map(|field| &source.columns[field])) {
         (Statistic::Min | Statistic::Max, Some(of)) if !of.declared.is_enum && !is_rounded(calculation) => {
@@ -65,11 +65,11 @@ pub(crate) fn result_column(source: &Source<'_>, calculation: &Calculation, name
 }
 
 /// On SQLite, 0 and the text `0` would be two groups.
-pub(crate) fn zero(source: &Source<'_>, calculation: &Calculation) -> &'static str {
+pub(crate) fn zero(source: &RowSource<'_>, calculation: &Calculation) -> &'static str {
     if source.dialect.facts().has_dynamic_types && calculation.kind == Kind::Decimal { "'0'" } else { "0" }
 }
 
-fn total(source: &Source<'_>, field: usize, &Calculation { statistic, kind, scale, .. }: &Calculation) -> String {
+fn total(source: &RowSource<'_>, field: usize, &Calculation { statistic, kind, scale, .. }: &Calculation) -> String {
     let (column, is_average) = (&source.columns[field], statistic == Statistic::Avg);
     let total = Total {
         value: comparable(source, field),
@@ -83,7 +83,7 @@ fn total(source: &Source<'_>, field: usize, &Calculation { statistic, kind, scal
     }
 }
 
-fn extreme(source: &Source<'_>, field: usize, function: &str) -> String {
+fn extreme(source: &RowSource<'_>, field: usize, function: &str) -> String {
     let (column, value) = (&source.columns[field], operand(source, field));
     match column.form {
         _ if column.declared.is_enum => {

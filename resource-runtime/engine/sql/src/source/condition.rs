@@ -3,7 +3,7 @@
 use resource_core::model::Filter;
 use resource_core::value::{Kind, Storage, Value};
 
-use super::Source;
+use super::RowSource;
 use super::documents::{write_has, write_within};
 use super::rollup::write_rollup_test;
 use super::search::{text_operand, write_many_searches, write_search, write_text_match};
@@ -16,7 +16,7 @@ const SORTED_PREFIX: usize = 1_000;
 /// MySQL tries every order of the tables in a join, which for fifty takes minutes.
 const MOST_JOINS_PLANNED_TOGETHER: usize = 6;
 
-impl Source<'_> {
+impl RowSource<'_> {
     pub(crate) fn write_where(&self, out: &mut Statement, filter: &Filter) {
         match filter {
             Filter::All(parts) if parts.is_empty() => {}

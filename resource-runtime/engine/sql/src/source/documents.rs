@@ -3,7 +3,7 @@
 use resource_core::model::Filter;
 use resource_core::value::{Kind, Storage, Value};
 
-use super::Source;
+use super::RowSource;
 use super::search::write_text_match;
 use crate::database::statement::{Statement, operator};
 use crate::dialect::queries::{Document, JsonForms};
@@ -13,7 +13,7 @@ use crate::table::column::Form;
 const NUMBERS: &str = "'number', 'integer', 'unsigned integer', 'real', 'double', 'decimal'";
 const TEXTS: &str = "'string', 'text'";
 
-pub(crate) fn write_has(source: &Source<'_>, out: &mut Statement, field: usize, values: &[Value]) {
+pub(crate) fn write_has(source: &RowSource<'_>, out: &mut Statement, field: usize, values: &[Value]) {
     let column = &source.columns[field];
     let values: Vec<Value> =
         values.iter().filter(|value| column.charset.first_unsupported(value).is_none()).cloned().collect();
@@ -38,12 +38,12 @@ pub(crate) fn write_has(source: &Source<'_>, out: &mut Statement, field: usize, 
 }
 
 /// Where a column of text holds no JSON, these would fail the whole query.
-fn valid_json(source: &Source<'_>, field: usize) -> String {
+fn valid_json(source: &RowSource<'_>, field: usize) -> String {
     format!("CASE WHEN JSON_VALID({0}) THEN {0} END", source.columns[field].name)
 }
 
 /// A value meets a test only if it is of the operand's type: a number, a text or a flag.
-pub(crate) fn write_within(source: &Source<'_>, out: &mut Statement, place: (usize, &[String]), test: &Filter) {
+pub(crate) fn write_within(source: &RowSource<'_>, out: &mut Statement, place: (usize, &[String]), test: &Filter) {
     let compare = |sign: &str, value: &Value| {
         let (kind, storage, bound) = match value {
             Value::Decimal(_) => (Kind::Decimal, Storage::Numeric, value.clone()),
@@ -69,7 +69,7 @@ pub(crate) fn write_within(source: &Source<'_>, out: &mut Statement, place: (usi
 }
 
 /// The value at a path if it is of `kind`, and otherwise null. With no kind, the name of its type.
-fn value_at(source: &Source<'_>, (field, path): (usize, &[String]), kind: Option<Kind>) -> Statement {
+fn value_at(source: &RowSource<'_>, (field, path): (usize, &[String]), kind: Option<Kind>) -> Statement {
     let document = Document { column: &source.columns[field].name, if_valid: &valid_json(source, field) };
     let node = source.dialect.queries().json_node(document, path);
     let JsonForms { type_name, number, text: string, flag, digits } = source.dialect.queries().json_forms();

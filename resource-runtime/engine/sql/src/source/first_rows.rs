@@ -3,14 +3,14 @@
 use resource_core::model::Filter;
 use resource_core::value::{Storage, Value};
 
-use super::Source;
+use super::RowSource;
 use super::rollup::write_operands;
 use crate::database::statement::Statement;
 use crate::store::Select;
 
 /// The condition that a row of `select` is among the first `count` of those with its values in `parent`.
 pub(crate) fn write_first_of_each(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     out: &mut Statement,
     select: &Select,
     parent: &[usize],
@@ -55,7 +55,7 @@ pub(crate) fn write_first_of_each(
 
 /// The parent's field, its values and the rest of the filter, where PostgreSQL can ask an index about each in turn.
 fn listed_parents<'s>(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     select: &'s Select,
     parent: &[usize],
 ) -> Option<(usize, &'s [Value], &'s [Filter])> {

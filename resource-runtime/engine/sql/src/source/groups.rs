@@ -2,14 +2,14 @@
 
 use resource_core::value::{Kind, Storage};
 
-use super::Source;
+use super::RowSource;
 use super::calculation::{calculated, comparable, result_column};
 use super::period::write_period;
 use crate::database::statement::Statement;
 use crate::store::{Grouping, SummarySelect};
 use crate::table::column::TableColumn;
 
-pub(crate) fn grouped<'t>(source: &Source<'t>, summary: &SummarySelect) -> Source<'t> {
+pub(crate) fn grouped<'t>(source: &RowSource<'t>, summary: &SummarySelect) -> RowSource<'t> {
     let (mut out, mut columns, mut kinds) = (Statement::new("(SELECT "), Vec::new(), Vec::new());
     let name = |position: usize| format!("resource_term_{position}");
     for &Grouping { field, period } in &summary.groupings {

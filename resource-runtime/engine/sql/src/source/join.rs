@@ -5,7 +5,7 @@
 
 use resource_core::model::{Filter, Hop, Rollup};
 
-use super::Source;
+use super::RowSource;
 use super::calculation::{calculated, zero};
 use super::rollup::{grouped_hop, rollup_column, write_rollup};
 use super::subquery::Reach;
@@ -17,7 +17,7 @@ fn alias(part: &str, join: usize, hops_left: usize) -> String {
     format!("resource_{part}_{join}_{hops_left}")
 }
 
-impl Source<'_> {
+impl RowSource<'_> {
     /// This source with a column for each of `joins`, for a statement that reads the rows of `filter`.
     pub(crate) fn widened(&self, joins: &[Join], filter: &Filter) -> Self {
         let (mut wide, reach) = (self.clone(), if self.names_keys(filter) { Reach::Few } else { self.reach(filter) });

@@ -28,7 +28,7 @@ use crate::table::column::TableColumn;
 ///
 /// It borrows from its table, and copies only what the statement changes.
 #[derive(Clone)]
-pub(crate) struct Source<'t> {
+pub(crate) struct RowSource<'t> {
     table: &'t Table,
     description: &'static Description,
     pub dialect: Dialect,
@@ -45,7 +45,7 @@ pub(crate) struct Source<'t> {
     expressions: Vec<(String, Statement)>,
 }
 
-impl<'t> Source<'t> {
+impl<'t> RowSource<'t> {
     pub(crate) fn of(table: &'t Table) -> Self {
         Self {
             table,

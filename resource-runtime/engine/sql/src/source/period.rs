@@ -3,7 +3,7 @@
 use chrono::DateTime;
 use resource_core::value::Kind;
 
-use super::Source;
+use super::RowSource;
 use crate::calendar::{Period, Zone};
 use crate::database::statement::Statement;
 
@@ -23,7 +23,7 @@ pub(crate) fn offset_cases(at: &str, shifts: &[(i64, i32)]) -> String {
 }
 
 /// An hour is written in UTC, with no zone.
-pub(crate) fn write_period(source: &Source<'_>, out: &mut Statement, field: usize, period: Period, zone: &Zone) {
+pub(crate) fn write_period(source: &RowSource<'_>, out: &mut Statement, field: usize, period: Period, zone: &Zone) {
     let zone = if source.kinds[field] == Kind::Instant { zone } else { &Zone::default() };
     source.dialect.queries().write_period(out, &source.columns[field], period, zone);
 }

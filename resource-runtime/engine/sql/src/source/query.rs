@@ -3,7 +3,7 @@
 use resource_core::model::{Filter, Order};
 use resource_core::value::{Storage, Value};
 
-use super::Source;
+use super::RowSource;
 use super::first_rows::write_first_of_each;
 use crate::database::statement::Statement;
 use crate::store::{Lock, Select};
@@ -20,7 +20,7 @@ impl Share {
     }
 }
 
-impl Source<'_> {
+impl RowSource<'_> {
     /// The fields that `select` needs, and null for the others. With a `share`, the row's size follows.
     pub(crate) fn write_columns(&self, out: &mut Statement, select: &Select, share: Option<&Share>) {
         if select.needed.is_none() && select.joins.is_empty() && share.is_none() && !self.is_derived {

@@ -4,13 +4,13 @@
 
 use resource_core::model::{Filter, Hop, Rollup, Statistic};
 
-use super::Source;
+use super::RowSource;
 use super::calculation::{calculated, result_column};
 use super::subquery::{Place, Reach};
 use crate::database::statement::Statement;
 use crate::table::column::TableColumn;
 
-pub(crate) fn rollup_column(source: &Source<'_>, rollup: &Rollup, name: String) -> TableColumn {
+pub(crate) fn rollup_column(source: &RowSource<'_>, rollup: &Rollup, name: String) -> TableColumn {
     match rollup.hops.last() {
         Some((last, _)) => result_column(&source.table.other_table(last.to).source(), &rollup.calculation, name),
         None => result_column(source, &rollup.calculation, name),
@@ -18,7 +18,7 @@ pub(crate) fn rollup_column(source: &Source<'_>, rollup: &Rollup, name: String) 
 }
 
 /// Its one join, if grouping is the cheaper way for a statement of this reach.
-pub(crate) fn grouped_hop<'r>(source: &Source<'_>, rollup: &'r Rollup, reach: Reach) -> Option<&'r (Hop, Filter)> {
+pub(crate) fn grouped_hop<'r>(source: &RowSource<'_>, rollup: &'r Rollup, reach: Reach) -> Option<&'r (Hop, Filter)> {
     let [only @ (hop, filter)] = &rollup.hops[..] else { return None };
     let target = source.table.other_table(hop.to);
     let target = target.source();
@@ -28,7 +28,7 @@ pub(crate) fn grouped_hop<'r>(source: &Source<'_>, rollup: &'r Rollup, reach: Re
 }
 
 /// Its value for this table's row at `depth`.
-pub(crate) fn write_rollup(source: &Source<'_>, out: &mut Statement, rollup: &Rollup, depth: usize) {
+pub(crate) fn write_rollup(source: &RowSource<'_>, out: &mut Statement, rollup: &Rollup, depth: usize) {
     match rollup.hops.last().filter(|_| rollup.calculation.statistic != Statistic::Exists) {
         Some((last, _)) => {
             out.sql("(SELECT ").sql(&calculated(&source.table.other_table(last.to).source(), &rollup.calculation))
@@ -40,7 +40,7 @@ pub(crate) fn write_rollup(source: &Source<'_>, out: &mut Statement, rollup: &Ro
 }
 
 /// `FROM` the rows at the end of `hops`. Unlike a join, `IN` gives a row once, however many ways lead to it.
-fn write_reached(source: &Source<'_>, out: &mut Statement, hops: &[(Hop, Filter)], depth: usize) {
+fn write_reached(source: &RowSource<'_>, out: &mut Statement, hops: &[(Hop, Filter)], depth: usize) {
     let Some(((hop, filter), before)) = hops.split_last() else { return };
     let (target, own_depth) = (source.table.other_table(hop.to), depth + hops.len());
     let target = target.source();
@@ -57,12 +57,12 @@ fn write_reached(source: &Source<'_>, out: &mut Statement, hops: &[(Hop, Filter)
     target.write_part(out.sql(" AND "), filter, Place::inner(own_depth));
 }
 
-pub(crate) fn write_operands(source: &Source<'_>, out: &mut Statement, fields: &[usize]) {
+pub(crate) fn write_operands(source: &RowSource<'_>, out: &mut Statement, fields: &[usize]) {
     out.join(", ", fields, |out, &field| source.write_operand(out, field));
 }
 
 pub(crate) fn write_rollup_test(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     out: &mut Statement,
     rollup: &Rollup,
     test: &Filter,

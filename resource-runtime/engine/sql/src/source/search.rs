@@ -5,7 +5,7 @@ use resource_core::model::search::{self, Syntax};
 use resource_core::model::{Filter, TextMatch};
 use resource_core::value::{Kind, Storage, Value};
 
-use super::Source;
+use super::RowSource;
 use super::subquery::Place;
 use crate::database::Session;
 use crate::database::statement::Statement;
@@ -62,7 +62,7 @@ fn searches_in(filter: &Filter) -> Vec<Sought<'_>> {
 }
 
 /// The table, for a statement that reads the rows of `filter`. SQLite has no statistics for the index, so it is asked.
-pub(crate) fn for_search<'t>(table: &'t Table, session: &mut Session, filter: &Filter) -> Result<Source<'t>, Error> {
+pub(crate) fn for_search<'t>(table: &'t Table, session: &mut Session, filter: &Filter) -> Result<RowSource<'t>, Error> {
     let mut source = table.source();
     if table.has_search_index && table.dialect.facts().search_index == SearchIndex::Table {
         let [start, end] = later_match(&QualifiedName::of(table.description), MOST_MATCHES);
@@ -77,13 +77,13 @@ pub(crate) fn for_search<'t>(table: &'t Table, session: &mut Session, filter: &F
     Ok(source)
 }
 
-pub(crate) fn text_operand(source: &Source<'_>, field: usize) -> Statement {
+pub(crate) fn text_operand(source: &RowSource<'_>, field: usize) -> Statement {
     let column = &source.columns[field];
     Statement::new(&if column.is_plain() { column.name.clone() } else { format!("({})", column.read()) })
 }
 
 /// Writes `filter` if it is a search that SQLite's index can narrow.
-pub(crate) fn write_search(source: &Source<'_>, out: &mut Statement, filter: &Filter, place: Place) -> bool {
+pub(crate) fn write_search(source: &RowSource<'_>, out: &mut Statement, filter: &Filter, place: Place) -> bool {
     let is_indexed =
         |&field: &usize| source.description.fields.get(field).is_some_and(|declared| declared.search_index);
     let sought = (source.table.has_search_index && !source.is_derived).then(|| Sought::of(filter)).flatten();
@@ -111,7 +111,7 @@ pub(crate) fn write_search(source: &Source<'_>, out: &mut Statement, filter: &Fi
 
 /// Writes `group` if its `parts` are more searches than PostgreSQL keeps compiled.
 pub(crate) fn write_many_searches(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     out: &mut Statement,
     group: &Filter,
     parts: &[Filter],
@@ -148,7 +148,7 @@ pub(crate) fn write_many_searches(
 }
 
 /// Its fields and its pattern, if it finds the same in those fields put together.
-fn mergeable(source: &Source<'_>, Sought { fields, place, text }: Sought<'_>) -> Option<(Vec<usize>, String)> {
+fn mergeable(source: &RowSource<'_>, Sought { fields, place, text }: Sought<'_>) -> Option<(Vec<usize>, String)> {
     let stays_within = fields.len() == 1 || (place == TextMatch::Contains && !text.contains(char::is_whitespace));
     let can_merge = stays_within && (1..=LONGEST_MERGED).contains(&text.len());
     let syntax = Syntax { start: "^", end: "$", knows: &knows(source, fields[0], text) };
@@ -157,13 +157,13 @@ fn mergeable(source: &Source<'_>, Sought { fields, place, text }: Sought<'_>) ->
 }
 
 /// Says which characters the field's column can hold. Where that is not known, those of `text` are tried.
-fn knows(source: &Source<'_>, field: usize, text: &str) -> impl Fn(char) -> bool {
+fn knows(source: &RowSource<'_>, field: usize, text: &str) -> impl Fn(char) -> bool {
     move |c| source.columns[field].charset.holds(c).unwrap_or_else(|| text.contains(c))
 }
 
 /// `operand` is the field's text, or a part of it.
 pub(crate) fn write_text_match(
-    source: &Source<'_>,
+    source: &RowSource<'_>,
     out: &mut Statement,
     (field, operand): (usize, &Statement),
     place: TextMatch,

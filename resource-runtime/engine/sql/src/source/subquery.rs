@@ -6,7 +6,7 @@
 use resource_core::model::{Filter, Hop};
 use resource_core::value::Value;
 
-use super::Source;
+use super::RowSource;
 use crate::database::statement::Statement;
 
 /// How many rows a filter leaves to be looked at, going by the indexes. The fewest come first.
@@ -55,7 +55,7 @@ fn asks_for_a_value(filter: &Filter) -> bool {
     }
 }
 
-impl Source<'_> {
+impl RowSource<'_> {
     pub(crate) fn outermost(&self, filter: &Filter) -> Place {
         let reach = if filter.joins() > 0 { self.reach(filter) } else { Reach::All };
         Place { reach, ..Place::inner(0) }

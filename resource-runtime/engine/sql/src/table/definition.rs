@@ -12,7 +12,7 @@ use super::charset::unsupported_character;
 use super::column::TableColumn;
 use crate::database::Dialect;
 use crate::schema::QualifiedName;
-use crate::source::Source;
+use crate::source::RowSource;
 
 /// A resource's table, as start-up found it.
 pub struct Table {
@@ -47,8 +47,8 @@ pub(crate) struct Size {
 
 impl Table {
     /// The builder of one statement on it.
-    pub(crate) fn source(&self) -> Source<'_> {
-        Source::of(self)
+    pub(crate) fn source(&self) -> RowSource<'_> {
+        RowSource::of(self)
     }
 
     /// Refuses a value that the field's column cannot hold exactly.

@@ -60,7 +60,6 @@ pub fn direct_insert(table: &Table, rows: &[Slots], parents: &[Parent]) -> Optio
     let keys = has_key.then(|| rows.iter().map(key_of).collect());
     let write = DirectWrite {
         kind: DirectKind::Insert { rows: rows.len(), keys },
-
         fits_arrays: rows.len() == 1 && fits_arrays && parents_fit_arrays(table, parents),
         head,
         condition,
@@ -114,7 +113,6 @@ pub fn direct_update(
     let fits_arrays = fields_fit_arrays(table, |field| is_set(field) || filter.reads(field));
     sendable(DirectWrite {
         kind: DirectKind::Update,
-
         fits_arrays: fits_arrays && parents_fit_arrays(table, parents),
         head,
         condition,

@@ -14,7 +14,7 @@ use super::positions::{number_entries, present_position};
 use super::segment::Segment;
 use super::visibility::asks_database;
 use crate::layers::vocabulary::MOST_FEED_ITEMS;
-use crate::pipeline::{Context, ReadState, Reader, RegisteredResource, Storage, background};
+use crate::pipeline::{Context, ReadState, Reader, RegisteredResource, StorageHandle, background};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
@@ -57,7 +57,11 @@ impl Subscription {
             Some((segment, position)) if self.needs_no_query()? => {
                 // It has no connection, and would fail if it asked for one.
                 feed_page(
-                    &mut Reader::new(&context.policy, Storage::Store(registered, None), &mut ReadState::default()),
+                    &mut Reader::new(
+                        &context.policy,
+                        StorageHandle::Store(registered, None),
+                        &mut ReadState::default(),
+                    ),
                     &self.request,
                     &segment,
                     position,

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use resource_core::error::Error;
 use resource_core::model::{Description, Edit, Filter, Hop, Link, Record, Reference, Relation, Role, Verb};
 
-use crate::pipeline::{Deleted, Policy, WriteKind, unless_refused};
+use crate::pipeline::{Deleted, Policy, unless_refused};
 
 impl Policy {
     /// The policy for the resource that `hop` leads to.
@@ -134,17 +134,17 @@ impl Policy {
     pub(crate) fn check_cascade<'r>(
         &self,
         reference: &Reference,
-        kind: WriteKind,
+        verb: Verb,
         found: &'r [(usize, Record)],
     ) -> Result<Vec<&'r Record>, Error> {
-        let (child, verb, rows) = (reference.child, kind.verbs()[0], found.iter().map(|(_, row)| row));
+        let (child, rows) = (reference.child, found.iter().map(|(_, row)| row));
         if let Some(field) = child.with_role(Role::Tenant).filter(|_| !self.caller.is_system()) {
             let tenant = self.scope_value(&child.fields[field]).ok().flatten();
             if rows.clone().any(|row| Some(&row[field]) != tenant.as_ref()) {
                 return Err(restricted(self, reference));
             }
         }
-        let due: Vec<_> = rows.filter(|row| kind == WriteKind::Restore || !child.is_deleted(row)).collect();
+        let due: Vec<_> = rows.filter(|row| verb == Verb::Restore || !child.is_deleted(row)).collect();
         if !due.is_empty() && verb != Verb::Update && child.access[verb as usize].is_some() {
             self.allowed_rows(child, verb)?;
         }

@@ -243,6 +243,6 @@ pub(super) fn admit_cascade(
     kind: WriteKind,
     found: &[(usize, Record)],
 ) -> Result<(), Error> {
-    let rows = reader.policy.check_cascade(reference, kind, found)?;
+    let rows = reader.policy.check_cascade(reference, kind.verbs()[0], found)?;
     prepare_reached(reader, prepared, &*reader.policy.registered(reference.child)?, kind, rows)
 }

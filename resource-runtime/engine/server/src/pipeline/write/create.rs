@@ -17,7 +17,7 @@ use super::protected::protect_rows;
 use super::references::check_references;
 use super::stamp::Stamps;
 use super::steps::{run_after, run_before};
-use super::store::{Changes, store};
+use super::store::{RowChanges, store};
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::{Change, Policy, RegisteredResource, Writer};
@@ -46,7 +46,7 @@ pub(super) fn insert_staged(
     check_references(&mut writer.reader, registered, items, |at, field| Some((rows[at][field].as_ref()?, true)))?;
     let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(registered, row)).collect();
     let mut records: Vec<Record> =
-        store(writer, registered, Changes::Insert(rows), items)?.into_iter().flatten().collect();
+        store(writer, registered, RowChanges::Insert(rows), items)?.into_iter().flatten().collect();
     protect_rows(writer, description, &records);
     let epoch = writer.epoch();
     create_children(writer, items, &records)?;

@@ -25,7 +25,7 @@ use super::pages::{WHOLE_ROWS_AT_ONCE, as_they_stand, batch_size, in_batches, ne
 use super::protected::refuse_to_delete_protected;
 use super::stamp::Stamps;
 use super::steps::{revise, revise_without_hooks, run_after, run_before};
-use super::store::{Changes, Stamping, store};
+use super::store::{RowChanges, Stamping, store};
 use super::{Invalid, Item, WriteKind};
 use crate::pipeline::policy::restricted;
 use crate::pipeline::{Change, Deleted, Reader, RegisteredResource, Writer};
@@ -274,7 +274,7 @@ fn remove_batch(
         new.iter_mut().for_each(|row| row[index] = stamps.tombstone(&description.fields[index], true));
         return revise(writer, registered, &items, (old, new), |_, new| Change::Deleted(new.clone())).map(drop);
     }
-    store(writer, registered, Changes::Delete(&old), &items)?;
+    store(writer, registered, RowChanges::Delete(&old), &items)?;
     let live = items.into_iter().zip(&old).filter(|(_, row)| !description.is_deleted(row));
     Invalid::each(live, |_, row| run_after(writer, registered, || Change::Deleted(row.clone()))).map(drop)
 }

@@ -14,7 +14,7 @@ use resource_sql::store::{Lock, RowChange, Select};
 use super::Item;
 use super::lock::rows_matching;
 use super::request::Nested;
-use super::store::{Changes, store};
+use super::store::{RowChanges, store};
 use super::swap::{SpareValues, park_rows, predict_row, unpark};
 use crate::pipeline::pending::Parked;
 use crate::pipeline::{RegisteredResource, Retry, RowId, Scope, Writer};
@@ -123,5 +123,5 @@ fn put_back(writer: &mut Writer<'_>, registered: &RegisteredResource, rows: Vec<
         .filter(|(old, new)| !Value::are_same(old, new))
         .map(|(old, new)| RowChange { old, new });
     let changes: Vec<_> = changes.collect();
-    store(writer, registered, Changes::Park(&changes), &[]).map(drop)
+    store(writer, registered, RowChanges::Park(&changes), &[]).map(drop)
 }

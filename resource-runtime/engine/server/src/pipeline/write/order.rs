@@ -13,7 +13,7 @@ use resource_sql::store::Select;
 use super::guard::check_written_rows;
 use super::lock::rows_matching;
 use super::references::check_changed_references;
-use super::store::{Changes, Revision, Stamping, store};
+use super::store::{Revision, RowChanges, Stamping, store};
 use super::{Item, WriteKind};
 use crate::pipeline::pending::Postponed;
 use crate::pipeline::{Reader, RegisteredResource, Scope, Writer};
@@ -148,7 +148,7 @@ pub(super) fn write_postponed(
             (slice::from_ref(&old), slice::from_ref(&new)),
         )?;
         let revision = Revision { old: &old, new, stamping: Stamping::Never };
-        let stored = store(writer, registered, Changes::Update(vec![revision]), &[&item])?;
+        let stored = store(writer, registered, RowChanges::Update(vec![revision]), &[&item])?;
         let stored: Vec<Record> = stored.into_iter().flatten().collect();
         check_written_rows(&mut writer.reader, registered, &[&item], &[Verb::Create], &stored)?;
         written.extend(stored.into_iter().map(|row| (description.row_key(&row), row)));

@@ -138,7 +138,7 @@ fn list_graph(
         if kind == WriteKind::Restore {
             keep_by_moment(reader, reference, found, |deleted_at| deleted_at == moment)?;
         }
-        let due = reader.policy.check_cascade(reference, kind, found)?;
+        let due = reader.policy.check_cascade(reference, kind.verbs()[0], found)?;
         reader.policy.registered(reference.child).map(|child| reached.add(&child, kind, due))
     })?;
     for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| kind == WriteKind::Delete)) {
@@ -152,7 +152,7 @@ fn list_graph(
                 pages_of_referrers(reader.policy, &graph, (reference, &parents), (Filter::EVERYTHING, Lock::None))?;
             while let Some(rows) = next_page(reader, &mut pages)? {
                 let found = graph.outsiders(reference, &parents, rows);
-                reached.add(&child, update, reader.policy.check_cascade(reference, update, &found)?);
+                reached.add(&child, update, reader.policy.check_cascade(reference, Verb::Update, &found)?);
             }
         }
     }

@@ -15,7 +15,7 @@ use super::plan::Plan;
 use super::run::write_batches;
 use super::{Item, WriteKind, Written};
 use crate::pipeline::writer::WriteState;
-use crate::pipeline::{Context, Policy, ReadState, Reader, RegisteredResource, Storage, Writer};
+use crate::pipeline::{Context, Policy, ReadState, Reader, RegisteredResource, StorageHandle, Writer};
 
 /// What the writes of a batch have in common.
 #[derive(Clone)]
@@ -39,7 +39,7 @@ impl BatchOperation for SharedWrite {
 
     fn run(&self, session: &mut Session, plans: &[Arc<Plan>]) -> Result<Vec<Record>, Error> {
         let (mut reading, mut writing) = (ReadState::default(), WriteState::default());
-        let reader = Reader::new(&self.policy, Storage::Database(&self.database, session), &mut reading);
+        let reader = Reader::new(&self.policy, StorageHandle::Database(&self.database, session), &mut reading);
         let mut writer = Writer::new(reader, &mut writing);
         let items: Vec<&Item> =
             plans.iter().filter_map(|plan| plan.body()).flat_map(|(_, write)| &write.items).collect();

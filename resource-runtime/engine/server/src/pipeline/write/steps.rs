@@ -8,7 +8,7 @@ use resource_core::model::{Record, Role};
 use super::inline::write_inline_children;
 use super::pages::{WHOLE_ROWS_AT_ONCE, as_they_stand};
 use super::references::check_still_referred;
-use super::store::{Changes, Revision, Stamping, store};
+use super::store::{Revision, RowChanges, Stamping, store};
 use super::{Invalid, Item};
 use crate::pipeline::default_hook::Method;
 use crate::pipeline::{AwaitingCommit, Change, RegisteredResource, Transaction, Writer};
@@ -86,7 +86,7 @@ pub(super) fn revise_without_hooks(
     for few in rows.chunks(WHOLE_ROWS_AT_ONCE) {
         let (_, whole) = as_they_stand(writer, registered, (vec![(); few.len()], few.to_vec()), None)?;
         let revisions = whole.iter().map(|old| Revision { old, new: revise(old), stamping });
-        store(writer, registered, Changes::Update(revisions.collect()), &[])?;
+        store(writer, registered, RowChanges::Update(revisions.collect()), &[])?;
     }
     Ok(())
 }
@@ -106,7 +106,7 @@ pub(super) fn revise(
     };
     let each = old.iter().zip(new).zip(items);
     let revisions = each.map(|((old, new), item)| Revision { old, new, stamping: stamping(item) });
-    let stored = store(writer, registered, Changes::Update(revisions.collect()), items)?;
+    let stored = store(writer, registered, RowChanges::Update(revisions.collect()), items)?;
     let mut changed: Vec<usize> = (0..stored.len()).filter(|&at| stored[at].is_some()).collect();
     let new: Vec<Record> = stored.into_iter().zip(&old).map(|(new, old)| new.unwrap_or_else(|| old.clone())).collect();
     check_still_referred(&mut writer.reader, registered, items, (&old, &new))?;

@@ -18,7 +18,7 @@ use crate::pipeline::parent_log::ParentEvent;
 use crate::pipeline::{RegisteredResource, StoredChange, Writer};
 
 /// Changes of one kind, to rows of one resource.
-pub(super) enum Changes<'a> {
+pub(super) enum RowChanges<'a> {
     Insert(Vec<Slots>),
     Update(Vec<Revision<'a>>),
     Delete(&'a [Record]),
@@ -48,14 +48,14 @@ pub(super) enum Stamping {
 pub(super) fn store(
     writer: &mut Writer<'_>,
     registered: &RegisteredResource,
-    changes: Changes<'_>,
+    changes: RowChanges<'_>,
     items: &[&Item],
 ) -> Result<Vec<Option<Record>>, Error> {
     let (description, unreadable) = (registered.description, writer.policy.unreadable_fields(registered.description));
     let pointer = |at: usize| items.get(at).map_or("", |item| &item.pointer);
     let placed = |Failed(at, error)| error.within(pointer(at));
     let stored = match changes {
-        Changes::Insert(rows) => {
+        RowChanges::Insert(rows) => {
             let rows = writer.reader.raw(registered)?.insert(rows, &unreadable).map_err(placed)?;
             let created = |(at, row)| (row, ParentEvent::Created(pointer(at).to_owned()));
             note_rows(writer, registered, rows.iter().enumerate().map(created));
@@ -63,7 +63,7 @@ pub(super) fn store(
             tell_observers(writer, registered, rows.iter().map(|row| (None, Some(row))))?;
             rows.into_iter().map(Some).collect()
         }
-        Changes::Update(mut revisions) => {
+        RowChanges::Update(mut revisions) => {
             // A parked row differs from what the table has, even if it ends as it began.
             let in_table: Vec<Cow<'_, Record>> =
                 revisions.iter().map(|row| as_stored(writer, description, row.old)).collect();
@@ -103,13 +103,15 @@ pub(super) fn store(
             let each = revisions.into_iter().enumerate();
             each.map(|(at, row)| due.binary_search(&at).is_ok().then_some(row.new)).collect()
         }
-        Changes::Delete(rows) => {
+        RowChanges::Delete(rows) => {
             writer.reader.raw(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
             note_parents(writer, registered, rows.iter().filter(|row| !description.is_deleted(row)))?;
             tell_observers(writer, registered, rows.iter().map(|row| (Some(row), None)))?;
             Vec::new()
         }
-        Changes::Park(rows) => writer.reader.raw(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?,
+        RowChanges::Park(rows) => {
+            writer.reader.raw(registered)?.update(rows, &[]).map(|_| Vec::new()).map_err(placed)?
+        }
     };
     Ok(stored)
 }

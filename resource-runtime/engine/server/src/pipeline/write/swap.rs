@@ -13,7 +13,7 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, RowChange, Select};
 
 use super::lock::rows_matching;
-use super::store::{Changes, store};
+use super::store::{RowChanges, store};
 use super::{Item, WriteKind, spare};
 use crate::pipeline::pending::Parked;
 use crate::pipeline::{Policy, Reader, RegisteredResource, RowId, Scope, Writer};
@@ -173,7 +173,7 @@ pub(super) fn park_rows(
         let updates: Vec<_> = rows.iter().zip(&parked).map(|(old, new)| RowChange { old, new }).collect();
         let outcome = writer.atomically(|writer| {
             let mut chunks = updates.chunks(ROWS_PER_UPDATE);
-            chunks.try_for_each(|rows| store(writer, registered, Changes::Park(rows), &[]).map(drop))
+            chunks.try_for_each(|rows| store(writer, registered, RowChanges::Park(rows), &[]).map(drop))
         });
         match outcome {
             Ok(()) => return Ok(Some(parked)),

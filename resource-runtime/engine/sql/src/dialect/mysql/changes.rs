@@ -2,13 +2,13 @@
 
 use super::Mysql;
 use crate::dialect::Dialect;
-use crate::dialect::changes::{AltersInPlace, Changes, as_pattern};
+use crate::dialect::changes::{Alterations, AltersInPlace, as_pattern};
 use crate::dialect::definitions::Definitions;
 use crate::migration::alter;
 use crate::migration::plan::{MigrationPlan, TableChange};
 use crate::schema::{ColumnSchema, ForeignKey, QualifiedName, TableSchema, ddl};
 
-impl Changes for Mysql {
+impl Alterations for Mysql {
     fn changes(&self, part: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String> {
         alter::statements((self.dialect(), self), part, whole)
     }

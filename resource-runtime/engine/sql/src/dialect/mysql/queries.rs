@@ -7,12 +7,12 @@ use resource_core::value::{Kind, Storage, Value};
 use super::Mysql;
 use crate::calendar::{Period, Shifts, Zone};
 use crate::database::statement::Statement;
-use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json, index_in};
+use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
 use crate::source::period::offset_cases;
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
-impl Queries for Mysql {
+impl QuerySyntax for Mysql {
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",

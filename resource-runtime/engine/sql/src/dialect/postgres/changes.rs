@@ -3,12 +3,12 @@
 use resource_core::value::Kind;
 
 use super::{DIALECT, Postgres};
-use crate::dialect::changes::{AltersInPlace, Changes};
+use crate::dialect::changes::{Alterations, AltersInPlace};
 use crate::migration::alter;
 use crate::migration::plan::{MigrationPlan, TableChange};
 use crate::schema::{ColumnSchema, ForeignKey, QualifiedName, TableSchema, Type, ddl};
 
-impl Changes for Postgres {
+impl Alterations for Postgres {
     fn changes(&self, part: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String> {
         alter::statements((DIALECT, self), part, whole)
     }

@@ -7,12 +7,12 @@ use resource_core::value::{Kind, Storage, Value};
 use super::Postgres;
 use crate::calendar::{Period, Shifts, Zone};
 use crate::database::statement::Statement;
-use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json, index_in};
+use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
 use crate::source::period::utc_text;
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
-impl Queries for Postgres {
+impl QuerySyntax for Postgres {
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",

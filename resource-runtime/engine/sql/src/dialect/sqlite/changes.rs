@@ -1,11 +1,11 @@
 //! The migrations of SQLite.
 
 use super::{Sqlite, rebuild};
-use crate::dialect::changes::{Changes, as_pattern};
+use crate::dialect::changes::{Alterations, as_pattern};
 use crate::dialect::definitions::Definitions;
 use crate::migration::plan::{MigrationPlan, TableChange};
 
-impl Changes for Sqlite {
+impl Alterations for Sqlite {
     fn changes(&self, part: &MigrationPlan<'_>, whole: &MigrationPlan<'_>) -> Vec<String> {
         rebuild::statements(part, whole)
     }

@@ -16,9 +16,12 @@ const NO_NUMBER: &str = "NaN";
 pub(crate) fn register(connection: &mut SqliteConnection) -> QueryResult<()> {
     type Arguments = (Nullable<Text>, Integer);
     let behavior = SqliteFunctionBehavior::DETERMINISTIC;
-    connection.register_aggregate_function::<Arguments, Nullable<Text>, _, _, Total<false>>(SUM_FUNCTION, behavior)?;
     connection
-        .register_aggregate_function::<Arguments, Nullable<Text>, _, _, Total<true>>(AVERAGE_FUNCTION, behavior)?;
+        .register_aggregate_function::<Arguments, Nullable<Text>, _, _, RunningTotal<false>>(SUM_FUNCTION, behavior)?;
+    connection.register_aggregate_function::<Arguments, Nullable<Text>, _, _, RunningTotal<true>>(
+        AVERAGE_FUNCTION,
+        behavior,
+    )?;
     let round = |(Raw(stored), scale): (Raw, i32)| {
         let number = decimal(stored)?
             .round_dp_with_strategy(scale.unsigned_abs(), rust_decimal::RoundingStrategy::MidpointAwayFromZero);
@@ -58,14 +61,14 @@ fn in_order(number: Decimal) -> String {
 
 /// A sum or an average in the making.
 #[derive(Default)]
-struct Total<const IS_AVERAGE: bool> {
+struct RunningTotal<const IS_AVERAGE: bool> {
     sum: Decimal,
     count: u64,
     scale: u32,
     has_failed: bool,
 }
 
-impl<const IS_AVERAGE: bool> SqliteAggregateFunction<(Raw, i32)> for Total<IS_AVERAGE> {
+impl<const IS_AVERAGE: bool> SqliteAggregateFunction<(Raw, i32)> for RunningTotal<IS_AVERAGE> {
     type Output = Option<String>;
 
     fn step(&mut self, (Raw(stored), scale): (Raw, i32)) {

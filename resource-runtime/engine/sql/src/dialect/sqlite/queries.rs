@@ -10,11 +10,11 @@ use crate::database::statement::{
     AVERAGE_FUNCTION, LIST_FUNCTION, NODE_FUNCTION, PERIOD_FUNCTION, ROUND_FUNCTION, SUM_FUNCTION, Statement,
     respelling_function, search_function,
 };
-use crate::dialect::queries::{Document, JsonForms, Queries, Total, as_json};
+use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json};
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
-impl Queries for Sqlite {
+impl QuerySyntax for Sqlite {
     fn lock_clause(&self, _: Lock) -> &'static str {
         // The one writer has the whole database to itself.
         ""

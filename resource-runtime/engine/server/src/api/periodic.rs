@@ -1,0 +1,36 @@
+//! Tasks that run again and again for as long as their API lives.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use resource_core::error::{Error, SetupError};
+
+use crate::http::HttpApi;
+use crate::pipeline::background;
+
+/// What [`ApiBuilder::in_background`](super::ApiBuilder::in_background) was given.
+pub(super) struct Periodic {
+    pub pause: Duration,
+    pub task: Box<dyn Fn(Arc<HttpApi>) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>,
+}
+
+impl Periodic {
+    pub(super) fn start(self, api: &Arc<HttpApi>) -> Result<(), SetupError> {
+        let runtime = background::runtime().map_err(|error| SetupError::new(error.cause_text()))?;
+        // Between two runs it must not keep the API, and so the database, open.
+        let (api, pause, task) = (Arc::downgrade(api), self.pause, Arc::new(self.task));
+        runtime.spawn(async move {
+            while let Some(api) = api.upgrade() {
+                let task = Arc::clone(&task);
+                // A task of its own, so that a panic ends only this run.
+                let outcome = tokio::spawn(async move { task(api).await }).await;
+                if let Err(error) = outcome.unwrap_or_else(|panic| Err(Error::internal(panic))) {
+                    tracing::error!(target: "resource_runtime::background", cause = %error.cause_text(), "a background task failed");
+                }
+                tokio::time::sleep(pause).await;
+            }
+        });
+        Ok(())
+    }
+}

@@ -129,3 +129,10 @@ impl std::fmt::Display for Unrepresentable {
 }
 
 impl std::error::Error for Unrepresentable {}
+
+pub fn information(error: &Error) -> Option<&dyn DatabaseErrorInformation> {
+    match driver_error(error)? {
+        DieselError::DatabaseError(_, information) => Some(&**information),
+        _ => None,
+    }
+}

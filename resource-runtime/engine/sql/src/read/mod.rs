@@ -9,7 +9,7 @@ pub(crate) mod summary;
 pub use page::{PageRows, WantedParents, select_page};
 
 use locking::{find_and_lock, lock_and_select, lock_where_allowed};
-use resource_core::driver::{Failure, sqlstate};
+use resource_core::driver::{Failure, information, sqlstate};
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record};
 use resource_core::value::{Kind, Value};
@@ -21,7 +21,6 @@ use crate::source::RowSource;
 use crate::source::search::for_search;
 use crate::store::{Lock, Select, too_large};
 use crate::table::Table;
-use crate::write::violation::information;
 
 pub fn select_rows(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
     if matches!(select.lock, Lock::Update | Lock::Delete)

@@ -1,7 +1,7 @@
 //! A constraint that the database enforced, told to the client by field.
 
 use diesel::result::{DatabaseErrorInformation, Error as DieselError};
-use resource_core::driver::{Failure, driver_error, refused, sqlstate};
+use resource_core::driver::{Failure, information, refused, sqlstate};
 use resource_core::error::Error;
 use resource_core::model::{Field, Filter, Role, Slots, Visibility};
 use resource_core::problem::FieldError;
@@ -306,13 +306,6 @@ fn check_columns(table: &Table, information: &dyn DatabaseErrorInformation) -> V
     let name = table.dialect.driver().violated_check(information);
     let found = table.catalog.checks.iter().find(|(candidate, _)| Some(candidate.as_str()) == name);
     table.catalog.columns_in(found.map(|(_, expression)| expression.as_str()).or(name).unwrap_or_default())
-}
-
-pub(crate) fn information(error: &Error) -> Option<&dyn DatabaseErrorInformation> {
-    match driver_error(error)? {
-        DieselError::DatabaseError(_, information) => Some(&**information),
-        _ => None,
-    }
 }
 
 /// Whether it is still as the driver's error was turned into it.

@@ -35,6 +35,7 @@ mod error_codes;
 mod every_way;
 mod existing;
 mod expressions;
+mod extension_points;
 mod failing_views;
 mod feed;
 mod file_access;

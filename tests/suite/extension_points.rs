@@ -1,0 +1,175 @@
+//! Observers, wrappers and background tasks, which join every resource without a hook on any.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use resource_runtime::plugin::{Observer, StoredChange, Wrapper};
+use resource_runtime::{Description, Record};
+
+use crate::support::*;
+
+#[derive(Resource)]
+#[resource(has_many(crates, resource = Crate, by = pallet_id, inline))]
+struct Pallet {
+    id: i64,
+    #[resource(unique)]
+    name: String,
+    #[resource(version)]
+    version: i32,
+}
+
+#[derive(Resource)]
+struct Crate {
+    id: i64,
+    #[resource(belongs_to(pallet, resource = Pallet, on_delete = cascade))]
+    pallet_id: i64,
+    weight: i32,
+}
+
+#[derive(Resource)]
+struct Label {
+    id: i64,
+    text: String,
+}
+
+#[derive(Resource)]
+struct Trace {
+    id: i64,
+    text: String,
+}
+
+/// The rows that the changes add up to, by resource and key.
+#[derive(Clone, Default)]
+struct Mirror(Arc<Mutex<BTreeMap<(&'static str, String), Record>>>);
+
+impl Observer for Mirror {
+    fn stored(
+        &self,
+        of: &'static Description,
+        changes: &[StoredChange<'_>],
+        _: &mut Transaction<'_>,
+    ) -> Result<(), Error> {
+        let mut rows = self.0.lock().unwrap();
+        for change in changes {
+            let key = (of.path(), change.after().or(change.before()).unwrap()[0].to_string());
+            assert_eq!(rows.remove(&key).as_ref(), change.before());
+            rows.extend(change.after().map(|row| (key, row.clone())));
+        }
+        Ok(())
+    }
+}
+
+impl Mirror {
+    async fn agrees_with(&self, client: &Client) {
+        let mut stored = BTreeMap::new();
+        for resource in [Pallet::description(), Crate::description(), Label::description()] {
+            for row in client.walk(&format!("/{}?size=100", resource.path())).await {
+                let texts = resource.fields().iter().map(|field| row[field.name()].to_string().replace('"', ""));
+                stored.insert((resource.path(), row["id"].to_string()), Vec::from_iter(texts));
+            }
+        }
+        let rows = self.0.lock().unwrap();
+        let mirrored = rows.iter().map(|(key, row)| (key.clone(), row.iter().map(ToString::to_string).collect()));
+        assert_eq!(mirrored.collect::<BTreeMap<_, Vec<_>>>(), stored);
+    }
+}
+
+#[actix_web::test]
+async fn an_observer_hears_of_every_change_once() {
+    let mirror = Mirror::default();
+    let client = serve!(Pallet, Crate, Label; |builder| builder.allow_anonymous().observe(mirror.clone()));
+    client.post("/pallets", json!({"name": "a", "crates": [{"weight": 1}, {"weight": 2}]})).await.is(201);
+    client.post("/pallets", json!({"name": "b", "crates": [{"weight": 3}]})).await.is(201);
+    mirror.agrees_with(&client).await;
+    client.patch("/crates/1", json!({"weight": 9})).await.is(200);
+    client.patch("/pallets/2", json!({"crates": []})).await.is(200);
+    mirror.agrees_with(&client).await;
+    client.delete("/pallets/1").await.is(204);
+    // With no observer, these would each be one statement, or share one.
+    for answer in join_all((0..20).map(|n| client.post("/labels", json!({"text": format!("t{n}")})))).await {
+        answer.is(201);
+    }
+    client.patch("/labels/1", json!({"text": "new"})).await.is(200);
+    client.delete("/labels/2").await.is(204);
+    mirror.agrees_with(&client).await;
+}
+
+/// Writes a row for each label, and then refuses some.
+struct Tracer;
+
+impl Observer for Tracer {
+    fn observes(&self, resource: &'static Description) -> bool {
+        resource == Label::description()
+    }
+
+    fn stored(
+        &self,
+        _: &'static Description,
+        changes: &[StoredChange<'_>],
+        transaction: &mut Transaction<'_>,
+    ) -> Result<(), Error> {
+        for text in changes.iter().filter_map(|change| Some(change.after()?[1].to_string())) {
+            transaction.repo::<Trace>().create(CreateTrace { text: text.clone() })?;
+            assert_ne!(text, "panic");
+            if text == "no" {
+                return Err(Error::conflict("not this one"));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[actix_web::test]
+async fn an_observer_writes_and_fails_with_the_transaction() {
+    let client = serve!(Label, Trace; |builder| builder.allow_anonymous().observe(Tracer));
+    let answers = join_all(["no", "yes", "panic"].map(|text| client.post("/labels", json!({"text": text})))).await;
+    assert_eq!(Vec::from_iter(answers.iter().map(|answer| answer.status)), [409, 201, 500]);
+    assert_eq!(client.column("/labels", "text").await, json!(["yes"]));
+    assert_eq!(client.column("/traces", "text").await, json!(["yes"]));
+}
+
+/// Writes its name at both ends, and allows no second label.
+struct Named(&'static str);
+
+impl Wrapper for Named {
+    fn before(&self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        transaction.repo::<Trace>().create(CreateTrace { text: format!("before {}", self.0) }).map(drop)
+    }
+
+    fn after(&self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
+        transaction.repo::<Trace>().create(CreateTrace { text: format!("after {}", self.0) })?;
+        if transaction.repo::<Label>().all(Query::new())?.len() > 1 { Err(Error::conflict("full")) } else { Ok(()) }
+    }
+}
+
+#[actix_web::test]
+async fn wrappers_nest_and_can_undo_the_write() {
+    let client =
+        serve!(Label, Trace; |builder| builder.allow_anonymous().wrap_writes(Named("a")).wrap_writes(Named("b")));
+    client.post("/labels", json!({"text": "first"})).await.is(201);
+    client.post("/labels", json!({"text": "second"})).await.says(409, "full");
+    assert_eq!(client.column("/labels", "text").await, json!(["first"]));
+    assert_eq!(client.column("/traces", "text").await, json!(["before a", "before b", "after b", "after a"]));
+}
+
+#[test]
+fn a_background_task_outlives_its_failures_and_ends_with_the_api() {
+    let (database, runs, (report, reports)) = (TestDatabase::new(), AtomicUsize::new(0), mpsc::channel());
+    let builder = database.builder().resource::<Label>().allow_anonymous().create_tables();
+    let builder = builder.in_background(Duration::from_millis(1), move |api| {
+        let (run, report) = (runs.fetch_add(1, Ordering::Relaxed), report.clone());
+        async move {
+            assert_ne!(run, 0);
+            api.repo::<Label>().get(1).await.map(drop).or_else(|error| if run == 1 { Err(error) } else { Ok(()) })?;
+            report.send(run).map_err(Error::internal)
+        }
+    });
+    let api = builder.build().unwrap();
+    assert_eq!(reports.recv(), Ok(2));
+    drop(api);
+    // The channel closes once the task has been dropped.
+    assert!(reports.iter().take(10_000).count() < 10_000);
+}

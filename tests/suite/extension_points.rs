@@ -112,7 +112,7 @@ impl Observer for Tracer {
         transaction: &mut Transaction<'_>,
     ) -> Result<(), Error> {
         for text in changes.iter().filter_map(|change| Some(change.after()?[1].to_string())) {
-            transaction.repo::<Trace>().create(CreateTrace { text: text.clone() })?;
+            transaction.repo::<Trace>().create(TraceCreate { text: text.clone() })?;
             assert_ne!(text, "panic");
             if text == "no" {
                 return Err(Error::conflict("not this one"));
@@ -136,11 +136,11 @@ struct Named(&'static str);
 
 impl Wrapper for Named {
     fn before(&self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
-        transaction.repo::<Trace>().create(CreateTrace { text: format!("before {}", self.0) }).map(drop)
+        transaction.repo::<Trace>().create(TraceCreate { text: format!("before {}", self.0) }).map(drop)
     }
 
     fn after(&self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
-        transaction.repo::<Trace>().create(CreateTrace { text: format!("after {}", self.0) })?;
+        transaction.repo::<Trace>().create(TraceCreate { text: format!("after {}", self.0) })?;
         if transaction.repo::<Label>().all(Query::new())?.len() > 1 { Err(Error::conflict("full")) } else { Ok(()) }
     }
 }

@@ -9,10 +9,13 @@ use resource_core::error::{Error, SetupError};
 use crate::http::HttpApi;
 use crate::pipeline::background;
 
+/// Starts one run.
+type Task = Box<dyn Fn(Arc<HttpApi>) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>;
+
 /// What [`ApiBuilder::in_background`](super::ApiBuilder::in_background) was given.
 pub(super) struct Periodic {
     pub pause: Duration,
-    pub task: Box<dyn Fn(Arc<HttpApi>) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>,
+    pub task: Task,
 }
 
 impl Periodic {

@@ -70,7 +70,7 @@ pub(super) fn load_aggregates(
         Select { joins: joins.collect::<Result<_, Error>>()?, ..Select::new(Filter::EVERYTHING).only(description, []) };
     let keys = super::rows::padded(records.iter().map(|record| description.key_of(record)).collect());
     let registered = reader.policy.registered(description)?;
-    let rows = reader.unscoped(&registered)?.select_among(&select, description.key, &keys)?;
+    let rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
     known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))
 }
 

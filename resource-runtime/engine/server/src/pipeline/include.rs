@@ -347,7 +347,7 @@ impl Reader<'_> {
             return Ok(Vec::new());
         }
         if second.is_none() && target.compares_loosely(first.on) {
-            return self.related_loosely(owner, relation, (&target, &select), &keys);
+            return self.related_loosely(owner, relation, (target, &select), &keys);
         }
         let rows = rows.select_among(&select, parent_fields, &keys)?;
         let each = rows.into_iter().filter_map(|mut row| {

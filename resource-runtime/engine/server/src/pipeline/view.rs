@@ -148,7 +148,7 @@ impl<'a> Viewer<'a> {
                     (Some(end), None) => self
                         .stored(path.walk(projection.registered.description).1, end.record, path.field)?
                         .into_owned(),
-                    (Some(end), Some((_, Some(whole)))) => shown_field(&self.policy, whole, end, path.field)?,
+                    (Some(end), Some((_, Some(whole)))) => shown_field(self.policy, whole, end, path.field)?,
                     (None, _) | (_, Some((_, None))) => Value::Null,
                 }
             }
@@ -187,7 +187,7 @@ fn shown_field(policy: &Policy, whole: &Projection, row: Row<'_>, field: usize) 
 }
 
 fn whole_projection(policy: &Policy, registered: &Arc<RegisteredResource>) -> Result<Projection, Error> {
-    NameResolver { policy: policy, over_http: false }.whole(registered)
+    NameResolver { policy, over_http: false }.whole(registered)
 }
 
 /// The views of rows that are written, with the relations that those need.
@@ -240,7 +240,7 @@ pub(crate) fn is_masked(
     if end.description.member(path.field).is_key() || !end.needs_whole_views(&reader.policy.caller) {
         return Ok(false);
     }
-    let (whole, mut plan) = (whole_projection(reader.policy, &end)?, LoadPlan::default());
+    let (whole, mut plan) = (whole_projection(reader.policy, end)?, LoadPlan::default());
     whole.add_to(plan.along(&path.relations));
     let loaded = reader.load(description, &plan, records)?;
     for row in records.iter().filter_map(|record| Row::new(record, &loaded).follow(&path.relations)) {

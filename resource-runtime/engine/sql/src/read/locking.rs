@@ -37,7 +37,7 @@ pub(crate) fn find_and_lock(table: &Table, session: &mut Session, select: &Selec
 
 /// PostgreSQL locks only the rows that the role may update, and leaves the others out. Those come unlocked, and a write to one says why it fails.
 pub(crate) fn lock_where_allowed(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
-    let (key, mut earlier) = (|row: &Record| table.description.row_key(&row), None);
+    let (key, mut earlier) = (|row: &Record| table.description.row_key(row), None);
     loop {
         let locked: HashSet<_> = match session.atomically(|session| select_as_asked(table, session, select)) {
             Err(error) if Failure::behind(&error) == Some(Failure::Denied) => HashSet::new(),

@@ -92,8 +92,11 @@ impl RowSource<'_> {
     /// Nulls are the largest. A column without any gets a plain term, which its index can serve.
     pub(crate) fn write_order(&self, out: &mut Statement, term: &Order) {
         let (column, queries) = (&self.columns[term.field()], self.dialect.queries());
-        let (before, after) =
-            column.nullable.then(|| queries.nulls_largest(&column.name, term.is_descending())).unwrap_or_default();
+        let (before, after) = if column.nullable {
+            queries.nulls_largest(&column.name, term.is_descending())
+        } else {
+            Default::default()
+        };
         self.write_ordered(out.sql(&before), term.field());
         out.sql(if term.is_descending() { " DESC" } else { "" }).sql(after);
     }

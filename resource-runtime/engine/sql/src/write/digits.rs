@@ -30,7 +30,7 @@ pub(crate) fn with_stored_digits(
         let select = Select::new(Filter::EVERYTHING).only(description, [field]);
         let found = select.among(description.key, &keys, |part| load(&as_text, session, part, None));
         let found = found.map_err(|error| Failed(first, error))?;
-        let stored: HashMap<_, _> = found.iter().map(|row| (description.row_key(&row), &row[field])).collect();
+        let stored: HashMap<_, _> = found.iter().map(|row| (description.row_key(row), &row[field])).collect();
         for ((at, new), key) in at_risk.into_iter().zip(&keys) {
             let Some(Value::Text(stored)) = stored.get(&RowKey::of(key)) else { continue };
             let text = exact::rewrite(stored, new).ok_or_else(|| {

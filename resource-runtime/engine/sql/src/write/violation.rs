@@ -1,6 +1,6 @@
 //! A constraint that the database enforced, told to the client by field.
 
-use diesel::result::{DatabaseErrorInformation, Error as DieselError};
+use diesel::result::DatabaseErrorInformation;
 use resource_core::driver::{Failure, information, refused, sqlstate};
 use resource_core::error::Error;
 use resource_core::model::{Field, Filter, Role, Slots, Visibility};

@@ -141,8 +141,8 @@ fn follow_relation(
     };
     let (starts, target) =
         (rows.iter().zip(&*answers).map(start).collect::<Vec<_>>(), reader.policy.registered(hop.to)?);
-    let passing = those_among(reader, &target, inner, hop.on, &starts)?;
-    let existing = those_among(reader, &target, &Filter::live(hop.to), hop.on, &starts)?;
+    let passing = those_among(reader, target, inner, hop.on, &starts)?;
+    let existing = those_among(reader, target, &Filter::live(hop.to), hop.on, &starts)?;
     for (answer, start) in answers.iter_mut().zip(&starts) {
         let Some(start) = start else { continue };
         let name = RowKey::of(start);
@@ -161,7 +161,7 @@ fn those_among(
 ) -> Result<HashSet<RowKey>, Error> {
     let select = Select::new(filter.clone()).only(registered.description, fields.iter().copied());
     let found = reader.unscoped(registered)?.select_among(&select, fields, &distinct(tuples.iter().flatten()))?;
-    Ok(found.iter().map(|row| RowKey::of_fields(&row, fields)).collect())
+    Ok(found.iter().map(|row| RowKey::of_fields(row, fields)).collect())
 }
 
 /// Each once, and without those that no row can hold.

@@ -182,7 +182,7 @@ pub(super) fn referrers_of(
     most: usize,
 ) -> Result<Vec<Record>, Error> {
     let child = reader.policy.registered(reference.child)?;
-    let select = Select { limit: Some(most as u64), ..without_data(&child, filter, lock) };
+    let select = Select { limit: Some(most as u64), ..without_data(child, filter, lock) };
     reader.unscoped(child)?.select_equal(&select, reference.fields, &graph.targets(reference, parents))
 }
 
@@ -197,7 +197,7 @@ pub(super) fn pages_of_referrers(
     Ok(Pages::new(
         child,
         Scope::Unscoped,
-        without_data(&child, filter, lock),
+        without_data(child, filter, lock),
         reference.fields,
         graph.targets(reference, parents),
     ))
@@ -228,7 +228,7 @@ pub(super) fn gather_cascade(
                 let (child, mut found) =
                     (reader.policy.registered(reference.child)?, graph.outsiders(&reference, &parents, rows));
                 choose(reader, &reference, &mut found)?;
-                found.into_iter().for_each(|(parent, row)| graph.add(&child, row, graph.members[parent].root));
+                found.into_iter().for_each(|(parent, row)| graph.add(child, row, graph.members[parent].root));
             }
         }
     }
@@ -244,5 +244,5 @@ pub(super) fn admit_cascade(
     found: &[(usize, Record)],
 ) -> Result<(), Error> {
     let rows = reader.policy.check_cascade(reference, kind.verbs()[0], found)?;
-    prepare_reached(reader, prepared, &*reader.policy.registered(reference.child)?, kind, rows)
+    prepare_reached(reader, prepared, reader.policy.registered(reference.child)?, kind, rows)
 }

@@ -218,8 +218,8 @@ fn set_null(
             keep_by_moment(&mut writer.reader, reference, &mut hidden, |moment| moment != Some(stamps.microseconds()))?;
         }
         let hidden = hidden.into_iter().map(|(_, row)| row).collect();
-        revise_without_hooks(writer, &child, hidden, Stamping::IfChanged, |row| cleared(row, reference))?;
-        in_batches(writer, &child, (live, (!child.shows_rows()).then_some(read_at)), |writer, parents, old| {
+        revise_without_hooks(writer, child, hidden, Stamping::IfChanged, |row| cleared(row, reference))?;
+        in_batches(writer, child, (live, (!child.shows_rows()).then_some(read_at)), |writer, parents, old| {
             let place =
                 |parent| Item { pointer: deletion.item(parent).pointer.clone(), ..Item::empty(reference.child) };
             let places: Vec<Item> = parents.into_iter().map(place).collect();
@@ -227,10 +227,10 @@ fn set_null(
             let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
             let new = Invalid::each(items.iter().copied().zip(&old), |_, old| {
                 let new =
-                    run_before(&mut writer.transaction(), &child, cleared(old, reference), |new| updated(old, new))?;
+                    run_before(&mut writer.transaction(), child, cleared(old, reference), |new| updated(old, new))?;
                 reference.child.validate_row(&new).map(|()| new)
             })?;
-            revise(writer, &child, &items, (old, new), |old, new| updated(old, new.clone())).map(drop)
+            revise(writer, child, &items, (old, new), |old, new| updated(old, new.clone())).map(drop)
         })?;
     }
     Ok(())

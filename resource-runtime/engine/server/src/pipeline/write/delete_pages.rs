@@ -23,7 +23,7 @@ pub(super) fn delete_overflow(
         found.retain(|(_, row)| !deletion.is_above(reference.child, row));
         let (mut graph, epoch) = (CascadeGraph::default(), writer.epoch());
         admit_cascade(&mut writer.reader, writer.state.prepared.as_deref(), &reference, WriteKind::Delete, &found)?;
-        found.into_iter().for_each(|(parent, row)| graph.add(&child, row, deletion.graph.members[parent].root));
+        found.into_iter().for_each(|(parent, row)| graph.add(child, row, deletion.graph.members[parent].root));
         let mut page = Deletion { graph, epoch, whole: 0, outer: Some(deletion), ..*deletion };
         let waiting = delete_graph(writer, &mut page)?;
         let members = page.graph.members;

@@ -71,7 +71,7 @@ pub(super) fn keep_by_moment(
     keeps: impl Fn(Option<i64>) -> bool,
 ) -> Result<(), Error> {
     let rows: Vec<Record> = found.iter().map(|(_, row)| row.clone()).collect();
-    let mut moments = deletion_moments(reader, &*reader.policy.registered(reference.child)?, &rows)?.into_iter();
+    let mut moments = deletion_moments(reader, reader.policy.registered(reference.child)?, &rows)?.into_iter();
     found.retain(|_| keeps(moments.next().flatten()));
     Ok(())
 }

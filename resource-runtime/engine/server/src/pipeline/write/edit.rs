@@ -100,7 +100,7 @@ pub(super) fn edit_relation(
     nested: &Nested,
 ) -> Result<Written, Error> {
     let target = writer.policy.registered((parent.relation.target)())?;
-    settled(writer, &target, |writer| edit_rows(writer, parent, edit, nested))
+    settled(writer, target, |writer| edit_rows(writer, parent, edit, nested))
 }
 
 fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {

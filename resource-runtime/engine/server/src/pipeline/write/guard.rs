@@ -125,6 +125,6 @@ pub(super) fn first_outside<'r>(
     let description = registered.description;
     let keys: Vec<_> = rows.clone().map(|(_, row)| description.key_of(row)).collect();
     let inside = reader.unscoped(registered)?.select_among(&Select::new(filter), description.key, &keys)?;
-    let inside: HashSet<_> = inside.iter().map(|row| description.row_key(&row)).collect();
-    Ok(rows.find(|(_, row)| !inside.contains(&description.row_key(&row))).map(|(at, _)| at))
+    let inside: HashSet<_> = inside.iter().map(|row| description.row_key(row)).collect();
+    Ok(rows.find(|(_, row)| !inside.contains(&description.row_key(row))).map(|(at, _)| at))
 }

@@ -62,10 +62,10 @@ pub(super) fn lock_parents_of(
         );
         keys.sort_by(|a, b| a[0].compare(&b[0]));
         keys.dedup();
-        let select = |lock| super::pages::without_data(&parent, Filter::live(owner), lock);
+        let select = |lock| super::pages::without_data(parent, Filter::live(owner), lock);
         if !parent.inline_parents.is_empty() && !keys.is_empty() {
             let found = reader.unscoped(parent)?.select_equal(&select(Lock::None), hop.from, &keys)?;
-            lock_parents_of(reader, &parent, &found, levels - 1)?;
+            lock_parents_of(reader, parent, &found, levels - 1)?;
         }
         reader.unscoped(parent)?.select_equal(&select(Lock::Update), hop.from, &keys)?;
     }

@@ -63,7 +63,7 @@ pub(crate) fn rows_matching(
     let mut matched = reader.rows(registered, scope)?.match_up(&select, fields, &tuples)?;
     let rows: Vec<_> = sought.into_iter().map(|values| matched.remove(&RowKey::of(&values?))).collect();
     let mut seen = HashSet::new();
-    let is_repeat = |row: &Record| !seen.insert(registered.description.row_key(&row));
+    let is_repeat = |row: &Record| !seen.insert(registered.description.row_key(row));
     if registered.compares_loosely(fields) && rows.iter().flatten().any(is_repeat) {
         return Err(Error::conflict("the call names one row twice").with_code("duplicate"));
     }

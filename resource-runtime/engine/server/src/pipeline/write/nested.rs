@@ -179,6 +179,6 @@ pub(super) fn not_given(nested: &Nested, mut children: Vec<Record>) -> Vec<Recor
     let child = nested.hop.to;
     let given: HashSet<_> =
         nested.write.items.iter().filter_map(|item| item.values(child.key)).map(|key| RowKey::of(&key)).collect();
-    children.retain(|row| !given.contains(&child.row_key(&row)));
+    children.retain(|row| !given.contains(&child.row_key(row)));
     children
 }

@@ -155,7 +155,7 @@ pub(super) fn write_postponed(
     }
     if !written.is_empty() {
         for record in records {
-            *record = written.remove(&description.row_key(&record)).unwrap_or_else(|| std::mem::take(record));
+            *record = written.remove(&description.row_key(record)).unwrap_or_else(|| std::mem::take(record));
         }
     }
     Ok(())

@@ -56,7 +56,7 @@ pub(super) fn protect_given(writer: &mut Writer<'_>, nested: &Nested) {
 pub(super) fn refuse_to_delete_protected(writer: &Writer<'_>, graph: &CascadeGraph) -> Result<(), Error> {
     let Some(protected) = &writer.state.protected else { return Ok(()) };
     let mut rows = graph.members.iter().map(|member| (member.registered.description, &member.record));
-    if rows.any(|(description, row)| protected.contains(&RowId::of(description, &row))) {
+    if rows.any(|(description, row)| protected.contains(&RowId::of(description, row))) {
         let detail = "deleting the children that are left out would also delete the parent, or a row that is given";
         return Err(Error::conflict(detail).with_code("reference"));
     }

@@ -139,7 +139,7 @@ fn list_graph(
             keep_by_moment(reader, reference, found, |deleted_at| deleted_at == moment)?;
         }
         let due = reader.policy.check_cascade(reference, kind.verbs()[0], found)?;
-        reader.policy.registered(reference.child).map(|child| reached.add(&child, kind, due))
+        reader.policy.registered(reference.child).map(|child| reached.add(child, kind, due))
     })?;
     for (registered, parents) in graph.groups((0..graph.members.len()).filter(|_| kind == WriteKind::Delete)) {
         for reference in registered
@@ -152,7 +152,7 @@ fn list_graph(
                 pages_of_referrers(reader.policy, &graph, (reference, &parents), (Filter::EVERYTHING, Lock::None))?;
             while let Some(rows) = next_page(reader, &mut pages)? {
                 let found = graph.outsiders(reference, &parents, rows);
-                reached.add(&child, update, reader.policy.check_cascade(reference, Verb::Update, &found)?);
+                reached.add(child, update, reader.policy.check_cascade(reference, Verb::Update, &found)?);
             }
         }
     }

@@ -115,7 +115,7 @@ fn restore_graph(
         while let Some(rows) = next_page(&mut writer.reader, &mut pages)? {
             let (mut found, mut page) = (graph.outsiders(&reference, &parents, rows), CascadeGraph::default());
             choose(&mut writer.reader, &reference, &mut found)?;
-            found.into_iter().for_each(|(_, row)| page.add(&child, row, 0));
+            found.into_iter().for_each(|(_, row)| page.add(child, row, 0));
             restore_graph(writer, restoration, page, false)?;
         }
     }
@@ -129,9 +129,9 @@ fn hidden_parents(
     keys: &[Vec<Value>],
 ) -> Result<HashMap<RowKey, Option<i64>>, Error> {
     let (parent, on) =
-        (reader.policy.registered(reference.parent)?, |row: &Record| RowKey::of_fields(&row, reference.on));
-    let rows = reader.unscoped(&parent)?.select_among(
-        &without_data(&parent, Filter::EVERYTHING, Lock::Reference),
+        (reader.policy.registered(reference.parent)?, |row: &Record| RowKey::of_fields(row, reference.on));
+    let rows = reader.unscoped(parent)?.select_among(
+        &without_data(parent, Filter::EVERYTHING, Lock::Reference),
         reference.on,
         keys,
     )?;
@@ -139,7 +139,7 @@ fn hidden_parents(
     let (mut hidden, live): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| reference.parent.is_deleted(row));
     let live: HashSet<_> = live.iter().map(on).collect();
     hidden.retain(|row| !live.contains(&on(row)));
-    let moments = deletion_moments(reader, &parent, &hidden)?;
+    let moments = deletion_moments(reader, parent, &hidden)?;
     Ok(hidden.iter().map(on).zip(moments).collect())
 }
 

@@ -89,7 +89,7 @@ pub(super) fn without_masks(
     registered: &Arc<RegisteredResource>,
     write: &mut Write,
 ) -> Result<(), Error> {
-    if may_hold_masks(reader.policy, registered, &write) {
+    if may_hold_masks(reader.policy, registered, write) {
         let kind = write.kind;
         let rows = write.items.iter_mut().map(|item| &mut item.given);
         let rows = rows.map(|given| (sought_values(reader.policy, registered, (given, kind), None), given)).collect();
@@ -135,7 +135,7 @@ fn take_out_of_children(
         let as_set = WriteKind::Upsert(if relation.is_to_many() { hop.to.key } else { hop.on });
         let (mut in_sets, mut updated) = (Vec::new(), Vec::new());
         for (parent, row) in parents.iter_mut().zip(stored) {
-            let sought = |given: &InputRow, kind| sought_values(reader.policy, &child, (given, kind), Some((hop, row)));
+            let sought = |given: &InputRow, kind| sought_values(reader.policy, child, (given, kind), Some((hop, row)));
             let sets = parent.nested.iter_mut().filter(|set| set.0 == member).flat_map(|set| &mut set.1);
             in_sets.extend(sets.map(|given| (sought(given, as_set), given)));
             let changes =
@@ -148,7 +148,7 @@ fn take_out_of_children(
         }
         for (kind, rows) in [(as_set, in_sets), (WriteKind::Update(Mode::Patch), updated)] {
             if !rows.is_empty() {
-                take_out_masks(reader, &child, (kind, Scope::Across(hop)), rows)?;
+                take_out_masks(reader, child, (kind, Scope::Across(hop)), rows)?;
             }
         }
     }

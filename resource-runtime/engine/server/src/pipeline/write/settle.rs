@@ -130,7 +130,7 @@ fn settle_parents(writer: &mut Writer<'_>, start: usize) -> Result<(), Error> {
         keys.sort_by(|a, b| a[0].compare(&b[0]));
         keys.dedup();
         for few in keys.chunks(WHOLE_ROWS_AT_ONCE) {
-            settle_rows(writer, &next, few, &states)?;
+            settle_rows(writer, next, few, &states)?;
         }
     }
 }

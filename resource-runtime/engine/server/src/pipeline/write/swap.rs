@@ -237,6 +237,6 @@ fn parked_fields<'w>(
     row: &Record,
 ) -> impl DoubleEndedIterator<Item = &'w Parked> + use<'w> {
     let all = [&writer.state.handed_over, &writer.state.interim.parked];
-    let name = all.into_iter().any(|parked| !parked.is_empty()).then(|| RowId::of(description, &row));
+    let name = all.into_iter().any(|parked| !parked.is_empty()).then(|| RowId::of(description, row));
     all.map(|parked| parked.get(name.as_ref()?)).into_iter().flatten().flatten()
 }

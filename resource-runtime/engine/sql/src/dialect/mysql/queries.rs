@@ -8,7 +8,7 @@ use super::Mysql;
 use crate::calendar::{Period, Shifts, Zone};
 use crate::database::statement::Statement;
 use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
-use crate::source::period::offset_cases;
+use crate::source::period::utc_text;
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
@@ -148,5 +148,17 @@ fn period_start(column: &TableColumn, period: Period, Shifts(shifts): &Shifts) -
         Period::Month => day("%Y-%m-01"),
         Period::Quarter => format!("({} + INTERVAL (QUARTER({local}) - 1) QUARTER)", day("%Y-01-01")),
         Period::Year => day("%Y-01-01"),
+    }
+}
+
+/// A binary search for the offset at `at`.
+#[cfg(feature = "summaries")]
+fn offset_cases(at: &str, shifts: &[(i64, i32)]) -> String {
+    match shifts.split_at(shifts.len() / 2) {
+        ([], only) => only.first().map_or(0, |(_, offset)| *offset).to_string(),
+        (before, after) => {
+            let [earlier, later] = [before, after].map(|half| offset_cases(at, half));
+            format!("IF({at} < TIMESTAMP '{}', {earlier}, {later})", utc_text(after[0].0))
+        }
     }
 }

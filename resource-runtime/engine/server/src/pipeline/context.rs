@@ -1,5 +1,6 @@
 //! Takes work from async code to the thread that has its connection or store.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -18,6 +19,21 @@ use super::{
 };
 
 const LOG_TARGET: &str = "resource_runtime::pipeline::context";
+
+/// What some work gives. Its type is erased, so that the way to a connection's thread is compiled once, and not for each caller.
+type Outcome = Box<dyn Any + Send>;
+/// Work for [`Context::read`].
+type ReadWork = Box<dyn FnMut(&mut Reader<'_>, &RegisteredResource) -> Result<Outcome, Error> + Send>;
+/// Work for [`Context::transact`].
+type WriteWork = Box<dyn FnMut(&mut Writer<'_>) -> Result<Outcome, Error> + Send>;
+
+fn erase<R: Send + 'static>(value: R) -> Outcome {
+    Box::new(value)
+}
+
+fn restore<R: 'static>(outcome: Outcome) -> Result<R, Error> {
+    outcome.downcast().map(|value| *value).map_err(|_| Error::internal("a job gave back another job's outcome"))
+}
 
 /// An API, and on whose behalf it is used.
 #[derive(Clone)]
@@ -76,6 +92,12 @@ impl Context {
         R: Send + 'static,
         F: FnMut(&mut Reader<'_>, &RegisteredResource) -> Result<R, Error> + Send + 'static,
     {
+        self.read_erased(registered, Box::new(move |reader, registered| work(reader, registered).map(erase)))
+            .await
+            .and_then(restore)
+    }
+
+    async fn read_erased(&self, registered: &Arc<RegisteredResource>, mut work: ReadWork) -> Result<Outcome, Error> {
         let (policy, shared, reads_snapshot) = (self.policy.clone(), Arc::clone(registered), self.reads_snapshot);
         let Backing::Table(database, _) = &registered.backing else {
             let job = move || {
@@ -115,6 +137,14 @@ impl Context {
         R: Send + 'static,
         F: FnMut(&mut Writer<'_>) -> Result<R, Error> + Send + 'static,
     {
+        self.transact_erased(registered, Box::new(move |writer| work(writer).map(erase))).await.and_then(restore)
+    }
+
+    async fn transact_erased(
+        &self,
+        registered: Option<&Arc<RegisteredResource>>,
+        mut work: WriteWork,
+    ) -> Result<Outcome, Error> {
         let wrappers: Vec<_> = self.wrappers().cloned().collect();
         let whole = move |writer: &mut Writer<'_>| {
             // A dead connection is found here, and so before a user's code has run.
@@ -122,9 +152,9 @@ impl Context {
             wrappers.iter().try_for_each(|wrapper| wrapper.open(writer))?;
             let value = work(writer)?;
             writer.run_last_steps()?;
-            wrappers.iter().rev().try_for_each(|wrapper| wrapper.close(writer, &value)).map(|()| value)
+            wrappers.iter().rev().try_for_each(|wrapper| wrapper.close(writer, &*value)).map(|()| value)
         };
-        self.transact_bare(registered, whole).await
+        self.run_write(registered, Box::new(whole)).await
     }
 
     /// Like [`Self::transact`], with no wrappers, and with a transaction that begins only when it is first used.
@@ -133,6 +163,14 @@ impl Context {
         registered: Option<&Arc<RegisteredResource>>,
         mut work: impl FnMut(&mut Writer<'_>) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
+        self.run_write(registered, Box::new(move |writer| work(writer).map(erase))).await.and_then(restore)
+    }
+
+    async fn run_write(
+        &self,
+        registered: Option<&Arc<RegisteredResource>>,
+        mut work: WriteWork,
+    ) -> Result<Outcome, Error> {
         let (policy, registry) = (self.policy.clone(), &self.policy.registry);
         let mut run = move |mut storage: StorageHandle<'_>| {
             let (mut reading, mut writing) = (ReadState::default(), WriteState::default());
@@ -145,7 +183,7 @@ impl Context {
             }
         };
         let (wrapper, ticket, span) = (self.wrapper.clone(), Arc::clone(&registry.unfinished), Span::current());
-        let then = move |(value, changes): (R, Vec<AwaitingCommit>)| {
+        let then = move |(value, changes): (Outcome, Vec<AwaitingCommit>)| {
             wrapper.iter().for_each(|wrapper| wrapper.committed());
             let runtime = (!changes.is_empty()).then(background::runtime);
             let spawn = |runtime: Handle| runtime.spawn(run_committed_hooks(changes, ticket).instrument(span));

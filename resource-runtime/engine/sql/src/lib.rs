@@ -9,6 +9,8 @@
     not(any(feature = "sqlite", feature = "postgres", feature = "mysql")),
     allow(unused, clippy::diverging_sub_expression, clippy::never_loop)
 )]
+// Some helpers serve only two of the backends.
+#![cfg_attr(not(all(feature = "sqlite", feature = "postgres", feature = "mysql")), allow(dead_code))]
 // The base has parts that only a layer calls.
 #![cfg_attr(not(all(feature = "history", feature = "migrations", feature = "summaries")), allow(unused))]
 

@@ -94,6 +94,7 @@ assert!(!books.exists(Book::fields().title.contains("kim")).await?);
     /// No connection is held between batches. So it is no snapshot: a row that changes meanwhile may show either state.
     ///
     #[doc = example!(r#"
+use futures_util::TryStreamExt;
 
 let all: Vec<Book> = books.stream(Query::new()).try_collect().await?;
 assert_eq!(all.len(), 1);

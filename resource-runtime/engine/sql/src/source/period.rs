@@ -7,7 +7,6 @@ use super::RowSource;
 use crate::calendar::{Period, Zone};
 use crate::database::statement::Statement;
 
-#[allow(dead_code, reason = "SQLite has no use for it")]
 pub(crate) fn utc_text(second: i64) -> String {
     DateTime::from_timestamp(second, 0).unwrap_or_default().naive_utc().to_string()
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use resource_runtime::diesel::connection::SimpleConnection;
+#[cfg(feature = "mysql")]
 use resource_runtime::diesel::prelude::*;
 
 use crate::support::relay::Relay;

@@ -134,3 +134,7 @@ impl Zone {
         start.and_then(|start| DateTime::from_timestamp(start.as_second(), 0)).unwrap_or(midnight)
     }
 }
+
+pub(crate) fn utc_text(second: i64) -> String {
+    DateTime::from_timestamp(second, 0).unwrap_or_default().naive_utc().to_string()
+}

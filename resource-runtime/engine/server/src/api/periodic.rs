@@ -10,12 +10,12 @@ use crate::http::HttpApi;
 use crate::pipeline::background;
 
 /// Starts one run.
-type Task = Box<dyn Fn(Arc<HttpApi>) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>;
+type StartRun = Box<dyn Fn(Arc<HttpApi>) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>;
 
 /// What [`ApiBuilder::in_background`](super::ApiBuilder::in_background) was given.
 pub(super) struct Periodic {
     pub pause: Duration,
-    pub task: Task,
+    pub task: StartRun,
 }
 
 impl Periodic {

@@ -8,7 +8,7 @@ mod first_rows;
 pub(crate) mod groups;
 mod join;
 #[cfg(feature = "summaries")]
-pub(crate) mod period;
+mod period;
 pub(crate) mod query;
 mod rollup;
 pub(crate) mod search;

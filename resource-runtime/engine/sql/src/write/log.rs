@@ -38,7 +38,7 @@ pub fn number(
     session.execute(&out.unprepared()).map(drop)
 }
 
-/// Unlike [`delete`], it does not mind rows that are gone already.
+/// Unlike [`super::delete`], it does not mind rows that are gone already.
 pub fn delete_where(table: &Table, session: &mut Session, filter: &Filter) -> Result<(), Error> {
     let mut out = Statement::new("DELETE FROM ");
     table.source().write_where(out.sql(&table.name), filter);

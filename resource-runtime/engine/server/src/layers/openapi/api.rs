@@ -12,7 +12,7 @@ impl ApiBuilder {
         self
     }
 
-    /// The OpenAPI 3.1 document. No database is touched: see [`Database::lazy`].
+    /// The OpenAPI 3.1 document. No database is touched: see [`Database::lazy`](resource_sql::database::Database::lazy).
     ///
     /// # Errors
     ///

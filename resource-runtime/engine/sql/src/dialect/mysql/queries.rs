@@ -5,10 +5,9 @@ use resource_core::model::search::{self, Syntax};
 use resource_core::value::{Kind, Storage, Value};
 
 use super::Mysql;
-use crate::calendar::{Period, Shifts, Zone};
+use crate::calendar::{Period, Shifts, Zone, utc_text};
 use crate::database::statement::Statement;
 use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
-use crate::source::period::utc_text;
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 

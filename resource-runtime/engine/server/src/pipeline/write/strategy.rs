@@ -3,7 +3,7 @@
 //! [`needs`] takes every part of a write apart with no `..`, and [`Strategy::serves`] matches every [`Need`] with no `_`. So
 //! a new part does not compile until it has said what it needs, and a new need until each shortcut has answered it.
 
-use resource_core::model::Edit;
+use resource_core::model::{Description, Edit};
 
 use super::plan::{Plan, Work};
 use super::{Item, Write, WriteKind};
@@ -34,11 +34,10 @@ pub(super) enum Need {
     OldRow,
     /// Code that sees the row as it was, or as it is stored, and may use the transaction.
     Hook,
-
     CommittedHook,
     /// Other rows may have to be written with it: children, parents or dependents.
     OtherRows,
-    /// A layer adds to its log, and does nothing else.
+    /// A layer adds to its log in the database, and does nothing else. So it may be told of a write that is then made again.
     Log,
     /// It is not the create or the update of one row.
     NoBatch,
@@ -111,6 +110,31 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         coalescer: _,
         json_names: _,
     } = &**registered;
+    // Every strategy names rows, checks their fields and holds them to `access` and `require_if_match`. The rest is for reads and
+    // routes, or has become a part of the registered resource.
+    let Description {
+        validate,
+        name: _,
+        path: _,
+        label: _,
+        doc: _,
+        display: _,
+        table: _,
+        fields: _,
+        derived: _,
+        key: _,
+        uniques: _,
+        indexes: _,
+        sort: _,
+        page_size: _,
+        routes: _,
+        route_table: _,
+        require_if_match: _,
+        cache_seconds: _,
+        access: _,
+        actions: _,
+        history: _,
+    } = description;
     let mut needs = Vec::new();
     let mut note = |need, is_needed: bool| needs.extend(is_needed.then_some(need));
     note(Need::CommittedHook, registered.has_committed());
@@ -129,7 +153,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
             note(Need::SeveralSteps, items.is_empty() || may_refer_ahead);
         }
         WriteKind::Update(_) => {
-            note(Need::OldRow, description.validate.is_some());
+            note(Need::OldRow, validate.is_some());
             note(Need::Hook, registered.may_have(Method::BeforeUpdate));
             note(Need::Hook, registered.may_have(Method::AfterUpdate));
             note(Need::SeveralSteps, items.len() != 1);

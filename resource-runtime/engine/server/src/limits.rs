@@ -126,7 +126,7 @@ impl Limits {
         self.answering().more(32 << 20)
     }
 
-    /// The memory for all cached  responses: 32 MiB by default. Past it, the least recently used go.
+    /// The memory for all cached responses: 32 MiB by default. Past it, the least recently used go.
     pub fn cache_bytes(self, cache_bytes: usize) -> Self {
         Self { cache_bytes, ..self }
     }

@@ -174,7 +174,7 @@ impl Filter {
         }
     }
 
-    /// Whether [`Self::matches`] is sure  to agree with the database, which orders text its own way.
+    /// Whether [`Self::matches`] is sure to agree with the database, which orders text its own way.
     pub fn is_local(&self) -> bool {
         match self {
             Self::All(filters) | Self::Any(filters) => filters.iter().all(Self::is_local),

@@ -112,7 +112,7 @@ impl Registry {
         }
     }
 
-    /// Fails unless every database  answers.
+    /// Fails unless every database answers.
     pub(crate) async fn check_health(&self) -> Result<(), Error> {
         for database in self.databases() {
             let answer = database.pool().read(|session| Ok(session.batch("SELECT 1")?));

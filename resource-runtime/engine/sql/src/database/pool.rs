@@ -22,7 +22,6 @@ use super::{Dialect, Session, watchdog};
 pub struct Pool {
     address: Arc<Address>,
     settings: Settings,
-
     /// SQLite connections for lookups on the caller's own thread.
     inline: Mutex<Vec<ConnectionSlot>>,
     reads: Queue,

@@ -70,7 +70,7 @@ impl ConnectionSlot {
         }));
     }
 
-    /// Drops the connection if `error`  left it unusable, and says whether another can take its place.
+    /// Drops the connection if `error` left it unusable, and says whether another can take its place.
     pub(super) fn drop_if_dead(&mut self, error: &Error) -> bool {
         let suspect = matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable);
         let outdated = is_outdated(error);

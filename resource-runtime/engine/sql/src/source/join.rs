@@ -76,7 +76,6 @@ impl RowSource<'_> {
         match value {
             _ if !rest.is_empty() => _ = out.sql(&alias("value", join, rest.len())),
             &Joined::Field(field) => _ = out.sql(&target.columns[field].name),
-
             Joined::Aggregate(rollup) if self.dialect.facts().runs_idle_subqueries => {
                 write_rollup(
                     &target,

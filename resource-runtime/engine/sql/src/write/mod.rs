@@ -326,7 +326,7 @@ pub(crate) fn most_bytes(session: &Session) -> usize {
     session.max_packet.map_or(MAX_STATEMENT_BYTES, |packet| MAX_STATEMENT_BYTES.min(packet / 4))
 }
 
-/// Splits `rows`  into runs that one statement can take.
+/// Splits `rows` into runs that one statement can take.
 pub(crate) fn chunk<T>(
     mut rows: &[T],
     (most, most_bytes): (usize, usize),

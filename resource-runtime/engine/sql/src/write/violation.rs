@@ -250,7 +250,7 @@ fn is_generated_key(table: &Table, row: &Slots, information: &dyn DatabaseErrorI
     matches!(table.description.key, &[key] if row[key].is_none() && !is_computed(key) && fields.eq([Some(key)]))
 }
 
-/// The fields on these columns  that a client knows of.
+/// The fields on these columns that a client knows of.
 fn fields_of(table: &Table, columns: impl IntoIterator<Item = String>) -> Vec<usize> {
     let fields = columns.into_iter().filter_map(|column| table.field_of(&column));
     fields

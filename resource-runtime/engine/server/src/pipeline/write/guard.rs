@@ -55,7 +55,7 @@ pub(super) fn set_aside_restricted(
     Ok(())
 }
 
-/// Refuses an item that gives, for a field that the caller may not write, other than what `own` has.
+/// Refuses an item that gives, for a field that the caller may not write, other than what is `stored`.
 pub(super) fn check_unchanged(
     policy: &Policy,
     description: &Description,

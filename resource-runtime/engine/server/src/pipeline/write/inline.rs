@@ -158,7 +158,6 @@ fn write_set(
 fn changed_children<'n>(reader: &mut Reader<'_>, nested: &'n Nested) -> Result<Vec<&'n Item>, Error> {
     let (child, items) = (&nested.registered, nested.write.items.iter().collect::<Vec<_>>());
     let on = nested.write.kind.matched_on(child.description);
-
     let stored = rows_matching(reader, child, &items, on, Scope::LIVE, Select::new(Filter::EVERYTHING))?;
     let each = stored.into_iter().enumerate().filter_map(|(at, row)| Some((at, row?)));
     let (positions, stored): (Vec<usize>, Vec<Record>) =

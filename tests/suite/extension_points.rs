@@ -155,6 +155,45 @@ async fn wrappers_nest_and_can_undo_the_write() {
     assert_eq!(client.column("/traces", "text").await, json!(["before a", "before b", "after b", "after a"]));
 }
 
+#[derive(Resource)]
+struct Ring {
+    id: i64,
+    #[resource(belongs_to(next, resource = Ring, on_delete = cascade))]
+    next_id: Option<i64>,
+}
+
+/// Each change, as the references before and after it.
+#[derive(Clone, Default)]
+struct Links(Arc<Mutex<Vec<String>>>);
+
+impl Observer for Links {
+    fn stored(
+        &self,
+        _: &'static Description,
+        changes: &[StoredChange<'_>],
+        _: &mut Transaction<'_>,
+    ) -> Result<(), Error> {
+        let next = |row: Option<&Record>| row.map_or("none".to_owned(), |row| row[1].to_string());
+        let each = changes.iter().map(|change| format!("{} to {}", next(change.before()), next(change.after())));
+        Ok(self.0.lock().unwrap().extend(each))
+    }
+}
+
+#[actix_web::test]
+async fn rows_in_a_cycle_are_deleted_as_they_were() {
+    let links = Links::default();
+    let client = serve!(Ring; |builder| builder.observe(links.clone()));
+    client.seed("/rings", json!([{}, {}, {}])).await;
+    let cycles = json!([{"id": 1, "next_id": 1}, {"id": 2, "next_id": 3}, {"id": 3, "next_id": 2}]);
+    client.patch("/rings:bulk", cycles).await.is(200);
+    links.0.lock().unwrap().clear();
+    client.delete("/rings/1").await.is(204);
+    client.delete("/rings/2").await.is(204);
+    let mut heard = links.0.lock().unwrap().clone();
+    heard.sort();
+    assert_eq!(heard, ["1 to none", "2 to none", "3 to none"]);
+}
+
 #[test]
 fn a_background_task_outlives_its_failures_and_ends_with_the_api() {
     let (database, runs, (report, reports)) = (TestDatabase::new(), AtomicUsize::new(0), mpsc::channel());

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::input::Mode;
-use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
+use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb};
 use resource_core::value::Value;
-use resource_sql::store::Lock;
+use resource_sql::store::{Lock, RowChange};
 
 use super::cascade_graph::{
     CascadeGraph, CascadeNode, MOST_MEMBERS, admit_cascade, gather_cascade, pages_of_referrers, referrers_of,
@@ -142,12 +142,13 @@ fn delete_members(writer: &mut Writer<'_>, deletion: &Deletion<'_>, all: &[usize
     nulled.into_iter().try_for_each(|(reference, parents)| set_null(writer, deletion, reference, parents))?;
 
     let (mut layers, mut cyclic) = deletion.graph.layers(all, |_| true);
-    layers.drain(..).try_for_each(|layer| remove_layer(writer, deletion, layer))?;
-    if !is_soft && !cyclic.is_empty() {
+    layers.drain(..).try_for_each(|layer| remove_layer(writer, deletion, layer, false))?;
+    let is_broken = !is_soft && !cyclic.is_empty();
+    if is_broken {
         break_cycles(writer, deletion, &cyclic)?;
         (layers, cyclic) = deletion.graph.layers(&cyclic, |reference| reference.nullable_fields().next().is_none());
     }
-    layers.into_iter().chain([cyclic]).try_for_each(|layer| remove_layer(writer, deletion, layer))
+    layers.into_iter().chain([cyclic]).try_for_each(|layer| remove_layer(writer, deletion, layer, is_broken))
 }
 
 /// Runs the `before` hooks. A hidden row that is now being purged has had them.
@@ -236,22 +237,42 @@ fn set_null(
     Ok(())
 }
 
-/// In a cycle no row can go first, until the references that can be null are.
+fn nullable_references(registered: &RegisteredResource) -> impl Iterator<Item = usize> {
+    registered.references.iter().flat_map(Reference::nullable_fields)
+}
+
+/// In a cycle no row can go first, until the references that can be null are. That is no change of the rows, and nobody hears of it.
 fn break_cycles(writer: &mut Writer<'_>, deletion: &Deletion<'_>, cyclic: &[usize]) -> Result<(), Error> {
     for (registered, members) in deletion.graph.groups(cyclic.iter().copied()) {
-        for reference in registered.references.iter().filter(|by| by.nullable_fields().next().is_some()) {
-            let mut rows = deletion.graph.records(&members);
-            rows.retain(|row| values_at(row, reference.fields).is_some());
-            revise_without_hooks(writer, &registered, rows, Stamping::Never, |row| cleared(row, reference))?;
+        for few in members.chunks(WHOLE_ROWS_AT_ONCE) {
+            let mut old = deletion.graph.records(few);
+            let mut exists = reread(&mut writer.reader, &registered, &mut old)?.into_iter();
+            old.retain(|row| {
+                exists.next() == Some(true) && nullable_references(&registered).any(|field| !row[field].is_null())
+            });
+            let mut new = old.clone();
+            new.iter_mut().for_each(|row| nullable_references(&registered).for_each(|field| row[field] = Value::Null));
+            let changes: Vec<_> = old.iter().zip(&new).map(|(old, new)| RowChange { old, new }).collect();
+            store(writer, &registered, RowChanges::Park(&changes), &[])?;
         }
     }
     Ok(())
 }
 
-fn remove_layer(writer: &mut Writer<'_>, deletion: &Deletion<'_>, layer: Vec<usize>) -> Result<(), Error> {
+/// `is_broken`: the rows were in a cycle, and are to be shown with the references that they had.
+fn remove_layer(
+    writer: &mut Writer<'_>,
+    deletion: &Deletion<'_>,
+    layer: Vec<usize>,
+    is_broken: bool,
+) -> Result<(), Error> {
     for (registered, members) in deletion.graph.groups(layer) {
         let rows = (deletion.graph.each(&members), deletion.read_at(&registered, &members));
-        in_batches(writer, &registered, rows, |writer, members, rows| {
+        in_batches(writer, &registered, rows, |writer, members, mut rows| {
+            for (&member, row) in members.iter().zip(&mut rows).filter(|_| is_broken) {
+                let as_found = &deletion.graph.members[member].record;
+                nullable_references(&registered).for_each(|field| row[field] = as_found[field].clone());
+            }
             let each = members.into_iter().map(|member| deletion.item(member)).zip(rows);
             let due = each.filter(|(_, row)| deletion.soft.is_none() || !registered.description.is_deleted(row));
             let soft = deletion.soft.map(|moment| moment.get_or_init(|| Stamps::for_delete(writer.policy)));

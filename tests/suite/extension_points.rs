@@ -194,6 +194,37 @@ async fn rows_in_a_cycle_are_deleted_as_they_were() {
     assert_eq!(heard, ["1 to none", "2 to none", "3 to none"]);
 }
 
+/// Notes that it has ended, after a pause.
+struct SlowMail(Arc<AtomicUsize>);
+
+impl Hooks<Label> for SlowMail {
+    async fn committed(&self, _: &Change<Label>, _: &Caller) {
+        actix_web::rt::time::sleep(Duration::from_millis(300)).await;
+        self.0.fetch_add(1, Ordering::SeqCst);
+    }
+}
+
+#[actix_web::test]
+async fn a_running_task_does_not_keep_the_program_from_waiting_for_its_writes() {
+    let (database, sent, (report, reports)) = (TestDatabase::new(), Arc::<AtomicUsize>::default(), mpsc::channel());
+    let builder = database.builder().resource::<Label>().hooks(SlowMail(Arc::clone(&sent))).create_tables();
+    let builder = builder.in_background(Duration::from_secs(60), move |api| {
+        report.send(()).unwrap();
+        async move {
+            actix_web::rt::time::sleep(Duration::from_secs(3)).await;
+            Ok(drop(api))
+        }
+    });
+    let api = builder.build().unwrap();
+    reports.recv().unwrap();
+    let labels = api.repo::<Label>();
+    let hung_up =
+        actix_web::rt::time::timeout(Duration::from_millis(100), labels.create(LabelCreate { text: "a".into() }));
+    assert!(hung_up.await.is_err());
+    drop((labels, api));
+    assert_eq!(sent.load(Ordering::SeqCst), 1);
+}
+
 #[test]
 fn a_background_task_outlives_its_failures_and_ends_with_the_api() {
     let (database, runs, (report, reports)) = (TestDatabase::new(), AtomicUsize::new(0), mpsc::channel());

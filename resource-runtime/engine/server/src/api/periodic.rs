@@ -24,7 +24,7 @@ impl Periodic {
         // Between two runs it must not keep the API, and so the database, open.
         let (api, pause, task) = (Arc::downgrade(api), self.pause, Arc::new(self.task));
         runtime.spawn(async move {
-            while let Some(api) = api.upgrade() {
+            while let Some(api) = api.upgrade().map(|api| api.for_task()) {
                 let task = Arc::clone(&task);
                 // A task of its own, so that a panic ends only this run.
                 let outcome = tokio::spawn(async move { task(api).await }).await;

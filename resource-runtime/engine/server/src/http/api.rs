@@ -18,29 +18,41 @@ use crate::layers;
 use crate::pipeline::{Context, Registry};
 
 /// The registry, with all that only HTTP has.
+#[derive(Clone)]
 pub(crate) struct HttpApi {
     pub registry: Arc<Registry>,
-    pub spec: ApiSpec,
-    authenticator: Option<Box<dyn ErasedAuthenticator>>,
-    pub(super) router: Router,
-    cache: Cache,
+    pub spec: Arc<ApiSpec>,
+    authenticator: Option<Arc<dyn ErasedAuthenticator>>,
+    pub(super) router: Arc<Router>,
+    cache: Arc<Cache>,
     /// The header that credentials come in.
     vary: Option<header::HeaderValue>,
+    is_of_a_task: bool,
 }
 
 /// A write goes on when its client has gone, and the process must not end under it.
 impl Drop for HttpApi {
     fn drop(&mut self) {
-        self.registry.finish_writes();
+        if !self.is_of_a_task {
+            self.registry.finish_writes();
+        }
     }
 }
 
 impl HttpApi {
     pub(crate) fn new(registry: Registry, spec: ApiSpec, authenticator: Option<Box<dyn ErasedAuthenticator>>) -> Self {
-        let cache = Cache::new(registry.limits.cache_bytes);
+        let cache = Arc::new(Cache::new(registry.limits.cache_bytes));
         let vary = spec.security_scheme.as_ref().and_then(auth::header_of);
-        let router = Router::new(&registry.resources, &spec.added);
-        Self { registry: Arc::new(registry), spec, authenticator, router, cache, vary }
+        let router = Arc::new(Router::new(&registry.resources, &spec.added));
+        let (registry, spec, authenticator) = (Arc::new(registry), Arc::new(spec), authenticator.map(Arc::from));
+        Self { registry, spec, authenticator, router, cache, vary, is_of_a_task: false }
+    }
+
+    /// A copy for a background task. The program's own is then still the last when `main` drops it, and waits for the writes.
+    pub(crate) fn for_task(&self) -> Arc<Self> {
+        let mut copy = self.clone();
+        copy.is_of_a_task = true;
+        Arc::new(copy)
     }
 
     /// `rest` is the path below the scope, and `base` the path of the scope itself.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use resource_core::error::{Error, SetupError};
+use resource_core::log_failure;
 
 use crate::http::HttpApi;
 use crate::pipeline::background;
@@ -29,7 +30,7 @@ impl Periodic {
                 // A task of its own, so that a panic ends only this run.
                 let outcome = tokio::spawn(async move { task(api).await }).await;
                 if let Err(error) = outcome.unwrap_or_else(|panic| Err(Error::internal(panic))) {
-                    tracing::error!(target: "resource_runtime::background", cause = %error.cause_text(), "a background task failed");
+                    log_failure!(target: "resource_runtime::background", error, "a background task failed");
                 }
                 tokio::time::sleep(pause).await;
             }

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 
 use resource_core::caller::Caller;
 use resource_core::error::{Error, catch_panic};
+use resource_core::log_failure;
 use resource_core::model::{Description, Hop};
 use resource_sql::database::{JobKind, Session};
 use tokio::runtime::Handle;
@@ -203,9 +204,7 @@ impl Context {
         };
         match hooks_task {
             Some(Ok(task)) => drop(task.await),
-            Some(Err(error)) => {
-                tracing::error!(target: LOG_TARGET, cause = %error.cause_text(), "the `committed` hooks could not be run")
-            }
+            Some(Err(error)) => log_failure!(target: LOG_TARGET, error, "the `committed` hooks could not be run"),
             None => {}
         }
         Ok(value)
@@ -230,7 +229,7 @@ pub(crate) async fn run_committed_hooks(changes: Vec<AwaitingCommit>, _ticket: A
     for AwaitingCommit { registered, change, caller } in changes {
         for hooks in registered.hooks.iter().rev() {
             if let Err(error) = hooks.committed(&change, &caller).await {
-                tracing::error!(target: LOG_TARGET, resource = registered.description.name, cause = %error.cause_text(), "a `committed` hook failed");
+                log_failure!(target: LOG_TARGET, error, "a `committed` hook failed", resource = registered.description.name);
             }
         }
     }

@@ -1,5 +1,7 @@
 //! One resource's rows, reached the same way whatever keeps them.
 
+use std::sync::Arc;
+
 use resource_core::error::Error;
 use resource_core::model::{Filter, Record, Slots};
 use resource_core::value::Value;
@@ -12,7 +14,7 @@ use crate::{read, write};
 
 /// A table or a store, ready to be read or written.
 pub enum RowAccess<'a> {
-    Table(&'a Table, &'a mut Session),
+    Table(&'a Arc<Table>, &'a mut Session),
     Store(&'a dyn Store),
     StoreTransaction(&'a mut dyn StoreTransaction),
 }

@@ -155,7 +155,7 @@ impl<'a> Writer<'a> {
     pub(crate) fn in_table<R>(
         &mut self,
         registered: &RegisteredResource,
-        work: impl FnOnce(&Table, &mut Session) -> Result<R, Error>,
+        work: impl FnOnce(&Arc<Table>, &mut Session) -> Result<R, Error>,
     ) -> Result<R, Error> {
         match self.library_table(registered)? {
             RowAccess::Table(table, session) => work(table, session),

@@ -3,9 +3,9 @@
 pub mod coalescer;
 pub(crate) mod coerce;
 mod connection;
-
 mod features;
 mod group_commit;
+pub(crate) mod held;
 mod job;
 mod monitor;
 pub mod mutex;
@@ -18,6 +18,7 @@ mod session;
 mod settings;
 mod slot;
 pub mod statement;
+pub(crate) mod unsent;
 pub(crate) mod url;
 mod watchdog;
 mod workers;
@@ -34,6 +35,7 @@ use settings::Settings;
 pub use connection::Connection;
 
 pub use crate::dialect::Dialect;
+pub use held::MOST_HELD_BYTES;
 pub use job::JobKind;
 pub use session::Session;
 pub use slot::may_have_committed;

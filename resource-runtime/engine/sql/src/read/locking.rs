@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use resource_core::driver::Failure;
 use resource_core::error::Error;
-use resource_core::model::Record;
+use resource_core::model::{Filter, Record};
 
 use super::{select_as_asked, select_keys, select_rows};
 use crate::database::Session;
+use crate::database::held::conjuncts;
 use crate::store::{Lock, Select};
 use crate::table::Table;
 
@@ -15,10 +16,28 @@ use crate::table::Table;
 /// condition through a relation is asked only once the rows are locked.
 pub(crate) fn lock_and_select(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
     let description = table.description;
+    if let Some(count) = table.source().keys_named(&select.filter).filter(|_| asks_only_for_parents(table, select))
+        && !session.has_callers_role
+    {
+        // A row that has moved to another parent meanwhile is left out, and is then found by the longer way.
+        let rows = select_as_asked(table, session, select)?;
+        if rows.len() as u64 == count {
+            return Ok(rows);
+        }
+    }
     let unjoined =
         Select { filter: select.filter.without_joins(), limit: None, ..select.clone() }.only(description, []);
     let keys: Vec<_> = select_rows(table, session, &unjoined)?.iter().map(|row| description.key_of(row)).collect();
     select_keys(table, session, &Select { lock: Lock::None, ..select.clone() }, &keys)
+}
+
+/// Whether its joins ask only that the rows referred to exist, which a foreign key sees to whatever happens meanwhile.
+fn asks_only_for_parents(table: &Table, select: &Select) -> bool {
+    let is_harmless = |part: &Filter| match part {
+        Filter::Through(hop, inner) => conjuncts(inner).is_empty() && table.has_foreign_key(*hop),
+        part => part.joins() == 0,
+    };
+    table.can_write_directly() && conjuncts(&select.filter).into_iter().all(is_harmless)
 }
 
 /// Finds the keys with no lock, and locks those of the rows that still meet the filter.

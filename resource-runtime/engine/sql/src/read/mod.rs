@@ -1,5 +1,6 @@
 //! Finding, locking and counting rows.
 
+pub(crate) mod held;
 pub(crate) mod load;
 mod locking;
 mod page;
@@ -14,6 +15,7 @@ use resource_core::error::Error;
 use resource_core::model::{Filter, Record};
 use resource_core::value::{Kind, Value};
 
+use self::held::Held;
 use self::load::load;
 use crate::database::Session;
 use crate::database::statement::Statement;
@@ -23,6 +25,16 @@ use crate::store::{Lock, Select, too_large};
 use crate::table::Table;
 
 pub fn select_rows(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
+    let rows = match held::look_up(table, session, select) {
+        Held::Answer(rows) => return Ok(rows),
+        Held::Locks => select_as_asked(table, session, &Select { lock: Lock::None, ..select.clone() })?,
+        Held::Nothing => select_and_lock(table, session, select)?,
+    };
+    held::remember(table, session, select, &rows);
+    Ok(rows)
+}
+
+fn select_and_lock(table: &Table, session: &mut Session, select: &Select) -> Result<Vec<Record>, Error> {
     if matches!(select.lock, Lock::Update | Lock::Delete)
         && !table.dialect.facts().is_embedded
         && select.filter.joins() > 0
@@ -44,6 +56,10 @@ pub(crate) fn select_as_asked(table: &Table, session: &mut Session, select: &Sel
     if !select.joins.is_empty() {
         source = source.widened(&select.joins, &select.filter);
     }
+    if let Some(held) = session.held_rows().filter(|_| select.lock != Lock::None) {
+        held.note_lock(table.description);
+    }
+    session.is_next_query_plain = select.joins.is_empty() && select.filter.joins() == 0 && table.is_self_contained();
     load(&source, session, select, None).map_err(as_bad_request)
 }
 

@@ -121,6 +121,8 @@ impl Table {
             keys_count_up,
             sequence: None,
             size: Default::default(),
+            has_twin: Default::default(),
+            is_unpredictable: Default::default(),
             other_tables: Default::default(),
         };
         inspect_sequence(&mut table, session);

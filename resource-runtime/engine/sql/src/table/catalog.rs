@@ -19,9 +19,16 @@ pub struct Catalog {
     pub triggers: Vec<String>,
     /// The name and source of each index or trigger of `search(indexed)`. They are not among the others.
     search_parts: Vec<(String, String)>,
-    /// On PostgreSQL: a rewrite rule, and a unique or exclusion constraint that can be deferred.
+    /// On PostgreSQL: a rewrite rule, a unique or exclusion constraint that can be deferred, and any exclusion constraint.
     pub has_rules: bool,
     pub has_deferrable: bool,
+    pub has_exclusion: bool,
+    /// On PostgreSQL: it is a partition or a child of another table, or has those.
+    pub shares_rows: bool,
+    /// On MySQL: we are not known to have the privilege without which its triggers are not shown.
+    pub may_hide_triggers: bool,
+    /// A column's default may call a function of a user's, which may write.
+    pub has_active_default: bool,
     /// Row security, or a missing privilege, may keep us from locking a row that we can read.
     pub is_guarded: bool,
     pub foreign_keys: Vec<CatalogForeignKey>,
@@ -78,6 +85,8 @@ pub struct Index {
     pub unique: bool,
     /// It leaves out some rows, or is over an expression of its columns.
     pub qualified: bool,
+    /// What follows its `WHERE`, where the database gives its source.
+    pub(crate) condition: String,
     pub columns: Vec<String>,
 }
 
@@ -88,7 +97,7 @@ impl Catalog {
         let dialect = session.dialect;
         let (queries, tells_generated_keys) =
             (dialect.driver().catalog_queries(), dialect.driver().tells_generated_keys(session)?);
-        let names = [name.schema_on(dialect).unwrap_or_default(), &name.table].repeat(4);
+        let names = [name.schema_on(dialect).unwrap_or_default(), &name.table].repeat(5);
         let mut ask = |sql, kinds: &[Kind]| session.load(&Statement::with_texts(sql, &names).unprepared(), kinds);
         let text = |value: &Value| if value.is_null() { String::new() } else { value.to_string() };
         let flag = |value: &Value| *value == Value::Bool(true);
@@ -118,6 +127,8 @@ impl Catalog {
 
         let mut catalog = Self {
             dialect,
+            has_active_default: dialect.facts().has_user_types
+                && columns.iter().any(|column| calls_a_function(&column.default)),
             columns,
             indexes: Vec::new(),
             checks: Vec::new(),
@@ -127,6 +138,9 @@ impl Catalog {
             is_guarded: false,
             foreign_keys: Vec::new(),
             has_deferrable: false,
+            has_exclusion: false,
+            shares_rows: false,
+            may_hide_triggers: false,
             is_view: false,
             resolves_conflicts: false,
             can_roll_back: true,
@@ -146,13 +160,23 @@ impl Catalog {
                 columns = catalog.columns_in(source.find('(').map_or("", |open| parenthesized(&source[open..])));
             }
             let qualified = flag(&first[2]) || columns != named || named.iter().any(String::is_empty);
-            catalog.indexes.push(Index { name: text(&first[0]), unique: flag(&first[1]), qualified, columns });
+            let condition = text(&first[4]).split_once(" WHERE ").map(|(_, rest)| rest.to_owned()).unwrap_or_default();
+            catalog.indexes.push(Index {
+                name: text(&first[0]),
+                unique: flag(&first[1]),
+                qualified,
+                condition,
+                columns,
+            });
         }
         for row in ask(queries.objects, &[Text, Text, Text])? {
             match text(&row[0]).as_str() {
                 "rule" => catalog.has_rules = true,
                 "guarded" => catalog.is_guarded = true,
                 "deferrable" => catalog.has_deferrable = true,
+                "inherits" => catalog.shares_rows = true,
+                "hidden" => catalog.may_hide_triggers = true,
+                "exclusion" => catalog.has_exclusion = true,
                 "view" => catalog.is_view = true,
                 "untransactional" => catalog.can_roll_back = false,
                 "check" => catalog.checks.push((text(&row[1]), text(&row[2]))),
@@ -238,6 +262,13 @@ impl Catalog {
             leads && !index.qualified && index.columns.len() >= columns.len()
         })
     }
+}
+
+/// Other than the usual ones of a default.
+fn calls_a_function(sql: &str) -> bool {
+    let usual = ["", "nextval", "now", "clock_timestamp", "timezone", "gen_random_uuid", "uuid_generate_v4", "uuidv7"];
+    let mut names = sql.rsplit('(').skip(1).filter_map(|before| before.rsplit([' ', ',']).next());
+    names.any(|name| !usual.contains(&name))
 }
 
 /// The text from a leading `(` to the `)` that closes it.

@@ -1,9 +1,9 @@
 //! A resource matched to the table that holds it.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
 
-use resource_core::model::{Description, Filter};
+use resource_core::model::{Description, Filter, Hop};
 use resource_core::problem::FieldError;
 use resource_core::value::{Kind, Storage, Value};
 
@@ -34,6 +34,10 @@ pub struct Table {
     /// On PostgreSQL, the sequence that gives the key, as SQL names it.
     pub(crate) sequence: Option<String>,
     pub(crate) size: Size,
+    /// Another resource is on the same table.
+    pub(crate) has_twin: AtomicBool,
+    /// An update has had an outcome that its catalog did not foretell.
+    pub(crate) is_unpredictable: AtomicBool,
     /// The API's tables, for joins. They refer to each other, so none may own another.
     pub(crate) other_tables: OnceLock<Vec<Weak<Table>>>,
 }
@@ -114,6 +118,32 @@ impl Table {
         !self.catalog.triggers.is_empty() || self.catalog.has_rules
     }
 
+    /// Whether its rows change only by statements for this resource, and those change nothing but what they name.
+    pub(crate) fn is_self_contained(&self) -> bool {
+        let Catalog { is_view, is_guarded, shares_rows, resolves_conflicts, can_roll_back, .. } = self.catalog;
+        can_roll_back
+            && !(is_view || is_guarded || shares_rows || resolves_conflicts)
+            && !self.has_side_effects()
+            && !self.has_twin.load(Ordering::Relaxed)
+    }
+
+    /// Whether an insert, or an update of columns that nothing refers to, is sure to change no other table.
+    pub fn keeps_to_itself(&self) -> bool {
+        self.is_self_contained() && !self.catalog.may_hide_triggers && !self.catalog.has_active_default
+    }
+
+    /// Whether the database holds its rows to having one across `hop`.
+    pub(crate) fn has_foreign_key(&self, hop: Hop) -> bool {
+        let are = |columns: &[String], of: &Description, fields: &[usize]| {
+            columns.iter().map(String::as_str).eq(fields.iter().map(|&field| of.fields[field].column))
+        };
+        self.catalog.foreign_keys.iter().any(|key| {
+            are(&key.columns, self.description, hop.from)
+                && are(&key.parent_columns, hop.to, hop.on)
+                && key.parent.table == QualifiedName::of(hop.to).table
+        })
+    }
+
     /// A trigger may count on a transaction, and may change a row after `RETURNING` has seen it.
     pub fn can_write_directly(&self) -> bool {
         self.dialect.facts().has_compound_statements
@@ -162,6 +192,8 @@ impl Table {
     pub fn link_together(tables: &[&Arc<Self>]) {
         for table in tables {
             table.other_tables.get_or_init(|| tables.iter().map(|&other| Arc::downgrade(other)).collect());
+            let is_same = |other: &&&Arc<Self>| other.plain_name().eq_ignore_ascii_case(&table.plain_name());
+            table.has_twin.store(tables.iter().filter(is_same).count() > 1, Ordering::Relaxed);
         }
     }
 

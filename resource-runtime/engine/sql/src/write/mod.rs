@@ -3,6 +3,7 @@
 mod digits;
 pub mod direct;
 mod direct_run;
+mod later;
 #[cfg(feature = "history")]
 pub mod log;
 pub(crate) mod violation;
@@ -11,6 +12,7 @@ pub use direct_run::{DirectWrite, run_directly};
 pub use violation::explain_at_commit;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use digits::with_stored_digits;
 use resource_core::error::{Error, ErrorKind};
@@ -49,16 +51,21 @@ pub fn insert(
             bytes(row.iter().flatten())
         });
     let insert = |session: &mut Session, rows: &[Slots]| insert_chunk(table, session, rows);
-    let records = write_chunks(table, session, chunks, insert, AttemptedWrite::Insert, unreadable)?;
+    let write =
+        |session: &mut Session| write_chunks(table, session, chunks, insert, AttemptedWrite::Insert, unreadable);
+    let records = holding(table, session, (table.keeps_to_itself(), true), write)?;
     note_inserted(table, session, rows.len()).map_err(|error| Failed(0, error)).map(|()| records)
 }
 
 pub fn update(
-    table: &Table,
+    table: &Arc<Table>,
     session: &mut Session,
     rows: &[RowChange<'_>],
     unreadable: Unreadable<'_>,
 ) -> Result<Vec<Record>, Failed> {
+    if let Some(stored) = if rows.is_empty() { Some(Vec::new()) } else { later::update(table, session, rows) } {
+        return Ok(stored);
+    }
     note_inserted(table, session, 0).map_err(|error| Failed(0, error))?;
     let exact = with_stored_digits(table, session, rows)?;
     let rows: Vec<_> =
@@ -66,14 +73,36 @@ pub fn update(
     let binds_per_row = (table.columns.len() + 1) * (2 * table.description.key.len() + 1);
     let most = MAX_MATCHED.min(table.dialect.facts().max_binds / binds_per_row);
     let chunks = chunk(&rows, (most, most_bytes(session)), |_, _| true, |row| bytes(row.new));
-    write_chunks(
-        table,
-        session,
-        chunks,
-        |session, rows| update_chunk(table, session, rows),
-        |row| AttemptedWrite::Update(*row),
-        unreadable,
-    )
+    let update = |session: &mut Session, rows: &[RowChange<'_>]| update_chunk(table, session, rows);
+    let write = |session: &mut Session| {
+        write_chunks(table, session, chunks, update, |row| AttemptedWrite::Update(*row), unreadable)
+    };
+    // The database may carry a change of an indexed column over to the rows that refer to it.
+    let may_change = |name: &String| {
+        table.catalog.column(name).is_some_and(|column| column.is_generated && !column.counts_up)
+            || table.field_of(name).is_some_and(|field| rows.iter().any(|row| !row.old[field].is_same(&row.new[field])))
+    };
+    let may_cascade = table.catalog.indexes.iter().flat_map(|index| &index.columns).any(may_change);
+    holding(table, session, (table.keeps_to_itself() && !may_cascade, false), write)
+}
+
+/// Runs a write, and holds the rows that it gives. If it `is_contained` and changes no others, those that were held still are.
+fn holding(
+    table: &Table,
+    session: &mut Session,
+    (is_contained, is_insert): (bool, bool),
+    write: impl FnOnce(&mut Session) -> Result<Vec<Record>, Failed>,
+) -> Result<Vec<Record>, Failed> {
+    let before = session.held_rows().map(std::mem::take).filter(|_| is_contained);
+    let rows = write(session)?;
+    if let Some(held) = session.held_rows() {
+        *held = before.unwrap_or_default();
+        held.note_write(table.description);
+        if table.can_be_held() {
+            held.hold(table.description, &rows, false, is_insert);
+        }
+    }
+    Ok(rows)
 }
 
 pub fn delete(table: &Table, session: &mut Session, rows: &[&Record]) -> Result<(), Failed> {
@@ -169,6 +198,13 @@ fn insert_statement(table: &Table, rows: &[Slots]) -> Statement {
     statement
 }
 
+/// Inserts rows in order. The first field is the key, which the database makes.
+fn append_statement(table: &Table, rows: &[Record]) -> Statement {
+    let slots =
+        |row: &Record| row.iter().enumerate().map(|(field, value)| (field > 0).then(|| value.clone())).collect();
+    insert_statement(table, &Vec::from_iter(rows.iter().map(slots)))
+}
+
 pub(crate) fn write_unnest(table: &Table, out: &mut Statement, rows: &[Slots], given: &[usize]) {
     out.sql("SELECT * FROM unnest(").join(", ", given, |out, &field| {
         out.bind_array(table.columns[field].storage, rows.iter().filter_map(|row| row[field].clone()));
@@ -214,7 +250,7 @@ pub(crate) fn in_given_order(
     in_order(table, records, keys)
 }
 
-fn update_chunk(table: &Table, session: &mut Session, rows: &[RowChange<'_>]) -> Result<Vec<Record>, Error> {
+fn update_statement(table: &Table, rows: &[RowChange<'_>]) -> Statement {
     let changing = |field: usize| rows.iter().filter(move |row| !row.old[field].is_same(&row.new[field]));
     let changed = (0..table.columns.len()).filter(|&field| changing(field).next().is_some());
     let mut statement = Statement::new(if table.catalog.resolves_conflicts { "UPDATE OR ABORT " } else { "UPDATE " });
@@ -235,10 +271,15 @@ fn update_chunk(table: &Table, session: &mut Session, rows: &[RowChange<'_>]) ->
         out.sql(" ELSE ").sql(&column.name).sql(" END");
     });
     table.source().write_where(&mut statement, &as_read(table, rows.iter().map(|row| row.old)));
+    statement
+}
+
+fn update_chunk(table: &Table, session: &mut Session, rows: &[RowChange<'_>]) -> Result<Vec<Record>, Error> {
+    let mut statement = update_statement(table, rows);
     let keys: Vec<_> = rows.iter().map(|row| table.description.key_of(row.old)).collect();
     let old: Vec<&Record> = rows.iter().map(|row| row.old).collect();
-    let moves_version =
-        table.description.with_role(Role::Version).is_some_and(|field| changing(field).next().is_some());
+    let version = table.description.with_role(Role::Version);
+    let moves_version = version.is_some_and(|field| rows.iter().any(|row| !row.old[field].is_same(&row.new[field])));
     if !table.dialect.facts().has_returning || !table.catalog.triggers.is_empty() {
         let updated = session.execute(&statement)?;
         expect_all(table, session, &old, updated, moves_version)?;

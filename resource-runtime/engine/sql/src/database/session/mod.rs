@@ -1,13 +1,10 @@
 //! One connection with our state beside it: its prepared shapes, its clock and its transaction.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use diesel::Connection as _;
-use diesel::connection::{
-    AnsiTransactionManager, CacheSize, DefaultLoadingMode, LoadConnection, SimpleConnection, TransactionManager,
-};
+use diesel::connection::{CacheSize, DefaultLoadingMode, LoadConnection, SimpleConnection};
 use diesel::expression::QueryMetadata;
 use diesel::result::{Error as DieselError, QueryResult};
 use diesel::row::{Field as _, Row};
@@ -17,6 +14,7 @@ use resource_core::driver::Failure;
 use resource_core::error::{Cause, Error, ErrorKind};
 use resource_core::value::{Kind, Storage, Value, size};
 
+use self::transaction::TransactionState;
 use super::monitor::{CallMonitor, ServerSide};
 use super::prepared::PreparedStatements;
 use super::settings::Settings;
@@ -35,6 +33,8 @@ macro_rules! driver {
     };
 }
 
+mod transaction;
+
 /// An open connection.
 pub struct Session {
     connection: Connection,
@@ -49,12 +49,9 @@ pub struct Session {
     stopwatch: Arc<Stopwatch>,
     monitor: Arc<CallMonitor>,
     timeout: Option<Duration>,
-    /// A user's code has had the connection, inside a transaction, since our last statement.
-    lent: bool,
-    /// The database has given up the transaction, though a caller may have carried on.
-    aborted: bool,
-    /// A transaction has begun, and has done nothing yet.
-    is_fresh: bool,
+    transaction: TransactionState,
+    /// The next query reads one table, and nothing through it.
+    pub(crate) is_next_query_plain: bool,
     ready_to_write: bool,
     /// Each transaction may be on another connection of the server.
     pub(super) is_pooled: bool,
@@ -86,9 +83,8 @@ impl Session {
             stopwatch,
             monitor: Arc::clone(monitor),
             timeout: None,
-            lent: false,
-            aborted: false,
-            is_fresh: false,
+            transaction: TransactionState::default(),
+            is_next_query_plain: false,
             ready_to_write: !dialect.facts().is_embedded,
             is_pooled: settings.is_pooled,
             is_impatient: false,
@@ -117,14 +113,14 @@ impl Session {
     pub(super) fn set_timeout(&mut self, timeout: Option<Duration>) -> QueryResult<()> {
         self.timeout = timeout;
         self.monitor.set_timeout(timeout);
-        if self.is_pooled { Ok(()) } else { self.batch(&self.dialect.driver().timeouts(timeout)) }
+        if self.is_pooled { Ok(()) } else { self.send(&self.dialect.driver().timeouts(timeout)) }
     }
 
     /// Switches SQLite to WAL. That is recorded in the file, so a database that is only read is spared it.
     pub(crate) fn get_ready_to_write(&mut self) -> Result<(), Error> {
         let start = Instant::now();
         while !self.ready_to_write {
-            match self.batch("PRAGMA journal_mode = WAL") {
+            match self.send("PRAGMA journal_mode = WAL") {
                 Ok(()) => self.ready_to_write = true,
                 // The switch ignores the busy timeout, and two processes may open a new file together.
                 Err(error) if Failure::of(&error) == Failure::Timeout && start.elapsed() < WAL_TIMEOUT => {
@@ -137,16 +133,40 @@ impl Session {
     }
 
     pub fn batch(&mut self, sql: &str) -> QueryResult<()> {
-        self.is_fresh = false;
+        self.send_unsent().map_err(|error| DieselError::QueryBuilderError(error.into()))?;
+        self.forget_rows();
+        self.send(sql)
+    }
+
+    /// For SQL that reads and writes no rows.
+    fn send(&mut self, sql: &str) -> QueryResult<()> {
+        self.transaction.is_fresh = false;
         self.stopwatch.start(self.timeout);
         driver!(self, |c| c.batch_execute(sql))
     }
 
     /// Runs a query whose columns are of these kinds.
     pub(crate) fn load(&mut self, statement: &Statement, kinds: &[Kind]) -> Result<Vec<Vec<Value>>, Error> {
+        if std::mem::take(&mut self.is_next_query_plain)
+            && let Some(both) = self.with_unsent(statement)?
+        {
+            return self.run_query(&both, kinds).inspect_err(|_| self.lose_writes());
+        }
+        self.get_ready_for(statement)?;
+        self.run_query(statement, kinds)
+    }
+
+    fn run_query(&mut self, statement: &Statement, kinds: &[Kind]) -> Result<Vec<Vec<Value>>, Error> {
         let (_span, fragment) = (span(statement), self.prepare(statement)?);
-        convert_error(driver!(self, |c| load::<_, DefaultLoadingMode>(c, fragment, kinds, &mut |_| true)))
-            .inspect_err(|error| self.recover(error))
+        let rows = driver!(self, |c| load::<_, DefaultLoadingMode>(c, fragment, kinds, &mut |_| true));
+        self.after_query(rows)
+    }
+
+    fn after_query<T>(&mut self, outcome: QueryResult<T>) -> Result<T, Error> {
+        convert_error(outcome).inspect_err(|error| {
+            self.note_failure(error);
+            self.recover(error);
+        })
     }
 
     /// Runs a query of our own, with a `?` for each of `texts`. A null is the empty text.
@@ -181,6 +201,7 @@ impl Session {
         kinds: &[Kind],
         mut memory: Budget,
     ) -> Result<Vec<Vec<Value>>, Error> {
+        self.get_ready_for(statement)?;
         let (_span, fragment) = (span(statement), self.prepare(statement)?);
         let mut spent = Ok(());
         let mut fits = |record: &[Value]| {
@@ -195,17 +216,27 @@ impl Session {
             #[allow(unreachable_patterns, reason = "PostgreSQL may be the only backend")]
             _ => driver!(self, |c| load::<_, DefaultLoadingMode>(c, fragment, kinds, &mut fits)),
         };
-        spent.and(convert_error(records).inspect_err(|error| self.recover(error)))
+        spent.and(self.after_query(records))
     }
 
     /// Runs a statement, and counts the rows that it matched.
     pub(crate) fn execute(&mut self, statement: &Statement) -> Result<usize, Error> {
+        self.get_ready_for(statement)?;
         let (_span, fragment) = (span(statement), self.prepare(statement)?);
         convert_error(driver!(self, |c| c.execute_returning_count(&fragment)))
+            .inspect_err(|error| self.note_failure(error))
+    }
+
+    fn get_ready_for(&mut self, statement: &Statement) -> Result<(), Error> {
+        self.is_next_query_plain = false;
+        self.send_unsent()?;
+        if !statement.text().starts_with("SELECT ") {
+            self.forget_rows();
+        }
+        Ok(())
     }
 
     fn prepare<'a>(&mut self, statement: &'a Statement) -> Result<Fragment<'a>, Error> {
-        self.take_back()?;
         if let Some(why) = statement.refusal() {
             return Err(why.clone().into());
         }
@@ -214,7 +245,6 @@ impl Session {
             let detail = format!("the query holds {binds} values; the database takes at most {limit}");
             return Err(Error::new(ErrorKind::TooLarge, detail));
         }
-
         if let Some(limit) = self.max_packet {
             check_limit(
                 statement.bound_bytes(),
@@ -234,140 +264,9 @@ impl Session {
         &mut self.connection
     }
 
-    /// Hands the connection to a user's code.
-    ///
-    /// That code may swallow an error that ended the transaction, and PostgreSQL would then answer
-    /// COMMIT with a silent rollback. A savepoint that must still be there afterwards finds this out.
-    pub fn lend(&mut self) -> Result<&mut Connection, Error> {
-        self.was_lent = true;
-        if !self.lent && self.depth() > 0 {
-            self.take_back()?;
-            self.batch("SAVEPOINT resource_lent")?;
-            self.lent = true;
-        }
-        self.stopwatch.start(self.timeout);
-        Ok(&mut self.connection)
-    }
-
-    /// If a user's statement has left the transaction unusable, undoes all since [`Self::lend`].
-    pub fn undo_if_failed(&mut self) {
-        if self.lent && !self.aborted && self.dialect.facts().aborts_on_error && self.batch("SELECT 1").is_err() {
-            self.aborted = self.batch("ROLLBACK TO SAVEPOINT resource_lent").is_err();
-        }
-    }
-
-    fn take_back(&mut self) -> Result<(), Error> {
-        self.is_fresh = false;
-        if self.aborted {
-            return Err(DieselError::TransactionRolledBackByDatabase.into());
-        }
-        if std::mem::take(&mut self.lent) {
-            self.batch("RELEASE SAVEPOINT resource_lent").map_err(|error| match Failure::of(&error) {
-                Failure::Away => error.into(),
-                _ => Error::internal(format!("a failed statement was ignored, but it ended the transaction: {error}")),
-            })?;
-        }
-        Ok(())
-    }
-
-    /// How many transactions and savepoints are open; `u32::MAX` if Diesel has lost track.
-    fn depth(&mut self) -> u32 {
-        let depth: QueryResult<Option<NonZeroU32>> = with_connection!(&mut self.connection, |c| {
-            AnsiTransactionManager::transaction_manager_status_mut(c).transaction_depth()
-        });
-        depth.map_or(u32::MAX, |depth| depth.map_or(0, u32::from))
-    }
-
-    /// Opens a transaction, or a savepoint within one. Returns what [`Self::roll_back`] needs.
-    pub fn begin(&mut self) -> Result<u32, Error> {
-        self.take_back()?;
-        self.get_ready_to_write()?;
-        let depth = self.depth();
-        let facts = self.dialect.facts();
-        let lock_wait = facts.brief_lock_wait.filter(|_| self.is_impatient).unwrap_or_default();
-        let opening = (depth == 0).then(|| format!("{}{}{lock_wait}", facts.begin, self.local_timeout()));
-        convert_error::<()>(driver!(self, |c| match &opening {
-            Some(sql) => AnsiTransactionManager::begin_transaction_sql(c, sql),
-            None => AnsiTransactionManager::begin_transaction(c),
-        }))?;
-        self.is_fresh = depth == 0;
-        Ok(depth)
-    }
-
-    /// A write calls this before each use of the connection.
-    pub fn begin_if_due(&mut self) -> Result<(), Error> {
-        if self.is_begin_due {
-            self.begin().inspect_err(|_| self.aborted = true)?;
-            self.is_begin_due = false;
-        }
-        Ok(())
-    }
-
-    /// Whether a write has not so much as tried to use the connection.
-    pub fn is_untouched(&self) -> bool {
-        self.is_begin_due && !self.aborted
-    }
-
-    pub fn commit(&mut self) -> Result<(), Error> {
-        self.take_back()?;
-        convert_error(driver!(self, |c| AnsiTransactionManager::commit_transaction(c)))
-    }
-
-    /// Undoes all that is deeper than `depth`, which includes what a panic left open.
-    pub fn roll_back(&mut self, depth: u32, reason: &Error) {
-        self.recover(reason);
-        self.lent = false;
-        self.stopwatch.start(self.timeout);
-        let open = Some(self.depth()).filter(|&open| open != u32::MAX).unwrap_or(depth);
-        for _ in depth..open {
-            let undone: QueryResult<()> = driver!(self, |c| AnsiTransactionManager::rollback_transaction(c));
-            self.aborted |= undone.is_err();
-        }
-        // Diesel leaves the savepoint in place. If it cannot be released, the transaction is gone.
-        self.aborted = depth > 0
-            && (self.aborted
-                || Failure::behind(reason) == Some(Failure::Contention)
-                || self.batch(&format!("RELEASE SAVEPOINT diesel_savepoint_{depth}")).is_err());
-    }
-
-    /// Runs `work` so that its failure undoes what it wrote, and nothing else.
-    pub fn atomically<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
-        let depth = self.begin()?;
-        let outcome = work(self).and_then(|value| self.commit().map(|()| value));
-        outcome.inspect_err(|error| self.roll_back(depth, error))
-    }
-
-    /// Runs reads that all see the same state. The session must be in no transaction.
-    pub fn in_snapshot<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
-        let opening = format!("{}{}", self.dialect.facts().begin_snapshot, self.local_timeout());
-        convert_error::<()>(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, &opening)))?;
-        work(self).and_then(|value| self.commit().map(|()| value)).inspect_err(|error| self.roll_back(0, error))
-    }
-
-    /// Behind a pooler, a setting lasts for one transaction.
-    fn local_timeout(&self) -> String {
-        let limit = self.timeout.filter(|_| self.is_pooled);
-        limit.map(|limit| format!("; SET LOCAL statement_timeout = {}", limit.as_millis())).unwrap_or_default()
-    }
-
-    /// Like [`Self::atomically`], within a transaction. One that has nothing to lose starts again, and so needs no savepoint.
-    pub(crate) fn recoverably<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R, Error>) -> Result<R, Error> {
-        if !self.is_fresh {
-            return self.atomically(work);
-        }
-        work(self).inspect_err(|error| {
-            self.roll_back(0, error);
-            self.aborted = self.begin().is_err();
-        })
-    }
-
-    pub(super) fn is_aborted(&self) -> bool {
-        self.aborted
-    }
-
     /// Whether the connection is alive and outside any transaction. It costs a round trip.
     pub(super) fn is_sound(&mut self) -> bool {
-        self.is_idle() && self.batch("SELECT 1").is_ok()
+        self.is_idle() && self.send("SELECT 1").is_ok()
     }
 
     /// Whether the server has not closed the connection, as far as its socket tells with no round trip.
@@ -408,7 +307,7 @@ impl Session {
             c.set_prepared_statement_cache_size(CacheSize::Unbounded);
             Ok(())
         })?;
-        self.dialect.facts().forget_statements.map_or(Ok(()), |sql| self.batch(sql))
+        self.dialect.facts().forget_statements.map_or(Ok(()), |sql| self.send(sql))
     }
 }
 

@@ -101,6 +101,11 @@ macro_rules! mysql_queries {
                     WHERE TABLE_SCHEMA = COALESCE(NULLIF(?, ''), DATABASE()) AND TABLE_NAME = ? AND TRANSACTIONS = 'NO' \
                 UNION ALL SELECT 'trigger', CAST(TRIGGER_NAME AS BINARY), '' FROM information_schema.TRIGGERS \
                     WHERE EVENT_OBJECT_SCHEMA = COALESCE(NULLIF(?, ''), DATABASE()) AND EVENT_OBJECT_TABLE = ? \
+                UNION ALL SELECT 'hidden', '', '' FROM DUAL WHERE NOT EXISTS (SELECT 1 FROM ( \
+                    SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.USER_PRIVILEGES \
+                    UNION ALL SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.SCHEMA_PRIVILEGES \
+                    WHERE COALESCE(NULLIF(?, ''), DATABASE()) LIKE TABLE_SCHEMA AND ? <> '') granted \
+                    WHERE PRIVILEGE_TYPE = 'TRIGGER' AND REPLACE(GRANTEE, '''', '') = CURRENT_USER()) \
                 UNION ALL SELECT 'check', CAST(CONSTRAINT_NAME AS BINARY), CAST(CHECK_CLAUSE AS BINARY) \
                     FROM information_schema.CHECK_CONSTRAINTS ",
                 $checks,

@@ -119,6 +119,8 @@ const CATALOG: CatalogQueries = CatalogQueries {
         UNION ALL SELECT 'rule', '', '' FROM pg_rewrite, target WHERE ev_class = target.oid AND ev_type <> '1' \
         UNION ALL SELECT 'guarded', '', '' FROM pg_class c, target \
             WHERE c.oid = target.oid AND (relrowsecurity OR NOT has_any_column_privilege(c.oid, 'UPDATE')) \
+        UNION ALL SELECT 'exclusion', '', '' FROM pg_constraint, target WHERE conrelid = target.oid AND contype = 'x' \
+        UNION ALL SELECT 'inherits', '', '' FROM pg_inherits, target WHERE target.oid IN (inhparent, inhrelid) \
         UNION ALL SELECT 'deferrable', '', '' FROM pg_constraint, parts \
             WHERE conrelid = parts.oid AND condeferrable AND contype IN ('p', 'u', 'x')",
     foreign_keys: "SELECT c.conname::text, a.attname::text, CASE WHEN pg_table_is_visible(p.oid) THEN '' ELSE n.nspname::text END, \

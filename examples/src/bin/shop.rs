@@ -1,5 +1,7 @@
 //! A shop with no hand-written handler: orders with their lines, stock, and the steps from a draft to a parcel.
 
+use std::collections::BTreeMap;
+
 use resource_extras::{Admin, Sheets, Swagger};
 use resource_runtime::OpenApi;
 use resource_runtime::prelude::*;
@@ -149,18 +151,14 @@ impl Order {
     }
 
     fn move_stock(&self, sign: i64, transaction: &mut Transaction<'_>) -> Result<(), Error> {
-        let mut lines = transaction.repo::<Self>().related(Self::fields().lines, self)?;
-        // Orders lock their products in one order, so that they do not deadlock.
-        lines.sort_by_key(|line| line.product_id);
-        for line in lines {
-            transaction.repo::<Product>().as_system().update(line.product_id, |product| {
-                product.stock += sign * i64::from(line.quantity);
-                let sold_out =
-                    || Error::conflict(format!("not enough of {} is left", product.name)).with_code("sold_out");
-                if product.stock < 0 { Err(sold_out()) } else { Ok(()) }
-            })?;
-        }
-        Ok(())
+        let lines = transaction.repo::<Self>().related(Self::fields().lines, self)?;
+        let ordered: BTreeMap<_, _> = lines.iter().map(|line| (line.product_id, i64::from(line.quantity))).collect();
+        let moved = transaction.repo::<Product>().as_system().update_many(ordered.keys().copied(), |product| {
+            product.stock += sign * ordered[&product.id];
+            let sold_out = || Error::conflict(format!("not enough of {} is left", product.name)).with_code("sold_out");
+            if product.stock < 0 { Err(sold_out()) } else { Ok(()) }
+        });
+        moved.map(drop)
     }
 }
 
@@ -191,7 +189,7 @@ struct Pricing;
 impl Hooks<Line> for Pricing {
     fn before_create(&self, line: &mut Line, transaction: &mut Transaction<'_>) -> Result<(), Error> {
         // A product that does not exist is then refused as any bad reference is.
-        let product = transaction.repo::<Product>().find_one(Product::fields().id.eq(line.product_id))?;
+        let product = transaction.repo::<Product>().find(line.product_id)?;
         line.amount = product.map_or(Decimal::ZERO, |product| product.price * Decimal::from(line.quantity));
         Ok(())
     }

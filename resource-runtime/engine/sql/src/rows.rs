@@ -7,6 +7,7 @@ use resource_core::model::{Filter, Record, Slots};
 use resource_core::value::Value;
 
 use crate::database::Session;
+use crate::read::held::Held;
 use crate::read::{PageRows, WantedParents};
 use crate::store::{Failed, RowChange, Select, Store, StoreTransaction, Unreadable};
 use crate::table::Table;
@@ -26,6 +27,12 @@ impl RowAccess<'_> {
             Self::Store(store) => store.select(select),
             Self::StoreTransaction(transaction) => transaction.select(select),
         }
+    }
+
+    /// What [`Self::select`] would give, if the transaction knows that with no statement.
+    pub fn select_held(&mut self, select: &Select) -> Option<Vec<Record>> {
+        let Self::Table(table, session) = self else { return None };
+        if let Held::Answer(rows) = read::held::look_up(table, session, select) { Some(rows) } else { None }
     }
 
     /// See [`read::select_page`].

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use resource_core::error::Error;
 use resource_core::model::{Description, Record};
+use resource_core::value::Value;
 use resource_sql::database::{Database, Session};
 use resource_sql::rows::RowAccess;
 use resource_sql::store::StoreTransaction;
@@ -31,7 +32,11 @@ pub(crate) enum StorageHandle<'a> {
 pub(crate) struct ReadState {
     settings: AppliedSettings,
     watcher: Option<Arc<dyn AnswerWatcher>>,
+    referred: ReferredRows,
 }
+
+/// The keys of the rows that the call under way refers to, for each resource of which its hooks have locked no row yet.
+pub(super) type ReferredRows = Vec<(&'static Description, Vec<Vec<Value>>)>;
 
 /// Is told which rows may get into an answer.
 pub(crate) trait AnswerWatcher: Send + Sync {
@@ -117,6 +122,10 @@ impl<'a> Reader<'a> {
             StorageHandle::Database(_, session) => Ok(session),
             StorageHandle::Store(registered, _) => Err(registered),
         }
+    }
+
+    pub(super) fn referred(&mut self) -> &mut ReferredRows {
+        &mut self.state.referred
     }
 
     pub(crate) fn watch_answer(&mut self, watcher: Arc<dyn AnswerWatcher>) {

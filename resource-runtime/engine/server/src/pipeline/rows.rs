@@ -74,6 +74,11 @@ impl<'a> ScopedRows<'a> {
         self.access.select(&select)
     }
 
+    pub(super) fn select_held(&mut self, select: &Select) -> Option<Vec<Record>> {
+        let select = self.scoped(select);
+        self.access.select_held(&select)
+    }
+
     pub(crate) fn count(&mut self, filter: &Filter) -> Result<u64, Error> {
         self.access.count(&self.within(filter.clone()))
     }

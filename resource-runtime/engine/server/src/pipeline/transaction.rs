@@ -4,9 +4,10 @@ use std::fmt;
 
 use resource_core::caller::Caller;
 use resource_core::error::Error;
+use resource_core::model::Description;
 use resource_sql::database::Connection;
 
-use super::Writer;
+use super::{RegisteredResource, Writer};
 
 /// An open transaction, as hooks and [`Api::transaction`](crate::Api::transaction) get it.
 ///
@@ -24,7 +25,7 @@ assert!(outcome.is_err() && books.find(1).await?.is_some());
 "#)]
 pub struct Transaction<'a> {
     writer: Writer<'a>,
-    backlog: Option<&'a mut WriteBacklog<'a>>,
+    backlog: Option<(&'a RegisteredResource, &'a mut WriteBacklog<'a>)>,
 }
 
 /// Writes rows that have waited for as long as no hook could see them.
@@ -36,8 +37,8 @@ impl<'a> Transaction<'a> {
     }
 
     /// Has `backlog` written before the transaction is first used.
-    pub(super) fn with_backlog(self, backlog: &'a mut WriteBacklog<'a>) -> Self {
-        Self { backlog: Some(backlog), ..self }
+    pub(super) fn with_backlog(self, of: &'a RegisteredResource, backlog: &'a mut WriteBacklog<'a>) -> Self {
+        Self { backlog: Some((of, backlog)), ..self }
     }
 
     /// On whose behalf the work is done.
@@ -70,9 +71,16 @@ impl<'a> Transaction<'a> {
         self.writer.state.before_commit.push(Box::new(work));
     }
 
-    /// Every use of the transaction comes by here.
+    /// The writer with its backlog unwritten, if there is one and it cannot change the rows of `description`.
+    pub(crate) fn writer_apart_from_backlog(&mut self, description: &Description) -> Option<&mut Writer<'a>> {
+        let (of, _) = self.backlog.as_ref()?;
+        let is_apart = of.description != description && !of.has_users_observer && of.table()?.keeps_to_itself();
+        is_apart.then_some(&mut self.writer)
+    }
+
+    /// Every other use of the transaction comes by here.
     pub(crate) fn writer(&mut self) -> Result<&mut Writer<'a>, Error> {
-        self.backlog.take().map_or(Ok(()), |write| write(&mut self.writer)).map(|()| &mut self.writer)
+        self.backlog.take().map_or(Ok(()), |(_, write)| write(&mut self.writer)).map(|()| &mut self.writer)
     }
 }
 

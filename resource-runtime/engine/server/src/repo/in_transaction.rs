@@ -9,11 +9,11 @@ use resource_core::error::Error;
 use resource_core::model::{Condition, Record, Resource, ToMany, from_record, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
-use resource_sql::store::Lock;
 
 use super::{Query, Upserted, writes};
+use crate::pipeline::write::lock::{find_held, lock_row};
 use crate::pipeline::{
-    self, Deleted, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Written, not_found,
+    self, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Written, not_found,
 };
 
 impl<'a> Transaction<'a> {
@@ -56,7 +56,7 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
 
     /// The row with `key`, if there is one. It stays locked until the transaction ends.
     pub fn find(&mut self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
-        self.lock(&writes::key::<T>(key))?.map(from_record).transpose()
+        self.lock(writes::key::<T>(key))?.map(from_record).transpose()
     }
 
     /// The row with `key`, or a 404. It stays locked until the transaction ends.
@@ -142,10 +142,15 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         Upserted::new(self.write(writes::upsert(on, bodies)?)?)
     }
 
-    fn lock(&mut self, key: &[Value]) -> Result<Option<Record>, Error> {
-        self.run(|reader, registered| {
-            reader.find(registered, (registered.description.key, key), Deleted::Hide, Lock::Update)
-        })
+    fn lock(&mut self, key: Vec<Value>) -> Result<Option<Record>, Error> {
+        if let Some(writer) = self.transaction.writer_apart_from_backlog(T::description()) {
+            let policy = writer.policy.acting_as(&self.caller);
+            if let Some(row) = find_held(&mut writer.reader.under(&policy), policy.registered(T::description())?, &key)
+            {
+                return Ok(Some(row));
+            }
+        }
+        self.run(|reader, registered| lock_row(reader, registered, key))
     }
 
     fn write(&mut self, write: Write) -> Result<Written, Error> {

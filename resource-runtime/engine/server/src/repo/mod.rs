@@ -2,6 +2,7 @@
 
 mod actions;
 mod by_condition;
+mod by_keys;
 mod finding;
 mod in_transaction;
 mod links;

@@ -1,11 +1,12 @@
 //! From typed arguments to the pipeline's writes, and back. Both kinds of repository share these.
 
+use std::collections::HashSet;
 use std::sync::{Mutex, PoisonError};
 
 use resource_core::error::Error;
-use resource_core::model::input::InputRow;
+use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{Input, Record, Resource, from_written, given_slots, to_record};
-use resource_core::value::{IntoField, Value};
+use resource_core::value::{IntoField, RowKey, Value};
 
 use crate::pipeline::{Item, Preconditions, Reader, Write, WriteKind, Written};
 
@@ -53,6 +54,14 @@ fn keyed<I: Input>(id: impl IntoField<KeyOf<I>>, body: &I) -> Item {
 
 pub(super) fn target<T: Resource>(id: impl IntoField<T::Key>) -> Item {
     Item::empty(T::description()).with_key(T::description(), key::<T>(id)).with_preconditions(Preconditions::ANY)
+}
+
+/// Names rows by their keys, each once.
+pub(super) fn targets<T: Resource>(keys: impl IntoIterator<Item = T::Key>) -> Write {
+    let (mut targets, mut seen) =
+        (Write::many(WriteKind::Update(Mode::Assign), keys.into_iter().map(target::<T>)), HashSet::new());
+    targets.items.retain(|item| seen.insert(item.values(T::description().key).map(|key| RowKey::of(&key))));
+    targets
 }
 
 /// Gives `change` each row that is locked, and makes an item of what it leaves.

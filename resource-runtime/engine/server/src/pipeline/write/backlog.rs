@@ -76,7 +76,7 @@ pub(super) fn stage_in_turn<'a>(
             backlog.failure.as_ref().map_or(Ok(()), |_| Err(Error::internal("an earlier row of the call failed")))
         };
         let row = new_row(writer.policy, registered, item, &Stamps::new(writer.policy));
-        let (is_whole, mut transaction) = (row.is_ok(), writer.transaction().with_backlog(&mut write));
+        let (is_whole, mut transaction) = (row.is_ok(), writer.transaction().with_backlog(registered, &mut write));
         let before = |proposed| run_before(&mut transaction, registered, proposed, Change::Created);
         match row.and_then(|row| stage_with(registered, row, before)) {
             _ if backlog.failure.is_some() => {}

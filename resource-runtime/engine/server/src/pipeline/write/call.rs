@@ -9,6 +9,7 @@ use resource_core::error::Error;
 
 use super::inline::lock_inline_parents;
 use super::order::{parents_first, write_postponed};
+use super::referred::noting_referred;
 use super::run::write_batches;
 use super::swap::park_holders_in_call;
 use super::{Invalid, Item, WriteKind, Written};
@@ -38,7 +39,9 @@ pub(crate) fn write_items(
     let order = parents_first(&mut writer.reader, registered, kind, items)?;
     let ordered: Vec<&Item> = order.iter().flatten().map(|(_, item)| &**item).collect();
     let outer = std::mem::take(&mut writer.state.interim);
-    let outcome = write_with_swaps(writer, registered, kind, if order.is_some() { &ordered } else { items }, keep);
+    let items = if order.is_some() { &ordered } else { items };
+    let outcome =
+        noting_referred(writer, registered, items, |writer| write_with_swaps(writer, registered, kind, items, keep));
     writer.state.interim = outer;
     let mut written = outcome?;
     if let Some(order) = order {

@@ -16,7 +16,7 @@ use super::action::run_action;
 use super::admit::admit_rows;
 use super::discretion::dangling_in;
 use super::edit::edit_relation;
-use super::lock::lock_to_update;
+use super::edited::write_edited;
 use super::plan::{AsEditor, Editor, Plan, Work};
 use super::run::{with_views, write_rows};
 use super::sent_back::{admit_unmasked, without_masks};
@@ -31,7 +31,10 @@ const OPTIMISTIC_ATTEMPTS: usize = 3;
 pub(crate) async fn write(context: &Context, plan: Plan) -> Result<Written, Error> {
     // `prepare` hooks should not run while a row is locked. So where a change of the row would show, it is read first.
     let is_optimistic = plan.registered.has_prepare() && plan.registered.shows_every_change();
-    if let (Work::Edited { key, editor, is_pure: true }, true) = (&plan.work, is_optimistic) {
+    if let (Work::Edited { targets, editor, is_pure: true }, true) = (&plan.work, is_optimistic)
+        && let [only] = &targets.items[..]
+        && let Some(key) = only.values(plan.registered.description.key)
+    {
         for _ in 0..OPTIMISTIC_ATTEMPTS {
             let (key, editor) = (key.clone(), Arc::clone(editor));
             let read = context.read(&plan.registered, move |reader, registered| {
@@ -174,10 +177,10 @@ pub(super) fn execute(writer: &mut Writer<'_>, plan: &Plan<impl AsEditor>) -> Re
             write_within(writer, refer).map(|_| written)?
         }
         Work::Action(call) => run_action(writer, registered, call)?,
-        Work::Edited { key, editor, .. } => {
-            let row = lock_to_update(&mut writer.reader, registered, key)?.ok_or_else(|| not_found(description))?;
-            let update = Write::one(WriteKind::Update(Mode::Assign), editor(&mut writer.reader, row)?);
-            write_within(writer, Plan::rows(registered, update))?
+        Work::Edited { targets, editor, .. } => {
+            write_edited(writer, registered, &Vec::from_iter(&targets.items), &|reader, row: Record| {
+                editor(reader, row)
+            })?
         }
         Work::Matching(condition, None) => by_condition::delete(writer, registered, condition)?,
         Work::Matching(condition, Some(editor)) => {

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use resource_core::budget::check_limit;
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
 use resource_core::model::{Description, Filter, Record, Role};
@@ -9,23 +10,55 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Lock, Select};
 
 use super::inline::lock_inline_parents;
-use super::{Invalid, Item, WriteKind};
+use super::referred::lock_referred;
+use super::{Invalid, Item, Write, WriteKind};
 use crate::pipeline::{Deleted, Policy, Reader, RegisteredResource, Retry, Scope, not_found};
 
-/// The row with `key`, for a change that is worked out from it. Its `inline` parents are locked first, as by any write.
+/// The row with `key`, locked for a user's code.
+pub(crate) fn lock_row(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    key: Vec<Value>,
+) -> Result<Option<Record>, Error> {
+    lock_referred(reader, registered, std::slice::from_ref(&key))?;
+    reader.find(registered, (registered.description.key, &key), Deleted::Hide, Lock::Update)
+}
+
+/// Like [`lock_row`], if the transaction holds that row already.
+pub(crate) fn find_held(reader: &mut Reader<'_>, registered: &RegisteredResource, key: &[Value]) -> Option<Record> {
+    let select =
+        Select { lock: Lock::Update, ..Select::new(Filter::among(registered.description.key, [key.to_vec()])) };
+    let mut found = reader.rows(registered, Scope::LIVE).ok()?.select_held(&select)?;
+    reader.may_show(registered.description, &found);
+    found.pop()
+}
+
+/// The rows of `items`, for changes that are worked out from them. Their `inline` parents are locked first, as by any write.
 pub(super) fn lock_to_update(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
-    key: &[Value],
-) -> Result<Option<Record>, Error> {
+    items: &[&Item],
+) -> Result<Vec<Record>, Error> {
     let description = registered.description;
-    lock_inline_parents(
-        reader,
-        registered,
-        WriteKind::Update(Mode::Assign),
-        &[&Item::by_key(description, key.to_vec())],
-    )?;
-    reader.find(registered, (description.key, key), Deleted::Hide, Lock::Update)
+    check_limit(items.len(), reader.policy.registry.limits.bulk_rows.max(1), "rows in a bulk call")?;
+    lock_inline_parents(reader, registered, WriteKind::Update(Mode::Assign), items)?;
+    let rows = lock_matching(reader, registered, items, description.key, Deleted::Hide, Lock::Update)?;
+    Invalid::each(items.iter().copied().zip(rows), |_, row| row.ok_or_else(|| not_found(description)))
+}
+
+/// Those of the rows of `targets` that exist for the caller, in the order given.
+pub(crate) fn find_many(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    targets: &Write,
+    lock: Lock,
+) -> Result<Vec<Record>, Error> {
+    let (description, items) = (registered.description, Vec::from_iter(&targets.items));
+    check_limit(items.len(), reader.policy.registry.limits.bulk_rows, "rows in a bulk call")?;
+    let rows = lock_matching(reader, registered, &items, description.key, Deleted::Hide, lock)?;
+    let rows: Vec<_> = rows.into_iter().flatten().collect();
+    reader.may_show(description, &rows);
+    Ok(rows)
 }
 
 /// For each item, the row within the caller's scope that has its values of `fields`.
@@ -37,6 +70,9 @@ pub(crate) fn lock_matching(
     deleted: Deleted,
     lock: Lock,
 ) -> Result<Vec<Option<Record>>, Error> {
+    if lock != Lock::None && fields == registered.description.key && !reader.referred().is_empty() {
+        lock_referred(reader, registered, &Vec::from_iter(items.iter().filter_map(|item| item.values(fields))))?;
+    }
     // A body of keys is small, and the rows that it names need not be.
     let memory = (items.len() > 1).then(|| reader.policy.registry.limits.writing());
     let select = Select { lock, memory, ..Select::new(Filter::EVERYTHING) };

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::input::InputRow;
+use resource_core::model::input::{InputRow, Mode};
 use resource_core::model::{DeclaredAction, Edit, Filter, Hop, Record};
 use resource_core::value::Value;
 
@@ -48,9 +48,9 @@ pub(super) enum Work<E> {
     Referred(Write, ParentRow),
     /// A user's function changes them.
     Action(ActionCall),
-    /// The change to the row with `key` is worked out from that row. If the editor `is_pure`, it may run more than once, and
-    /// before the row is locked.
-    Edited { key: Vec<Value>, editor: E, is_pure: bool },
+    /// The change to each row that `targets` name is worked out from that row. If the editor `is_pure`, it may run more than once,
+    /// and before the row is locked.
+    Edited { targets: Write, editor: E, is_pure: bool },
     /// They meet a condition. Each is edited, or with no editor is deleted.
     Matching(Filter, Option<E>),
     /// The request gives them, and a layer orders their steps.
@@ -93,7 +93,12 @@ impl<E> Plan<E> {
     }
 
     pub(crate) fn edited(registered: &Arc<RegisteredResource>, key: Vec<Value>, editor: E, is_pure: bool) -> Self {
-        Self::new(registered, Work::Edited { key, editor, is_pure })
+        let targets = Write::one(WriteKind::Update(Mode::Assign), Item::by_key(registered.description, key));
+        Self::new(registered, Work::Edited { targets, editor, is_pure })
+    }
+
+    pub(crate) fn each_edited(registered: &Arc<RegisteredResource>, targets: Write, editor: E) -> Self {
+        Self::new(registered, Work::Edited { targets, editor, is_pure: false })
     }
 
     pub(crate) fn matching(registered: &Arc<RegisteredResource>, condition: Filter, editor: Option<E>) -> Self {

@@ -9,7 +9,7 @@ use resource_core::caller::Caller;
 use resource_core::error::{Error, catch_panic};
 use resource_core::log_failure;
 use resource_core::model::{Description, Hop};
-use resource_sql::database::{JobKind, Session};
+use resource_sql::database::{JobKind, Owner, Session};
 use tokio::runtime::Handle;
 use tracing::{Instrument, Span};
 
@@ -125,7 +125,8 @@ impl Context {
         };
         // A cached answer would keep a replica's lag long after it had ended.
         let may_lag = self.may_lag && database.has_replicas() && registered.description.cache_seconds.is_none();
-        if may_lag { database.read_anywhere(job).await } else { database.pool().read(job).await }
+        let owner = Owner::of(&self.policy.caller);
+        if may_lag { database.read_anywhere(owner, job).await } else { database.pool().read(owner, job).await }
     }
 
     /// Runs `work` in one transaction where `registered` lives, or else on the main database, and then the `committed` hooks.
@@ -195,7 +196,7 @@ impl Context {
             Ok(database) => {
                 let target = database.clone();
                 let job = move |session: &mut Session| run(StorageHandle::Database(&target, session));
-                database.pool().write_as(JobKind::Write, job, then).await?
+                database.pool().write_as(JobKind::Write, Owner::of(&self.policy.caller), job, then).await?
             }
             Err(registered) => {
                 let registered = Arc::clone(registered);

@@ -115,7 +115,7 @@ impl Registry {
     /// Fails unless every database answers.
     pub(crate) async fn check_health(&self) -> Result<(), Error> {
         for database in self.databases() {
-            let answer = database.pool().read(|session| Ok(session.batch("SELECT 1")?));
+            let answer = database.pool().read(None, |session| Ok(session.batch("SELECT 1")?));
             tokio::time::timeout(HEALTH_TIMEOUT, answer)
                 .await
                 .map_err(|_| unavailable("the database does not answer"))??;

@@ -52,7 +52,12 @@ impl RegisteredResource {
         }
         match database
             .pool()
-            .write_as(JobKind::Statement, move |session| run_directly(&table, session, &[&write]), |answers| answers)
+            .write_as(
+                JobKind::Statement,
+                None,
+                move |session| run_directly(&table, session, &[&write]),
+                |answers| answers,
+            )
             .await
         {
             Ok(mut answers) => Ok(answers.pop().flatten()),

@@ -199,6 +199,10 @@ impl<E: BatchOperation> Abandon for Mutex<Option<Reservation<E>>> {
         let reservation = lock(self).take();
         reservation.into_iter().flat_map(Reservation::end).for_each(|reply| drop(reply.send(copy_of(&error))));
     }
+
+    fn is_awaited(&self) -> bool {
+        true
+    }
 }
 
 impl<E: BatchOperation> Task for Batch<E> {
@@ -241,10 +245,6 @@ impl<E: BatchOperation> Task for Batch<E> {
             Err(_) => requests.into_iter().map(BatchOutcome::Alone).collect(),
         };
         replies.into_iter().zip(outcomes).for_each(|(reply, outcome)| drop(reply.send(outcome)));
-    }
-
-    fn is_awaited(&self) -> bool {
-        true
     }
 
     fn abandon_handle(&self) -> Arc<dyn Abandon> {

@@ -1,8 +1,10 @@
 //! A piece of work on its way to a connection's thread, and its answer on the way back.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use resource_core::caller::Caller;
 use resource_core::driver::unavailable;
 use resource_core::error::{Error, catch_panic};
 use tokio::sync::oneshot;
@@ -31,9 +33,23 @@ impl JobKind {
     }
 }
 
+/// Whose job it is: a tenant's, or else one caller's. All anonymous callers are one.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Owner(u64);
+
+impl Owner {
+    /// `None` for the program's own work.
+    pub fn of(caller: &Caller) -> Option<Self> {
+        let name = (caller.tenant(), caller.id().filter(|_| caller.tenant().is_none()));
+        let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(name);
+        (name != (None, None) || !caller.is_system()).then_some(Self(hash))
+    }
+}
+
 /// A task in a queue.
 pub(super) struct Job {
     pub kind: JobKind,
+    pub owner: Option<Owner>,
     queued_at: Instant,
     /// The request's, so that statements are logged within it.
     span: tracing::Span,
@@ -47,7 +63,6 @@ pub(super) struct Job {
 pub(super) trait Task: Send {
     fn run(&mut self, session: &mut Session) -> Result<(), Error>;
     fn answer(self: Box<Self>, outcome: Result<(), Error>);
-    fn is_awaited(&self) -> bool;
     fn abandon_handle(&self) -> Arc<dyn Abandon>;
 }
 
@@ -64,6 +79,10 @@ impl<R> ReplySender<R> {
 impl<R: Send> Abandon for ReplySender<R> {
     fn abandon(&self, error: Error) {
         self.send(Err(error));
+    }
+
+    fn is_awaited(&self) -> bool {
+        lock(&self.0).as_ref().is_some_and(|sender| !sender.is_closed())
     }
 }
 
@@ -92,10 +111,6 @@ where
         reply.send(outcome.and_then(|()| value.ok_or_else(|| Error::internal("a job was never run"))).map(then));
     }
 
-    fn is_awaited(&self) -> bool {
-        lock(&self.reply.0).as_ref().is_some_and(|sender| !sender.is_closed())
-    }
-
     fn abandon_handle(&self) -> Arc<dyn Abandon> {
         self.reply.clone()
     }
@@ -113,7 +128,7 @@ impl Job {
     }
 
     pub(super) fn of(kind: JobKind, span: tracing::Span, task: Box<dyn Task>) -> Self {
-        Self { kind, queued_at: Instant::now(), span, task, ticket: None }
+        Self { kind, owner: None, queued_at: Instant::now(), span, task, ticket: None }
     }
 
     /// The job, unless it has waited too long or is a read that nobody wants any more.
@@ -122,7 +137,7 @@ impl Job {
             self.answer(Err(unavailable("the request waited past the queue timeout").with_code("overloaded")));
             return None;
         }
-        (self.kind != JobKind::Read || self.task.is_awaited()).then_some(self)
+        (self.kind != JobKind::Read || self.abandon_handle().is_awaited()).then_some(self)
     }
 
     pub(super) fn abandon_handle(&self) -> Arc<dyn Abandon> {

@@ -36,7 +36,7 @@ pub use connection::Connection;
 
 pub use crate::dialect::Dialect;
 pub use held::MOST_HELD_BYTES;
-pub use job::JobKind;
+pub use job::{JobKind, Owner};
 pub use session::Session;
 pub use slot::may_have_committed;
 
@@ -154,12 +154,12 @@ impl Database {
     }
 
     /// Reads where the rows may be a little old.
-    pub async fn read_anywhere<R, F>(&self, work: F) -> Result<R, Error>
+    pub async fn read_anywhere<R, F>(&self, owner: Option<Owner>, work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        self.0.replicas.read(self.pool(), work).await
+        self.0.replicas.read(self.pool(), owner, work).await
     }
 
     pub fn is(&self, other: &Self) -> bool {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use resource_core::driver::unavailable;
 use resource_core::error::{Error, SetupError, catch_panic};
 
-use super::job::{Job, JobKind};
+use super::job::{Job, JobKind, Owner};
 use super::mutex::lock;
 use super::queue::{self, JobSender};
 use super::settings::Settings;
@@ -63,15 +63,16 @@ impl Pool {
         let slot = |read_only| Arc::new(Mutex::new(workers.new_slot(read_only)));
         let primary = slot(false);
         let is_embedded = address.dialect.facts().is_embedded;
-        let (writes, write_queue) = queue::bounded(settings.queue_size);
+        let size = if address.is_memory() { 1 } else { settings.pool_size.unwrap_or(if is_embedded { 4 } else { 10 }) };
+        let (writes, write_queue) = queue::bounded(settings.queue_size, if is_embedded { 1 } else { size });
         let (reads, read_queue) = match is_embedded {
-            true => queue::bounded(settings.queue_size),
+            true => queue::bounded(settings.queue_size, size),
             false => (writes.clone(), write_queue.clone()),
         };
         let others = match (is_embedded, address.is_memory()) {
             (_, true) => vec![Arc::clone(&primary)],
-            (true, _) => (0..settings.pool_size.unwrap_or(4)).map(|_| slot(true)).collect(),
-            (false, _) => (1..settings.pool_size.unwrap_or(10)).map(|_| slot(false)).collect(),
+            (true, _) => (0..size).map(|_| slot(true)).collect(),
+            (false, _) => (1..size).map(|_| slot(false)).collect(),
         };
         let others = others.into_iter().map(|slot| (slot, read_queue.clone()));
         let mut all = [(primary, write_queue)].into_iter().chain(others);
@@ -137,19 +138,19 @@ impl Pool {
         self.workers.0.writes_finished.load(Ordering::Acquire)
     }
 
-    pub async fn read<R, F>(&self, work: F) -> Result<R, Error>
+    pub async fn read<R, F>(&self, owner: Option<Owner>, work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        submit(&self.reads, JobKind::Read, work, identity).await
+        submit(&self.reads, (JobKind::Read, owner), work, identity).await
     }
 
     pub(super) async fn read_for_user<R: Send + 'static>(
         &self,
         work: impl FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     ) -> Result<R, Error> {
-        submit(&self.reads, JobKind::UsersRead, work, identity).await
+        submit(&self.reads, (JobKind::UsersRead, None), work, identity).await
     }
 
     pub async fn write<R, F>(&self, mut work: F) -> Result<R, Error>
@@ -157,18 +158,24 @@ impl Pool {
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     {
-        self.write_as(JobKind::Write, move |session| session.begin_if_due().and_then(|()| work(session)), identity)
-            .await
+        self.write_as(
+            JobKind::Write,
+            None,
+            move |session| session.begin_if_due().and_then(|()| work(session)),
+            identity,
+        )
+        .await
     }
 
     /// `then` runs after the commit, on the connection's thread, even if this future has been dropped.
     pub async fn write_as<R: Send + 'static, T: Send + 'static>(
         &self,
         kind: JobKind,
+        owner: Option<Owner>,
         work: impl FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
         then: impl FnOnce(R) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        submit(&self.writes, kind, work, then).await
+        submit(&self.writes, (kind, owner), work, then).await
     }
 
     /// Whether [`Self::read_inline`] can be used: a lookup in a local file takes less time than a
@@ -200,11 +207,12 @@ impl Pool {
 
 async fn submit<R: Send + 'static, T: Send + 'static>(
     queue: &Queue,
-    kind: JobKind,
+    (kind, owner): (JobKind, Option<Owner>),
     work: impl FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
     then: impl FnOnce(R) -> T + Send + 'static,
 ) -> Result<T, Error> {
-    let (job, answer) = Job::new(kind, work, then);
+    let (mut job, answer) = Job::new(kind, work, then);
+    job.owner = owner;
     queue.submit(job);
     answer.await.map_err(|_| Error::internal("a database thread ended before it answered"))?
 }

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use resource_core::error::{Error, ErrorKind};
 
-use super::Session;
 use super::mutex::lock;
 use super::pool::Pool;
+use super::{Owner, Session};
 
 const LOG_TARGET: &str = "resource_runtime::database::replicas";
 
@@ -30,7 +30,7 @@ impl Replicas {
         self.pools.is_empty()
     }
 
-    pub(super) async fn read<R, F>(&self, primary: &Pool, work: F) -> Result<R, Error>
+    pub(super) async fn read<R, F>(&self, primary: &Pool, owner: Option<Owner>, work: F) -> Result<R, Error>
     where
         R: Send + 'static,
         F: FnMut(&mut Session) -> Result<R, Error> + Send + 'static,
@@ -40,11 +40,11 @@ impl Replicas {
         let Some((replica, failed_at)) =
             in_turn.find(|(_, failed_at)| lock(failed_at).is_none_or(|at| at.elapsed() > REST))
         else {
-            return primary.read(work).await;
+            return primary.read(owner, work).await;
         };
         let work = Arc::new(Mutex::new(work));
         let shared = Arc::clone(&work);
-        match replica.read(move |session| lock(&shared)(session)).await {
+        match replica.read(owner, move |session| lock(&shared)(session)).await {
             Err(error) if error.code() == "unavailable" => {
                 tracing::warn!(target: LOG_TARGET, replica = replica.address().shown(), cause = %error.cause_text(), "a replica is rested");
                 *lock(failed_at) = Some(Instant::now());
@@ -53,6 +53,6 @@ impl Replicas {
             Err(error) if error.code() == "contention" || error.kind() == ErrorKind::Internal => {}
             outcome => return outcome,
         }
-        primary.read(move |session| lock(&work)(session)).await
+        primary.read(owner, move |session| lock(&work)(session)).await
     }
 }

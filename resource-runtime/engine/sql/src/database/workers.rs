@@ -94,6 +94,7 @@ impl Workers {
         let Some(place) = running.iter_mut().find(|(worker, _)| Arc::ptr_eq(&worker.monitor, abandoned)) else {
             return;
         };
+        place.0.queue.give_up_on(place.1.thread().id());
         match self.start(Arc::new(Mutex::new(self.new_slot(false))), place.0.queue.clone()) {
             Ok(started) => *place = started,
             Err(error) => tracing::error!(target: LOG_TARGET, %error, "a database thread could not be replaced"),

@@ -24,6 +24,8 @@ pub fn database_url(default: &str) -> String {
 pub async fn serve(routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static, paths: &[&str]) -> Outcome {
     let bind = std::env::var("BIND").unwrap_or_else(|_| "127.0.0.1:8080".to_owned());
     let server = HttpServer::new(move || App::new().configure(routes.clone()))
+        // Or a request runs on after its client has hung up.
+        .h1_allow_half_closed(false)
         .bind(&bind)
         .map_err(|error| format!("cannot listen on {bind} ({error}); set BIND to another address"))?;
     if let Some(address) = server.addrs().first() {

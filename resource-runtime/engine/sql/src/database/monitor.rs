@@ -12,9 +12,13 @@ use super::mutex::lock;
 /// How long past the statement timeout the server's own refusal is waited for.
 const GRACE: Duration = Duration::from_secs(2);
 
+/// A server ignores a cancel that comes between two messages of a statement.
+const CANCEL_AGAIN: Duration = Duration::from_secs(1);
+
 /// Answers a job from another thread than the one that is stuck in it.
 pub(super) trait Abandon: Send + Sync {
     fn abandon(&self, error: Error);
+    fn is_awaited(&self) -> bool;
 }
 
 /// Shared by one worker's connection and the watchdog.
@@ -29,6 +33,10 @@ struct State {
     job: Option<Arc<dyn Abandon>>,
     server_side: Option<ServerSide>,
     is_abandoned: bool,
+    /// The job only reads, so it can be stopped.
+    is_reading: bool,
+    /// When the server was last asked to stop it, which it may do at any later time.
+    cancelled_at: Option<Instant>,
 }
 
 /// A call to the driver that is under way.
@@ -48,6 +56,10 @@ pub(super) struct ServerSide {
 }
 
 impl State {
+    fn is_unwanted(&self) -> bool {
+        self.is_reading && self.job.as_ref().is_some_and(|job| !job.is_awaited())
+    }
+
     fn start_call(&mut self, is_users: bool) {
         let call = |timeout| DriverCall { deadline: Instant::now() + timeout + GRACE, is_users, is_reported: false };
         self.call = self.timeout.map(call);
@@ -63,8 +75,30 @@ impl CallMonitor {
         lock(&self.0).server_side = server_side;
     }
 
-    pub(super) fn set_job(&self, job: Arc<dyn Abandon>) {
-        lock(&self.0).job = Some(job);
+    pub(super) fn set_job(&self, job: Arc<dyn Abandon>, is_reading: bool) {
+        let mut state = lock(&self.0);
+        (state.job, state.is_reading) = (Some(job), is_reading);
+    }
+
+    /// Says whether the connection must be closed, lest the cancelling of this read hit the next job.
+    pub(super) fn end_read(&self) -> bool {
+        let mut state = lock(&self.0);
+        state.is_reading = false;
+        state.cancelled_at.take().is_some()
+    }
+
+    /// Whether it is in a read that nobody waits for.
+    pub(super) fn is_unwanted(&self) -> bool {
+        lock(&self.0).is_unwanted()
+    }
+
+    /// The connection of such a read, if it is time to ask the server to stop it.
+    pub(super) fn to_cancel(&self) -> Option<ServerSide> {
+        let mut state = lock(&self.0);
+        let is_due = state.call.is_some()
+            && state.is_unwanted()
+            && state.cancelled_at.is_none_or(|at| at.elapsed() > CANCEL_AGAIN);
+        state.server_side.as_ref().filter(|_| is_due).cloned().inspect(|_| state.cancelled_at = Some(Instant::now()))
     }
 
     pub(super) fn is_abandoned(&self) -> bool {

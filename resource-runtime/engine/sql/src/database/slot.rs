@@ -61,6 +61,11 @@ impl ConnectionSlot {
         })
     }
 
+    /// A user's LISTEN or temporary table makes sense only in a pool of one. To cancel a read would close the connection.
+    pub(super) fn may_hold_users_state(&self) -> bool {
+        self.settings.pool_size == Some(1) && self.session.as_ref().is_some_and(|session| session.was_lent)
+    }
+
     /// Closing is a call to the driver too.
     pub(super) fn close(&mut self) {
         let session = self.session.take();

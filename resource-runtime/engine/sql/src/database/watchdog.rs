@@ -1,6 +1,7 @@
 //! Ends the wait for a driver that does not return: on a dead network, from a frozen server, or by a fault of its own.
 //!
-//! No thread can be stopped from outside. So its job is answered for it, and another thread takes its place.
+//! No thread can be stopped from outside. So its job is answered for it, and another thread takes its place. It also has the
+//! server stop the reads that nobody waits for.
 
 use std::sync::{Arc, Weak, mpsc};
 use std::thread;
@@ -32,6 +33,11 @@ pub(super) fn start(workers: Weak<Workers>) -> std::io::Result<()> {
             thread::sleep(TICK);
             let Some(workers) = workers.upgrade() else { return };
             for monitor in workers.monitors() {
+                if let Some(connection) = monitor.to_cancel() {
+                    let workers = Arc::clone(&workers);
+                    // If it cannot be stopped, it ends at the statement timeout.
+                    drop(spawn(move || drop(cancel(&workers, &connection))));
+                }
                 let Some((call, server_side)) = monitor.overdue() else { continue };
                 let (workers, watched) = (Arc::clone(&workers), Arc::clone(&monitor));
                 if spawn(move || handle_overdue(&workers, &watched, call, server_side)).is_err() {
@@ -67,6 +73,17 @@ fn handle_overdue(
             |error| tracing::warn!(target: LOG_TARGET, cause = %error.cause_text(), "a stuck connection could not be ended"),
         );
     }
+}
+
+fn cancel(workers: &Workers, connection: &ServerSide) -> Result<(), Error> {
+    let mut session = workers.open_apart()?;
+    let Some(ProcessList { cancel: [before, after], .. }) = session.dialect.driver().process_list() else {
+        return Ok(());
+    };
+    if is_listed(&mut session, connection, true)? {
+        session.batch(&format!("{before}{}{after}", connection.id))?;
+    }
+    Ok(())
 }
 
 /// False only if the server says that the connection is idle, or is silent itself.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use resource_core::error::Error;
 
-use super::job::Job;
+use super::job::{Job, JobKind};
 use super::monitor::CallMonitor;
 use super::mutex::lock;
 use super::queue::JobReceiver;
@@ -130,9 +130,12 @@ impl Worker {
 
     fn work(&self, mut job: Job, waiting: impl Iterator<Item = Job>) -> Vec<(Job, Result<(), Error>)> {
         let mut slot = lock(&self.slot);
-        self.monitor.set_job(job.abandon_handle());
+        self.monitor.set_job(job.abandon_handle(), job.kind == JobKind::Read && !slot.may_hold_users_state());
         if !job.kind.writes() {
             let outcome = slot.read_as(job.kind, |session| job.run(session));
+            if self.monitor.end_read() {
+                slot.close();
+            }
             return vec![(job, outcome)];
         }
         let finished = if self.groups {

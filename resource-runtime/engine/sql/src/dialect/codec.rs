@@ -1,5 +1,6 @@
 //! What differs by driver: opening a connection, and turning values into binds and back.
 
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -133,6 +134,8 @@ pub(crate) struct Opening<'a> {
     pub read_only: bool,
     pub lock_timeout: Duration,
     pub stopwatch: &'a Arc<Stopwatch>,
+    /// Whether nobody waits for the statement under way.
+    pub is_unwanted: Arc<dyn Fn() -> bool + Send + Sync + RefUnwindSafe>,
 }
 
 /// Connects, and says which dialect the server really speaks.

@@ -60,6 +60,8 @@ pub(crate) struct ProcessList {
     /// Follows `FROM`, takes the client's address, and ends in the column of the id.
     pub by_id: &'static str,
     pub is_running: &'static str,
+    /// Around an id, stops that connection's statement.
+    pub cancel: [&'static str; 2],
 }
 
 /// What an error of a unique value names.

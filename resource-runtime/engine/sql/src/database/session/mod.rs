@@ -60,7 +60,7 @@ pub struct Session {
     /// The job's transaction has yet to begin.
     pub(super) is_begin_due: bool,
     /// A user's code has had the connection at some time.
-    was_lent: bool,
+    pub(super) was_lent: bool,
 }
 
 impl Session {
@@ -71,8 +71,10 @@ impl Session {
         monitor: &Arc<CallMonitor>,
     ) -> Result<Self, Cause> {
         let (stopwatch, timeout, started) = (Stopwatch::new(), settings.statement_timeout, Instant::now());
+        let watched = Arc::clone(monitor);
+        let is_unwanted = Arc::new(move || watched.is_unwanted());
         let (connection, dialect) =
-            codec::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch })?;
+            codec::open(&Opening { address, read_only, lock_timeout: timeout, stopwatch: &stopwatch, is_unwanted })?;
         let mut session = Self {
             connection,
             dialect,

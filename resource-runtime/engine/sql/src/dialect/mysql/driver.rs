@@ -28,6 +28,7 @@ impl Driver for Mysql {
             identify: "SELECT ID, HOST FROM information_schema.PROCESSLIST WHERE ID = CONNECTION_ID()",
             by_id: "information_schema.PROCESSLIST WHERE HOST = ? AND ID",
             is_running: " AND COMMAND <> 'Sleep'",
+            cancel: ["KILL QUERY ", ""],
         })
     }
 

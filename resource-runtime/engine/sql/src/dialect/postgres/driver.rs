@@ -23,6 +23,7 @@ impl Driver for Postgres {
             identify: "SELECT pg_backend_pid(), ''",
             by_id: "pg_stat_activity WHERE ? = '' AND pid",
             is_running: " AND state = 'active'",
+            cancel: ["SELECT pg_cancel_backend(", ")"],
         })
     }
 

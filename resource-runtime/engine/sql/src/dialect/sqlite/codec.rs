@@ -64,8 +64,8 @@ pub(crate) fn open(opening: &Opening<'_>) -> Result<SqliteConnection, Cause> {
     )?;
     #[cfg(feature = "summaries")]
     register_periods(&mut connection)?;
-    let stopwatch = Arc::clone(opening.stopwatch);
-    connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() {
+    let (stopwatch, is_unwanted) = (Arc::clone(opening.stopwatch), Arc::clone(&opening.is_unwanted));
+    connection.on_progress(STEPS_BETWEEN_CLOCK_CHECKS, move || match stopwatch.has_run_out() || is_unwanted() {
         true => ProgressDecision::Interrupt,
         false => ProgressDecision::Continue,
     });

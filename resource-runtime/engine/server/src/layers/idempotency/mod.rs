@@ -9,18 +9,20 @@ mod seal;
 mod setup;
 mod shown;
 pub(crate) mod stored;
+mod turns;
 mod unconfirmed;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use receipt::Receipt;
+use receipt::{Receipt, still_running};
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::Record;
 use stored::stored_key;
 
 use self::seal::ClientSecrets;
+use self::turns::Turns;
 use super::digest::PartsHash;
 use crate::http::handlers::answer::Answer;
 use crate::pipeline::{Context, Policy, RegisteredResource, Written};
@@ -38,6 +40,7 @@ pub(crate) struct IdempotencyKeys {
     lifetime: Duration,
     tables: Vec<Arc<RegisteredResource>>,
     writes: AtomicUsize,
+    turns: Turns,
 }
 
 impl IdempotencyKeys {
@@ -151,13 +154,17 @@ pub(crate) async fn write_once<F: Future<Output = Result<Written, Error>>>(
             registered.description.path
         ))
     })?;
+    let id = id_of_key(&context.policy, &request);
+    let patience = table.database().unwrap_or(&context.policy.registry.database).pool().statement_timeout();
+    let turn = tokio::time::timeout(patience, keys.turns.take(id.clone())).await.map_err(|_| still_running())?;
+    request.lookup.take_if(|_| turn.has_waited);
     look_up_key(context, registered, &mut request).await?;
     if let Some(answer) = request.replay() {
         return answer;
     }
-    let claim = stored::claim(id_of_key(&context.policy, &request), request.digest(), keys.lifetime);
+    let claim = stored::claim(id, request.digest(), keys.lifetime);
     let purges = keys.writes.fetch_add(1, Ordering::Relaxed) % WRITES_PER_PURGE == 0;
-    let receipt = Arc::new(Receipt::new((Arc::clone(table), claim), request.clone(), purges, render));
+    let receipt = Arc::new(Receipt::new((Arc::clone(table), claim), (request.clone(), turn), purges, render));
     let error = match write(context.wrapped_in(receipt.clone())).await {
         Ok(_) => return receipt.take_answer(),
         Err(error) => error,

@@ -10,13 +10,18 @@ use resource_sql::store::{Failed, Lock, RowChange, Select};
 
 use super::shown::ShownRows;
 use super::stored::{EXPIRES, ID};
+use super::turns::Turn;
 use super::unconfirmed::Unconfirmed;
 use super::{KeyedRequest, stored};
 use crate::http::handlers::answer::Answer;
 use crate::pipeline::{AroundWrite, Policy, RegisteredResource, Writer, Written};
 
 const KEYS_PER_PURGE: u64 = 512;
-const TAKEN: &str = "idempotency_key_taken";
+
+pub(super) fn still_running() -> Error {
+    Error::conflict("a request with this `Idempotency-Key` is still running; try again")
+        .with_code("idempotency_key_taken")
+}
 
 /// Makes the answer from what was written.
 type Render = Box<dyn Fn(&Policy, &Written) -> Result<Answer, Error> + Send + Sync>;
@@ -27,6 +32,7 @@ pub(crate) struct Receipt {
     /// The key's row, with no answer yet.
     claim: Record,
     request: KeyedRequest,
+    _turn: Turn,
     purges: bool,
     render: Render,
     shown: Arc<Mutex<ShownRows>>,
@@ -37,7 +43,7 @@ pub(crate) struct Receipt {
 impl Receipt {
     pub(super) fn new(
         (table, claim): (Arc<RegisteredResource>, Record),
-        request: KeyedRequest,
+        (request, turn): (KeyedRequest, Turn),
         purges: bool,
         render: impl Fn(&Policy, &Written) -> Result<Answer, Error> + Send + Sync + 'static,
     ) -> Self {
@@ -46,6 +52,7 @@ impl Receipt {
             table,
             claim,
             request,
+            _turn: turn,
             purges,
             render,
             shown: Arc::default(),
@@ -80,9 +87,7 @@ impl AroundWrite for Receipt {
             remove_keys(writer, table, Filter::equals(ID, claim[ID].clone()).and(stored::expired()))?;
         }
         insert_key(writer, table, claim.clone()).map_err(|error| match error.code() {
-            "unique" | "timeout" => {
-                Error::conflict("a request with this `Idempotency-Key` is still running; try again").with_code(TAKEN)
-            }
+            "unique" | "timeout" => still_running(),
             _ => error,
         })?;
         *lock(&self.shown) = ShownRows::default();

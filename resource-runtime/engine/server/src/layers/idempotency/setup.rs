@@ -61,6 +61,6 @@ impl IdempotencyKeys {
             .map(|database| library.bind(database, &IDEMPOTENCY_KEYS))
             .collect::<Result<_, _>>()?;
         tables.dedup_by(|a, b| Arc::ptr_eq(a, b));
-        Ok(Self { lifetime, tables, writes: AtomicUsize::new(0) })
+        Ok(Self { lifetime, tables, writes: AtomicUsize::new(0), turns: Default::default() })
     }
 }

@@ -12,6 +12,9 @@ use crate::table::column::TableColumn;
 pub(crate) trait QuerySyntax {
     fn lock_clause(&self, lock: Lock) -> &'static str;
 
+    /// The start, up to `FROM`, and the end of a DELETE that must go by the primary key, where it could scan instead.
+    fn delete_by_key(&self, table: &str) -> Option<(String, &'static str)>;
+
     /// What goes before and after a term of an order, so that the nulls of `column` are the largest.
     fn nulls_largest(&self, column: &str, is_descending: bool) -> (String, &'static str);
 

@@ -55,8 +55,8 @@ impl RowSource<'_> {
             statement.sql(") AS resource_total");
         }
         statement.sql(" FROM ").sql(&self.name);
-        if select.lock != Lock::None && self.locks_by_primary_key() {
-            statement.sql(" FORCE INDEX (PRIMARY)");
+        if select.lock != Lock::None {
+            statement.sql(self.by_key_hint());
         }
         statement.append(&self.joins);
         match &select.first_of_each {
@@ -149,6 +149,12 @@ impl RowSource<'_> {
             Filter::Any(parts) => parts.iter().all(|part| self.names_keys(part)),
             _ => false,
         }
+    }
+
+    /// Follows the table's name in a statement that locks rows by their keys. A scan would wait for every row that another
+    /// transaction has locked, and MySQL likes to scan where the keys are a good part of the table.
+    pub(crate) fn by_key_hint(&self) -> &'static str {
+        if self.locks_by_primary_key() { " FORCE INDEX (PRIMARY)" } else { "" }
     }
 
     /// InnoDB locks as it walks an index, and so misses a row that moves back in that index meanwhile. No row moves in the primary key.

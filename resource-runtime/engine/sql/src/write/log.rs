@@ -6,10 +6,12 @@ use resource_core::error::Error;
 use resource_core::model::{Filter, Record};
 use resource_core::value::{Storage, Value};
 
-use super::{MAX_INSERTS, append_statement, bytes, chunk, most_bytes};
+use super::{MAX_INSERTS, append_statement, bytes, chunk, delete_statement, most_bytes};
 use crate::database::Session;
 use crate::database::statement::Statement;
 use crate::database::unsent::UnsentRow;
+use crate::read::select_rows;
+use crate::store::Select;
 use crate::table::Table;
 use crate::table::statistics::note_inserted;
 
@@ -28,22 +30,32 @@ pub fn append(table: &Arc<Table>, session: &mut Session, rows: &[Record]) -> Res
     note_inserted(table, session, rows.len())
 }
 
+/// MariaDB makes a join of a longer list, and may then scan the table.
+const KEYS_PER_STATEMENT: usize = 500;
+
 /// Sets `field` to the key plus `offset`.
-pub fn number(
-    table: &Table,
-    session: &mut Session,
-    filter: &Filter,
-    (field, offset): (usize, i64),
-) -> Result<(), Error> {
-    let mut out = Statement::new("UPDATE ");
-    out.sql(&format!("{} SET {} = {} + ", table.name, table.columns[field].name, table.columns[0].name));
-    table.source().write_where(out.bind(Storage::Integer, Value::Int(offset)), filter);
-    session.execute(&out.unprepared()).map(drop)
+pub fn number(table: &Table, session: &mut Session, ids: &[Value], (field, offset): (usize, i64)) -> Result<(), Error> {
+    for few in ids.chunks(KEYS_PER_STATEMENT) {
+        let mut out = Statement::new("UPDATE ");
+        out.sql(&table.name).sql(table.source().by_key_hint());
+        out.sql(&format!(" SET {} = {} + ", table.columns[field].name, table.columns[0].name));
+        table.source().write_where(out.bind(Storage::Integer, Value::Int(offset)), &Filter::In(0, few.to_vec()));
+        session.execute(&out.unprepared())?;
+    }
+    Ok(())
 }
 
 /// Unlike [`super::delete`], it does not mind rows that are gone already.
 pub fn delete_where(table: &Table, session: &mut Session, filter: &Filter) -> Result<(), Error> {
-    let mut out = Statement::new("DELETE FROM ");
-    table.source().write_where(out.sql(&table.name), filter);
-    session.execute(&out).map(drop)
+    let delete = |session: &mut Session, filter: &Filter| session.execute(&delete_statement(table, filter)).map(drop);
+    if !table.source().locks_by_primary_key() {
+        return delete(session, filter);
+    }
+    // Found with no lock, so that no other rows are waited for.
+    let description = table.description;
+    let found = select_rows(table, session, &Select::new(filter.clone()).only(description, []))?;
+    let mut each = found.chunks(KEYS_PER_STATEMENT);
+    each.try_for_each(|few| {
+        delete(session, &Filter::among(description.key, few.iter().map(|row| description.key_of(row))))
+    })
 }

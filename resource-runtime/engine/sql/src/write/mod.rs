@@ -107,12 +107,21 @@ fn holding(
 
 pub fn delete(table: &Table, session: &mut Session, rows: &[&Record]) -> Result<(), Failed> {
     let delete = |session: &mut Session, rows: &[&Record]| {
-        let mut statement = Statement::new("DELETE FROM ");
-        table.source().write_where(statement.sql(&table.name), &as_read(table, rows.iter().copied()));
-        let deleted = session.execute(&statement)?;
+        let deleted = session.execute(&delete_statement(table, &as_read(table, rows.iter().copied())))?;
         expect_all(table, session, rows, deleted, true).map(|()| Vec::new())
     };
     write_chunks(table, session, rows.chunks(MAX_MATCHED).collect(), delete, |_| AttemptedWrite::Delete, &[]).map(drop)
+}
+
+/// For a `filter` that lists keys.
+fn delete_statement(table: &Table, filter: &Filter) -> Statement {
+    let is_hinted = table.source().locks_by_primary_key() && table.key_is_indexed;
+    let hinted = is_hinted.then(|| table.dialect.queries().delete_by_key(&table.plain_name())).flatten();
+    let (start, end) = hinted.unwrap_or(("DELETE".to_owned(), ""));
+    let mut statement = Statement::new(&start);
+    table.source().write_where(statement.sql(" FROM ").sql(&table.name), filter);
+    statement.sql(end);
+    statement
 }
 
 /// When the database refuses a statement of many rows it does not say which; they are then
@@ -254,7 +263,7 @@ fn update_statement(table: &Table, rows: &[RowChange<'_>]) -> Statement {
     let changing = |field: usize| rows.iter().filter(move |row| !row.old[field].is_same(&row.new[field]));
     let changed = (0..table.columns.len()).filter(|&field| changing(field).next().is_some());
     let mut statement = Statement::new(if table.catalog.resolves_conflicts { "UPDATE OR ABORT " } else { "UPDATE " });
-    statement.sql(&table.name).sql(" SET ").join(", ", changed, |out, field| {
+    statement.sql(&table.name).sql(table.source().by_key_hint()).sql(" SET ").join(", ", changed, |out, field| {
         let column = &table.columns[field];
         out.sql(&column.name).sql(" = ");
         if let [only] = rows {

@@ -104,9 +104,7 @@ pub(super) fn number_batch(writer: &mut Writer<'_>, history: &History) -> Result
         let Some((first, last)) = ids.first().map(integer).zip(ids.last().map(integer)) else { return Ok(newest) };
         has_more = ids.len() == ENTRIES_AT_ONCE;
         let offset = newest + 1 - first;
-        writer.in_table(&history.entries, |table, session| {
-            log::number(table, session, &Filter::In(ID, ids), (POSITION, offset))
-        })?;
+        writer.in_table(&history.entries, |table, session| log::number(table, session, &ids, (POSITION, offset)))?;
         Ok(last + offset)
     })?;
     Ok(has_more)

@@ -12,6 +12,15 @@ use crate::store::Lock;
 use crate::table::column::TableColumn;
 
 impl QuerySyntax for Mysql {
+    fn delete_by_key(&self, table: &str) -> Option<(String, &'static str)> {
+        let name = self.dialect().quote(table);
+        match self.is_mariadb {
+            // Its DELETE takes no hint. With this setting it uses an index if it can, and with a limit it does not fail if it cannot.
+            true => Some(("SET STATEMENT sql_safe_updates = 1 FOR DELETE".to_owned(), " LIMIT 1000000000")),
+            false => (!name.contains('*')).then(|| (format!("DELETE /*+ INDEX({name} PRIMARY) */"), "")),
+        }
+    }
+
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",

@@ -12,6 +12,10 @@ use crate::store::Lock;
 use crate::table::column::TableColumn;
 
 impl QuerySyntax for Postgres {
+    fn delete_by_key(&self, _: &str) -> Option<(String, &'static str)> {
+        None
+    }
+
     fn lock_clause(&self, lock: Lock) -> &'static str {
         match lock {
             Lock::None => "",

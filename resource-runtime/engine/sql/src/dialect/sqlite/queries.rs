@@ -15,6 +15,10 @@ use crate::store::Lock;
 use crate::table::column::TableColumn;
 
 impl QuerySyntax for Sqlite {
+    fn delete_by_key(&self, _: &str) -> Option<(String, &'static str)> {
+        None
+    }
+
     fn lock_clause(&self, _: Lock) -> &'static str {
         // The one writer has the whole database to itself.
         ""

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use chrono::{DateTime, Utc};
 use resource_core::error::Error;
-use resource_core::model::{Description, Field, Record, Slots};
+use resource_core::model::{Description, Field, Filter, Record, Slots};
 use resource_core::value::{Value, json, text, wire};
 use serde::Serializer;
 use serde_json::value::RawValue;
@@ -17,6 +17,7 @@ pub(super) const RESOURCE: usize = 1;
 pub(super) const POSITION: usize = 2;
 pub(super) const ROW: usize = 3;
 pub(super) const SCOPE: usize = 4;
+const KIND: usize = 6;
 pub(super) const AT: usize = 7;
 pub(super) const NEW: usize = 12;
 
@@ -75,6 +76,11 @@ impl EntryKind {
 
     pub(super) fn is_erasure(self) -> bool {
         matches!(self, Self::Erase | Self::EraseDeleted)
+    }
+
+    pub(super) fn erasures() -> Filter {
+        let names = KINDS.iter().filter(|(kind, _)| kind.is_erasure()).map(|&(_, name)| Value::Text(name.to_owned()));
+        Filter::In(KIND, names.collect())
     }
 
     pub(super) fn was_live(self) -> bool {

@@ -1,11 +1,12 @@
 //! The feed: a resource's entries in the order of their positions, as one caller may see them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+use resource_core::budget::Budget;
 use resource_core::error::{Error, ErrorKind};
-use resource_core::model::{Comparison, Filter, Order, Slots};
+use resource_core::model::{Comparison, Filter, Order, Record, Slots};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Select;
 
@@ -17,6 +18,9 @@ use super::segment::Segment;
 use super::states::{PastState, past_views, whole_past_views};
 use super::visibility::{RowState, asks_database, distinct, history_scope, row_state, rule_holds};
 use crate::pipeline::{Context, Operation, Policy, Projection, Reader, RegisteredResource, cursor};
+
+/// What the entries of one page may take, each with its row. A page is worked out from several copies of them.
+const SEGMENT_BYTES: usize = 8 << 20;
 
 /// How a reader wants the feed.
 #[derive(Clone)]
@@ -75,36 +79,53 @@ pub(crate) async fn read_feed(
     feed_scope(&context.policy, registered)?;
     let is_unfinished = number_entries(&primary, registered).await?;
     let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
-        let segment = read_segment(reader, registered, position, request.size)?;
-        feed_page(reader, &request, &segment, segment.after)
+        shrinking(request.size, |size| {
+            let segment = segment_of(reader, registered, position, size)?;
+            feed_page(reader, &request, &segment, segment.after)
+        })
     };
     let page = primary.read(registered, read).await?;
     Ok(FeedPage { has_more: page.has_more || is_unfinished, ..page })
 }
 
-/// Up to `size` entries of the caller's tenant, or fewer if they are large.
+/// Tries smaller sizes until one is not too large, so that a follower can always go on.
+fn shrinking<R>(mut size: u32, mut attempt: impl FnMut(u32) -> Result<R, Error>) -> Result<R, Error> {
+    loop {
+        match attempt(size) {
+            Err(error) if error.kind() == ErrorKind::TooLarge && size > 1 => size = size.div_ceil(4),
+            outcome => return outcome,
+        }
+    }
+}
+
+/// Up to `size` entries of the caller's tenant, or fewer if they or their rows are large.
 pub(super) fn read_segment(
     reader: &mut Reader<'_>,
     registered: &RegisteredResource,
     position: Option<i64>,
     size: u32,
 ) -> Result<Segment, Error> {
+    shrinking(size, |size| segment_of(reader, registered, position, size))
+}
+
+fn segment_of(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    position: Option<i64>,
+    size: u32,
+) -> Result<Segment, Error> {
     let (history, description) = (registered.history()?, registered.description);
+    let memory = (size > 1).then(|| Budget::new(SEGMENT_BYTES.min(reader.policy.registry.limits.response_bytes)));
     // In this order, so that no entry can come or go unnoticed in between.
     let newest = stored_position(reader, history, NEWEST)?.unwrap_or(0);
     let in_scope = entries_in_scope(reader.policy, registered)?.unwrap_or_else(|| history.all());
     let select = Select {
         order: vec![Order::new(POSITION, false)],
         limit: Some(size.into()),
-        memory: (size > 1).then(|| reader.policy.registry.limits.answering()),
+        memory,
         ..Select::new(in_scope.and(after(position.unwrap_or(0))))
     };
-    let stored = match reader.unscoped(&history.entries)?.select(&select) {
-        Err(error) if error.kind() == ErrorKind::TooLarge && size > 1 => {
-            return read_segment(reader, registered, position, size / 2);
-        }
-        stored => stored?,
-    };
+    let stored = reader.unscoped(&history.entries)?.select(&select)?;
     let pruned = stored_position(reader, history, PRUNED)?.unwrap_or(0);
     if position.is_some_and(|position| !(pruned..=newest).contains(&position)) {
         let detail = "the changes after this cursor are no longer kept: get a new one with `after=now`, list the rows, and follow from it";
@@ -115,21 +136,45 @@ pub(super) fn read_segment(
     let (has_more, last) = (entries.len() == size as usize, entries.last().map_or(0, |entry| entry.position));
     let until = if has_more { last } else { last.max(newest).max(if position.is_none() { pruned } else { 0 }) };
     let keys = distinct(entries.iter().map(|entry| &entry.key));
-    let rows = reader.unscoped(registered)?.select_among(&Select::new(Filter::EVERYTHING), description.key, &keys)?;
+    let whole = Select { memory, ..Select::new(Filter::EVERYTHING) };
+    let rows = reader.unscoped(registered)?.select_among(&whole, description.key, &keys)?;
     let rows = rows.into_iter().map(|row| (description.row_key(&row), row)).collect();
-    let names: Vec<_> = keys.iter().map(|key| vec![history.row_name(key)]).collect();
-    let since = Value::Int(entries.iter().map(|entry| entry.id).min().unwrap_or(0));
-    let select = Select::new(Filter::Null(NEW).and(Filter::Compare(ID, Comparison::GreaterOrEqual, since)));
     let mut ends = HashMap::<_, Vec<_>>::new();
+    let ids = end_ids(reader, history, &stored)?;
     for row in reader.unscoped(&history.entries)?.select_among(
-        &Select { order: vec![Order::new(ID, false)], ..select },
-        &[ROW],
-        &names,
+        &Select { order: vec![Order::new(ID, false)], ..whole },
+        &[ID],
+        &ids,
     )? {
         let end = history.decode(description, &row)?;
-        ends.entry(RowKey::of(&end.key)).or_default().extend((!end.kind.is_erasure()).then_some(end));
+        ends.entry(RowKey::of(&end.key)).or_default().push(end);
     }
-    Ok(Segment { after: position.unwrap_or(0), until, has_more, entries, rows, ends })
+    let segment = Segment { after: position.unwrap_or(0), until, has_more, entries, rows, ends };
+    // A row is read once, and copied for each of its entries.
+    if let Some(mut memory) = memory {
+        for entry in &segment.entries {
+            let last_state = segment.end_of(entry).into_iter().flatten().flatten();
+            memory.spend(segment.row_of(entry).into_iter().flatten().chain(last_state).map(Value::heap_bytes).sum())?;
+        }
+    }
+    Ok(segment)
+}
+
+/// For each of the `stored` entries, the one that next deleted its row for good. A key may have any number of those.
+fn end_ids(reader: &mut Reader<'_>, history: &History, stored: &[Record]) -> Result<Vec<Vec<Value>>, Error> {
+    let Some(since) = stored.iter().map(|entry| &entry[ID]).min_by(|a, b| a.compare(b)) else { return Ok(Vec::new()) };
+    let filter = Filter::Null(NEW).and(Filter::Compare(ID, Comparison::GreaterOrEqual, since.clone()));
+    let select = Select::new(filter.and(EntryKind::erasures().negated())).only(history.entries.description, [ROW]);
+    let names = distinct(&Vec::from_iter(stored.iter().map(|entry| vec![entry[ROW].clone()])));
+    let mut ends = HashMap::<_, BTreeSet<_>>::new();
+    for end in reader.unscoped(&history.entries)?.select_among(&select, &[ROW], &names)? {
+        ends.entry(RowKey::of([&end[ROW]])).or_default().extend(end[ID].as_integer());
+    }
+    let next = |entry: &Record| ends.get(&RowKey::of([&entry[ROW]]))?.range(entry[ID].as_integer()?..).next().copied();
+    Ok(BTreeSet::from_iter(stored.iter().filter_map(next))
+        .into_iter()
+        .map(|id| Vec::from_iter(Value::integer(id)))
+        .collect())
 }
 
 /// What the caller may see of the entries after `position`.

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix_web::http::{Method, StatusCode, header};
-use actix_web::web::Bytes;
 use actix_web::{HttpRequest, HttpResponse};
 use futures_util::future::{Either, select};
-use futures_util::{StreamExt, stream};
+use futures_util::stream;
 use resource_core::error::Error;
 
 use super::feed::{FeedItem, FeedPage, FeedRequest, feed_scope, read_feed};
+use super::pieces::Pieces;
 use super::positions::present_position;
 use super::routes::{moment, operation_name};
 use super::watch::Subscription;
@@ -132,12 +132,17 @@ async fn events(
     if call.request.peer_addr().is_some() {
         call.context.policy.registry.stopping.listen();
     }
-    let first = stream::iter([events.text(&first)?]);
-    let rest = stream::unfold(Some(events), async |events| {
-        let mut events = events?;
-        match events.next().await {
-            Ok(text) => Some((text?, Some(events))),
-            Err(error) => Some((format!("event: problem\ndata: {}\n\n", serde_json::json!(error.to_problem())), None)),
+    let first = Pieces::new(&events.text(&first)?, PATIENCE);
+    let body = stream::unfold((first, Some(events)), async |(mut pieces, mut events)| {
+        loop {
+            if let Some(piece) = pieces.next() {
+                return Some((Ok::<_, Infallible>(piece), (pieces, events)));
+            }
+            let text = events.as_mut().filter(|_| !pieces.is_given_up())?.next().await.unwrap_or_else(|error| {
+                events = None;
+                Some(format!("event: problem\ndata: {}\n\n", serde_json::json!(error.to_problem())))
+            });
+            pieces = Pieces::new(&text?, PATIENCE);
         }
     });
     let mut response = HttpResponse::Ok();
@@ -146,7 +151,7 @@ async fn events(
         .content_type(EVENT_STREAM)
         .insert_header((header::CONTENT_ENCODING, "identity"))
         .insert_header(("x-accel-buffering", "no"));
-    Ok(response.streaming(first.chain(rest).map(|text| Ok::<_, Infallible>(Bytes::from(text)))))
+    Ok(response.streaming(body))
 }
 
 impl EventStream {

@@ -5,6 +5,7 @@ mod feed;
 mod feed_route;
 mod log;
 mod of_row;
+mod pieces;
 mod positions;
 mod record;
 mod repo;

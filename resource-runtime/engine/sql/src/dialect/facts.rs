@@ -64,6 +64,8 @@ pub struct Facts {
     // The planner
     /// It finds the better end of a subquery, and can ask an index about each of some values in turn.
     pub plans_subqueries: bool,
+    /// It may run a subquery anew for each row, though many rows give it the same value.
+    pub repeats_subqueries: bool,
     /// It reads the whole table for an `OR` that holds a subquery.
     pub scans_for_or: bool,
     /// It tries too many orders where a condition has many joins.

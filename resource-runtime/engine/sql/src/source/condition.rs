@@ -51,6 +51,7 @@ impl RowSource<'_> {
                     out.sql(&self.columns[field].name).sql(" IS NOT NULL");
                 } else if let Filter::Through(hop, inner) = &**inner
                     && self.can_look_up(*hop)
+                    && !self.is_best_asked_once(*hop, inner, place)
                 {
                     // Only this form becomes an anti-join.
                     self.write_exists(out.sql("NOT "), *hop, inner, place);

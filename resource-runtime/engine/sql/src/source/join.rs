@@ -8,7 +8,8 @@ use resource_core::model::{Filter, Hop, Rollup};
 use super::RowSource;
 use super::calculation::{calculated, zero};
 use super::rollup::{grouped_hop, rollup_column, write_rollup};
-use super::subquery::Reach;
+use super::subquery::{NO_FLATTENING, Reach};
+use crate::database::held::conjuncts;
 use crate::database::statement::Statement;
 use crate::store::{Join, Joined};
 use crate::table::column::TableColumn;
@@ -29,7 +30,9 @@ impl RowSource<'_> {
                     (rollup_column(self, rollup, name), rollup.calculation.kind)
                 }
                 (Some((last, _)), _) => {
-                    self.write_join(&mut wide.joins, position, hops, value);
+                    let is_shared = matches!(value, Joined::Aggregate(_)) && !self.names_keys(filter);
+                    let outer = is_shared.then(|| self.own_conditions(filter, joins.len()));
+                    self.write_join(&mut wide.joins, position, hops, value, outer);
                     let (target, name) = (self.table.other_table(last.to), alias("value", position, hops.len()));
                     let target = target.source();
                     let (column, kind) = match value {
@@ -68,8 +71,26 @@ impl RowSource<'_> {
         }
     }
 
-    fn write_join(&self, out: &mut Statement, join: usize, hops: &[(Hop, Filter)], value: &Joined) {
+    /// Those of the conditions that read none of the `joined` columns.
+    fn own_conditions(&self, filter: &Filter, joined: usize) -> Filter {
+        let is_own = |part: &&Filter| !(0..joined).any(|join| part.reads(self.columns.len() + join));
+        Filter::All(conjuncts(filter).into_iter().filter(is_own).cloned().collect())
+    }
+
+    /// With the condition on the `outer` rows, the value is worked out once for each row that those lead to.
+    fn write_join(
+        &self,
+        out: &mut Statement,
+        join: usize,
+        hops: &[(Hop, Filter)],
+        value: &Joined,
+        outer: Option<Filter>,
+    ) {
         let Some(((hop, filter), rest)) = hops.split_first() else { return };
+        let reached = outer.map(|outer| match conjuncts(&outer).is_empty() {
+            true => filter.clone(),
+            false => filter.clone().and(Filter::Through(hop.back_to(self.description), Box::new(outer))),
+        });
         let target = self.table.other_table(hop.to);
         let target = target.source();
         target.write_keys(out, (join, hops.len()), *hop);
@@ -88,8 +109,14 @@ impl RowSource<'_> {
             Joined::Aggregate(rollup) => write_rollup(&target, out, rollup, 0),
         }
         out.sql(&format!(" AS {} FROM {}", alias("value", join, hops.len()), target.name));
-        target.write_join(out, join, rest, value);
-        target.write_where(out, filter);
+        target.write_join(out, join, rest, value, reached.clone());
+        match reached.filter(|_| rest.is_empty()) {
+            Some(reached) => {
+                target.write_where(out, &reached);
+                out.sql(NO_FLATTENING);
+            }
+            None => target.write_where(out, filter),
+        }
         self.write_on(out, (join, hops.len()), *hop);
     }
 

@@ -9,6 +9,9 @@ use resource_core::value::Value;
 use super::RowSource;
 use crate::database::statement::Statement;
 
+/// Ends a subquery that is to be worked out once. No planner merges one that has a limit into the query around it.
+pub(super) const NO_FLATTENING: &str = " LIMIT 9223372036854775807";
+
 /// How many rows a filter leaves to be looked at, going by the indexes. The fewest come first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reach {
@@ -23,6 +26,8 @@ pub(crate) struct Place {
     /// How many `EXISTS` lie between it and a table that goes by its own name.
     pub depth: usize,
     pub reach: Reach,
+    /// That of the statement, which is no less for a subquery that runs for each of its rows.
+    pub outer_reach: Reach,
     pub is_negated: bool,
     /// No row is found unless it holds.
     pub is_required: bool,
@@ -39,7 +44,7 @@ impl Place {
 
     /// In a subquery that is run for each row outside it.
     pub(crate) fn inner(depth: usize) -> Self {
-        Self { depth, reach: Reach::Few, is_negated: false, is_required: true }
+        Self { depth, reach: Reach::Few, outer_reach: Reach::Few, is_negated: false, is_required: true }
     }
 }
 
@@ -55,10 +60,21 @@ fn asks_for_a_value(filter: &Filter) -> bool {
     }
 }
 
+/// Whether it looks at many rows of another table for each of its own.
+fn fans_out(filter: &Filter) -> bool {
+    match filter {
+        Filter::All(parts) | Filter::Any(parts) => parts.iter().any(fans_out),
+        Filter::Not(inner) => fans_out(inner),
+        Filter::Through(hop, inner) => hop.on != hop.to.key || fans_out(inner),
+        Filter::Rollup(..) => true,
+        _ => false,
+    }
+}
+
 impl RowSource<'_> {
     pub(crate) fn outermost(&self, filter: &Filter) -> Place {
         let reach = if filter.joins() > 0 { self.reach(filter) } else { Reach::All };
-        Place { reach, ..Place::inner(0) }
+        Place { reach, outer_reach: reach, ..Place::inner(0) }
     }
 
     pub(crate) fn leads_an_index(&self, field: usize) -> bool {
@@ -122,9 +138,26 @@ impl RowSource<'_> {
             || self.table.other_table(hop.to).source().leads_an_index(hop.on[0])
     }
 
+    /// Whether many rows would each ask the same costly thing of the parent that they share.
+    pub(crate) fn is_best_asked_once(&self, hop: Hop, inner: &Filter, place: Place) -> bool {
+        self.dialect.facts().repeats_subqueries
+            && hop.on == hop.to.key
+            && hop.on.len() == 1
+            && place.outer_reach != Reach::Few
+            && fans_out(inner)
+            && place.outer_reach >= self.table.other_table(hop.to).source().reach(inner)
+    }
+
     pub(crate) fn write_through(&self, out: &mut Statement, hop: Hop, inner: &Filter, place: Place) {
         let target = self.table.other_table(hop.to);
         let target = target.source();
+        if self.is_best_asked_once(hop, inner, place) {
+            self.write_operand(out, hop.from[0]);
+            target.write_operand(out.sql(" IN (SELECT resource_key FROM (SELECT "), hop.on[0]);
+            target.write_where(out.sql(" AS resource_key FROM ").sql(&target.name), inner);
+            out.sql(NO_FLATTENING).sql(") resource_once)");
+            return;
+        }
         let starts_outside = self.dialect.facts().plans_subqueries
             || place.is_negated
             || place.reach == Reach::Few
@@ -145,7 +178,7 @@ impl RowSource<'_> {
         let target = target.source();
         out.sql("EXISTS (SELECT 1 FROM ").sql(&target.name).sql(" ").sql(&target.name_at(depth)).sql(" WHERE ");
         self.write_correlation(out, hop, place.depth);
-        target.write_part(out.sql(" AND "), inner, Place::inner(depth));
+        target.write_part(out.sql(" AND "), inner, Place { outer_reach: place.outer_reach, ..Place::inner(depth) });
         out.sql(")");
     }
 

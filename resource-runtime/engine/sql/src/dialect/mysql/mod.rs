@@ -58,6 +58,7 @@ pub(super) const FACTS: Facts = Facts {
     sorts_by_prefix: true,
     locks_along_index: true,
     plans_subqueries: false,
+    repeats_subqueries: true,
     scans_for_or: true,
     is_slow_to_plan_joins: true,
     needs_index_hint: true,

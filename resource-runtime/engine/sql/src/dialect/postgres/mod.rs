@@ -51,6 +51,7 @@ pub(super) const FACTS: Facts = Facts {
     sorts_by_prefix: false,
     locks_along_index: false,
     plans_subqueries: true,
+    repeats_subqueries: false,
     scans_for_or: true,
     is_slow_to_plan_joins: false,
     needs_index_hint: false,

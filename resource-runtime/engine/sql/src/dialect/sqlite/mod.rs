@@ -55,6 +55,7 @@ pub(super) const FACTS: Facts = Facts {
     sorts_by_prefix: false,
     locks_along_index: false,
     plans_subqueries: false,
+    repeats_subqueries: true,
     scans_for_or: false,
     is_slow_to_plan_joins: false,
     needs_index_hint: false,

@@ -226,6 +226,26 @@ async fn a_running_task_does_not_keep_the_program_from_waiting_for_its_writes() 
 }
 
 #[test]
+fn a_task_that_writes_on_and_on_is_cut_off_with_the_api() {
+    let (database, sent, (report, reports)) = (TestDatabase::new(), Arc::<AtomicUsize>::default(), mpsc::channel());
+    let builder = database.builder().resource::<Label>().hooks(SlowMail(sent)).create_tables();
+    let builder = builder.in_background(Duration::from_secs(60), move |api| {
+        let report = report.clone();
+        async move {
+            for _ in 0..20 {
+                report.send(()).unwrap();
+                api.repo::<Label>().create(LabelCreate { text: "a".into() }).await?;
+            }
+            Ok(())
+        }
+    });
+    let api = builder.build().unwrap();
+    reports.recv().unwrap();
+    drop(api);
+    assert!(std::iter::from_fn(|| reports.recv_timeout(Duration::from_secs(1)).ok()).count() < 19);
+}
+
+#[test]
 fn a_background_task_outlives_its_failures_and_ends_with_the_api() {
     let (database, runs, (report, reports)) = (TestDatabase::new(), AtomicUsize::new(0), mpsc::channel());
     let builder = database.builder().resource::<Label>().allow_anonymous().create_tables();

@@ -1,9 +1,10 @@
 //! Tasks that run again and again for as long as their API lives.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, Either, select};
 use resource_core::error::{Error, SetupError};
 use resource_core::log_failure;
 
@@ -28,7 +29,14 @@ impl Periodic {
             while let Some(api) = api.upgrade().map(|api| api.for_task()) {
                 let task = Arc::clone(&task);
                 // A task of its own, so that a panic ends only this run.
-                let outcome = tokio::spawn(async move { task(api).await }).await;
+                let run = tokio::spawn(async move {
+                    let end = Arc::clone(&api.tasks_end);
+                    match select(pin!(end.wait()), task(api)).await {
+                        Either::Left(_) => Ok(()),
+                        Either::Right((outcome, _)) => outcome,
+                    }
+                });
+                let outcome = run.await;
                 if let Err(error) = outcome.unwrap_or_else(|panic| Err(Error::internal(panic))) {
                     log_failure!(target: "resource_runtime::background", error, "a background task failed");
                 }

@@ -15,7 +15,7 @@ use super::respond::{self, Reply};
 use super::router::{Handler, PathMatch, Router};
 use super::{ApiSpec, handlers};
 use crate::layers;
-use crate::pipeline::{Context, Registry};
+use crate::pipeline::{Context, Registry, Stopping};
 
 /// The registry, with all that only HTTP has.
 #[derive(Clone)]
@@ -28,12 +28,16 @@ pub(crate) struct HttpApi {
     /// The header that credentials come in.
     vary: Option<header::HeaderValue>,
     is_of_a_task: bool,
+    /// Is told when the program has dropped its own copy.
+    pub tasks_end: Arc<Stopping>,
 }
 
 /// A write goes on when its client has gone, and the process must not end under it.
 impl Drop for HttpApi {
     fn drop(&mut self) {
         if !self.is_of_a_task {
+            // First, or a task that writes on and on would be waited for.
+            self.tasks_end.stop();
             self.registry.finish_writes();
         }
     }
@@ -45,7 +49,7 @@ impl HttpApi {
         let vary = spec.security_scheme.as_ref().and_then(auth::header_of);
         let router = Arc::new(Router::new(&registry.resources, &spec.added));
         let (registry, spec, authenticator) = (Arc::new(registry), Arc::new(spec), authenticator.map(Arc::from));
-        Self { registry, spec, authenticator, router, cache, vary, is_of_a_task: false }
+        Self { registry, spec, authenticator, router, cache, vary, is_of_a_task: false, tasks_end: Arc::default() }
     }
 
     /// A copy for a background task. The program's own is then still the last when `main` drops it, and waits for the writes.

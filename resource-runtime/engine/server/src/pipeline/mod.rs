@@ -51,6 +51,7 @@ pub(crate) use row_id::RowId;
 pub(crate) use rows::{Scope, ScopedRows};
 pub(crate) use settings::SettingsOfCaller;
 pub use settings::TransactionSettings;
+pub(crate) use stopping::Stopping;
 pub use transaction::Transaction;
 pub(crate) use view::Viewer;
 pub(crate) use write::{

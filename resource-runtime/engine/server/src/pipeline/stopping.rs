@@ -4,7 +4,7 @@ use std::sync::Once;
 
 use tokio::sync::watch;
 
-/// Whether an API's streams should end.
+/// Whether an API's streams, or its tasks, should end.
 pub(crate) struct Stopping {
     is_stopping: watch::Sender<bool>,
     listening: Once,

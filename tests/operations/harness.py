@@ -73,6 +73,9 @@ class Server:
         if body is not None and not isinstance(body, bytes):
             body = json.dumps(body).encode()
         own = vars(self.connections)
+        # actix closes a connection that has been idle for five seconds.
+        if "open" in own and time.monotonic() - own["used"] > 3:
+            own.pop("open").close()
         connection = own.get("open") or own.setdefault(
             "open", http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
         )
@@ -85,6 +88,7 @@ class Server:
         except (OSError, http.client.HTTPException):
             own.pop("open").close()
             return 0, None
+        own["used"] = time.monotonic()
         if response.status >= 400:
             own.pop("open").close()
         return response.status, json.loads(text) if "json" in response.getheader("content-type", "") else text

@@ -13,7 +13,7 @@ use resource_core::value::{IntoField, Value};
 use super::{Query, Upserted, writes};
 use crate::pipeline::write::lock::{find_held, lock_row};
 use crate::pipeline::{
-    self, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Written, not_found,
+    self, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Writer, Written, not_found,
 };
 
 impl<'a> Transaction<'a> {
@@ -143,12 +143,10 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
     }
 
     fn lock(&mut self, key: Vec<Value>) -> Result<Option<Record>, Error> {
-        if let Some(writer) = self.transaction.writer_apart_from_backlog(T::description()) {
-            let policy = writer.policy.acting_as(&self.caller);
-            if let Some(row) = find_held(&mut writer.reader.under(&policy), policy.registered(T::description())?, &key)
-            {
-                return Ok(Some(row));
-            }
+        let held = |writer: &mut Writer<'_>, registered: &Arc<_>| Ok(find_held(&mut writer.reader, registered, &key));
+        let writer = self.transaction.writer_apart_from_backlog(T::description());
+        if let Some(row) = writer.map_or(Ok(None), |writer| call::<T, _>(writer, &self.caller, held))? {
+            return Ok(Some(row));
         }
         self.run(|reader, registered| lock_row(reader, registered, key))
     }
@@ -161,22 +159,34 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         &mut self,
         plan: impl FnOnce(&Registry, &Arc<RegisteredResource>) -> Result<Plan<&'e Editor<'e>>, Error>,
     ) -> Result<Written, Error> {
-        let writer = self.transaction.writer()?;
-        let policy = writer.policy.acting_as(&self.caller);
-        pipeline::write_within(
-            &mut writer.under(&policy),
-            plan(&policy.registry, policy.registered(T::description())?)?,
-        )
+        call::<T, _>(self.transaction.writer()?, &self.caller, |writer, registered| {
+            let plan = plan(&writer.policy.registry, registered)?;
+            pipeline::write_within(writer, plan)
+        })
     }
 
     pub(crate) fn run<R>(
         &mut self,
         work: impl FnOnce(&mut Reader<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
     ) -> Result<R, Error> {
-        let writer = self.transaction.writer()?;
-        let policy = writer.policy.acting_as(&self.caller);
-        work(&mut writer.reader.under(&policy), policy.registered(T::description())?)
+        call::<T, _>(self.transaction.writer()?, &self.caller, |writer, registered| {
+            work(&mut writer.reader, registered)
+        })
     }
+}
+
+/// Every method of the repository ends here.
+fn call<T: Resource, R>(
+    writer: &mut Writer<'_>,
+    caller: &Caller,
+    work: impl FnOnce(&mut Writer<'_>, &Arc<RegisteredResource>) -> Result<R, Error>,
+) -> Result<R, Error> {
+    let policy = writer.policy.acting_as(caller);
+    let registered = policy.registered(T::description())?;
+    writer.session().into_iter().for_each(|session| session.note_call(true));
+    let outcome = work(&mut writer.under(&policy), registered);
+    writer.session().into_iter().for_each(|session| session.note_call(false));
+    outcome
 }
 
 impl<T: Resource> fmt::Debug for TransactionRepo<'_, '_, T> {

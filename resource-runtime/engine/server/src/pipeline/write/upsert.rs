@@ -19,7 +19,7 @@ use crate::pipeline::{Deleted, Reader, RegisteredResource, Retry, Writer, not_fo
 
 /// Updates come first, since they may free values, unless they refer to a row that is yet to be created.
 #[derive(Clone, Copy, PartialEq)]
-enum Turn {
+enum Pass {
     First,
     Create,
     Last,
@@ -91,19 +91,19 @@ fn write_both(
     let waits = |item: &Item| {
         references.iter().any(|(fields, new)| item.values(fields).is_some_and(|key| new.contains(&RowKey::of(&key))))
     };
-    let turns = items.iter().zip(&existing).map(|(item, row)| match row {
-        Some(_) if waits(item) => Turn::Last,
-        Some(_) => Turn::First,
-        None => Turn::Create,
+    let passes = items.iter().zip(&existing).map(|(item, row)| match row {
+        Some(_) if waits(item) => Pass::Last,
+        Some(_) => Pass::First,
+        None => Pass::Create,
     });
-    let turns: Vec<Turn> = turns.collect();
-    for turn in [Turn::First, Turn::Create, Turn::Last] {
-        let positions: Vec<usize> = (0..items.len()).filter(|&at| turns[at] == turn).collect();
+    let passes: Vec<Pass> = passes.collect();
+    for pass in [Pass::First, Pass::Create, Pass::Last] {
+        let positions: Vec<usize> = (0..items.len()).filter(|&at| passes[at] == pass).collect();
         let due: Vec<&Item> = positions.iter().map(|&at| items[at]).collect();
         let old = positions.iter().filter_map(|&at| existing[at].take()).collect();
-        let written = match turn {
-            Turn::Create => create_rows(writer, registered, &due)?,
-            Turn::First | Turn::Last => update_locked(writer, registered, &due, old, Mode::Upsert)?,
+        let written = match pass {
+            Pass::Create => create_rows(writer, registered, &due)?,
+            Pass::First | Pass::Last => update_locked(writer, registered, &due, old, Mode::Upsert)?,
         };
         positions.into_iter().zip(written).for_each(|(at, record)| existing[at] = Some(record));
     }

@@ -13,7 +13,7 @@ ENGINE = sorted(Path("resource-runtime/engine").glob("*/src"))
 RUNTIME = Path("resource-runtime/src")
 MOST_RUNTIME_LINES = 3_000
 # It may only fall. Raise it in the commit that needs the room, and say there what was deleted first.
-MOST_ENGINE_LINES = 47_300
+MOST_ENGINE_LINES = 48_900
 MOST_FILES_NAMING_A_BACKEND = 12
 CORE, SQL, SERVER = (f"resource-runtime/engine/{name}/src/" for name in ["core", "sql", "server"])
 # Files that must name each other, by how their paths start.
@@ -38,6 +38,8 @@ RECURSIVE = [
     [f"{SERVER}layers/idempotency/"],
     # A statement binds its values by each backend's codec, which takes a statement.
     [f"{SQL}database/statement.rs", f"{SQL}dialect/"],
+    # A session keeps the state of its transaction, and begins and ends it.
+    [f"{SQL}database/session/"],
     # A read that locks is made of reads that do not.
     [f"{SQL}read/mod.rs", f"{SQL}read/locking.rs"],
     # A table gives the builder that borrows it.

@@ -170,12 +170,12 @@ impl Session {
         depth.map_or(u32::MAX, |depth| depth.map_or(0, u32::from))
     }
 
-    pub(in crate::database) fn is_aborted(&self) -> bool {
+    pub(crate) fn is_aborted(&self) -> bool {
         self.transaction.is_aborted
     }
 
     /// What a job made of the error of such an update is no answer, since it should have had that error sooner.
-    pub(in crate::database) fn is_mispredicted(&self) -> bool {
+    pub(crate) fn is_mispredicted(&self) -> bool {
         self.transaction.is_mispredicted
     }
 

@@ -50,11 +50,14 @@ pub(super) struct UnsentRows {
     updates: usize,
 }
 
-/// The writes of one statement, by table.
+/// The writes of one statement.
 pub(super) struct UnsentBatch {
-    appended: Vec<(Arc<dyn Destination>, Vec<Record>)>,
-    updated: Vec<(Arc<dyn Destination>, Vec<(Record, Record)>)>,
+    appended: ByTable<Record>,
+    updated: ByTable<(Record, Record)>,
 }
+
+/// Each table with its rows.
+type ByTable<Row> = Vec<(Arc<dyn Destination>, Vec<Row>)>;
 
 impl UnsentRows {
     /// `false` if there is no room.

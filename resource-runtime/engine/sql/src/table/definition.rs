@@ -121,10 +121,8 @@ impl Table {
     /// Whether its rows change only by statements for this resource, and those change nothing but what they name.
     pub(crate) fn is_self_contained(&self) -> bool {
         let Catalog { is_view, is_guarded, shares_rows, resolves_conflicts, can_roll_back, .. } = self.catalog;
-        can_roll_back
-            && !(is_view || is_guarded || shares_rows || resolves_conflicts)
-            && !self.has_side_effects()
-            && !self.has_twin.load(Ordering::Relaxed)
+        let is_special = is_view || is_guarded || shares_rows || resolves_conflicts;
+        can_roll_back && !is_special && !self.has_side_effects() && !self.has_twin.load(Ordering::Relaxed)
     }
 
     /// Whether an insert, or an update of columns that nothing refers to, is sure to change no other table.

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use actix_web::web::Bytes;
 use resource_sql::database::mutex::lock;
@@ -21,16 +21,17 @@ impl Pieces {
         let pieces: VecDeque<_> = text.as_bytes().chunks(PIECE_BYTES).map(Bytes::copy_from_slice).collect();
         let (mut left, pieces) = (pieces.len(), Arc::new(Mutex::new(Some(pieces))));
         if left > 1 {
-            // The first is taken at once, whether or not anybody reads.
-            left -= 1;
-            let watched = Arc::downgrade(&pieces);
+            let (watched, mut taken_at) = (Arc::downgrade(&pieces), Instant::now());
             tokio::spawn(async move {
                 loop {
-                    tokio::time::sleep(patience).await;
+                    tokio::time::sleep(patience / 10).await;
                     let Some(pieces) = watched.upgrade() else { break };
                     let mut pieces = lock(&pieces);
-                    pieces.take_if(|pieces| pieces.len() >= std::mem::replace(&mut left, pieces.len()));
-                    if pieces.is_none() {
+                    let now_left = pieces.as_ref().map_or(0, VecDeque::len);
+                    if now_left < left {
+                        (left, taken_at) = (now_left, Instant::now());
+                    } else if taken_at.elapsed() >= patience {
+                        *pieces = None;
                         break;
                     }
                 }

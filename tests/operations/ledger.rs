@@ -58,6 +58,20 @@ struct Slow {
     id: i64,
 }
 
+#[derive(Resource)]
+#[resource(history)]
+struct Page {
+    #[resource(key(client))]
+    id: i64,
+    text: String,
+}
+
+#[derive(Resource)]
+#[resource(view, table_name = "endless", path = "endless")]
+struct Endless {
+    id: i64,
+}
+
 struct Linger;
 
 impl Hooks<Slow> for Linger {
@@ -85,7 +99,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
     let builder =
         Api::builder(database.connect()?).resource::<Account>().resource::<Entry>().resource::<Slow>().hooks(Linger);
-    let builder = builder.resource::<Topic>().resource::<Post>();
+    let mut builder = builder.resource::<Topic>().resource::<Post>();
+    if var("FAIRNESS").is_ok() {
+        builder = builder.resource::<Page>().resource::<Endless>().idempotency_keys();
+    }
     #[cfg(feature = "oidc")]
     let builder = match var("ISSUER") {
         Ok(issuer) => builder.authenticate(resource_extras::Oidc::new(issuer, "ledger")?),
@@ -97,5 +114,5 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
             .app_data(web::Data::new(api.clone()))
             .service(api.scope("/api").route("/sleep", web::get().to(sleep)))
     };
-    Ok(HttpServer::new(app).bind(var("BIND")?)?.run().await?)
+    Ok(HttpServer::new(app).h1_allow_half_closed(false).bind(var("BIND")?)?.run().await?)
 }

@@ -13,13 +13,27 @@ import contest
 import history
 import questions
 import scale
+import shop
 import tracker
 from databases import Databases
 
-PARTS = ["tracker", "contest", "bulk", "growth", "cliffs", "questions", "history", "routing", "sheets", "compile"]
+PARTS = [
+    "shop",
+    "tracker",
+    "contest",
+    "bulk",
+    "growth",
+    "cliffs",
+    "questions",
+    "history",
+    "routing",
+    "sheets",
+    "compile",
+]
 BACKENDS = ["sqlite", "postgres", "mysql", "postgres + 1 ms"]
 # The others are measured on the first two.
 BACKENDS_OF = {
+    "shop": ["postgres", "postgres + 1 ms"],
     "tracker": BACKENDS,
     "cliffs": BACKENDS[:3],
     "questions": BACKENDS[:3],
@@ -54,6 +68,7 @@ def main() -> None:
     results: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as path, contextlib.closing(Databases(pathlib.Path(path))) as databases:
         by_part: dict[str, Callable[[str], Any]] = {
+            "shop": lambda backend: shop.run(databases, backend, given.rounds, given.seconds),
             "tracker": lambda backend: tracker.run(databases, backend, given.scenarios, given.rounds, given.seconds),
             "cliffs": lambda backend: scale.cliffs(databases, backend, given.seconds),
             "questions": lambda backend: questions.run(databases, backend, given.rounds),

@@ -44,7 +44,9 @@ class Server:
     def __init__(self, program: str, url: str) -> None:
         self.port = free_port()
         self.process = subprocess.Popen(
-            [TARGET / "release" / program], env={"DATABASE_URL": url, "BIND": f"127.0.0.1:{self.port}"}
+            [TARGET / "release" / program],
+            env={"DATABASE_URL": url, "BIND": f"127.0.0.1:{self.port}"},
+            stdout=subprocess.DEVNULL,
         )
         while self.process.poll() is None:
             with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
@@ -59,11 +61,12 @@ class Server:
         self.process.kill()
         self.process.wait()
 
-    def send(self, method: str, path: str, body: str | bytes = "") -> tuple[http.client.HTTPResponse, bytes]:
+    def send(
+        self, method: str, path: str, body: str | bytes = "", headers: dict[str, str] | None = None
+    ) -> tuple[http.client.HTTPResponse, bytes]:
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port)) as connection:
-            connection.request(
-                method, path, body or None, {"Content-Type": "application/json", "Authorization": "Bearer 7"}
-            )
+            usual = {"Content-Type": "application/json", "Authorization": "Bearer 7"}
+            connection.request(method, path, body or None, usual | (headers or {}))
             response = connection.getresponse()
             text = response.read()
         if response.status >= 300:

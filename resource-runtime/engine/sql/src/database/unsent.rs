@@ -60,7 +60,7 @@ pub(super) struct UnsentBatch {
 type ByTable<Row> = Vec<(Arc<dyn Destination>, Vec<Row>)>;
 
 impl UnsentRows {
-    /// `false` if there is no room.
+    /// `false` if there is no room, or if an update of one of the rows waits already: one statement cannot change a row twice.
     pub(super) fn add(&mut self, level: u32, table: &Arc<dyn Destination>, rows: Vec<UnsentRow>) -> bool {
         if self.rows.is_empty() {
             *self = Self::default();
@@ -72,7 +72,20 @@ impl UnsentRows {
             updates += usize::from(matches!(row, UnsentRow::Updated(..)));
         }
         let position = self.tables.iter().position(|known| Arc::ptr_eq(known, table)).unwrap_or(self.tables.len());
-        if bytes > MOST_BYTES || updates > MOST_UPDATES || position == MOST_TABLES {
+        let key = table.layout().1;
+        let waits = |row: &UnsentRow| {
+            self.rows.iter().any(|(_, of, earlier)| match (earlier, row) {
+                (UnsentRow::Updated(earlier, ..), UnsentRow::Updated(old, ..)) => {
+                    *of == position && earlier[key] == old[key]
+                }
+                _ => false,
+            })
+        };
+        if bytes > MOST_BYTES
+            || updates > MOST_UPDATES
+            || position == MOST_TABLES
+            || (updates > 0 && rows.iter().any(waits))
+        {
             return false;
         }
         self.tables.extend((position == self.tables.len()).then(|| Arc::clone(table)));
@@ -102,14 +115,9 @@ impl UnsentRows {
             updated: self.tables.iter().map(|table| (Arc::clone(table), Vec::new())).collect(),
         };
         for (_, table, row) in self.rows.drain(..count) {
-            let ((_, key), updated) = (self.tables[table].layout(), &mut batch.updated[table].1);
             match row {
                 UnsentRow::Appended(row) => batch.appended[table].1.push(row),
-                // One statement cannot change a row twice.
-                UnsentRow::Updated(old, new) => match updated.iter_mut().find(|(first, _)| first[key] == old[key]) {
-                    Some((_, last)) => *last = new,
-                    None => updated.push((old, new)),
-                },
+                UnsentRow::Updated(old, new) => batch.updated[table].1.push((old, new)),
             }
         }
         batch.updated.iter_mut().for_each(|(_, rows)| rows.retain(|(old, new)| !Value::are_same(old, new)));

@@ -8,7 +8,7 @@ use resource_core::model::{Description, Filter, Hop, Record};
 use resource_core::value::{RowKey, Value, size};
 
 /// Rows past these are read again.
-pub const MOST_HELD_BYTES: usize = 1 << 20;
+pub const MOST_HELD_BYTES: usize = 8 << 20;
 const MOST_FINDINGS: usize = 32;
 
 /// The memory of one transaction.
@@ -67,17 +67,18 @@ impl HeldRows {
             self.rows.push((description, HashMap::new()));
             self.rows.len() - 1
         });
-        let (held, has_room) = (&mut self.rows[position].1, self.bytes + size::of_rows(rows) <= MOST_HELD_BYTES);
-        for record in rows.iter().take(if has_room || !held.is_empty() { usize::MAX } else { 0 }) {
+        let held = &mut self.rows[position].1;
+        for record in rows {
             let key = description.row_key(record);
             let (mut is_exclusive, mut since) = (is_exclusive || is_new, if is_new { 0 } else { self.waits });
             if let Some(earlier) = held.remove(&key) {
                 self.bytes -= size::of_row(&earlier.record);
                 (is_exclusive, since) = (is_exclusive || earlier.is_exclusive, earlier.since);
             }
+            let bytes = self.bytes + size::of_row(record);
             // Two stored values may read as the same unfit one.
-            if has_room && !record.iter().any(|value| matches!(value, Value::Unfit(_))) {
-                self.bytes += size::of_row(record);
+            if bytes <= MOST_HELD_BYTES && !record.iter().any(|value| matches!(value, Value::Unfit(_))) {
+                self.bytes = bytes;
                 held.insert(key, HeldRow { record: record.clone(), is_exclusive, since });
             }
         }

@@ -149,6 +149,68 @@ async fn a_trigger_or_a_check_that_came_after_start_up_still_has_its_say() {
     }
 }
 
+#[actix_web::test]
+#[cfg_attr(not(feature = "postgres"), ignore = "needs PostgreSQL: scripts/test-databases")]
+async fn a_late_check_sees_each_update_of_a_row() {
+    let database = TestDatabase::on(Backend::Postgres);
+    let api = database.builder().resource::<Bin>().create_tables().build().unwrap();
+    api.repo::<Bin>().create(BinCreate { id: 1, code: 1, count: 1 }).await.unwrap();
+    database.sql("ALTER TABLE bins ADD CHECK (count <= 5)");
+    let told = api.transaction(|transaction| {
+        Ok([9, 2].map(|count| transaction.repo::<Bin>().update(1, |bin| Ok(bin.count = count)).is_ok()))
+    });
+    assert_eq!(told.await.unwrap(), [false, true]);
+}
+
+#[derive(Resource)]
+struct Wallet {
+    id: i64,
+    balance: i64,
+    spent: Option<i64>,
+    note: String,
+}
+
+#[derive(Resource)]
+struct Fee {
+    id: i64,
+    amount: i64,
+}
+
+#[actix_web::test]
+async fn what_a_late_trigger_wrote_to_a_held_row_is_not_overwritten() {
+    let long = "x".repeat(2_000);
+    // The first can wait in the queue, the second replaces a null, and the third a value too long to send back.
+    let changes: [fn(&mut Wallet); 3] = [
+        |wallet| wallet.balance += 10,
+        |wallet| wallet.spent = Some(wallet.spent.unwrap_or(0) + 10),
+        |wallet| wallet.note.push('!'),
+    ];
+    for (change, expected) in changes.into_iter().zip([(109, 1, "paid"), (99, 11, "paid"), (99, 1, "paid!")]) {
+        let client = serve!(Wallet, Fee);
+        client.seed("/wallets", json!([{"balance": 100, "note": long}, {"balance": 100, "note": long}])).await;
+        let charge =
+            "UPDATE wallets SET balance = balance - new.amount, spent = new.amount, note = 'paid' WHERE id = 1";
+        client.database.exact_sql(&client.database.pick(
+            format!("CREATE TRIGGER charge AFTER INSERT ON fees BEGIN {charge}; END"),
+            format!(
+                "CREATE FUNCTION charge() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {charge}; RETURN NULL; END$$;
+                 CREATE TRIGGER charge AFTER INSERT ON fees FOR EACH ROW EXECUTE FUNCTION charge()"
+            ),
+            format!("CREATE TRIGGER charge AFTER INSERT ON fees FOR EACH ROW {charge}"),
+        ));
+        let told = client.api.transaction(move |transaction| {
+            transaction.repo::<Wallet>().find_many([1, 2])?;
+            transaction.repo::<Fee>().create(FeeCreate { amount: 1 })?;
+            let changed = transaction.repo::<Wallet>().update_many([1, 2], |wallet| Ok(change(wallet)));
+            changed.map_err(|_| Error::conflict("its own"))
+        });
+        for wallet in [told.await.unwrap().remove(0), client.api.repo::<Wallet>().get(1).await.unwrap()] {
+            assert_eq!((wallet.balance, wallet.spent.unwrap_or(0), wallet.note.as_str()), expected);
+        }
+        assert_eq!(client.column("/fees", "amount").await, json!([1]));
+    }
+}
+
 #[derive(Resource, Debug)]
 struct Price {
     id: i64,

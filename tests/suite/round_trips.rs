@@ -177,3 +177,28 @@ async fn nor_does_a_create_with_children_and_no_hooks() {
     }
     assert_eq!(relay.take_round_trips(), staff.database.pick(0, 9, 17));
 }
+
+struct Restocking;
+
+impl Hooks<Product> for Restocking {
+    fn before_update(&self, _: &Product, new: &mut Product, _: &mut Transaction<'_>) -> Result<(), Error> {
+        Ok(new.stock = new.stock.max(0))
+    }
+}
+
+#[actix_web::test]
+#[cfg_attr(not(feature = "postgres"), ignore = "needs PostgreSQL: scripts/test-databases")]
+async fn thousands_of_rows_with_hooks_are_updated_by_few_statements() {
+    let database = TestDatabase::on(Backend::Postgres);
+    let relay = Relay::to(&database);
+    let builder = Api::builder(Database::connect(&relay.url).unwrap()).resource::<Product>().hooks(Restocking);
+    let api = builder.authenticate(ApiKeys::new()).create_tables().build().unwrap();
+    database.sql(
+        "INSERT INTO products (name, price, stock) SELECT lpad(n::text, 100), 1, 1 FROM generate_series(1, 5000) n",
+    );
+    relay.take_round_trips();
+    api.repo::<Product>().update_many(1..=5_000, |product| Ok(product.stock += 1)).await.unwrap();
+    let round_trips = relay.take_round_trips();
+    assert!(round_trips < 250, "{round_trips}");
+    assert_eq!(database.lines("SELECT sum(stock)::text AS line FROM products"), ["10000"]);
+}

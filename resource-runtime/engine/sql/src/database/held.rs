@@ -19,6 +19,7 @@ pub(crate) struct HeldRows {
     findings: Vec<Finding>,
     /// How many statements have taken locks, and so may have waited for another transaction.
     waits: u64,
+    writes: u64,
 }
 
 /// A whole row that no other transaction can change.
@@ -28,6 +29,8 @@ pub(crate) struct HeldRow {
     pub is_exclusive: bool,
     /// The count of waits when it was locked.
     since: u64,
+    /// The count of writes when the database last gave it.
+    seen: u64,
 }
 
 /// That the rows with some `values` in `fields` met all of `conditions`.
@@ -55,6 +58,12 @@ impl HeldRows {
         self.rows.iter().find(|(of, _)| *of == description)?.1.get(&RowKey::of([key]))
     }
 
+    /// Whether `record` is as it is held, and a write has been made since the database gave it.
+    pub(crate) fn has_outlasted_a_write(&self, description: &Description, record: &Record) -> bool {
+        let held = self.get(description, &record[description.key[0]]);
+        held.is_some_and(|held| held.seen < self.writes && Value::are_same(&held.record, record))
+    }
+
     /// For rows that were just locked or written. Nobody else has seen one that `is_new`.
     pub(crate) fn hold(
         &mut self,
@@ -79,7 +88,7 @@ impl HeldRows {
             // Two stored values may read as the same unfit one.
             if bytes <= MOST_HELD_BYTES && !record.iter().any(|value| matches!(value, Value::Unfit(_))) {
                 self.bytes = bytes;
-                held.insert(key, HeldRow { record: record.clone(), is_exclusive, since });
+                held.insert(key, HeldRow { record: record.clone(), is_exclusive, since, seen: self.writes });
             }
         }
     }
@@ -87,10 +96,12 @@ impl HeldRows {
     /// A statement has locked rows of this resource, perhaps after a wait for somebody who changed them.
     pub(crate) fn note_lock(&mut self, description: &Description) {
         self.waits += 1;
-        self.note_write(description);
+        self.findings.retain(|finding| finding.rows != description);
     }
 
+    /// Comes after the rows of the write are held, since a trigger may have changed those too.
     pub(crate) fn note_write(&mut self, description: &Description) {
+        self.writes += 1;
         self.findings.retain(|finding| finding.rows != description);
     }
 

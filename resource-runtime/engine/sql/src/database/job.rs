@@ -145,7 +145,8 @@ impl Job {
     }
 
     pub(super) fn run(&mut self, session: &mut Session) -> Result<(), Error> {
-        self.span.in_scope(|| catch_panic(|| self.task.run(session)))
+        let outcome = self.span.in_scope(|| catch_panic(|| self.task.run(session)));
+        session.unless_mispredicted(outcome)
     }
 
     pub(super) fn answer(self, outcome: Result<(), Error>) {

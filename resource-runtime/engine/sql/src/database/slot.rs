@@ -154,7 +154,6 @@ fn in_transaction(session: &mut Session, job: &mut Job) -> (Result<(), Error>, b
     let has_begun = !std::mem::take(&mut session.is_begin_due);
     let outcome = match outcome {
         _ if is_untouched => return (outcome, true),
-        _ if session.is_mispredicted() => Err(DieselError::TransactionRolledBackByDatabase.into()),
         Ok(()) if has_begun => session.commit(),
         Err(error) if has_begun || driver_error(&error).is_some() => Err(error),
         // Whatever the job made of it.

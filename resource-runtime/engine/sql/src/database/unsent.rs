@@ -26,17 +26,17 @@ pub(crate) trait Destination: Send + Sync {
     fn append_statement(&self, rows: &[Record]) -> Statement;
 
     /// Takes old and new rows, and returns them as stored.
-    fn update_statement(&self, rows: &[(Record, Record)]) -> Statement;
+    fn update_statement(&self, rows: &[(Record, Record)], is_guarded: bool) -> Statement;
 
-    /// An update has not come out as expected, so no other may wait.
+    /// An update has not come out as expected, so no other may wait, and no row of it be held.
     fn stop_predicting(&self);
 }
 
 /// One write that waits.
 pub(crate) enum UnsentRow {
     Appended(Record),
-    /// The row as it is locked, and as it will be stored.
-    Updated(Record, Record),
+    /// The row as it is locked, and as it will be stored, and whether the statement must make sure of the first.
+    Updated(Record, Record, bool),
 }
 
 /// The queue of one transaction.
@@ -54,6 +54,7 @@ pub(super) struct UnsentRows {
 pub(super) struct UnsentBatch {
     appended: ByTable<Record>,
     updated: ByTable<(Record, Record)>,
+    is_guarded: bool,
 }
 
 /// Each table with its rows.
@@ -67,7 +68,7 @@ impl UnsentRows {
         }
         let (mut bytes, mut updates) = (self.bytes, self.updates);
         for row in &rows {
-            let (UnsentRow::Appended(new) | UnsentRow::Updated(_, new)) = row;
+            let (UnsentRow::Appended(new) | UnsentRow::Updated(_, new, _)) = row;
             bytes += size::of_row(new);
             updates += usize::from(matches!(row, UnsentRow::Updated(..)));
         }
@@ -113,11 +114,15 @@ impl UnsentRows {
         let mut batch = UnsentBatch {
             appended: self.tables.iter().map(|table| (Arc::clone(table), Vec::new())).collect(),
             updated: self.tables.iter().map(|table| (Arc::clone(table), Vec::new())).collect(),
+            is_guarded: false,
         };
         for (_, table, row) in self.rows.drain(..count) {
             match row {
                 UnsentRow::Appended(row) => batch.appended[table].1.push(row),
-                UnsentRow::Updated(old, new) => batch.updated[table].1.push((old, new)),
+                UnsentRow::Updated(old, new, is_guarded) => {
+                    batch.updated[table].1.push((old, new));
+                    batch.is_guarded |= is_guarded;
+                }
             }
         }
         batch.updated.iter_mut().for_each(|(_, rows)| rows.retain(|(old, new)| !Value::are_same(old, new)));
@@ -152,7 +157,7 @@ impl UnsentBatch {
 
     fn parts(&self) -> Vec<Statement> {
         let appends = self.appended.iter().map(|(table, rows)| table.append_statement(rows));
-        appends.chain(self.updated.iter().map(|(table, rows)| table.update_statement(rows))).collect()
+        appends.chain(self.updated.iter().map(|(table, rows)| table.update_statement(rows, self.is_guarded))).collect()
     }
 
     /// Each row of its result has the columns of every updated table, and those of all but one are null.

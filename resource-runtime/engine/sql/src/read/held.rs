@@ -1,5 +1,7 @@
 //! Answering a read by key from the rows that the transaction holds, and keeping what a read has found.
 
+use std::sync::atomic::Ordering;
+
 use resource_core::model::{Filter, Record};
 use resource_core::value::{RowKey, Value};
 
@@ -24,6 +26,7 @@ impl Table {
         matches!(*self.description.key, [key] if self.compares_exactly(key) && !self.compares_loosely(key))
             && self.key_is_indexed
             && self.is_self_contained()
+            && !self.is_unpredictable.load(Ordering::Relaxed)
     }
 }
 

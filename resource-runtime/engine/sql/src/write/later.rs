@@ -26,9 +26,9 @@ impl Destination for Table {
         append_statement(self, rows)
     }
 
-    fn update_statement(&self, rows: &[(Record, Record)]) -> Statement {
+    fn update_statement(&self, rows: &[(Record, Record)], is_guarded: bool) -> Statement {
         let mut statement =
-            update_statement(self, &Vec::from_iter(rows.iter().map(|(old, new)| RowChange { old, new })));
+            update_statement(self, &Vec::from_iter(rows.iter().map(|(old, new)| RowChange { old, new })), is_guarded);
         statement.sql(" RETURNING ").sql(&self.select_list);
         statement
     }
@@ -39,13 +39,17 @@ impl Destination for Table {
 }
 
 /// The rows as they will be stored, if the update is now in the queue.
-pub(super) fn update(table: &Arc<Table>, session: &mut Session, rows: &[RowChange<'_>]) -> Option<Vec<Record>> {
+pub(super) fn update(
+    table: &Arc<Table>,
+    session: &mut Session,
+    rows: &[RowChange<'_>],
+    is_guarded: bool,
+) -> Option<Vec<Record>> {
     let is_plain = table.can_write_directly()
         && table.can_be_held()
         && !table.catalog.has_exclusion
         && table.columns.len() <= MOST_COLUMNS
-        && !table.catalog.columns.iter().any(|column| column.is_generated && !column.counts_up)
-        && !table.is_unpredictable.load(Ordering::Relaxed);
+        && !table.catalog.columns.iter().any(|column| column.is_generated && !column.counts_up);
     let (description, held) = (table.description, session.held_rows().filter(|_| is_plain)?);
     let is_held = |row: &RowChange<'_>| {
         held.get(description, &row.old[description.key[0]]).is_some_and(|held| Value::are_same(&held.record, row.old))
@@ -58,11 +62,12 @@ pub(super) fn update(table: &Arc<Table>, session: &mut Session, rows: &[RowChang
         return None;
     }
     let stored: Vec<Record> = rows.iter().map(|row| row.new.iter().cloned().map(Value::normalized).collect()).collect();
-    let unsent = rows.iter().zip(&stored).map(|(row, new)| UnsentRow::Updated(row.old.clone(), new.clone()));
+    let unsent =
+        rows.iter().zip(&stored).map(|(row, new)| UnsentRow::Updated(row.old.clone(), new.clone(), is_guarded));
     session.send_later(table.clone(), unsent.collect()).then(|| {
         let held = session.held_rows()?;
-        held.note_write(description);
         held.hold(description, &stored, false, false);
+        held.note_write(description);
         Some(())
     })?;
     Some(stored)

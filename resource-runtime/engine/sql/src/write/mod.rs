@@ -6,6 +6,7 @@ mod direct_run;
 mod later;
 #[cfg(feature = "history")]
 pub mod log;
+mod stale;
 pub(crate) mod violation;
 
 pub use direct_run::{DirectWrite, run_directly};
@@ -63,7 +64,11 @@ pub fn update(
     rows: &[RowChange<'_>],
     unreadable: Unreadable<'_>,
 ) -> Result<Vec<Record>, Failed> {
-    if let Some(stored) = if rows.is_empty() { Some(Vec::new()) } else { later::update(table, session, rows) } {
+    if rows.is_empty() {
+        return Ok(Vec::new());
+    }
+    let is_guarded = stale::needs_guard(table, session, rows).map_err(|error| Failed(0, error))?;
+    if let Some(stored) = later::update(table, session, rows, is_guarded) {
         return Ok(stored);
     }
     note_inserted(table, session, 0).map_err(|error| Failed(0, error))?;
@@ -72,8 +77,13 @@ pub fn update(
         rows.iter().enumerate().map(|(at, row)| RowChange { new: exact.get(&at).unwrap_or(row.new), ..*row }).collect();
     let binds_per_row = (table.columns.len() + 1) * (2 * table.description.key.len() + 1);
     let most = MAX_MATCHED.min(table.dialect.facts().max_binds / binds_per_row);
-    let chunks = chunk(&rows, (most, most_bytes(session)), |_, _| true, |row| bytes(row.new));
-    let update = |session: &mut Session, rows: &[RowChange<'_>]| update_chunk(table, session, rows);
+    let chunks = chunk(
+        &rows,
+        (most, most_bytes(session)),
+        |_, _| true,
+        |row| bytes(row.new) + if is_guarded { bytes(row.old) } else { 0 },
+    );
+    let update = |session: &mut Session, rows: &[RowChange<'_>]| update_chunk(table, session, rows, is_guarded);
     let write = |session: &mut Session| {
         write_chunks(table, session, chunks, update, |row| AttemptedWrite::Update(*row), unreadable)
     };
@@ -97,10 +107,10 @@ fn holding(
     let rows = write(session)?;
     if let Some(held) = session.held_rows() {
         *held = before.unwrap_or_default();
-        held.note_write(table.description);
         if table.can_be_held() {
             held.hold(table.description, &rows, false, is_insert);
         }
+        held.note_write(table.description);
     }
     Ok(rows)
 }
@@ -259,7 +269,7 @@ pub(crate) fn in_given_order(
     in_order(table, records, keys)
 }
 
-fn update_statement(table: &Table, rows: &[RowChange<'_>]) -> Statement {
+fn update_statement(table: &Table, rows: &[RowChange<'_>], is_guarded: bool) -> Statement {
     let changing = |field: usize| rows.iter().filter(move |row| !row.old[field].is_same(&row.new[field]));
     let changed = (0..table.columns.len()).filter(|&field| changing(field).next().is_some());
     let mut statement = Statement::new(if table.catalog.resolves_conflicts { "UPDATE OR ABORT " } else { "UPDATE " });
@@ -279,23 +289,34 @@ fn update_statement(table: &Table, rows: &[RowChange<'_>]) -> Statement {
         });
         out.sql(" ELSE ").sql(&column.name).sql(" END");
     });
-    table.source().write_where(&mut statement, &as_read(table, rows.iter().map(|row| row.old)));
+    let found = as_read(table, rows.iter().map(|row| row.old));
+    let found = if is_guarded { Filter::All(vec![found, stale::guard(table, rows)]) } else { found };
+    table.source().write_where(&mut statement, &found);
     statement
 }
 
-fn update_chunk(table: &Table, session: &mut Session, rows: &[RowChange<'_>]) -> Result<Vec<Record>, Error> {
-    let mut statement = update_statement(table, rows);
+fn update_chunk(
+    table: &Table,
+    session: &mut Session,
+    rows: &[RowChange<'_>],
+    is_guarded: bool,
+) -> Result<Vec<Record>, Error> {
+    let mut statement = update_statement(table, rows, is_guarded);
     let keys: Vec<_> = rows.iter().map(|row| table.description.key_of(row.old)).collect();
     let old: Vec<&Record> = rows.iter().map(|row| row.old).collect();
     let version = table.description.with_role(Role::Version);
     let moves_version = version.is_some_and(|field| rows.iter().any(|row| !row.old[field].is_same(&row.new[field])));
+    let expect = |session: &mut Session, updated: usize| match is_guarded && updated != rows.len() {
+        true => Err(stale::start_again(table, session)),
+        false => expect_all(table, session, &old, updated, moves_version),
+    };
     if !table.dialect.facts().has_returning || !table.catalog.triggers.is_empty() {
         let updated = session.execute(&statement)?;
-        expect_all(table, session, &old, updated, moves_version)?;
+        expect(session, updated)?;
         return read_back(table, session, &keys);
     }
     let records = session.load(statement.sql(" RETURNING ").sql(&table.select_list), &table.kinds)?;
-    expect_all(table, session, &old, records.len(), moves_version)?;
+    expect(session, records.len())?;
     in_order(table, records, &keys)
 }
 

@@ -34,7 +34,7 @@ pub(super) struct TransactionState {
     has_failed: bool,
     /// The database has given up the transaction, though a caller may have carried on.
     is_aborted: bool,
-    /// An update that had waited did not come out as its caller was told.
+    /// A held row, or an update that had waited, was not as its caller was told.
     is_mispredicted: bool,
     /// It has begun, and has done nothing yet.
     pub is_fresh: bool,
@@ -174,9 +174,13 @@ impl Session {
         self.transaction.is_aborted
     }
 
-    /// What a job made of the error of such an update is no answer, since it should have had that error sooner.
-    pub(crate) fn is_mispredicted(&self) -> bool {
-        self.transaction.is_mispredicted
+    /// What a job made of being [`Self::mispredicted`] is no answer, so it is replaced.
+    pub(crate) fn unless_mispredicted(&self, outcome: Result<(), Error>) -> Result<(), Error> {
+        if self.transaction.is_mispredicted {
+            Err(DieselError::TransactionRolledBackByDatabase.into())
+        } else {
+            outcome
+        }
     }
 
     /// Hands the connection to a user's code.
@@ -284,11 +288,16 @@ impl Session {
             // The table has changed since start-up. The job runs again, and its updates are sent as they come.
             _ => {
                 batch.stop_predicting();
-                self.lose_writes();
-                (self.transaction.is_aborted, self.transaction.is_mispredicted) = (true, true);
-                Err(DieselError::TransactionRolledBackByDatabase.into())
+                Err(self.mispredicted())
             }
         }
+    }
+
+    /// The job was told something that is not so, and must run again. Gives the error that ends this try.
+    pub(crate) fn mispredicted(&mut self) -> Error {
+        self.lose_writes();
+        (self.transaction.is_aborted, self.transaction.is_mispredicted) = (true, true);
+        DieselError::TransactionRolledBackByDatabase.into()
     }
 
     /// Their callers were told that they were made, so nothing around them may be committed.

@@ -1,0 +1,65 @@
+//! A trigger that came after start-up may have changed a held row at any write. No update may overwrite such a change.
+
+use resource_core::error::Error;
+use resource_core::model::{Filter, Role};
+use resource_core::value::Value;
+
+use super::in_order;
+use crate::database::Session;
+use crate::database::unsent::Destination;
+use crate::read::select_keys;
+use crate::store::{Lock, RowChange, Select};
+use crate::table::Table;
+
+/// A longer value is read again, and not sent back.
+const MOST_COMPARED_BYTES: usize = 1_000;
+
+/// Whether the update must have a [`guard`]. Rows that one could not vouch for are read again here.
+pub(super) fn needs_guard(table: &Table, session: &mut Session, rows: &[RowChange<'_>]) -> Result<bool, Error> {
+    let Some(held) = session.held_rows() else { return Ok(false) };
+    if !rows.iter().any(|row| held.has_outlasted_a_write(table.description, row.old)) {
+        return Ok(false);
+    }
+    if rows.iter().all(|row| replaced(table, row).all(|field| can_compare(table, field, &row.old[field]))) {
+        return Ok(true);
+    }
+    *held = Default::default();
+    let keys: Vec<_> = rows.iter().map(|row| table.description.key_of(row.old)).collect();
+    let found = select_keys(table, session, &Select { lock: Lock::Update, ..Select::new(Filter::EVERYTHING) }, &keys)?;
+    let found = in_order(table, found, &keys).ok();
+    match found.is_some_and(|found| found.iter().zip(rows).all(|(now, row)| Value::are_same(now, row.old))) {
+        true => Ok(false),
+        false => Err(start_again(table, session)),
+    }
+}
+
+/// That each row still has the values that its update replaces.
+pub(super) fn guard(table: &Table, rows: &[RowChange<'_>]) -> Filter {
+    let unchanged = |row: &RowChange<'_>| {
+        let key = table.description.key.iter().copied().filter(|_| rows.len() > 1);
+        let fields = key.chain(replaced(table, row).filter(|&field| can_compare(table, field, &row.old[field])));
+        let has_value = |field: usize| match &row.old[field] {
+            Value::Null => Filter::Null(field),
+            value => Filter::In(field, vec![value.clone()]),
+        };
+        Filter::All(fields.map(has_value).collect())
+    };
+    Filter::Any(rows.iter().map(unchanged).collect())
+}
+
+/// Has the job run again, with no rows of this table held.
+pub(super) fn start_again(table: &Table, session: &mut Session) -> Error {
+    table.stop_predicting();
+    session.mispredicted()
+}
+
+/// Every update compares the version, and the time of the last one is meant to be replaced.
+fn replaced(table: &Table, row: &RowChange<'_>) -> impl Iterator<Item = usize> {
+    let exempt = [Role::Version, Role::UpdatedAt].map(|role| table.description.with_role(role));
+    (0..row.old.len()).filter(move |&field| !row.old[field].is_same(&row.new[field]) && !exempt.contains(&Some(field)))
+}
+
+fn can_compare(table: &Table, field: usize, value: &Value) -> bool {
+    let is_loose = matches!(value, Value::Unfit(_) | Value::Json(_) | Value::List(_) | Value::F32(_));
+    value.is_null() || (!is_loose && table.stores_as_given(field) && value.heap_bytes() <= MOST_COMPARED_BYTES)
+}

@@ -31,12 +31,6 @@ class Fairness(Case):
         client.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
         return client
 
-    def create_large_pages(self, count):
-        self.assertEqual(
-            self.server.send("POST", "/pages:bulk", [{"id": id, "text": ""} for id in range(count)])[0], 201
-        )
-        psql(self.url, "UPDATE pages SET text = repeat('x', 1900000)")
-
     def keys_in_feed(self, size):
         keys, after = [], ""
         while True:
@@ -46,7 +40,8 @@ class Fairness(Case):
                 return keys
 
     def test_a_follower_gets_through_rows_that_have_grown(self):
-        self.create_large_pages(300)
+        self.assertEqual(self.server.send("POST", "/pages:bulk", [{"id": id, "text": ""} for id in range(300)])[0], 201)
+        psql(self.url, "UPDATE pages SET text = repeat('x', 1900000)")
         self.assertEqual(self.keys_in_feed(500), list(range(300)))
 
     def test_a_follower_gets_through_a_key_that_was_used_again_and_again(self):
@@ -84,12 +79,17 @@ class Fairness(Case):
         self.assertNotIn("still waiting", log)
 
     def test_streams_that_nobody_reads_are_ended(self):
-        self.create_large_pages(40)
+        for id in range(12):
+            self.assertEqual(self.server.send("POST", "/pages?fields=id", {"id": id, "text": "x" * 1_900_000})[0], 201)
         clients = [self.ask("GET", "/pages:changes", "Accept: text/event-stream\r\n") for _ in range(12)]
+        for client in clients:
+            client.recv(1, socket.MSG_PEEK)
         # The server's patience is 30 s.
         time.sleep(40)
         self.server.get("/pages/1?fields=id")
         for client in clients:
-            received = client.makefile("rb").read(40 * MEGABYTE)
+            received = client.makefile("rb").read(20 * MEGABYTE)
             self.assertIn(b" 200 ", received[:20])
             self.assertLess(len(received), 20 * MEGABYTE)
+            self.assertFalse(received.endswith(b"\r\n0\r\n\r\n"), "a body that is cut off must not seem whole")
+        self.assertIsNone(self.server.process.poll())

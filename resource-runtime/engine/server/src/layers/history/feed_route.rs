@@ -1,6 +1,5 @@
 //! `:changes`, as a page or as server-sent events.
 
-use std::convert::Infallible;
 use std::fmt::Write;
 use std::pin::pin;
 use std::sync::Arc;
@@ -136,9 +135,16 @@ async fn events(
     let body = stream::unfold((first, Some(events)), async |(mut pieces, mut events)| {
         loop {
             if let Some(piece) = pieces.next() {
-                return Some((Ok::<_, Infallible>(piece), (pieces, events)));
+                return Some((Ok(piece), (pieces, events)));
             }
-            let text = events.as_mut().filter(|_| !pieces.is_given_up())?.next().await.unwrap_or_else(|error| {
+            // An event may be cut off, so the body must not seem whole.
+            if pieces.is_given_up() {
+                return Some((
+                    Err(std::io::Error::from(std::io::ErrorKind::TimedOut)),
+                    (Pieces::new("", PATIENCE), None),
+                ));
+            }
+            let text = events.as_mut()?.next().await.unwrap_or_else(|error| {
                 events = None;
                 Some(format!("event: problem\ndata: {}\n\n", serde_json::json!(error.to_problem())))
             });

@@ -20,7 +20,10 @@ pub(super) fn needs_guard(table: &Table, session: &mut Session, rows: &[RowChang
     if !rows.iter().any(|row| held.has_outlasted_a_write(table.description, row.old)) {
         return Ok(false);
     }
-    if rows.iter().all(|row| replaced(table, row).all(|field| can_compare(table, field, &row.old[field]))) {
+    let can_vouch = |row: &RowChange<'_>| {
+        (0..row.old.len()).all(|field| !is_replaced(table, row, field) || can_compare(table, field, &row.old[field]))
+    };
+    if rows.iter().all(can_vouch) {
         return Ok(true);
     }
     *held = Default::default();
@@ -33,11 +36,12 @@ pub(super) fn needs_guard(table: &Table, session: &mut Session, rows: &[RowChang
     }
 }
 
-/// That each row still has the values that its update replaces.
+/// That each row still has the values that its update replaces, and those of the others that are sure to compare well.
 pub(super) fn guard(table: &Table, rows: &[RowChange<'_>]) -> Filter {
     let unchanged = |row: &RowChange<'_>| {
-        let key = table.description.key.iter().copied().filter(|_| rows.len() > 1);
-        let fields = key.chain(replaced(table, row).filter(|&field| can_compare(table, field, &row.old[field])));
+        let is_wanted =
+            |field: usize| row.old[field].is_null() || table.compares_exactly(field) || is_replaced(table, row, field);
+        let fields = (0..row.old.len()).filter(|&field| is_wanted(field) && can_compare(table, field, &row.old[field]));
         let has_value = |field: usize| match &row.old[field] {
             Value::Null => Filter::Null(field),
             value => Filter::In(field, vec![value.clone()]),
@@ -53,10 +57,9 @@ pub(super) fn start_again(table: &Table, session: &mut Session) -> Error {
     session.mispredicted()
 }
 
-/// Every update compares the version, and the time of the last one is meant to be replaced.
-fn replaced(table: &Table, row: &RowChange<'_>) -> impl Iterator<Item = usize> {
-    let exempt = [Role::Version, Role::UpdatedAt].map(|role| table.description.with_role(role));
-    (0..row.old.len()).filter(move |&field| !row.old[field].is_same(&row.new[field]) && !exempt.contains(&Some(field)))
+/// The time of the last update is meant to be overwritten.
+fn is_replaced(table: &Table, row: &RowChange<'_>, field: usize) -> bool {
+    !row.old[field].is_same(&row.new[field]) && table.description.fields[field].role != Role::UpdatedAt
 }
 
 fn can_compare(table: &Table, field: usize, value: &Value) -> bool {

@@ -176,6 +176,18 @@ struct Fee {
     amount: i64,
 }
 
+fn add_trigger(database: &TestDatabase, event: &str, statement: &str) {
+    let head = format!("CREATE TRIGGER charge AFTER {event} FOR EACH ROW");
+    database.exact_sql(&database.pick(
+        format!("{head} BEGIN {statement}; END"),
+        format!(
+            "CREATE FUNCTION charge() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {statement}; RETURN NULL; END$$;
+             {head} EXECUTE FUNCTION charge()"
+        ),
+        format!("{head} {statement}"),
+    ));
+}
+
 #[actix_web::test]
 async fn what_a_late_trigger_wrote_to_a_held_row_is_not_overwritten() {
     let long = "x".repeat(2_000);
@@ -190,14 +202,7 @@ async fn what_a_late_trigger_wrote_to_a_held_row_is_not_overwritten() {
         client.seed("/wallets", json!([{"balance": 100, "note": long}, {"balance": 100, "note": long}])).await;
         let charge =
             "UPDATE wallets SET balance = balance - new.amount, spent = new.amount, note = 'paid' WHERE id = 1";
-        client.database.exact_sql(&client.database.pick(
-            format!("CREATE TRIGGER charge AFTER INSERT ON fees BEGIN {charge}; END"),
-            format!(
-                "CREATE FUNCTION charge() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {charge}; RETURN NULL; END$$;
-                 CREATE TRIGGER charge AFTER INSERT ON fees FOR EACH ROW EXECUTE FUNCTION charge()"
-            ),
-            format!("CREATE TRIGGER charge AFTER INSERT ON fees FOR EACH ROW {charge}"),
-        ));
+        add_trigger(&client.database, "INSERT ON fees", charge);
         let told = client.api.transaction(move |transaction| {
             transaction.repo::<Wallet>().find_many([1, 2])?;
             transaction.repo::<Fee>().create(FeeCreate { amount: 1 })?;
@@ -209,6 +214,32 @@ async fn what_a_late_trigger_wrote_to_a_held_row_is_not_overwritten() {
         }
         assert_eq!(client.column("/fees", "amount").await, json!([1]));
     }
+}
+
+#[actix_web::test]
+async fn nor_is_an_update_worked_out_from_what_it_replaced() {
+    let client = serve!(Wallet, Fee);
+    client.seed("/wallets", json!([{"balance": 100, "note": ""}])).await;
+    add_trigger(&client.database, "INSERT ON fees", "UPDATE wallets SET balance = 0");
+    let told = client.api.transaction(|transaction| {
+        transaction.repo::<Wallet>().get(1)?;
+        transaction.repo::<Fee>().create(FeeCreate { amount: 1 })?;
+        transaction.repo::<Wallet>().update(1, |wallet| Ok(wallet.spent = Some(wallet.balance)))
+    });
+    assert_eq!(told.await.unwrap().spent, Some(0));
+}
+
+#[actix_web::test]
+async fn each_row_of_many_starts_from_what_the_triggers_of_earlier_ones_wrote() {
+    // MySQL lets no trigger write its own table.
+    let database =
+        TestDatabase::on(if Backend::current() == Backend::Postgres { Backend::Postgres } else { Backend::Sqlite });
+    let start = || database.builder().resource::<Fee>().create_tables().build().unwrap();
+    start().repo::<Fee>().create_many((0..150).map(|_| FeeCreate { amount: 100 })).await.unwrap();
+    add_trigger(&database, "UPDATE ON fees", "UPDATE fees SET amount = amount + 1000 WHERE id = 150 AND new.id = 1");
+    let fees = start().repo::<Fee>();
+    assert_eq!(fees.update_many(1..=150, |fee| Ok(fee.amount += 1)).await.unwrap()[149].amount, 1_101);
+    assert_eq!(fees.get(150).await.unwrap().amount, 1_101);
 }
 
 #[derive(Resource, Debug)]

@@ -114,7 +114,7 @@ impl Table {
     }
 
     /// Whether a write may do more than it says, by a trigger or a rewrite rule.
-    pub(crate) fn has_side_effects(&self) -> bool {
+    pub fn has_side_effects(&self) -> bool {
         !self.catalog.triggers.is_empty() || self.catalog.has_rules
     }
 

@@ -21,8 +21,9 @@ pub(super) fn write_edited(
     editor: &Editor<'_>,
 ) -> Result<Written, Error> {
     let rows = lock_to_update(&mut writer.reader, registered, targets)?;
-    if batch_size(registered) < targets.len() {
-        // One row's hooks may change a later one, whose edit must start from that.
+    let has_triggers = registered.table().is_some_and(|table| table.has_side_effects());
+    if batch_size(registered) < targets.len() || (has_triggers && targets.len() > 1) {
+        // One row's hooks or triggers may change a later one, whose edit must start from that.
         let in_turn = |writer: &mut Writer<'_>| {
             let (mut records, epoch) = (Vec::new(), writer.epoch());
             for one in targets.chunks(1) {

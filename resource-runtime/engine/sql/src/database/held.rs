@@ -58,10 +58,14 @@ impl HeldRows {
         self.rows.iter().find(|(of, _)| *of == description)?.1.get(&RowKey::of([key]))
     }
 
+    /// The held row, if `record` is just as it is.
+    pub(crate) fn matching(&self, description: &Description, record: &Record) -> Option<&HeldRow> {
+        self.get(description, &record[description.key[0]]).filter(|held| Value::are_same(&held.record, record))
+    }
+
     /// Whether `record` is as it is held, and a write has been made since the database gave it.
     pub(crate) fn has_outlasted_a_write(&self, description: &Description, record: &Record) -> bool {
-        let held = self.get(description, &record[description.key[0]]);
-        held.is_some_and(|held| held.seen < self.writes && Value::are_same(&held.record, record))
+        self.matching(description, record).is_some_and(|held| held.seen < self.writes)
     }
 
     /// For rows that were just locked or written. Nobody else has seen one that `is_new`.

@@ -51,9 +51,7 @@ pub(super) fn update(
         && table.columns.len() <= MOST_COLUMNS
         && !table.catalog.columns.iter().any(|column| column.is_generated && !column.counts_up);
     let (description, held) = (table.description, session.held_rows().filter(|_| is_plain)?);
-    let is_held = |row: &RowChange<'_>| {
-        held.get(description, &row.old[description.key[0]]).is_some_and(|held| Value::are_same(&held.record, row.old))
-    };
+    let is_held = |row: &RowChange<'_>| held.matching(description, row.old).is_some();
     let is_safe = |field: usize| {
         let mut values = rows.iter().filter(|row| !row.old[field].is_same(&row.new[field])).peekable();
         values.peek().is_none() || (is_free(table, field) && values.all(|row| fits(table, field, &row.new[field])))

@@ -15,3 +15,9 @@ pub struct RowChange<'a> {
     pub old: &'a Record,
     pub new: &'a Record,
 }
+
+impl RowChange<'_> {
+    pub(crate) fn changes(&self, field: usize) -> bool {
+        !self.old[field].is_same(&self.new[field])
+    }
+}

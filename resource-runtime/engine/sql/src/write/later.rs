@@ -53,7 +53,7 @@ pub(super) fn update(
     let (description, held) = (table.description, session.held_rows().filter(|_| is_plain)?);
     let is_held = |row: &RowChange<'_>| held.matching(description, row.old).is_some();
     let is_safe = |field: usize| {
-        let mut values = rows.iter().filter(|row| !row.old[field].is_same(&row.new[field])).peekable();
+        let mut values = rows.iter().filter(|row| row.changes(field)).peekable();
         values.peek().is_none() || (is_free(table, field) && values.all(|row| fits(table, field, &row.new[field])))
     };
     if !(rows.iter().all(is_held) && (0..table.columns.len()).all(is_safe)) {

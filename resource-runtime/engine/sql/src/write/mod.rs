@@ -90,7 +90,7 @@ pub fn update(
     // The database may carry a change of an indexed column over to the rows that refer to it.
     let may_change = |name: &String| {
         table.catalog.column(name).is_some_and(|column| column.is_generated && !column.counts_up)
-            || table.field_of(name).is_some_and(|field| rows.iter().any(|row| !row.old[field].is_same(&row.new[field])))
+            || table.field_of(name).is_some_and(|field| rows.iter().any(|row| row.changes(field)))
     };
     let may_cascade = table.catalog.indexes.iter().flat_map(|index| &index.columns).any(may_change);
     holding(table, session, (table.keeps_to_itself() && !may_cascade, false), write)
@@ -270,7 +270,7 @@ pub(crate) fn in_given_order(
 }
 
 fn update_statement(table: &Table, rows: &[RowChange<'_>], is_guarded: bool) -> Statement {
-    let changing = |field: usize| rows.iter().filter(move |row| !row.old[field].is_same(&row.new[field]));
+    let changing = |field: usize| rows.iter().filter(move |row| row.changes(field));
     let changed = (0..table.columns.len()).filter(|&field| changing(field).next().is_some());
     let mut statement = Statement::new(if table.catalog.resolves_conflicts { "UPDATE OR ABORT " } else { "UPDATE " });
     statement.sql(&table.name).sql(table.source().by_key_hint()).sql(" SET ").join(", ", changed, |out, field| {
@@ -305,7 +305,7 @@ fn update_chunk(
     let keys: Vec<_> = rows.iter().map(|row| table.description.key_of(row.old)).collect();
     let old: Vec<&Record> = rows.iter().map(|row| row.old).collect();
     let version = table.description.with_role(Role::Version);
-    let moves_version = version.is_some_and(|field| rows.iter().any(|row| !row.old[field].is_same(&row.new[field])));
+    let moves_version = version.is_some_and(|field| rows.iter().any(|row| row.changes(field)));
     let expect = |session: &mut Session, updated: usize| match is_guarded && updated != rows.len() {
         true => Err(stale::start_again(table, session)),
         false => expect_all(table, session, &old, updated, moves_version),

@@ -59,7 +59,7 @@ pub(super) fn start_again(table: &Table, session: &mut Session) -> Error {
 
 /// The time of the last update is meant to be overwritten.
 fn is_replaced(table: &Table, row: &RowChange<'_>, field: usize) -> bool {
-    !row.old[field].is_same(&row.new[field]) && table.description.fields[field].role != Role::UpdatedAt
+    row.changes(field) && table.description.fields[field].role != Role::UpdatedAt
 }
 
 fn can_compare(table: &Table, field: usize, value: &Value) -> bool {

@@ -31,14 +31,17 @@ impl NameResolver<'_> {
         description.members().filter(move |(_, member)| self.knows(description, member))
     }
 
+    pub(crate) fn find(self, description: &'static Description, name: &str) -> Option<(usize, &'static Field)> {
+        description.members().find(|(_, member)| member.wire == name && self.knows(description, member))
+    }
+
     pub(crate) fn member(
         self,
         description: &'static Description,
         name: &str,
         parameter: &str,
     ) -> Result<(usize, &'static Field), Error> {
-        let found = description.members().find(|(_, member)| member.wire == name && self.knows(description, member));
-        found.ok_or_else(|| {
+        self.find(description, name).ok_or_else(|| {
             let hint = did_you_mean(name, self.all(description).map(|(_, member)| member.wire));
             bad_query(format!("unknown field {} in {}{hint}", quoted(name), quoted(parameter)))
         })

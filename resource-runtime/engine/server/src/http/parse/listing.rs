@@ -70,7 +70,7 @@ pub(crate) fn listing(
     description: &'static Description,
 ) -> Result<Listing, Error> {
     // A field of that name came first.
-    let is_taken = names.member(description, "timezone", "").is_ok();
+    let is_taken = names.find(description, "timezone").is_some();
     let (zone, order) = (zone(&mut parameters, is_taken)?, order(&mut parameters, names, description)?);
     Ok(Listing { order, ..unsorted(parameters, names, description, &zone)? })
 }

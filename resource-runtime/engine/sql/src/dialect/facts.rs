@@ -25,6 +25,8 @@ pub struct Facts {
     /// On SQLite, a deferred transaction that starts to write gets no busy timeout.
     pub begin: &'static str,
     pub begin_snapshot: &'static str,
+    /// What begins a transaction as a prepared statement, where Diesel takes three round trips for any other.
+    pub prepared_begin: Option<&'static str>,
     /// Follows `begin`, so that a wait for a row's lock is soon given up. MySQL waits at least a second.
     pub brief_lock_wait: Option<&'static str>,
     /// For where Diesel forgets prepared statements without telling the server.
@@ -56,6 +58,7 @@ pub struct Facts {
     /// Rows can be locked, checked and written by one statement, and a page read with its total and its parents.
     pub has_compound_statements: bool,
     pub has_sequences: bool,
+    pub lets_triggers_write_own_table: bool,
     /// A sort reads only the start of a long text.
     pub sorts_by_prefix: bool,
     /// It locks as it walks an index, and so misses a row that moves back in that index meanwhile.

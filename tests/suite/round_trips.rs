@@ -162,8 +162,7 @@ async fn no_write_of_the_shop_waits_more_often_than_is_known() {
         assert_eq!(count("pay", staff.post(&format!("/orders/{many}/pay"), "{}").await)["status"], "paid");
     }
     assert_eq!(staff.get("/products/3").await.is(200)["stock"], 88);
-    let known =
-        staff.database.pick([0; 10], [4, 6, 9, 9, 9, 9, 9, 13, 67, 6], [10, 15, 17, 17, 17, 21, 21, 35, 224, 13]);
+    let known = staff.database.pick([0; 10], [4, 6, 9, 9, 9, 9, 9, 13, 67, 6], [6, 11, 12, 12, 13, 17, 17, 31, 220, 9]);
     assert_eq!(Vec::from_iter(counts.iter().map(|count| count.1)), known, "{counts:?}");
 }
 
@@ -175,7 +174,7 @@ async fn nor_does_a_create_with_children_and_no_hooks() {
         relay.take_round_trips();
         staff.bearer("ann").post("/orders", order(30)).await.is(201);
     }
-    assert_eq!(relay.take_round_trips(), staff.database.pick(0, 9, 17));
+    assert_eq!(relay.take_round_trips(), staff.database.pick(0, 9, 12));
 }
 
 struct Restocking;

@@ -239,6 +239,11 @@ fn insert_chunk(table: &Table, session: &mut Session, rows: &[Slots]) -> Result<
     if !table.dialect.facts().has_returning {
         let generated = generated_part(table, &rows[0])?;
         session.execute(&statement)?;
+        if generated.is_some() && rows.len() == 1 && keys[0].is_empty() {
+            let (list, key) = (&table.select_list, &table.columns[table.description.key[0]].name);
+            let query = format!("SELECT {list} FROM {} WHERE {key} = LAST_INSERT_ID()", table.name);
+            return in_order(table, session.load(&Statement::new(&query), &table.kinds)?, &keys);
+        }
         if let Some(part) = generated {
             keys.iter_mut().zip(generated_keys(session, rows.len())?).for_each(|(key, value)| key.insert(part, value));
         }

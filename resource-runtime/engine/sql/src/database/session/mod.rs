@@ -224,6 +224,10 @@ impl Session {
     /// Runs a statement, and counts the rows that it matched.
     pub(crate) fn execute(&mut self, statement: &Statement) -> Result<usize, Error> {
         self.get_ready_for(statement)?;
+        self.run_statement(statement)
+    }
+
+    fn run_statement(&mut self, statement: &Statement) -> Result<usize, Error> {
         let (_span, fragment) = (span(statement), self.prepare(statement)?);
         convert_error(driver!(self, |c| c.execute_returning_count(&fragment)))
             .inspect_err(|error| self.note_failure(error))

@@ -36,6 +36,8 @@ pub(super) struct TransactionState {
     is_aborted: bool,
     /// A held row, or an update that had waited, was not as its caller was told.
     is_mispredicted: bool,
+    /// It began by a prepared statement, so Diesel does not know of it.
+    is_unknown_to_diesel: bool,
     /// It has begun, and has done nothing yet.
     pub is_fresh: bool,
 }
@@ -59,7 +61,14 @@ impl Session {
         }
         let facts = self.dialect.facts();
         let lock_wait = facts.brief_lock_wait.filter(|_| self.is_impatient).unwrap_or_default();
-        self.open_transaction(&format!("{}{}{lock_wait}", facts.begin, self.local_timeout()))?;
+        match facts.prepared_begin {
+            Some(begin) => {
+                self.transaction = TransactionState::default();
+                self.run_statement(&Statement::new(begin))?;
+                self.transaction.is_unknown_to_diesel = true;
+            }
+            None => self.open_transaction(&format!("{}{}{lock_wait}", facts.begin, self.local_timeout()))?,
+        }
         self.transaction.is_fresh = true;
         Ok(0)
     }
@@ -89,6 +98,9 @@ impl Session {
         let level = self.transaction.savepoints;
         if level == 0 {
             self.send_unsent()?;
+            if self.transaction.is_unknown_to_diesel {
+                return self.run_statement(&Statement::new("COMMIT")).map(|_| self.transaction = Default::default());
+            }
             self.transaction = TransactionState::default();
             return convert_error(driver!(self, |c| AnsiTransactionManager::commit_transaction(c)));
         }
@@ -111,6 +123,12 @@ impl Session {
     pub fn roll_back(&mut self, level: u32, reason: &Error) {
         self.recover(reason);
         self.stopwatch.start(self.timeout);
+        if level == 0 && self.transaction.is_unknown_to_diesel {
+            // If this fails, the session is never idle again, and so is closed.
+            self.transaction =
+                TransactionState { is_unknown_to_diesel: self.send("ROLLBACK").is_err(), ..Default::default() };
+            return;
+        }
         // Diesel counts the transaction, and the savepoints of a user's own code.
         let kept = level.min(1);
         for _ in kept..Some(self.depth()).filter(|&open| open != u32::MAX).unwrap_or(kept) {
@@ -162,8 +180,11 @@ impl Session {
         limit.map(|limit| format!("; SET LOCAL statement_timeout = {}", limit.as_millis())).unwrap_or_default()
     }
 
-    /// How many transactions and savepoints Diesel has open; `u32::MAX` if it has lost track.
+    /// How many transactions and savepoints of Diesel's are open; `u32::MAX` if it has lost track.
     pub(super) fn depth(&mut self) -> u32 {
+        if self.transaction.is_unknown_to_diesel {
+            return 1;
+        }
         let depth: QueryResult<Option<NonZeroU32>> = with_connection!(&mut self.connection, |c| {
             AnsiTransactionManager::transaction_manager_status_mut(c).transaction_depth()
         });
@@ -192,7 +213,14 @@ impl Session {
         if !self.transaction.is_lent && self.depth() > 0 {
             self.send_unsent()?;
             self.forget_rows();
-            self.send("SAVEPOINT resource_lent")?;
+            const SAVEPOINT: &str = "SAVEPOINT resource_lent";
+            if self.transaction.is_unknown_to_diesel {
+                // Or a `transaction` in the user's code would send a BEGIN, which commits.
+                convert_error(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, SAVEPOINT)))?;
+                self.transaction.is_unknown_to_diesel = false;
+            } else {
+                self.send(SAVEPOINT)?;
+            }
             self.transaction.is_lent = true;
         }
         self.stopwatch.start(self.timeout);

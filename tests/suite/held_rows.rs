@@ -240,6 +240,15 @@ async fn each_row_of_many_starts_from_what_the_triggers_of_earlier_ones_wrote() 
     let fees = start().repo::<Fee>();
     assert_eq!(fees.update_many(1..=150, |fee| Ok(fee.amount += 1)).await.unwrap()[149].amount, 1_101);
     assert_eq!(fees.get(150).await.unwrap().amount, 1_101);
+
+    // Row 2 is in the same hundred as row 1, whose trigger writes it.
+    let database = TestDatabase::on(database.backend);
+    let start = || database.builder().resource::<Fee>().create_tables().build().unwrap();
+    start().repo::<Fee>().create_many((0..3).map(|_| FeeCreate { amount: 100 })).await.unwrap();
+    add_trigger(&database, "UPDATE ON fees", "UPDATE fees SET amount = 7 WHERE id = 2 AND new.id = 1");
+    let fees = start().repo::<Fee>();
+    assert_eq!(fees.update_where(Condition::all(), |fee| Ok(fee.amount += 1)).await.unwrap(), 3);
+    assert_eq!(fees.get(2).await.unwrap().amount, 8);
 }
 
 #[derive(Resource, Debug)]

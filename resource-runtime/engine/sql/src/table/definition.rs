@@ -118,6 +118,11 @@ impl Table {
         !self.catalog.triggers.is_empty() || self.catalog.has_rules
     }
 
+    /// Whether the update of one row may change another of its rows.
+    pub fn may_write_siblings(&self) -> bool {
+        self.has_side_effects() && self.dialect.facts().lets_triggers_write_own_table
+    }
+
     /// Whether its rows change only by statements for this resource, and those change nothing but what they name.
     pub(crate) fn is_self_contained(&self) -> bool {
         let Catalog { is_view, is_guarded, shares_rows, resolves_conflicts, can_roll_back, .. } = self.catalog;

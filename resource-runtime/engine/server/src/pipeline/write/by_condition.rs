@@ -9,7 +9,7 @@ use resource_sql::store::{Lock, Select};
 
 use super::inline::{MOST_LEVELS, lock_parents_of};
 use super::order::cascades_first;
-use super::pages::{ROWS_PER_PAGE, in_batches, without_data};
+use super::pages::{ROWS_PER_PAGE, edits_at_once, in_batches, without_data};
 use super::settle::settling;
 use super::{Item, Write, WriteKind, execute};
 use crate::pipeline::cursor::Keyset;
@@ -57,14 +57,16 @@ fn write_where(
             rest = page.get(ROWS_PER_PAGE - 1).map(|last| keyset.after(keyset.values(last)));
             let rows = lock_page(&mut writer.reader, registered, kind, &matching, page)?;
             count += rows.len() as u64;
-            in_batches(writer, registered, (rows.into_iter().map(|row| ((), row)), None), |writer, _, rows| {
-                let items = rows
-                    .into_iter()
-                    .filter(|row| !description.is_deleted(row))
-                    .map(|row| editor(&mut writer.reader, row));
-                let write = Write::of(kind, items.collect::<Result<_, _>>()?);
-                write_or_wait(writer, registered, write, &mut waiting)
-            })?;
+            for few in rows.chunks(if kind == WriteKind::Delete { usize::MAX } else { edits_at_once(registered) }) {
+                in_batches(writer, registered, (few.iter().map(|row| ((), row.clone())), None), |writer, _, rows| {
+                    let items = rows
+                        .into_iter()
+                        .filter(|row| !description.is_deleted(row))
+                        .map(|row| editor(&mut writer.reader, row));
+                    let write = Write::of(kind, items.collect::<Result<_, _>>()?);
+                    write_or_wait(writer, registered, write, &mut waiting)
+                })?;
+            }
         }
         if !waiting.is_empty() {
             execute::execute_within(writer, &Plan::rows(registered, Write::of(kind, waiting)))?;

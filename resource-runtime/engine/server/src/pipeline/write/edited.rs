@@ -8,7 +8,7 @@ use resource_core::model::input::Mode;
 
 use super::execute::write_within;
 use super::lock::lock_to_update;
-use super::pages::batch_size;
+use super::pages::{batch_size, edits_at_once};
 use super::run::{conclude, settled};
 use super::{Editor, Invalid, Item, Plan, Write, WriteKind, Written};
 use crate::pipeline::{RegisteredResource, Writer};
@@ -21,9 +21,7 @@ pub(super) fn write_edited(
     editor: &Editor<'_>,
 ) -> Result<Written, Error> {
     let rows = lock_to_update(&mut writer.reader, registered, targets)?;
-    let has_triggers = registered.table().is_some_and(|table| table.has_side_effects());
-    if batch_size(registered) < targets.len() || (has_triggers && targets.len() > 1) {
-        // One row's hooks or triggers may change a later one, whose edit must start from that.
+    if batch_size(registered).min(edits_at_once(registered)) < targets.len() {
         let in_turn = |writer: &mut Writer<'_>| {
             let (mut records, epoch) = (Vec::new(), writer.epoch());
             for one in targets.chunks(1) {

@@ -61,6 +61,11 @@ pub(super) fn batch_size(registered: &RegisteredResource) -> usize {
     if registered.hooks.is_empty() { usize::MAX } else { 1 }
 }
 
+/// How many rows can be read before each is edited. One row's trigger may change a later one, whose edit must start from that.
+pub(super) fn edits_at_once(registered: &RegisteredResource) -> usize {
+    if registered.table().is_some_and(|table| table.may_write_siblings()) { 1 } else { usize::MAX }
+}
+
 impl RegisteredResource {
     /// Whether a user's code or an observer is given the rows that are written, so that they must be read whole.
     pub(super) fn shows_rows(&self) -> bool {

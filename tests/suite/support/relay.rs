@@ -79,13 +79,18 @@ impl Drop for Relay {
 
 impl State {
     fn pass(&self, number: usize, mut from: TcpStream, mut to: TcpStream, is_answer: bool) {
-        let mut buffer = [0; 16_384];
+        let (mut buffer, mut is_prepared) = ([0; 16_384], false);
         to.set_nodelay(true).unwrap();
         while let Ok(length @ 1..) = from.read(&mut buffer) {
             let was_waiting = self.is_waiting.swap(!is_answer, SeqCst);
             self.round_trips.fetch_add(usize::from(!is_answer && !was_waiting), SeqCst);
             let is_sent = |text: &mut &str| !is_answer && String::from_utf8_lossy(&buffer[..length]).contains(*text);
-            self.cuts_next_answer.fetch_or(self.cuts_answer_to.lock().unwrap().take_if(is_sent).is_some(), SeqCst);
+            let is_named = self.cuts_answer_to.lock().unwrap().take_if(is_sent).is_some();
+            // MariaDB's client may first prepare the statement, and then runs it by the next request of this kind.
+            let [is_prepare, is_execute] = [0x16, 0x17].map(|command| !is_answer && buffer[4] == command);
+            is_prepared |= is_named && is_prepare;
+            self.cuts_next_answer
+                .fetch_or((is_named && !is_prepare) || (is_execute && std::mem::take(&mut is_prepared)), SeqCst);
             if is_answer && self.cuts_next_answer.swap(false, SeqCst) {
                 break;
             }

@@ -13,6 +13,26 @@ struct Item {
 }
 
 #[actix_web::test]
+async fn a_diesel_transaction_within_ours_is_a_savepoint() {
+    use resource_runtime::diesel::{self, Connection};
+    let client = serve!(Item);
+    for is_kept in [false, true] {
+        let outcome = client.api.transaction(move |transaction| {
+            transaction.repo::<Item>().create(ItemCreate { count: 1 })?;
+            for (count, end) in [(2, Ok(())), (3, Err(diesel::result::Error::RollbackTransaction))] {
+                let insert = format!("INSERT INTO items (count) VALUES ({count})");
+                drop(with_connection!(transaction.connection()?, |c| c
+                    .transaction(|c| c.batch_execute(&insert).and(end))));
+            }
+            transaction.repo::<Item>().create(ItemCreate { count: 4 })?;
+            if is_kept { Ok(()) } else { Err(Error::conflict("undone")) }
+        });
+        assert_eq!(outcome.await.is_ok(), is_kept);
+        assert_eq!(client.column("/items", "count").await, if is_kept { json!([1, 2, 4]) } else { json!([]) });
+    }
+}
+
+#[actix_web::test]
 #[cfg_attr(not(feature = "postgres"), ignore = "needs PostgreSQL: scripts/test-databases")]
 async fn a_read_that_ended_the_transaction_is_not_followed_by_a_commit() {
     let database = TestDatabase::on(Backend::Postgres);

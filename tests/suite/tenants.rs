@@ -248,13 +248,14 @@ fn as_sheet(mut rows: Json) -> Json {
     rows
 }
 
-/// The text without its ids, times and cursors, which differ between databases; and the ids.
+/// The text without its ids, times, checksums and cursors, which differ between databases; and the ids.
 fn apart(text: &str) -> (String, Vec<String>) {
     let words: Vec<&str> = text.split(['"', ',', '\r', '\n', '#']).collect();
     // The ids of entries and the cursors of feeds count every tenant's changes, as the manual says.
     let is_count = |at: usize| at > 1 && ["id", "next"].contains(&words[at - 2]) && words[at - 1] == ":";
     let is_id = |word: &str| word.len() == 36 && word.parse::<Uuid>().is_ok();
-    let is_incidental = |word: &str| word.parse::<DateTime<Utc>>().is_ok() || word.starts_with("WzEs");
+    let is_incidental =
+        |word: &str| word.parse::<DateTime<Utc>>().is_ok() || word.starts_with("WzEs") || word.starts_with("row:");
     let rest = words
         .iter()
         .enumerate()

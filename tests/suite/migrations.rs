@@ -183,3 +183,30 @@ fn the_folder_is_checked_and_a_hand_written_migration_is_provided_for() {
         assert_says(migration(&builder, folder, "new next").unwrap_err(), reason);
     }
 }
+
+#[derive(Resource)]
+#[resource(history)]
+struct Memo {
+    id: i64,
+    text: String,
+    by: String,
+}
+
+#[derive(Resource)]
+#[resource(history(renamed(author = "by")))]
+struct Note {
+    id: i64,
+    body: String,
+    author: String,
+}
+
+#[test]
+fn a_rename_says_what_a_history_needs_to_follow_it() {
+    let (database, folder) = (TestDatabase::new(), tempfile::tempdir().unwrap());
+    migration(&database.builder().resource::<Memo>(), folder.path(), "new first").unwrap();
+    let words = "new second --rename memos=notes --rename notes.text=body --rename notes.by=author";
+    let said = migration(&database.builder().resource::<Note>(), folder.path(), words).unwrap();
+    assert_says(&said, r#"Give `Note` `history(name = "memos")`"#);
+    assert_says(&said, r#"Give `Note` `history(renamed(body = "text"))`"#);
+    assert!(!said.contains("renamed(author"), "{said}");
+}

@@ -136,7 +136,8 @@ impl UnsentRows {
         let is_unseen = |(_, table, row): &(u32, usize, UnsentRow)| {
             matches!(row, UnsentRow::Appended(_)) && !query.text().contains(self.tables[*table].name())
         };
-        let batch = self.rows.iter().all(is_unseen).then(|| self.take(u32::MAX))??;
+        let batch =
+            (query.text().starts_with("SELECT ") && self.rows.iter().all(is_unseen)).then(|| self.take(u32::MAX))??;
         Some(with(&batch.parts(), query))
     }
 }

@@ -59,7 +59,9 @@ pub(crate) fn select_as_asked(table: &Table, session: &mut Session, select: &Sel
     if let Some(held) = session.held_rows().filter(|_| select.lock != Lock::None) {
         held.note_lock(table.description);
     }
-    session.is_next_query_plain = select.joins.is_empty() && select.filter.joins() == 0 && table.is_self_contained();
+    let reads_others = !select.joins.is_empty() || select.filter.joins() > 0;
+    session.is_next_query_plain =
+        session.held_rows().is_some() && table.is_self_contained() && (!reads_others || table.are_all_self_contained());
     load(&source, session, select, None).map_err(as_bad_request)
 }
 

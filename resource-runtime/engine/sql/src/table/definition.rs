@@ -192,6 +192,12 @@ impl Table {
         schema.map_or_else(|| table.clone(), |schema| format!("{schema}.{table}"))
     }
 
+    /// Whether every table that a query of this one could join is self-contained too.
+    pub(crate) fn are_all_self_contained(&self) -> bool {
+        let is_plain = |other: &Weak<Self>| other.upgrade().is_some_and(|other| other.is_self_contained());
+        self.other_tables.get().is_some_and(|tables| tables.iter().all(is_plain))
+    }
+
     pub fn link_together(tables: &[&Arc<Self>]) {
         for table in tables {
             table.other_tables.get_or_init(|| tables.iter().map(|&other| Arc::downgrade(other)).collect());

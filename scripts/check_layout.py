@@ -13,7 +13,7 @@ ENGINE = sorted(Path("resource-runtime/engine").glob("*/src"))
 RUNTIME = Path("resource-runtime/src")
 MOST_RUNTIME_LINES = 3_000
 # It may only fall. Raise it in the commit that needs the room, and say there what was deleted first.
-MOST_ENGINE_LINES = 49_000
+MOST_ENGINE_LINES = 53_500
 MOST_FILES_NAMING_A_BACKEND = 12
 CORE, SQL, SERVER = (f"resource-runtime/engine/{name}/src/" for name in ["core", "sql", "server"])
 # Files that must name each other, by how their paths start.
@@ -22,12 +22,13 @@ RECURSIVE = [
     [
         f"{CORE}model/{name}.rs"
         for name in ["access_rule", "action", "aggregate", "description", "field", "filter", "history", "relation"]
+        + ["expression", "formula"]
     ],
     # A transaction has the registry, which has the hooks, which take a transaction.
     [
         f"{SERVER}pipeline/{name}"
         for name in ["erased_hooks", "extension", "hooks", "policy/", "reader", "registry", "rows", "transaction"]
-        + ["writer"]
+        + ["journal", "writer"]
     ],
     # A write's steps write children, parents and cascades, which are writes.
     [f"{SERVER}pipeline/write/"],
@@ -38,6 +39,8 @@ RECURSIVE = [
     [f"{SERVER}layers/idempotency/"],
     # A statement binds its values by each backend's codec, which takes a statement.
     [f"{SQL}database/statement.rs", f"{SQL}dialect/"],
+    # A formula may hold an aggregate, which may be over a formula.
+    [f"{SQL}source/expression.rs", f"{SQL}source/rollup.rs"],
     # A session keeps the state of its transaction, and begins and ends it.
     [f"{SQL}database/session/"],
     # A read that locks is made of reads that do not.

@@ -102,7 +102,7 @@ fn belongs_to(structs: &mut [Struct], edge: &Edge, is_plain: bool) -> String {
         options += &format!(", references = {}", listed(parent, &edge.on));
     }
     options += match edge.on_delete {
-        OnDelete::Restrict => "",
+        OnDelete::Restrict | OnDelete::Keep => "",
         OnDelete::Cascade => ", on_delete = cascade",
         OnDelete::SetNull => ", on_delete = set_null",
     };

@@ -56,6 +56,7 @@ pub mod reference {
         databases = "docs/reference/databases.md",
         deployment = "docs/reference/deployment.md",
         existing_databases = "docs/reference/existing-databases.md",
+        formulas = "docs/reference/formulas.md",
         history = "docs/reference/history.md",
         hooks = "docs/reference/hooks.md",
         http = "docs/reference/http.md",

@@ -5,6 +5,7 @@
 
 mod database_rules;
 mod foreign_values;
+mod formulas;
 mod more_relations;
 mod more_types;
 mod printing;

@@ -2,6 +2,7 @@
 //! are left to the compiler, by `expand::assertions`.
 
 mod field;
+mod formula;
 mod relation;
 mod resource;
 
@@ -24,5 +25,6 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     resource::actions_are_sound(resource, errors);
     resource::history_is_sound(resource, errors);
     relation::relations(resource, errors);
+    formula::formulas(resource, errors);
     relation::associations(resource, errors);
 }

@@ -50,7 +50,7 @@ pub fn assertions(owner: &Ident, aggregate: &Aggregate) -> TokenStream {
         (None, _) if aggregate.when.is_some() => quote!(()),
         (None, _) => quote_spanned!(span=> _ = __p::across(#handle)),
         (Some(field), "min" | "max") => {
-            quote_spanned!(span=> __p::assert_related::<#ty, _>(__p::across(#handle).#field))
+            quote_spanned!(span=> __p::assert_extreme::<#ty, _>(__p::across(#handle).#field))
         }
         (Some(field), _) => quote_spanned!(span=> __p::assert_stored(__p::across(#handle).#field)),
     };

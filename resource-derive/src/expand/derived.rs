@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use syn::{Ident, Type, parse_quote};
 
 use super::assertions::{require, subject};
-use super::{access, at, optional, with_self};
+use super::{access, at, formula, optional, with_self};
 use crate::model::{Resource, compact};
 use crate::names;
 use crate::parse::{Derived, Link, Source};
@@ -18,7 +18,7 @@ pub fn view_type(resource: &Resource, member: &Derived) -> Option<Type> {
     let runtime = &resource.runtime;
     Some(match &member.source {
         Source::Computed { ty, .. } => ty.clone(),
-        Source::Related { ty, .. } => or_none(runtime, ty),
+        Source::Related { ty, .. } | Source::Calculated { ty, .. } => or_none(runtime, ty),
         // The caller may not be one who can read the field.
         Source::Aggregate(aggregate) if aggregate.field.is_some() => or_none(runtime, &aggregate.ty),
         Source::Aggregate(aggregate) => aggregate.ty.clone(),
@@ -47,10 +47,10 @@ fn respanned(tokens: &impl ToTokens, place: &impl Spanned) -> TokenStream {
     tokens.to_token_stream().into_iter().map(relocate).collect()
 }
 
-/// A relation's or an aggregate's member of the struct that `fields()` returns: its name and its type.
+/// A relation's, an aggregate's or a calculated field's member of the struct that `fields()` returns: its name and its type.
 pub fn handle<'a>(resource: &Resource, member: &'a Derived) -> Option<(&'a Ident, TokenStream)> {
-    if let Source::Aggregate(aggregate) = &member.source {
-        let (owner, ty) = (&resource.ident, &aggregate.ty);
+    if let Source::Aggregate(_) | Source::Calculated { .. } = &member.source {
+        let (owner, ty) = (&resource.ident, member.source.ty()?);
         return Some((&member.name, quote!(__rt::AggregateColumn<#owner, #ty>)));
     }
     let Source::Relation { target, .. } = &member.source else { return None };
@@ -90,15 +90,18 @@ pub fn description(resource: &Resource, member: &Derived) -> TokenStream {
     let decimal = member.format.decimal.map(|((precision, scale), _)| quote!(decimal: __p::Some((#precision, #scale))));
     let rules = rules.chain(decimal).chain(member.format.as_string.map(|_| quote!(as_string: true)));
     let rules = rules.chain(inline(owner, member));
+    let nullable = |ty: &Type| quote!(__rt::Field { nullable: true, ..__p::Probe::<#ty>::FIELD });
     let (source, base) = match &member.source {
         Source::Computed { ty, with, needs } => (
             computed(resource, ty, &with_self(with, owner), needs.as_ref()),
             quote!(__rt::Field { schema: __p::Probe::<#ty>::SCHEMA, ..__p::Probe::<#ty>::COMPUTED }),
         ),
+        Source::Related { ty, all_rows: true, .. } => (formula::source(member, true), nullable(ty)),
         Source::Related { ty, path, .. } => {
             let steps = path.iter().map(|step| step.unraw().to_string());
-            (quote!(Related(&[#(#steps),*])), quote!(__rt::Field { nullable: true, ..__p::Probe::<#ty>::FIELD }))
+            (quote!(Related(&[#(#steps),*])), nullable(ty))
         }
+        Source::Calculated { ty, .. } => (formula::source(member, false), nullable(ty)),
         Source::Relation { target, link } => {
             let (target, link) = (with_self(target, owner), self::link(resource, target, link));
             let relation =
@@ -212,11 +215,7 @@ fn link(resource: &Resource, target: &Type, link: &Link) -> TokenStream {
 
 pub fn assertions(resource: &Resource, member: &Derived) -> TokenStream {
     let of_source = source_assertions(resource, member);
-    let ty = match &member.source {
-        Source::Computed { ty, .. } | Source::Related { ty, .. } => ty,
-        Source::Aggregate(aggregate) => &aggregate.ty,
-        Source::Relation { .. } | Source::Broken => return of_source,
-    };
+    let Some(ty) = member.source.ty() else { return of_source };
     let needs = |span, test: TokenStream, message| require(&quote!(__p::Probe::<#ty>::SHAPE.#test()), span, message);
     let decimal =
         member.format.decimal.map(|(_, span)| needs(span, quote!(is_decimal), "`decimal` is for a `Decimal`"));
@@ -228,14 +227,20 @@ fn source_assertions(resource: &Resource, member: &Derived) -> TokenStream {
     let owner = &resource.ident;
     match &member.source {
         Source::Computed { ty, .. } => quote!(const _: () = __p::assert_computed_value::<#ty>();),
-        Source::Related { ty, from, path } => {
+        Source::Calculated { ty, formula } => formula::checked(resource, member, ty, formula),
+        Source::Related { ty, from, path, all_rows } => {
             let span = at(from.span());
             let Some((last, hops)) = path.split_last() else { return TokenStream::new() };
             let fields = hops.iter().fold(
                 quote!(<#owner as __rt::Resource>::fields()),
                 |fields, hop| quote_spanned!(span=> __p::follow(#fields.#hop)),
             );
-            quote_spanned!(span=> const _: fn() = || __p::assert_related::<#ty, _>(#fields.#last);)
+            let as_formula = all_rows.then(|| {
+                let message = "`all_rows` is for a single value, not for JSON, bytes or a list";
+                let is_single = require(&quote!(__p::Probe::<#ty>::SHAPE.is_scalar()), ty.span(), message);
+                TokenStream::from_iter([formula::of_path(member, ty, path), is_single])
+            });
+            quote_spanned!(span=> const _: fn() = || __p::assert_related::<#ty, _>(#fields.#last); #as_formula)
         }
         Source::Relation { target, link: Link::BelongsTo { fields, references, on_delete, .. } } => {
             let Some(&last) = fields.last() else { return TokenStream::new() };

@@ -150,7 +150,13 @@ pub fn impls(resource: &Resource) -> TokenStream {
     ];
     // Such a view takes other rows to make, which is what `Repo::view` is for.
     let reads_relations = resource.derived.iter().any(|member| {
-        matches!(member.source, Source::Related { .. } | Source::Aggregate(_) | Source::Computed { needs: Some(_), .. })
+        matches!(
+            member.source,
+            Source::Related { .. }
+                | Source::Aggregate(_)
+                | Source::Calculated { .. }
+                | Source::Computed { needs: Some(_), .. }
+        )
     });
     let conversions = conversions.into_iter().filter(|(_, target, _)| !(reads_relations && **target == view)).map(
         |(source, target, call)| {

@@ -11,6 +11,7 @@ mod diesel;
 mod dto;
 mod fallback;
 pub mod field;
+mod formula;
 mod history;
 mod queries;
 mod routes;

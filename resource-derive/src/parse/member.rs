@@ -1,4 +1,4 @@
-//! The options that add a member which is not stored: `computed`, `related`, `aggregate` and the relations.
+//! The options that add a member which is not stored: `computed`, `calculated`, `related`, `aggregate` and the relations.
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
@@ -6,7 +6,7 @@ use syn::{Ident, LitStr, Path, Type};
 
 use super::access::{self, Access};
 use super::aggregate::{Aggregate, AggregateParts, STATISTICS};
-use super::{Item, Known};
+use super::{Formula, Item, Known};
 use crate::errors::{Errors, suggestion};
 use crate::names;
 
@@ -18,6 +18,8 @@ const DECIMAL: Known = ("decimal", "decimal(precision = 10, scale = 2)");
 const ACCESS: Known = ("access", "access(read = role(\"hr\"))");
 const INLINE: Known = ("inline", "");
 const VALIDATE: Known = ("validate", "validate = function");
+const BY: Known = ("by", "by = author_id");
+const ALL_ROWS: Known = ("all_rows", "");
 const AS_STRING: Known = ("as_string", "");
 
 /// A member of the view that no column holds.
@@ -54,6 +56,11 @@ pub enum Source {
         ty: Type,
         from: LitStr,
         path: Vec<Ident>,
+        all_rows: bool,
+    },
+    Calculated {
+        ty: Type,
+        formula: Formula,
     },
     Relation {
         target: Type,
@@ -85,6 +92,17 @@ pub enum Link {
     },
 }
 
+impl Source {
+    /// The type that is declared for a member with a value of its own.
+    pub fn ty(&self) -> Option<&Type> {
+        match self {
+            Self::Computed { ty, .. } | Self::Related { ty, .. } | Self::Calculated { ty, .. } => Some(ty),
+            Self::Aggregate(aggregate) => Some(&aggregate.ty),
+            Self::Relation { .. } | Self::Broken => None,
+        }
+    }
+}
+
 impl Derived {
     pub fn parse(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Self> {
         let known: &[Known] = match item.name {
@@ -100,13 +118,14 @@ impl Derived {
                 STATISTICS[5],
                 TY,
                 ("when", "when = function"),
-                ("all_rows", ""),
+                ALL_ROWS,
                 LABEL,
                 DECIMAL,
                 AS_STRING,
                 ACCESS,
             ],
-            "related" => &[TY, LABEL, DECIMAL, AS_STRING, ("from", "from = \"author.country.name\"")],
+            "related" => &[TY, LABEL, DECIMAL, AS_STRING, ("from", "from = \"author.country.name\""), ALL_ROWS],
+            "calculated" => &[TY, ("from", "from = \"quantity * unit_price\""), LABEL, DECIMAL, AS_STRING, ACCESS],
             "belongs_to" => {
                 &[RESOURCE, ("on_delete", "on_delete = cascade"), REFERENCES, ("by", "by = (shop, number)")]
             }
@@ -121,7 +140,7 @@ impl Derived {
             ],
         };
         let (reported, mut parts, mut inner) = (errors.count(), Parts::default(), Errors::default());
-        let name = item.named(known, errors, |part| parts.read(part, &mut inner))?;
+        let name = item.named(known, errors, |part| parts.read(item.name, part, &mut inner))?;
         errors.absorb(inner);
         let (access, format) = (std::mem::take(&mut parts.access), std::mem::take(&mut parts.format));
         if let Some(rule) = parts.validate.as_ref().filter(|_| !parts.is_inline) {
@@ -129,7 +148,7 @@ impl Derived {
         }
         let inline = parts.is_inline.then(|| Inline { validate: parts.validate.take() });
         let source = match item.name {
-            "aggregate" | "computed" if errors.count() > reported => None,
+            "aggregate" | "computed" | "calculated" if errors.count() > reported => None,
             "aggregate" => {
                 errors.keep(parts.aggregate.finish(parts.ty, name.span())).map(Box::new).map(Source::Aggregate)
             }
@@ -159,6 +178,8 @@ struct Parts {
     with: Option<Path>,
     needs: Option<Ident>,
     from: Option<(LitStr, Vec<Ident>)>,
+    formula: Option<Formula>,
+    all_rows: bool,
     through: Option<Type>,
     on_delete: Option<Ident>,
     by: Vec<Ident>,
@@ -172,7 +193,7 @@ struct Parts {
 }
 
 impl Parts {
-    fn read(&mut self, part: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
+    fn read(&mut self, option: &str, part: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
         match part.name {
             "ty" | "resource" => self.ty = Some(part.value()?),
             "with" => self.with = Some(part.value()?),
@@ -182,6 +203,8 @@ impl Parts {
                 );
             }
             "needs" => self.needs = Some(part.value()?),
+            "from" if option == "calculated" => self.formula = Some(Formula::parse(part.text()?)?),
+            "all_rows" if option == "related" => self.all_rows = part.word().map(|()| true)?,
             "from" => self.from = Some(path(part.text()?)?),
             "through" => self.through = Some(part.value()?),
             "on_delete" => self.on_delete = Some(on_delete(part.value()?)?),
@@ -203,7 +226,10 @@ impl Parts {
         let ty = self.ty?;
         let link = match option {
             "computed" => return Some(Source::Computed { ty, with: self.with?, needs: self.needs }),
-            "related" => return self.from.map(|(from, path)| Source::Related { ty, from, path }),
+            "related" => {
+                return self.from.map(|(from, path)| Source::Related { ty, from, path, all_rows: self.all_rows });
+            }
+            "calculated" => return self.formula.map(|formula| Source::Calculated { ty, formula }),
             "belongs_to" => Link::BelongsTo {
                 fields: Vec::new(),
                 by: self.by,
@@ -221,7 +247,7 @@ impl Parts {
 }
 
 fn on_delete(action: Ident) -> syn::Result<Ident> {
-    const ACTIONS: [&str; 3] = ["restrict", "cascade", "set_null"];
+    const ACTIONS: [&str; 4] = ["restrict", "cascade", "set_null", "keep"];
     match action.to_string() {
         name if ACTIONS.contains(&name.as_str()) => Ok(action),
         name => Err(syn::Error::new(action.span(), format!("unknown action `{name}`: {}", suggestion(&name, ACTIONS)))),

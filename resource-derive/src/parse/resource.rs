@@ -22,6 +22,7 @@ pub const OPTIONS: &[Known] = &[
     ("search", "search(indexed)"),
     ("validate", "validate = function"),
     ("computed", "computed(name, ty = String, with = function)"),
+    ("calculated", "calculated(amount, ty = Decimal, from = \"quantity * unit_price\")"),
     ("related", "related(country_name, ty = String, from = \"author.country.name\")"),
     ("aggregate", "aggregate(order_count, count = \"orders\")"),
     ("has_many", "has_many(books, resource = Book, by = author_id)"),
@@ -76,6 +77,7 @@ impl ResourceOptions {
                 "unique",
                 "index",
                 "computed",
+                "calculated",
                 "related",
                 "aggregate",
                 "action",
@@ -122,9 +124,8 @@ impl ResourceOptions {
             {
                 return Err(item.error("`belongs_to` goes on the field that holds the key: `#[resource(belongs_to(author, resource = Author))] author_id: i64`"));
             }
-            "computed" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to" | "many_to_many" => {
-                self.derived.push(Derived::parse(item, errors)?)
-            }
+            "computed" | "calculated" | "related" | "aggregate" | "has_many" | "has_one" | "belongs_to"
+            | "many_to_many" => self.derived.push(Derived::parse(item, errors)?),
             "action" => self.actions.extend(Action::parse(item, errors)?),
             "associations" => self.associations = Some(if item.is_word() { Vec::new() } else { field_set(item)? }),
             "access" => self.access = Access::parse(item, access::OF_RESOURCE, errors)?,

@@ -19,12 +19,13 @@ pub use resource_derive::{embed_each_backend, resource_with_groups};
 pub use resource_server::action_functions;
 pub use serde;
 
+pub use resource_core::model::formula::{Formula, Function, Phrase, Wording};
 pub use resource_core::model::input::Mode;
 pub use resource_core::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
 pub use resource_core::model::{
-    AccessRule, Aggregate, ChildRoute, DeclaredAction, DeclaredHistory, DefaultValue, Edit, Endpoint, Inline,
-    JoinedFields, Link, Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted, Source, Statistic,
-    TableName, Visibility,
+    AccessRule, Aggregate, ChildRoute, Comparison, DeclaredAction, DeclaredHistory, DefaultValue, Edit, Endpoint,
+    Inline, JoinedFields, Link, Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted,
+    Source, Statistic, TableName, TextMatch, Visibility,
 };
 
 pub use resource_core::value::ReadDocument;

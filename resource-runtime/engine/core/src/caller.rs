@@ -64,18 +64,31 @@ impl Principal {
 pub struct Caller {
     principal: Option<Arc<Principal>>,
     is_system: bool,
+    /// In place of the principal's tenant. It holds for the system too.
+    confined_to: Option<Arc<str>>,
 }
 
 impl Caller {
     /// Somebody who gave no credentials.
     pub fn anonymous() -> Self {
-        Self { principal: None, is_system: false }
+        Self { principal: None, is_system: false, confined_to: None }
     }
 
     /// The program itself, still under this caller's name.
     #[doc(hidden)]
     pub fn to_system(&self) -> Self {
         Self { is_system: true, ..self.clone() }
+    }
+
+    #[doc(hidden)]
+    pub fn in_tenant(&self, tenant: &str) -> Self {
+        Self { confined_to: Some(tenant.into()), ..self.clone() }
+    }
+
+    /// Whether it is the system, and in no one tenant.
+    #[doc(hidden)]
+    pub fn sees_every_tenant(&self) -> bool {
+        self.is_system && self.confined_to.is_none()
     }
 
     /// Whether no credentials were given.
@@ -98,9 +111,9 @@ impl Caller {
         self.principal().is_some_and(|principal| principal.roles.contains(role))
     }
 
-    /// The principal's tenant.
+    /// The principal's tenant, or the one that a repository is `in_tenant`.
     pub fn tenant(&self) -> Option<&str> {
-        self.principal()?.tenant.as_deref()
+        self.confined_to.as_deref().or_else(|| self.principal()?.tenant.as_deref())
     }
 
     /// One of the principal's attributes.
@@ -115,6 +128,6 @@ impl Caller {
 
 impl From<Principal> for Caller {
     fn from(principal: Principal) -> Self {
-        Self { principal: Some(Arc::new(principal)), is_system: false }
+        Self { principal: Some(Arc::new(principal)), is_system: false, confined_to: None }
     }
 }

@@ -126,6 +126,12 @@ impl Zone {
         Shifts(all)
     }
 
+    /// The date that a calendar here shows at that instant.
+    pub fn day_at(&self, at: DateTime<Utc>) -> NaiveDate {
+        let offset = Timestamp::from_second(at.timestamp()).map_or(0, |at| self.rules.to_offset(at).seconds());
+        (at + chrono::TimeDelta::seconds(offset.into())).date_naive()
+    }
+
     /// The first instant of `day`, which is not always at midnight.
     pub fn start_of(&self, day: NaiveDate) -> DateTime<Utc> {
         let midnight = day.and_time(NaiveTime::MIN).and_utc();

@@ -1,6 +1,6 @@
 //! One value from many rows: counts, sums and the like.
 
-use super::{Description, Field, Filter, Hop, Source};
+use super::{Description, Expression, Field, Filter, Hop, Source};
 use crate::caller::Caller;
 use crate::value::{Category, Kind, Value};
 
@@ -47,6 +47,8 @@ pub struct Rollup {
     /// Each with the condition on the rows that it leads to.
     pub hops: Vec<(Hop, Filter)>,
     pub calculation: Calculation,
+    /// The value of the calculation's field, if that is not stored.
+    pub of: Option<Expression>,
 }
 
 impl Calculation {
@@ -60,6 +62,15 @@ impl Calculation {
 }
 
 impl Rollup {
+    /// How many tables it reads.
+    pub fn joins(&self) -> usize {
+        self.hops.iter().map(|(_, rows)| 1 + rows.joins()).chain(self.of.iter().map(Expression::joins)).sum()
+    }
+
+    pub(super) fn starts_from(&self, field: usize) -> bool {
+        self.hops.first().is_some_and(|(hop, _)| hop.from.contains(&field))
+    }
+
     /// The condition that its value meets `test`, which takes it for field 0.
     pub(super) fn meeting(self, test: Filter) -> Filter {
         if self.calculation.statistic != Statistic::Exists {
@@ -79,18 +90,9 @@ impl Rollup {
 }
 
 impl Aggregate {
-    /// The joins from `owner`, and the field at their end. The compiler has checked the names.
+    /// The joins from `owner`, and the field at their end.
     pub fn route(&self, owner: &Description) -> (Vec<Hop>, Option<usize>) {
-        let (mut hops, mut field) = (Vec::<Hop>::new(), None);
-        for name in self.path {
-            let at = hops.last().map_or(owner, |hop| hop.to);
-            let Some((index, member)) = at.members().find(|(_, member)| member.name == *name) else { break };
-            match member.relation() {
-                Some(relation) => hops.extend(relation.each_hop(at)),
-                None => field = Some(index),
-            }
-        }
-        (hops, field)
+        owner.route(self.path)
     }
 
     /// The field that it is made of, if any.

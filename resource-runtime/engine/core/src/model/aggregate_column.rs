@@ -1,11 +1,11 @@
-//! The typed handle on an aggregate field.
+//! The typed handle on an aggregate or a calculated field.
 
 use std::fmt;
 use std::ops::Deref;
 
 use super::{Column, Resource};
 
-/// An aggregate field of type `V` in `T`. It makes conditions and sorts as a [`Column`] does, but no table has it.
+/// An aggregate or a calculated field of type `V` in `T`. It makes conditions and sorts as a [`Column`] does, but no table has it.
 pub struct AggregateColumn<T, V>(Column<T, V>);
 
 impl<T, V> AggregateColumn<T, V> {

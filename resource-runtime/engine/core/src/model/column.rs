@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Comparison, Filter, Order, Resource, TextMatch};
+use super::{Blind, Comparison, Expression, Filter, Order, Passing, Resource, TextMatch};
 use crate::problem::FieldError;
 use crate::value::{FieldType, FieldValue, IntoField, Kind, Value};
 
@@ -232,9 +232,12 @@ impl<T: Resource> Condition<T> {
     /// Whether `row` meets the condition, taken as a row that has no related rows.
     pub fn matches(&self, row: &T) -> bool {
         let (description, mut record) = (T::description(), super::to_record(row));
-        record.extend(description.derived.iter().map(|member| {
-            member.aggregate().map_or(Value::Null, |aggregate| aggregate.calculation(description, member).empty())
-        }));
+        for (index, member) in description.members().skip(record.len()) {
+            let value = member.is_worked_out().then(|| Expression::of(description, index, &Blind, Passing::Nothing));
+            record.push(
+                value.and_then(Result::ok).map_or(Value::Null, |value| value.evaluate_alone(member.kind, &record)),
+            );
+        }
         self.filter.matches(&record)
     }
 }

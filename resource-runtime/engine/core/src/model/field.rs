@@ -1,11 +1,12 @@
 //! The description of one field.
 
+use super::formula::Formula;
 use super::rules::{Cleaner, Rule};
-use super::{AccessRule, Aggregate, Record, Relation};
+use super::{AccessRule, Aggregate, Order, Record, Relation};
 use crate::error::Error;
 use crate::problem::FieldError;
 use crate::value::wire::Wire;
-use crate::value::{Kind, ReadDocument, Value};
+use crate::value::{Category, Kind, ReadDocument, Value};
 
 /// One field of a resource, as the derive describes it.
 #[derive(Clone, Copy, Debug)]
@@ -104,6 +105,7 @@ pub enum Source {
     Related(&'static [&'static str]),
     Relation(Relation),
     Aggregate(Aggregate),
+    Calculated(Formula),
 }
 
 /// Who decides a field's value.
@@ -203,7 +205,7 @@ impl Field {
     }
 
     fn is_open_to_queries(&self) -> bool {
-        self.is_readable() && matches!(self.source, Source::Stored | Source::Related(_) | Source::Aggregate(_))
+        self.is_readable() && !matches!(self.source, Source::Computed { .. } | Source::Relation(_))
     }
 }
 
@@ -281,6 +283,13 @@ impl Field {
 
     pub fn is_filterable(&self) -> bool {
         self.is_open_to_queries() && self.kind.item().is_scalar() && !self.no_filter
+    }
+
+    /// Whether it is a list whose items every backend can take out and compare.
+    pub fn has_plain_items(&self) -> bool {
+        let is_plain =
+            |item: Kind| matches!(Category::of(item), Category::Integer | Category::Textual) || item == Kind::Date;
+        matches!(self.kind, Kind::List(&item) if is_plain(item) && item != Kind::U64)
     }
 
     /// Whether filters can reach into it, as `size.width` does.

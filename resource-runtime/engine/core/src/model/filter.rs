@@ -2,8 +2,9 @@
 
 use std::cmp::Ordering;
 
-use super::{Description, Hop, Path, Relation, Rollup, TextMatch, search};
-use crate::value::Value;
+use super::{Description, Expression, Hop, Passing, Path, Relation, Rollup, Sight, TextMatch, search};
+use crate::error::Error;
+use crate::value::{Kind, Value};
 
 /// A condition on a row. Fields are positions in [`Description::fields`].
 ///
@@ -42,6 +43,12 @@ pub enum Filter {
     /// The value of an aggregate field meets a test, which takes it for field 0. No custom store is given one.
     #[doc(hidden)]
     Rollup(Box<Rollup>, Box<Filter>),
+    /// The same, for a value of this kind that is worked out. No custom store is given one.
+    #[doc(hidden)]
+    Calculated(Box<Expression>, Kind, Box<Filter>),
+    /// Some item of a list meets a test, which takes it for field 0. No custom store is given one.
+    #[doc(hidden)]
+    AnyItem(usize, Box<Filter>),
 }
 
 /// How a field must stand to a value.
@@ -67,6 +74,10 @@ impl Filter {
             Self::Not(filter) => !filter.matches(record),
             Self::Null(field) => present(field).is_none(),
             Self::Through(..) | Self::Referred(_) | Self::Rollup(..) => false,
+            Self::Calculated(value, kind, test) => test.matches(&[value.evaluate_alone(*kind, record)]),
+            Self::AnyItem(field, test) => {
+                matches!(present(field), Some(Value::List(items)) if items.chunks(1).any(|item| test.matches(item)))
+            }
             Self::Has(field, values) => {
                 matches!(present(field), Some(Value::List(items)) if items.iter().any(|item| values.contains(item)))
             }
@@ -114,21 +125,27 @@ impl Filter {
     }
 
     /// For a condition on `rows`: adds to each join what `limit` gives, puts what `referred` gives for each [`Self::Referred`],
-    /// and for each aggregate field what `rollup` gives.
-    pub fn resolve<E>(
+    /// and works aggregates and calculated fields out by `sight`.
+    pub fn resolve(
         mut self,
         rows: &Description,
-        limit: &impl Fn(Hop) -> Result<Self, E>,
-        referred: &impl Fn(&Description, bool) -> Result<Self, E>,
-        rollup: &impl Fn(&Description, usize) -> Result<Rollup, E>,
-    ) -> Result<Self, E> {
+        limit: &impl Fn(Hop) -> Result<Self, Error>,
+        referred: &impl Fn(&Description, bool) -> Result<Self, Error>,
+        sight: &dyn Sight,
+    ) -> Result<Self, Error> {
         if let Self::Null(member) | Self::In(member, _) | Self::Compare(member, ..) | Self::Text(member, ..) = &mut self
             && *member >= rows.fields.len()
         {
-            return Ok(rollup(rows, std::mem::take(member))?.meeting(self));
+            let member = std::mem::take(member);
+            if rows.member(member).aggregate().is_some() {
+                return Ok(sight.rollup(rows, member, Passing::Nothing)?.meeting(self));
+            }
+            let value = Expression::of(rows, member, sight, Passing::Nothing)?;
+            return Ok(Self::Calculated(Box::new(value), rows.member(member).kind, Box::new(self)));
         }
-        let inner = |filter: Self, rows: &Description| filter.resolve(rows, limit, referred, rollup);
-        let each = |filters: Vec<Self>| filters.into_iter().map(|filter| inner(filter, rows)).collect::<Result<_, E>>();
+        let inner = |filter: Self, rows: &Description| filter.resolve(rows, limit, referred, sight);
+        let each =
+            |filters: Vec<Self>| filters.into_iter().map(|filter| inner(filter, rows)).collect::<Result<_, Error>>();
         Ok(match self {
             Self::All(filters) => Self::All(each(filters)?),
             Self::Any(filters) => Self::Any(each(filters)?),
@@ -145,7 +162,8 @@ impl Filter {
             Self::All(filters) | Self::Any(filters) => filters.iter().map(Self::joins).sum(),
             Self::Not(inner) => inner.joins(),
             Self::Through(_, inner) => 1 + inner.joins(),
-            Self::Rollup(rollup, _) => rollup.hops.iter().map(|(_, rows)| 1 + rows.joins()).sum(),
+            Self::Rollup(rollup, _) => rollup.joins(),
+            Self::Calculated(value, ..) => value.joins(),
             _ => 0,
         }
     }
@@ -158,10 +176,13 @@ impl Filter {
             Self::Null(tested) | Self::In(tested, _) | Self::Compare(tested, ..) | Self::Text(tested, ..) => {
                 *tested == field
             }
-            Self::Has(tested, _) | Self::Within(tested, ..) | Self::Collated(tested, _) => *tested == field,
+            Self::Has(tested, _) | Self::AnyItem(tested, _) | Self::Within(tested, ..) | Self::Collated(tested, _) => {
+                *tested == field
+            }
             Self::Through(hop, _) => hop.from.contains(&field),
             Self::Referred(_) => true,
-            Self::Rollup(rollup, _) => rollup.hops.first().is_some_and(|(hop, _)| hop.from.contains(&field)),
+            Self::Rollup(rollup, _) => rollup.starts_from(field),
+            Self::Calculated(value, ..) => value.reads(field),
         }
     }
 
@@ -181,6 +202,8 @@ impl Filter {
             Self::Not(inner) => inner.is_local(),
             Self::Through(..)
             | Self::Rollup(..)
+            | Self::Calculated(..)
+            | Self::AnyItem(..)
             | Self::Within(..)
             | Self::Collated(..)
             | Self::Compare(_, _, Value::Text(_)) => false,

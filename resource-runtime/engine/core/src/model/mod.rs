@@ -13,8 +13,11 @@ pub mod dto;
 mod typed_input;
 mod unfit;
 
+mod evaluation;
+mod expression;
 mod field;
 mod filter;
+pub mod formula;
 mod handle;
 mod history;
 pub mod input;
@@ -36,6 +39,8 @@ pub use aggregate_column::AggregateColumn;
 pub use child::{Child, given_slots};
 pub use column::{Column, Condition, Sort};
 pub use description::{Description, Routes, TableName};
+pub use evaluation::Outside;
+pub use expression::{Blind, Expression, ExpressionStep, Passing, Sight};
 pub use field::{DefaultValue, Field, Inline, Role, Source, Visibility};
 pub use history::DeclaredHistory;
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use super::{Description, Field, Role, Source};
+use super::{Description, Field, Filter, Role, Source};
 use crate::value::Value;
 
 /// The way from one resource to another.
@@ -51,6 +51,8 @@ pub enum OnDelete {
     Restrict,
     Cascade,
     SetNull,
+    /// They stay, and still show a parent that is soft-deleted. They keep it from being deleted for good.
+    Keep,
 }
 
 /// One join: to the rows of `to` whose fields `on` equal our fields `from`.
@@ -61,12 +63,29 @@ pub struct Hop {
     pub on: &'static [usize],
     /// `to` is the link of a many-to-many.
     pub is_link: bool,
+    /// It leads to soft-deleted rows too.
+    pub keeps: bool,
 }
 
 impl Hop {
+    /// The rows of `to` that it can lead to, whoever asks.
+    pub fn standing(self) -> Filter {
+        if self.keeps { Filter::EVERYTHING } else { Filter::live(self.to) }
+    }
+
+    /// The fields of the key of `to` that tell apart the children of one parent, for one caller.
+    pub fn own_key(self) -> Vec<usize> {
+        self.to
+            .key
+            .iter()
+            .copied()
+            .filter(|field| !self.on.contains(field) && !self.to.fields[*field].is_scope())
+            .collect()
+    }
+
     /// The same join from its other end, to `start`.
     pub fn back_to(self, start: &'static Description) -> Self {
-        Self { from: self.on, to: start, on: self.from, is_link: false }
+        Self { from: self.on, to: start, on: self.from, is_link: false, keeps: false }
     }
 }
 
@@ -97,15 +116,19 @@ impl Relation {
 
     /// The joins from `owner` to the target: two for a many-to-many, and otherwise one.
     pub fn hops(&'static self, owner: &Description) -> (Hop, Option<Hop>) {
+        let keeps = matches!(
+            self.link,
+            Link::BelongsTo { on_delete: OnDelete::Keep, .. } | Link::RefersTo { on_delete: OnDelete::Keep, .. }
+        );
         let (Link::RefersTo { joined, .. } | Link::HasMany { joined, .. } | Link::ManyToMany { joined, .. }) =
             self.link
         else {
             let to = (self.target)();
-            return (Hop { from: self.own_fields(), to, on: to.key, is_link: false }, None);
+            return (Hop { from: self.own_fields(), to, on: to.key, is_link: false, keeps }, None);
         };
         let [from, on, far_from, far_on] =
             joined().get_or_init(|| self.find_fields(owner)).each_ref().map(Vec::as_slice);
-        let direct = Hop { from, to: (self.target)(), on, is_link: false };
+        let direct = Hop { from, to: (self.target)(), on, is_link: false, keeps };
         match self.link {
             Link::ManyToMany { through, .. } => {
                 (Hop { to: through(), is_link: true, ..direct }, Some(Hop { from: far_from, on: far_on, ..direct }))
@@ -222,8 +245,9 @@ impl Reference {
         named.map(|(_, member, relation)| (member, relation))
     }
 
+    /// The way to the parents that a row can come to refer to.
     pub fn hop(&self) -> Hop {
-        Hop { from: self.fields, to: self.parent, on: self.on, is_link: false }
+        Hop { from: self.fields, to: self.parent, on: self.on, is_link: false, keeps: false }
     }
 
     /// Whether it is one field that holds the parent's key.
@@ -299,6 +323,20 @@ impl Description {
             }
             _ => None,
         })
+    }
+
+    /// The joins that some relations make, and the member that follows them. The compiler has checked the names.
+    pub fn route(&self, names: &[&str]) -> (Vec<Hop>, Option<usize>) {
+        let (mut hops, mut field) = (Vec::<Hop>::new(), None);
+        for name in names {
+            let at = hops.last().map_or(self, |hop| hop.to);
+            let Some((index, member)) = at.members().find(|(_, member)| member.name == *name) else { break };
+            match member.relation() {
+                Some(relation) => hops.extend(relation.each_hop(at)),
+                None => field = Some(index),
+            }
+        }
+        (hops, field)
     }
 
     /// The path of a `related` member, whose names the compiler has checked.

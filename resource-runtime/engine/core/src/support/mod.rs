@@ -1,16 +1,20 @@
 //! What generated code calls to ask about field types, users' functions and relations.
 
 mod aggregates;
+mod formulas;
 mod functions;
 mod probe;
 mod relations;
 mod shape;
 
-pub use aggregates::{across, assert_stored, related_rows};
+pub use aggregates::{across, assert_extreme, assert_stored, related_rows};
+pub use formulas::{Complaint, kind_of};
 pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, test_row, validate_row};
 pub use probe::{Probe, UNKNOWN_KIND, Unsupported, assert_computed_value};
 pub use relations::{
-    Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, referenced,
-    take_children, take_included,
+    Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow,
+    referenced, take_children, take_included,
 };
-pub use shape::{Shape, same_text};
+pub use shape::Shape;
+
+pub use crate::value::same_text;

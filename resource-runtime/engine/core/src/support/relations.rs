@@ -3,13 +3,12 @@
 use std::marker::PhantomData;
 
 use super::functions::{RowError, with_row};
-use super::shape::same_text;
 use crate::error::Error;
 use crate::model::dto::Dto;
 use crate::model::{
     Column, Description, Field, Mismatch, Record, Resource, ToOne, from_record, from_written, to_slots,
 };
-use crate::value::{FieldValue, Kind, Value};
+use crate::value::{FieldValue, Kind, Value, same_text};
 
 pub const RELATION: Field = Field::new(Kind::Bool, true);
 
@@ -156,9 +155,9 @@ pub const fn assert_resource<T: Resource>() {}
 
 /// The handle of a `belongs_to`.
 #[diagnostic::on_unimplemented(
-    message = "`related` reads through `belongs_to` and `has_one` relations only, and this path has a `{Self}` before its end",
+    message = "`from` reads through `belongs_to` and `has_one` relations only, and this path has a `{Self}` before its end",
     label = "a relation with many rows",
-    note = "for a value from many rows, use `computed(…, needs = relation)`"
+    note = "for a value from many rows, use `aggregate(…)` or `computed(…, needs = relation)`"
 )]
 pub trait ToOneHandle {
     type Target: Resource;

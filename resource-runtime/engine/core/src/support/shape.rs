@@ -1,6 +1,6 @@
 //! The questions that const assertions ask of a field's type.
 
-use crate::value::Kind;
+use crate::value::{Kind, same_text};
 
 /// `kind` is `None` for an unsupported type. That has its own error, so it passes every test here.
 #[derive(Clone, Copy)]
@@ -100,15 +100,4 @@ impl Shape {
             Some(kind) => dated && kind.is_temporal(),
         }
     }
-}
-
-pub const fn same_text(left: &str, right: &str) -> bool {
-    let (mut left, mut right) = (left.as_bytes(), right.as_bytes());
-    while let ([a, left_rest @ ..], [b, right_rest @ ..]) = (left, right) {
-        if *a != *b {
-            return false;
-        }
-        (left, right) = (left_rest, right_rest);
-    }
-    left.is_empty() && right.is_empty()
 }

@@ -14,6 +14,7 @@ mod timestamp;
 
 mod storage;
 pub mod text;
+pub mod wide;
 pub mod wire;
 
 use std::cmp::Ordering;
@@ -26,7 +27,7 @@ use uuid::Uuid;
 
 pub use document::{Json, with_defaults};
 pub use field_type::{FieldType, FieldValue, IntoField, ReadDocument};
-pub use kind::{Category, Kind};
+pub use kind::{Category, Kind, same_text};
 pub use row_key::RowKey;
 pub use storage::Storage;
 

@@ -5,6 +5,7 @@ use resource_core::model::{Description, Field, Hop, Link, Relation, Role, Source
 
 use super::ApiBuilder;
 use super::assemble::Location;
+use super::formulas::check_parts;
 
 impl ApiBuilder {
     pub(crate) fn check(&self) -> Result<(), SetupError> {
@@ -82,7 +83,11 @@ impl ApiBuilder {
         match &member.source {
             Source::Stored => member.check_declaration(),
             Source::Computed { .. } => Ok(()),
-            Source::Aggregate(aggregate) => aggregate.check(owner, member),
+            Source::Aggregate(aggregate) => check_parts(owner, member).and_then(|()| aggregate.check(owner, member)),
+            Source::Calculated(_) if matches!(location, Location::Store(_)) => {
+                Err("a calculated field needs a database, but this is in a custom store: use `computed`".to_owned())
+            }
+            Source::Calculated(_) => check_parts(owner, member),
             Source::Relation(relation) => self.check_relation(owner, location, relation),
             Source::Related(names) => {
                 let path = owner.related_path(names);
@@ -113,6 +118,12 @@ impl ApiBuilder {
             ));
         }
         let (first, second) = relation.hops(owner);
+        if first.keeps && (target.tombstone().is_none() || first.on != target.key) {
+            return Err(format!(
+                "`on_delete = keep` needs a `deleted_at` or `deleted` field in `{}`, and must refer to its key, which no new row can take",
+                target.name
+            ));
+        }
         if let Some(end) = [owner, target].into_iter().find(|end| first.is_link && bypasses_rules_of(first.to, end)) {
             return Err(format!(
                 "the routes of its link `{}` have no rule, and would pass by those of `{}`: give the link `#[resource(routes())]`, or an `access(…)` of its own",

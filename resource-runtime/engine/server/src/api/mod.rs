@@ -5,6 +5,7 @@ mod builder;
 mod bypasses;
 mod check;
 mod extract;
+mod formulas;
 mod periodic;
 pub mod plugin;
 

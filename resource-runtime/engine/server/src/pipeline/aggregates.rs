@@ -1,11 +1,11 @@
-//! Aggregate fields: loading their values.
+//! Loading the values of aggregates, and of calculated fields that read other rows.
 
 use std::collections::{BTreeSet, HashMap};
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Description, Field, Filter, Record, Statistic};
 use resource_core::value::{RowKey, Value};
-use resource_sql::store::{Join, Joined, Select};
+use resource_sql::store::{Join, Select};
 
 use super::Reader;
 
@@ -32,8 +32,7 @@ impl AggregateValues {
                 .aggregate()
                 .is_some_and(|aggregate| matches!(aggregate.statistic, Statistic::Sum | Statistic::Avg));
             if is_total && rows.iter().any(|row| has_overflowed(field, &row[column])) {
-                let detail = format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire);
-                return Err(Error::new(ErrorKind::TooLarge, detail));
+                return Err(too_large_for(field));
             }
             let empty =
                 field.aggregate().map_or(Value::Null, |aggregate| aggregate.calculation(description, field).empty());
@@ -63,15 +62,21 @@ pub(super) fn load_aggregates(
     if wanted.is_empty() {
         return Ok(());
     }
-    let joins = wanted.iter().map(|&member| {
-        Ok(Join { hops: Vec::new(), value: Joined::Aggregate(reader.policy.rollup(description, member)?) })
-    });
+    let joins =
+        wanted.iter().map(|&member| Ok(Join { hops: Vec::new(), value: reader.policy.joined(description, member)? }));
     let select =
         Select { joins: joins.collect::<Result<_, Error>>()?, ..Select::new(Filter::EVERYTHING).only(description, []) };
     let keys = super::rows::padded(records.iter().map(|record| description.key_of(record)).collect());
     let registered = reader.policy.registered(description)?;
     let rows = reader.unscoped(registered)?.select_among(&select, description.key, &keys)?;
     known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))
+}
+
+pub(super) fn too_large_for(field: &Field) -> Error {
+    Error::new(
+        ErrorKind::TooLarge,
+        format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire),
+    )
 }
 
 /// Whether a sum or an average was too large for `field`. MySQL gives the largest float for an infinite one.

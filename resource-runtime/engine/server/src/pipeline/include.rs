@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::{Description, Filter, Hop, Order, Record, Relation, values_at};
+use resource_core::model::{Description, Field, Filter, Hop, Order, Record, Relation, values_at};
 use resource_core::value::{RowKey, Value, size};
 use resource_sql::read::WantedParents;
 use resource_sql::store::{Join, Joined, Select};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Field, Source, Verb};
+use resource_core::model::{Expression, Field, Source, Verb};
 
 use super::include::LoadPlan;
 use super::{NameResolver, RegisteredResource, Subset, bad_query};
@@ -29,6 +29,8 @@ pub(crate) struct Projection {
     subset: Option<Subset>,
     /// The `related` members that a `view` hook at their other end may change, each with the whole view there.
     pub(super) masked: Vec<(usize, Option<Projection>)>,
+    /// The calculated fields that read nothing but their own row. They are worked out here, so as to agree with the row as shown.
+    pub(crate) local: Vec<(usize, Expression)>,
     /// A hook of some level above takes this level's whole view.
     pub(super) is_held_above: bool,
     /// The caller may create but not read, so is told the key and no more.
@@ -133,8 +135,10 @@ impl NameResolver<'_> {
             let level = Level { in_list: in_list || relation.is_to_many(), is_held_above: is_typed, ..level };
             includes.push((index, self.project(target, below, level)?));
         }
-        let mut masked = Vec::new();
+        let (mut masked, mut local) = (Vec::new(), Vec::new());
         for (index, member) in description.members().filter(|&(index, _)| members[index] != Presence::Absent) {
+            let value = member.formula().map(|_| self.policy.expression(description, index)).transpose()?;
+            local.extend(value.filter(|value| value.joins() == 0).map(|value| (index, value)));
             let Source::Related(names) = member.source else { continue };
             let end = self.policy.registry.registered(description.related_path(names).walk(description).1)?;
             if end.needs_whole_views(&self.policy.caller) {
@@ -150,6 +154,7 @@ impl NameResolver<'_> {
             includes,
             subset: None,
             masked,
+            local,
             is_held_above,
             is_key_only: false,
         })
@@ -159,6 +164,10 @@ impl NameResolver<'_> {
 impl Projection {
     pub(crate) fn shows(&self, member: usize) -> bool {
         self.members[member] == Presence::Shown
+    }
+
+    pub(crate) fn local_value(&self, member: usize) -> Option<&Expression> {
+        self.local.iter().find(|(local, _)| *local == member).map(|(_, value)| value)
     }
 
     pub(crate) fn included(&self, relation: usize) -> Option<&Self> {
@@ -193,6 +202,7 @@ impl Projection {
             includes: Vec::new(),
             subset: None,
             masked: Vec::new(),
+            local: Vec::new(),
             is_held_above: false,
             is_key_only: true,
         }
@@ -217,7 +227,12 @@ impl Projection {
                     plan.need_all();
                     needs.into_iter().for_each(|relation| plan.step(relation, false, None).need_all());
                 }
-                (Source::Aggregate(_), _) => plan.need_aggregate(index),
+                (Source::Aggregate(_) | Source::Calculated(_), _) => match self.local_value(index) {
+                    Some(value) => (0..description.fields.len())
+                        .filter(|&field| value.reads(field))
+                        .for_each(|field| plan.need(field)),
+                    None => plan.need_aggregate(index),
+                },
                 (Source::Related(names), _) => {
                     let path = description.related_path(names);
                     match self.masked.iter().find(|(masked, _)| *masked == index) {

@@ -51,10 +51,10 @@ impl Default for Listing {
 }
 
 impl Listing {
-    /// Whether an aggregate of the resource's own decides which rows it has, or their order.
+    /// Whether an aggregate or a calculated field of the resource's own decides which rows it has, or their order.
     pub(super) fn goes_by_aggregate(&self, description: &Description) -> bool {
         let members = description.fields.len()..description.fields.len() + description.derived.len();
-        members.filter(|&member| description.member(member).aggregate().is_some()).any(|member| {
+        members.filter(|&member| description.member(member).is_worked_out()).any(|member| {
             self.filter.reads(member)
                 || self.order.iter().any(|term| term.path.relations.is_empty() && term.field() == member)
         })

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use resource_core::budget::Budget;
 use resource_core::error::{Error, ErrorKind, catch_panic};
 use resource_core::model::{Description, Field, Path, Record, Slots, Source};
+use resource_core::value::wide::Wide;
 use resource_core::value::{Value, size};
 
+use super::aggregates::{has_overflowed, too_large_for};
 use super::default_hook::Method;
 use super::include::{LoadPlan, Loaded, Row};
 use super::projection::Presence;
@@ -161,6 +163,18 @@ impl<'a> Viewer<'a> {
                 }))?,
                 value => value.clone(),
             },
+            (Source::Calculated(_), _) => {
+                let local = projection.local_value(index).map(|value| value.evaluate_alone(member.kind, row.record));
+                match local.unwrap_or_else(|| row.value(index).clone()) {
+                    Value::Unfit(number) if Wide::of(&number).is_some() => return Err(too_large_for(member)),
+                    value if has_overflowed(member, &value) => return Err(too_large_for(member)),
+                    Value::Unfit(_) => {
+                        let detail = format!("`{}` rests on a value that cannot be read", member.wire);
+                        self.or_null(Err(Error::new(ErrorKind::Internal, detail).with_code("unreadable")))?
+                    }
+                    value => value,
+                }
+            }
             (Source::Relation(relation), Some(target)) => {
                 let mut views = row.included(index).map(|row| self.view_of(target, row).map(Value::View));
                 match relation.is_to_many() {
@@ -244,7 +258,11 @@ pub(crate) fn is_masked(
     whole.add_to(plan.along(&path.relations));
     let loaded = reader.load(description, &plan, records)?;
     for row in records.iter().filter_map(|record| Row::new(record, &loaded).follow(&path.relations)) {
-        if !shown_field(reader.policy, &whole, row, path.field)?.is_same(row.value(path.field)) {
+        let kind = end.description.member(path.field).kind;
+        let local = whole.local_value(path.field).map(|value| value.evaluate_alone(kind, row.record));
+        if !shown_field(reader.policy, &whole, row, path.field)?
+            .is_same(local.as_ref().unwrap_or(row.value(path.field)))
+        {
             return Ok(true);
         }
     }

@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use resource_core::caller::Caller;
 use resource_core::error::Error;
-use resource_core::model::{Condition, Record, Resource, ToMany, from_record, to_record};
+use resource_core::model::{Condition, Record, Resource, ToMany, from_record, from_slots, to_record};
 use resource_core::page::Page;
 use resource_core::value::{IntoField, Value};
 
-use super::{Query, Upserted, writes};
+use super::{Query, Upserted, typed_projection, writes};
 use crate::pipeline::write::lock::{find_held, lock_row};
 use crate::pipeline::{
-    self, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Write, Writer, Written, not_found,
+    self, Editor, Plan, Reader, RegisteredResource, Registry, Transaction, Viewer, Write, Writer, Written, not_found,
 };
 
 impl<'a> Transaction<'a> {
@@ -54,6 +54,13 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         self.acting_as(system)
     }
 
+    /// Like [`Repo::in_tenant`](crate::Repo::in_tenant).
+    #[must_use]
+    pub fn in_tenant(self, tenant: impl ToString) -> Self {
+        let confined = self.caller.in_tenant(&tenant.to_string());
+        self.acting_as(confined)
+    }
+
     /// The row with `key`, if there is one. It stays locked until the transaction ends.
     pub fn find(&mut self, key: impl IntoField<T::Key>) -> Result<Option<T>, Error> {
         self.lock(writes::key::<T>(key))?.map(from_record).transpose()
@@ -74,6 +81,15 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         let found =
             self.run(|reader, registered| reader.related_rows(registered, relation.member_position(), to_record(row)))?;
         found.into_iter().map(from_record).collect()
+    }
+
+    /// See [`Repo::view`](crate::Repo::view). It gives a hook or an action the row's aggregates and calculated fields.
+    pub fn view(&mut self, row: &T, include: &[&str]) -> Result<T::View, Error> {
+        self.run(|reader, registered| {
+            let (projection, record) = (typed_projection(reader.policy, registered, include)?, to_record(row));
+            let loaded = reader.load(registered.description, &projection.plan(), std::slice::from_ref(&record))?;
+            from_slots(registered.description, Viewer::new(reader.policy).view(&projection, &loaded, record)?)
+        })
     }
 
     /// See [`Repo::count`](crate::Repo::count).

@@ -98,6 +98,18 @@ assert!(ann.as_system().caller().is_system());
         self.acting_as(self.caller().to_system())
     }
 
+    /// The same caller in this tenant. After [`Self::as_system`] no rule holds, but only this tenant's rows exist, and new
+    /// rows are its own.
+    ///
+    #[doc = example!(r#"
+let north = books.as_system().in_tenant("north");
+assert_eq!(north.caller().tenant(), Some("north"));
+"#)]
+    #[must_use]
+    pub fn in_tenant(&self, tenant: impl ToString) -> Self {
+        self.acting_as(self.caller().in_tenant(&tenant.to_string()))
+    }
+
     /// The row with `key`, if there is one.
     ///
     #[doc = example!(r#"
@@ -161,13 +173,7 @@ assert_eq!(view.title, "Emma");
     /// Like [`Self::view`] for each row, with one query for each relation.
     pub async fn views(&self, rows: &[T], include: &[&str]) -> Result<Vec<T::View>, Error> {
         let (context, registered) = (&self.context, self.registered()?);
-        context.policy.authorize(T::description(), resource_core::model::Verb::Read)?;
-        let projection = NameResolver { policy: &context.policy, over_http: false }.projection(
-            registered,
-            [],
-            include.iter().copied(),
-            false,
-        )?;
+        let projection = typed_projection(&context.policy, registered, include)?;
         let (plan, records) = (projection.plan(), rows.iter().map(to_record).collect::<Vec<Record>>());
         let loaded = match (plan.is_empty(), records.clone()) {
             (true, _) => Default::default(),
@@ -321,6 +327,16 @@ assert_eq!(books.get(2).await?.pages, 480);
     async fn run(&self, plan: Plan) -> Result<Written, Error> {
         pipeline::write(&self.context, plan).await
     }
+}
+
+/// All that the caller may read of a row, with the relations in `include`.
+fn typed_projection(
+    policy: &pipeline::Policy,
+    registered: &Arc<RegisteredResource>,
+    include: &[&str],
+) -> Result<pipeline::Projection, Error> {
+    policy.authorize(registered.description, resource_core::model::Verb::Read)?;
+    NameResolver { policy, over_http: false }.projection(registered, [], include.iter().copied(), false)
 }
 
 impl<T> Clone for Repo<T> {

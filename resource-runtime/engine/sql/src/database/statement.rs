@@ -58,6 +58,16 @@ impl Statement {
         statement
     }
 
+    /// `form`, with one of `parts` in the place of each `@`.
+    pub(crate) fn filled(form: &str, parts: &[&Self]) -> Self {
+        let (mut statement, mut parts) = (Self::default(), parts.iter());
+        for (position, piece) in form.split('@').enumerate() {
+            parts.by_ref().take(position.min(1)).for_each(|part| _ = statement.append(part));
+            statement.sql(piece);
+        }
+        statement
+    }
+
     /// Keeps the statement out of the cache of prepared ones.
     pub(crate) fn unprepared(self) -> Self {
         Self { one_off: true, ..self }
@@ -253,7 +263,6 @@ pub(crate) const SUM_FUNCTION: &str = "resource_sum";
 pub(crate) const AVERAGE_FUNCTION: &str = "resource_avg";
 /// The SQLite function that gives a decimal as a text which sorts as the number does.
 pub(crate) const DECIMAL_ORDER_FUNCTION: &str = "resource_decimal_order";
-pub(crate) const DECIMAL_ORDER_WIDTH: usize = 58;
 
 /// The SQLite function that says whether its first text has its second at `place`.
 pub(crate) fn search_function(place: TextMatch) -> &'static str {

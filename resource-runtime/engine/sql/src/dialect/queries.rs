@@ -1,6 +1,7 @@
 //! The parts of queries that each backend spells in its own way.
 
 use resource_core::model::TextMatch;
+use resource_core::model::formula::Class;
 use resource_core::value::{Kind, Storage, Value, wire};
 
 use crate::calendar::{Period, Zone};
@@ -54,6 +55,14 @@ pub(crate) trait QuerySyntax {
     /// `function` is `MIN` or `MAX`.
     fn extreme(&self, function: &str, value: &str, storage: Storage) -> String;
 
+    fn expression_forms(&self) -> ExpressionForms;
+
+    /// Gives a value, which `@` stands for, the one type that all of `class` have in an expression.
+    fn cast(&self, class: Class, stored_as: Storage) -> &'static str;
+
+    /// A table of the items of `list`, and the SQL of one: an integer if its `kind` is, and otherwise a text.
+    fn items(&self, list: &str, stored_as: Storage, kind: Kind) -> (String, String);
+
     /// Tests a list that is kept as JSON for one of `values`.
     fn write_has_any(&self, out: &mut Statement, document: Document<'_>, values: Vec<Value>);
 
@@ -68,6 +77,27 @@ pub(crate) trait QuerySyntax {
     /// The start of the period that a field's time is in. An hour is written in UTC, with no zone.
     #[cfg(feature = "summaries")]
     fn write_period(&self, out: &mut Statement, column: &TableColumn, period: Period, zone: &Zone);
+}
+
+/// The steps of an expression that differ by backend. Each `@` stands for the next operand.
+pub(crate) struct ExpressionForms {
+    /// These four are of exact numbers, however long. A quotient is rounded, and is null for a divisor of zero.
+    pub sum: &'static str,
+    pub difference: &'static str,
+    pub product: &'static str,
+    pub quotient: &'static str,
+    pub round: &'static str,
+    /// These three give an operand a type in which the result cannot overflow.
+    pub small_integer: &'static str,
+    pub large_integer: &'static str,
+    pub decimal: &'static str,
+    /// The type that holds any result.
+    pub exact_type: &'static str,
+    /// What starts a list of texts to join, and what separates them.
+    pub concat: [&'static str; 2],
+    /// By how many days one date is later than another.
+    pub days_after: &'static str,
+    pub date: &'static str,
 }
 
 /// A sum or an average.

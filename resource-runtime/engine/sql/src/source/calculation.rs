@@ -1,10 +1,11 @@
 //! A count, a sum or the like, as SQL that gives the same on every backend.
 
 use resource_core::model::{Calculation, Statistic};
+use resource_core::value::wide::SORT_KEY_WIDTH;
 use resource_core::value::{Category, Kind, Storage};
 
 use super::RowSource;
-use crate::database::statement::{DECIMAL_ORDER_WIDTH, Statement};
+use crate::database::statement::Statement;
 use crate::dialect::queries::Total;
 use crate::table::column::{Form, TableColumn};
 
@@ -55,18 +56,23 @@ pub(crate) fn result_column(source: &RowSource<'_>, calculation: &Calculation, n
         (Statistic::Min | Statistic::Max, Some(of)) if !of.declared.is_enum && !is_rounded(calculation) => {
             TableColumn { nullable: true, ..of.normalized(plain.name) }
         }
-        (Statistic::Sum | Statistic::Avg | Statistic::Min | Statistic::Max, _)
-            if source.dialect.facts().has_dynamic_types && calculation.kind == Kind::Decimal =>
-        {
-            TableColumn { form: Form::Digits, ..plain }
-        }
+        _ if gives_digits(source, calculation) => TableColumn { form: Form::Digits, ..plain },
         _ => plain,
     }
 }
 
+/// On SQLite, whether the result is text so as to stay exact.
+fn gives_digits(source: &RowSource<'_>, calculation: &Calculation) -> bool {
+    let adds_digits =
+        |field: usize| calculation.statistic == Statistic::Sum && source.columns[field].form == Form::Digits;
+    source.dialect.facts().has_dynamic_types
+        && (calculation.kind == Kind::Decimal
+            || (calculation.kind.is_integer() && calculation.field.is_some_and(adds_digits)))
+}
+
 /// On SQLite, 0 and the text `0` would be two groups.
 pub(crate) fn zero(source: &RowSource<'_>, calculation: &Calculation) -> &'static str {
-    if source.dialect.facts().has_dynamic_types && calculation.kind == Kind::Decimal { "'0'" } else { "0" }
+    if gives_digits(source, calculation) { "'0'" } else { "0" }
 }
 
 fn total(source: &RowSource<'_>, field: usize, &Calculation { statistic, kind, scale, .. }: &Calculation) -> String {
@@ -79,6 +85,7 @@ fn total(source: &RowSource<'_>, field: usize, &Calculation { statistic, kind, s
     match Category::of(kind) {
         Category::Decimal => source.dialect.queries().decimal_total(&total, scale),
         Category::Float => source.dialect.queries().float_total(&total, kind),
+        _ if column.form == Form::Digits => source.dialect.queries().decimal_total(&total, None),
         _ => format!("SUM({})", total.value),
     }
 }
@@ -93,7 +100,7 @@ fn extreme(source: &RowSource<'_>, field: usize, function: &str) -> String {
         }
         // The order comes first, and is cut off again.
         Form::Digits => {
-            format!("substr({function}({value} || {}), {})", column.name, DECIMAL_ORDER_WIDTH + 1)
+            format!("substr({function}({value} || {}), {})", column.name, SORT_KEY_WIDTH + 1)
         }
         _ => source.dialect.queries().extreme(function, &value, column.storage),
     }

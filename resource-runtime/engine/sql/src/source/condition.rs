@@ -5,11 +5,13 @@ use resource_core::value::{Kind, Storage, Value};
 
 use super::RowSource;
 use super::documents::{write_has, write_within};
+use super::expression::ExpressionWriter;
+use super::items::write_any_item;
 use super::rollup::write_rollup_test;
 use super::search::{text_operand, write_many_searches, write_search, write_text_match};
 use super::subquery::Place;
 use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator, respelling_function};
-use crate::table::column::Form;
+use crate::table::column::{Form, TableColumn};
 
 /// In characters, of up to four bytes each: within the `max_sort_length` that connections are given.
 const SORTED_PREFIX: usize = 1_000;
@@ -80,10 +82,28 @@ impl RowSource<'_> {
                 write_text_match(self, out, (*field, &text_operand(self, *field)), *at, text)
             }
             Filter::Rollup(rollup, test) => write_rollup_test(self, out, rollup, test, place),
+            Filter::Calculated(value, kind, test) => {
+                ExpressionWriter::new(self, place.depth).write_test(out, (value, *kind), test, place)
+            }
+            Filter::AnyItem(field, test) => write_any_item(self, out, *field, test, place),
             Filter::Referred(_) => _ = out.sql("1 = 0"),
             Filter::Through(hop, inner) => self.write_through(out, *hop, inner, place),
             _ => unreachable!("Clippy refuses this arm once it covers a variant"),
         }
+    }
+
+    /// The condition that a value which is no column meets `test`, which takes it for field 0.
+    pub(super) fn write_test_of(
+        &self,
+        out: &mut Statement,
+        (value, column, kind): (Statement, TableColumn, Kind),
+        test: &Filter,
+        place: Place,
+    ) {
+        let (mut one, mut written) = (self.with_columns(Vec::new(), Vec::new()), Statement::new(""));
+        one.add_worked_out(value, column, kind);
+        one.write_part(&mut written, test, place);
+        out.append(&one.with_expressions(written));
     }
 
     fn write_group(&self, out: &mut Statement, operator: &str, when_empty: &str, filters: &[Filter], place: Place) {

@@ -83,12 +83,5 @@ fn value_at(source: &RowSource<'_>, (field, path): (usize, &[String]), kind: Opt
         Some(Kind::Bool) => when("'boolean', 'true', 'false'", flag),
         Some(_) => when(TEXTS, string),
     };
-    let mut out = Statement::new("");
-    for (position, piece) in template.split('@').enumerate() {
-        if position > 0 {
-            out.append(&node);
-        }
-        out.sql(piece);
-    }
-    out
+    Statement::filled(&template, &vec![&node; template.matches('@').count()])
 }

@@ -1,13 +1,14 @@
-//! Another table's field, or an aggregate, as one more column of this table.
+//! Another table's field, an aggregate or a calculated field, as one more column of this table.
 //!
 //! Each join is to a subquery that shows its columns under names of their own, so no other name in the
 //! statement needs its table, even in a join of a table to itself. The planners flatten it.
 
-use resource_core::model::{Filter, Hop, Rollup};
+use resource_core::model::{ExpressionStep, Filter, Hop, Rollup};
 
 use super::RowSource;
-use super::calculation::{calculated, zero};
-use super::rollup::{grouped_hop, rollup_column, write_rollup};
+use super::calculation::zero;
+use super::expression::ExpressionWriter;
+use super::rollup::{grouped_hop, over_rows, rollup_call, rollup_column, write_rollup};
 use super::subquery::{NO_FLATTENING, Reach};
 use crate::database::held::conjuncts;
 use crate::database::statement::Statement;
@@ -22,6 +23,7 @@ impl RowSource<'_> {
     /// This source with a column for each of `joins`, for a statement that reads the rows of `filter`.
     pub(crate) fn widened(&self, joins: &[Join], filter: &Filter) -> Self {
         let (mut wide, reach) = (self.clone(), if self.names_keys(filter) { Reach::Few } else { self.reach(filter) });
+        let mut joined: Vec<(&Rollup, Statement)> = Vec::new();
         for (position, Join { hops, value }) in joins.iter().enumerate() {
             let (column, kind) = match (hops.last(), value) {
                 (None, &Joined::Field(field)) => (self.columns[field].clone(), self.kinds[field]),
@@ -29,8 +31,23 @@ impl RowSource<'_> {
                     let name = wide.add_rollup(position, rollup, reach);
                     (rollup_column(self, rollup, name), rollup.calculation.kind)
                 }
+                (None, Joined::Calculated(value, kind)) => {
+                    let rollups = value.leaves().into_iter().filter_map(|leaf| match leaf {
+                        ExpressionStep::Rollup(rollup) => Some(&**rollup),
+                        _ => None,
+                    });
+                    for rollup in rollups {
+                        if joined.iter().all(|(known, _)| *known != rollup) {
+                            let name = wide.add_rollup(joins.len() + joined.len(), rollup, reach);
+                            joined.push((rollup, wide.with_expressions(Statement::new(&name))));
+                        }
+                    }
+                    let (value, column) =
+                        ExpressionWriter { source: self, depth: 0, joined: &joined }.column(value, *kind);
+                    (TableColumn { name: wide.add_expression(value), ..column }, *kind)
+                }
                 (Some((last, _)), _) => {
-                    let is_shared = matches!(value, Joined::Aggregate(_)) && !self.names_keys(filter);
+                    let is_shared = !matches!(value, Joined::Field(_)) && !self.names_keys(filter);
                     let outer = is_shared.then(|| self.own_conditions(filter, joins.len()));
                     self.write_join(&mut wide.joins, position, hops, value, outer);
                     let (target, name) = (self.table.other_table(last.to), alias("value", position, hops.len()));
@@ -40,6 +57,9 @@ impl RowSource<'_> {
                             (TableColumn { name, ..target.columns[field].clone() }, target.kinds[field])
                         }
                         Joined::Aggregate(rollup) => (rollup_column(&target, rollup, name), rollup.calculation.kind),
+                        Joined::Calculated(value, kind) => {
+                            (TableColumn { name, ..ExpressionWriter::new(&target, 0).column(value, *kind).1 }, *kind)
+                        }
                     };
                     (TableColumn { nullable: true, ..column }, kind)
                 }
@@ -59,7 +79,7 @@ impl RowSource<'_> {
         let (target, value) = (self.table.other_table(hop.to), alias("value", join, 1));
         let target = target.source();
         target.write_keys(&mut out, (join, 1), *hop);
-        out.sql(&format!("{} AS {value} FROM {}", calculated(&target, &rollup.calculation), target.name));
+        out.append(&rollup_call(self, rollup, 0)).sql(&format!(" AS {value} FROM {}", target.name));
         target.write_where(&mut out, filter);
         out.sql(" GROUP BY ").join(", ", 1..=hop.on.len(), |out, ordinal| _ = out.number(ordinal));
         self.write_on(&mut out, (join, 1), *hop);
@@ -67,7 +87,7 @@ impl RowSource<'_> {
         if rollup.calculation.empty().is_null() {
             value
         } else {
-            format!("COALESCE({value}, {})", zero(self, &rollup.calculation))
+            format!("COALESCE({value}, {})", over_rows(self, rollup, 0, zero))
         }
     }
 
@@ -107,6 +127,12 @@ impl RowSource<'_> {
                 out.sql(")");
             }
             Joined::Aggregate(rollup) => write_rollup(&target, out, rollup, 0),
+            Joined::Calculated(value, kind) => {
+                let value = ExpressionWriter::new(&target, 0).column(value, *kind).0;
+                // Once it is flattened, it would be worked out where the join has found no row too.
+                let key = Statement::new(&target.columns[hop.on[0]].name);
+                out.append(&Statement::filled("CASE WHEN @ IS NOT NULL THEN @ END", &[&key, &value]));
+            }
         }
         out.sql(&format!(" AS {} FROM {}", alias("value", join, hops.len()), target.name));
         target.write_join(out, join, rest, value, reached.clone());

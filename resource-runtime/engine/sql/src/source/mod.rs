@@ -3,9 +3,11 @@
 mod calculation;
 mod condition;
 mod documents;
+mod expression;
 mod first_rows;
 #[cfg(feature = "summaries")]
 pub(crate) mod groups;
+mod items;
 mod join;
 #[cfg(feature = "summaries")]
 mod period;
@@ -69,6 +71,12 @@ impl<'t> RowSource<'t> {
     pub(crate) fn add_column(&mut self, column: TableColumn, kind: Kind) {
         self.columns.to_mut().push(column);
         self.kinds.to_mut().push(kind);
+    }
+
+    /// Adds a column whose value is SQL that binds values.
+    fn add_worked_out(&mut self, value: Statement, column: TableColumn, kind: Kind) {
+        let name = self.add_expression(value);
+        self.add_column(TableColumn { name, ..column }, kind);
     }
 
     fn key_is_indexed(&self) -> bool {

@@ -2,19 +2,42 @@
 //!
 //! For a few rows it is run for each. For a whole table or tenant, the related rows are read once, and grouped.
 
-use resource_core::model::{Filter, Hop, Rollup, Statistic};
+use resource_core::model::{Calculation, Filter, Hop, Rollup, Statistic};
 
 use super::RowSource;
 use super::calculation::{calculated, result_column};
+use super::expression::ExpressionWriter;
 use super::subquery::{Place, Reach};
 use crate::database::statement::Statement;
 use crate::table::column::TableColumn;
 
-pub(crate) fn rollup_column(source: &RowSource<'_>, rollup: &Rollup, name: String) -> TableColumn {
-    match rollup.hops.last() {
-        Some((last, _)) => result_column(&source.table.other_table(last.to).source(), &rollup.calculation, name),
-        None => result_column(source, &rollup.calculation, name),
+/// Gives `work` the table at the end of the rollup's joins, whose rows are at `depth`, and the calculation over its columns.
+pub(crate) fn over_rows<R>(
+    source: &RowSource<'_>,
+    rollup: &Rollup,
+    depth: usize,
+    work: impl FnOnce(&RowSource<'_>, &Calculation) -> R,
+) -> R {
+    let table = rollup.hops.last().map(|(last, _)| source.table.other_table(last.to));
+    let (mut rows, mut calculation) = (table.as_deref().unwrap_or(source.table).source(), rollup.calculation);
+    if let Some((value, member)) = rollup.of.as_ref().zip(calculation.field) {
+        let kind = rows.description.member(member).kind;
+        let (value, column) = ExpressionWriter::new(&rows, depth).column(value, kind);
+        calculation.field = Some(rows.columns.len());
+        rows.add_worked_out(value, column, kind);
     }
+    work(&rows, &calculation)
+}
+
+/// The call of its aggregate function.
+pub(crate) fn rollup_call(source: &RowSource<'_>, rollup: &Rollup, depth: usize) -> Statement {
+    over_rows(source, rollup, depth, |rows, calculation| {
+        rows.with_expressions(Statement::new(&calculated(rows, calculation)))
+    })
+}
+
+pub(crate) fn rollup_column(source: &RowSource<'_>, rollup: &Rollup, name: String) -> TableColumn {
+    over_rows(source, rollup, 0, |rows, calculation| result_column(rows, calculation, name))
 }
 
 /// Its one join, if grouping is the cheaper way for a statement of this reach.
@@ -29,11 +52,9 @@ pub(crate) fn grouped_hop<'r>(source: &RowSource<'_>, rollup: &'r Rollup, reach:
 
 /// Its value for this table's row at `depth`.
 pub(crate) fn write_rollup(source: &RowSource<'_>, out: &mut Statement, rollup: &Rollup, depth: usize) {
-    match rollup.hops.last().filter(|_| rollup.calculation.statistic != Statistic::Exists) {
-        Some((last, _)) => {
-            out.sql("(SELECT ").sql(&calculated(&source.table.other_table(last.to).source(), &rollup.calculation))
-        }
-        None => out.sql("(EXISTS (SELECT 1"),
+    match rollup.calculation.statistic {
+        Statistic::Exists => out.sql("(EXISTS (SELECT 1"),
+        _ => out.sql("(SELECT ").append(&rollup_call(source, rollup, depth + rollup.hops.len())),
     };
     write_reached(source, out, &rollup.hops, depth);
     out.sql(if rollup.calculation.statistic == Statistic::Exists { "))" } else { ")" });
@@ -82,13 +103,14 @@ pub(crate) fn write_rollup_test(
             target.write_where(out.sql(" FROM ").sql(&target.name), filter);
             write_operands(&target, out.sql(" GROUP BY "), hop.on);
             out.sql(" HAVING ");
-            value.sql(&calculated(&target, &rollup.calculation));
+            value.append(&rollup_call(source, rollup, 0));
         }
     }
-    let mut one = source.with_columns(Vec::new(), Vec::new());
-    let name = one.add_expression(value);
-    one.add_column(rollup_column(source, rollup, name), rollup.calculation.kind);
-    let mut written = Statement::new("");
-    one.write_part(&mut written, test, place);
-    out.append(&one.with_expressions(written)).sql(if grouped.is_some() { ")" } else { "" });
+    source.write_test_of(
+        out,
+        (value, rollup_column(source, rollup, String::new()), rollup.calculation.kind),
+        test,
+        place,
+    );
+    out.sql(if grouped.is_some() { ")" } else { "" });
 }

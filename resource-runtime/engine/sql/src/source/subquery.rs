@@ -67,6 +67,7 @@ fn fans_out(filter: &Filter) -> bool {
         Filter::Not(inner) => fans_out(inner),
         Filter::Through(hop, inner) => hop.on != hop.to.key || fans_out(inner),
         Filter::Rollup(..) => true,
+        Filter::Calculated(value, ..) => value.joins() > 0,
         _ => false,
     }
 }

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use resource_core::budget::Budget;
 use resource_core::error::Error;
-use resource_core::model::{Description, Filter, Hop, Order, Record, Rollup};
-use resource_core::value::{Value, size};
+use resource_core::model::{Description, Expression, Filter, Hop, Order, Record, Rollup};
+use resource_core::value::{Kind, Value, size};
 
 /// Few enough for every backend's limits on binds and on the depth of an expression.
 const TUPLES_PER_SELECT: usize = 500;
@@ -65,6 +65,7 @@ pub struct Join {
 pub enum Joined {
     Field(usize),
     Aggregate(Rollup),
+    Calculated(Expression, Kind),
 }
 
 impl Select {

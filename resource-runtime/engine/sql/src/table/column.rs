@@ -156,6 +156,9 @@ impl TableColumn {
                 _ => self.write_value(out, value),
             };
         };
+        if self.form == Form::Digits {
+            return self.write_compared(out, *stored);
+        }
         let is_dated = matches!(self.storage, Storage::Date | Storage::Timestamp) && self.dialect.facts().has_lax_times;
         match *stored {
             // MySQL refuses a zero date as text, but compares one with a number.

@@ -1,9 +1,13 @@
 //! From an operator and its values, as a client spells them, to a condition on one field.
 
+use std::borrow::Cow;
+
+use chrono::Utc;
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
+use resource_core::model::formula::{Class, Function};
 use resource_core::model::suggest::{did_you_mean, quoted};
-use resource_core::model::{Description, Field, Filter, Path, Relation};
+use resource_core::model::{Description, Expression, Field, Filter, Passing, Path, Relation};
 use resource_core::value::{Kind, Value, text};
 use resource_sql::calendar::Zone;
 
@@ -34,7 +38,7 @@ impl ConditionReader<'_> {
     ) -> Result<Vec<Filter>, Error> {
         let (registry, end) = (&self.names.policy.registry, path.walk(description).1);
         let all = match inside.is_empty() {
-            true => tests(end, path.field, operator, values, (&registry.limits, self.zone))?,
+            true => tests((end, path.field, end.member(path.field)), operator, values, (&registry.limits, self.zone))?,
             false => {
                 let kind = end
                     .member(path.field)
@@ -47,6 +51,47 @@ impl ConditionReader<'_> {
         };
         let registered = registry.registered(end)?;
         Ok(all.into_iter().map(|test| along(description, path, registered.collated(test))).collect())
+    }
+
+    /// The same for an `item` of a list of `description`, which they take for field 0.
+    pub(super) fn read_item(
+        self,
+        (description, item): (&Description, &Field),
+        operator: Operator,
+        values: &[String],
+    ) -> Result<Vec<Filter>, Error> {
+        tests((description, 0, item), operator, values, (&self.names.policy.registry.limits, self.zone))
+    }
+
+    /// That the fields at the ends of two paths stand so to each other.
+    pub(super) fn compare(
+        self,
+        description: &'static Description,
+        paths: [&Path; 2],
+        operator: Operator,
+    ) -> Result<Filter, Error> {
+        let policy = self.names.policy;
+        if policy.registered(description)?.table().is_none() {
+            return Err(bad_query("two fields can be compared only in a database"));
+        }
+        let sides = paths.iter().map(|path| {
+            let steps = path.walk(description).0;
+            if steps.iter().any(|(_, relation)| relation.is_to_many()) {
+                return Err(bad_query("two fields cannot be compared through a relation with many rows: use `any`"));
+            }
+            let hops: Vec<_> = steps.iter().map(|(owner, relation)| relation.hops(owner).0).collect();
+            Expression::along(description, &hops, path.field, &policy.sight(false), Passing::Nothing)
+        });
+        let sides = sides.collect::<Result<Vec<_>, _>>()?;
+        let [left, right] = [sides[0].class, sides[1].class];
+        let met = left
+            .with(right)
+            .ok_or_else(|| bad_query(format!("{} cannot be compared with {}", left.noun(), right.noun())))?;
+        let function =
+            if let Operator::Compare(comparison) = operator { Function::Compare(comparison) } else { Function::Equal };
+        let test = Expression::call((function, met), sides, Class::Flag);
+        let holds = Filter::Calculated(Box::new(test), Kind::Bool, Box::new(Filter::equals(0, Value::Bool(true))));
+        Ok(if operator == Operator::NotEqual { holds.negated() } else { holds })
     }
 }
 
@@ -95,13 +140,12 @@ fn through(owner: &Description, relation: &'static Relation, test: Filter) -> Fi
 
 /// The conditions that one operator makes of all the values that it was given.
 fn tests(
-    description: &Description,
-    index: usize,
+    (description, index, field): (&Description, usize, &Field),
     operator: Operator,
     values: &[String],
     (limits, zone): (&Limits, &Zone),
 ) -> Result<Vec<Filter>, Error> {
-    let field = description.member(index);
+    let values = &*with_present(field, values, zone);
     let each = |test: &dyn Fn(&String) -> Result<Filter, Error>| values.iter().map(test).collect();
     let among = |values: &[String]| {
         let days: Vec<Day> = values.iter().filter_map(|value| Day::read(field, value, zone)).collect();
@@ -135,14 +179,37 @@ fn tests(
         Operator::Null => each(&|value| {
             let wanted =
                 value.parse().map_err(|_| bad_query(format!("`{}[null]` must be true or false", field.wire)))?;
-            Ok(match (field.relation().map(|relation| Filter::EVERYTHING.through(description, relation)), wanted) {
-                (Some(exists), true) => exists.negated(),
-                (Some(exists), false) => exists,
-                (None, true) => Filter::Null(index),
-                (None, false) => Filter::Null(index).negated(),
-            })
+            Ok(
+                match (
+                    description
+                        .member(index)
+                        .relation()
+                        .map(|relation| Filter::EVERYTHING.through(description, relation)),
+                    wanted,
+                ) {
+                    (Some(exists), true) => exists.negated(),
+                    (Some(exists), false) => exists,
+                    (None, true) => Filter::Null(index),
+                    (None, false) => Filter::Null(index).negated(),
+                },
+            )
         }),
     }
+}
+
+/// Spells out `today()`, which is in the request's zone, and `now()`.
+fn with_present<'v>(field: &Field, values: &'v [String], zone: &Zone) -> Cow<'v, [String]> {
+    if !field.kind.item().is_temporal() {
+        return values.into();
+    }
+    let now = Utc::now();
+    let each = values.iter().map(|value| match (value.as_str(), field.kind.item()) {
+        ("today()", _) => zone.day_at(now).to_string(),
+        ("now()", Kind::Instant) => Value::Instant(now).to_string(),
+        ("now()", Kind::DateTime) => Value::DateTime(now.naive_utc()).to_string(),
+        _ => value.clone(),
+    });
+    each.collect()
 }
 
 /// What a value may be equal to. One of no known kind is also the number or flag that it reads as, though
@@ -196,8 +263,16 @@ fn operands(field: &Field, values: &[String], limits: &Limits) -> Result<Vec<Val
     values.iter().map(|value| operand(item.as_ref().unwrap_or(field), value)).collect()
 }
 
+/// An instant such as `2025-03-01T14:30Z`, with the seconds that RFC 3339 demands.
+fn with_seconds(written: &str) -> Option<String> {
+    let (minute, offset) = written.split_at_checked("2025-03-01T14:30".len())?;
+    offset.starts_with(['Z', 'z', '+', '-', ' ']).then(|| format!("{minute}:00{offset}"))
+}
+
 pub(crate) fn operand(field: &Field, written: &str) -> Result<Value, Error> {
-    let parsed = match (field.kind, text::parse(field.kind, written), written.rsplit_once(' ')) {
+    let whole = (field.kind == Kind::Instant).then(|| with_seconds(written)).flatten();
+    let whole = whole.as_deref().unwrap_or(written);
+    let parsed = match (field.kind, text::parse(field.kind, whole), whole.rsplit_once(' ')) {
         // The `+` of an offset or an exponent, unencoded, arrives as a space.
         (Kind::Instant | Kind::F32 | Kind::F64 | Kind::Decimal, Err(why), Some((head, tail))) => {
             text::parse(field.kind, &format!("{head}+{tail}")).or(Err(why))

@@ -21,7 +21,7 @@ pub(super) fn parse(
     count: &mut usize,
 ) -> Result<Filter, Error> {
     let mut parser = ExpressionParser { scanner: Scanner::new(text), reader, count };
-    let filter = parser.either(Subject { description, variable: None, relations: 0, nesting: 0 })?;
+    let filter = parser.either(Subject { description, item: None, variable: None, relations: 0, nesting: 0 })?;
     if parser.scanner.is_at_end() { Ok(filter) } else { Err(parser.scanner.expected("`and`, `or` or the end")) }
 }
 
@@ -36,6 +36,8 @@ struct ExpressionParser<'a> {
 #[derive(Clone, Copy)]
 struct Subject<'a> {
     description: &'static Description,
+    /// It is no row, but an item of this list.
+    item: Option<&'static Field>,
     /// What `any` or `all` has named it.
     variable: Option<&'a str>,
     /// How many relations lead to it.
@@ -48,7 +50,7 @@ struct Operand<'a> {
     at: Scanner<'a>,
     name: String,
     path: Path,
-    field: &'static Field,
+    field: Field,
     /// The steps into a JSON field.
     inside: Vec<String>,
 }
@@ -120,27 +122,42 @@ impl<'a> ExpressionParser<'a> {
         (at, name): (Scanner<'a>, &str),
         is_all: bool,
     ) -> Result<Filter, Error> {
-        let Operand { name, path, field, .. } = self.resolve(subject, at, name)?;
-        let Some(relation) = field.relation() else {
-            let advice = if field.item().is_some() { "; for a list, use `has`, `has_any` or `has_all`" } else { "" };
-            return Err(at.error(&format!("`any` and `all` are for a relation, and `{name}` is none{advice}")));
-        };
-        let related = Subject {
-            description: (relation.target)(),
-            variable: self.scanner.variable(),
-            relations: subject.relations + path.relations.len() + 1,
-            ..subject
+        let Operand { name, path, field, inside, .. } = self.resolve(subject, at, name)?;
+        let (owner, variable) = (path.walk(subject.description).1, self.scanner.variable());
+        let relation = subject.item.is_none().then(|| owner.member(path.field).relation()).flatten();
+        let is_in_table = self.reader.names.policy.registered(owner)?.table().is_some();
+        let inner = match relation {
+            Some(relation) => Subject {
+                description: (relation.target)(),
+                variable,
+                relations: subject.relations + path.relations.len() + 1,
+                ..subject
+            },
+            None if field.has_plain_items() && field.is_filterable() && is_in_table => {
+                if variable.is_none() && self.scanner.peek() != "" {
+                    return Err(self.scanner.expected("a name for the item, as in `tags.any(tag: tag eq 'new')`"));
+                }
+                Subject { item: Some(owner.member(path.field)), variable, ..subject }
+            }
+            None => {
+                let is_list = field.item().is_some() && inside.is_empty();
+                let advice = if is_list { "; for this list, use `has`, `has_any` or `has_all`" } else { "" };
+                return Err(at.error(&format!("`any` and `all` are for a relation, and `{name}` is none{advice}")));
+            }
         };
         let test = if !is_all && self.scanner.sign(')') {
             Filter::EVERYTHING
         } else {
-            let test = self.either(related)?;
+            let test = self.either(inner)?;
             self.scanner.require(')', "`and`, `or` or `)`").map(|()| test)?
         };
-        let owner = path.walk(subject.description).1;
-        let test =
-            if is_all { opposite(test).through(owner, relation).negated() } else { test.through(owner, relation) };
-        Ok(along(subject.description, &path, test))
+        let some = |test: Filter| match (relation, test) {
+            (Some(relation), test) => test.through(owner, relation),
+            // An index may serve this form.
+            (None, Filter::In(_, values)) => Filter::Has(path.field, values),
+            (None, test) => Filter::AnyItem(path.field, Box::new(test)),
+        };
+        Ok(along(subject.description, &path, if is_all { some(opposite(test)).negated() } else { some(test) }))
     }
 
     /// `contains(title, 'x')`, perhaps with `eq false` after it.
@@ -199,7 +216,13 @@ impl<'a> ExpressionParser<'a> {
             return null(self, name == "eq");
         }
         let operator =
-            operator_on(&operand.name, (operand.field, &operand.inside), name).map_err(|error| at.locate(error))?;
+            operator_on(&operand.name, (&operand.field, &operand.inside), name).map_err(|error| at.locate(error))?;
+        if let Some(other) = self.other_field(subject, operand, operator)? {
+            return self
+                .reader
+                .compare(subject.description, [&operand.path, &other.path], operator)
+                .map_err(|error| other.at.locate(error));
+        }
         let (start, mut values, mut has_null) = (self.scanner, Vec::new(), false);
         if operator.takes_many() {
             self.scanner.require('(', "a list in parentheses")?;
@@ -235,12 +258,42 @@ impl<'a> ExpressionParser<'a> {
         values: Vec<(String, bool)>,
     ) -> Result<Filter, Error> {
         let (values, quoted): (Vec<_>, Vec<_>) = values.into_iter().unzip();
-        operator_on(&operand.name, (operand.field, &operand.inside), name)
-            .and_then(|operator| {
-                self.reader.read(subject.description, (&operand.path, &operand.inside), operator, (&values, &quoted))
+        operator_on(&operand.name, (&operand.field, &operand.inside), name)
+            .and_then(|operator| match subject.item {
+                Some(_) => self.reader.read_item((subject.description, &operand.field), operator, &values),
+                None => self.reader.read(
+                    subject.description,
+                    (&operand.path, &operand.inside),
+                    operator,
+                    (&values, &quoted),
+                ),
             })
             .map(|tests| joined(tests, Filter::All))
             .map_err(|error| at.locate(error))
+    }
+
+    /// Takes the right side of a comparison, if that is a field.
+    fn other_field(
+        &mut self,
+        subject: Subject<'a>,
+        left: &Operand<'a>,
+        operator: Operator,
+    ) -> Result<Option<Operand<'a>>, Error> {
+        let (word, mut ahead) = (self.scanner.peek(), self.scanner);
+        let first = word.split(['.', '/']).next().unwrap_or_default();
+        let is_name = subject
+            .variable
+            .map_or_else(|| self.reader.names.find(subject.description, first).is_some(), |name| name == first);
+        let is_value = ["true", "false"].contains(&word.to_ascii_lowercase().as_str())
+            || (!matches!(left.field.kind, Kind::Text | Kind::Enum(_)) && left.field.parse(word).is_ok())
+            || (!ahead.word().is_empty() && ahead.sign('('));
+        let compares = matches!(operator, Operator::Equal | Operator::NotEqual | Operator::Compare(_));
+        if !is_name || is_value || !compares || subject.item.is_some() || !left.inside.is_empty() {
+            return Ok(None);
+        }
+        let other = self.operand(subject)?;
+        operator_on(&other.name, (&other.field, &[]), operator.name()).map_err(|error| other.at.locate(error))?;
+        Ok(Some(other))
     }
 
     fn flag(&mut self) -> Option<bool> {
@@ -267,6 +320,9 @@ impl<'a> ExpressionParser<'a> {
             return Err(self.scanner.expected("a value"));
         }
         self.scanner.word();
+        if kind.is_temporal() && self.scanner.sign('(') {
+            return self.scanner.require(')', "`)`").map(|()| format!("{}()", word.to_ascii_lowercase()));
+        }
         // The `+` of an offset, unencoded, arrives as a space.
         let has_offset = kind == Kind::Instant && self.scanner.peek().starts_with(|c: char| c.is_ascii_digit());
         Ok(if has_offset { format!("{word} {}", self.scanner.word()) } else { word.to_owned() })
@@ -281,6 +337,20 @@ impl<'a> ExpressionParser<'a> {
     }
 
     fn resolve(&mut self, subject: Subject<'a>, at: Scanner<'a>, written: &str) -> Result<Operand<'a>, Error> {
+        if let Some(field) = subject.item.and_then(Field::item) {
+            let variable = subject.variable.unwrap_or_default();
+            if written != variable {
+                return Err(at.expected(&format!("the item, {}", quoted(variable))));
+            }
+            let path = Path { relations: Vec::new(), field: 0 };
+            return self.spend(1).map(|()| Operand {
+                at,
+                name: field.wire.to_owned(),
+                path,
+                field,
+                inside: Vec::new(),
+            });
+        }
         let mut name = written.replace('/', ".");
         if let Some(variable) = subject.variable {
             let rest = name.strip_prefix(variable).and_then(|rest| rest.strip_prefix('.')).map(str::to_owned);
@@ -297,7 +367,7 @@ impl<'a> ExpressionParser<'a> {
             check_limit(relations, names.policy.registry.limits.include_depth, "relations in a path")?;
         }
         self.spend(1 + path.relations.len())?;
-        Ok(Operand { at, name: stored.to_owned(), path, field, inside })
+        Ok(Operand { at, name: stored.to_owned(), path, field: *field, inside })
     }
 
     fn spend(&mut self, filters: usize) -> Result<(), Error> {

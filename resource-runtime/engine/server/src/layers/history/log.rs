@@ -81,6 +81,21 @@ impl History {
     pub(crate) fn scope_of(&self, description: &Description, row: &Record) -> Value {
         self.digest(description.fields.iter().zip(row).filter(|(field, _)| field.is_scope()).map(|(_, value)| value))
     }
+
+    /// The same for the caller's rows of `description`. `None` if no such field limits the caller.
+    pub(super) fn callers_scope(&self, policy: &Policy, description: &Description) -> Result<Option<Value>, Error> {
+        let fields = || description.fields.iter().filter(|field| field.is_scope());
+        let values = fields().filter(|field| policy.is_held_to(field.role));
+        let values = values.map(|field| Ok(policy.scope_value(field)?.unwrap_or(Value::Null)));
+        match values.collect::<Result<Vec<_>, Error>>()? {
+            values if values.is_empty() => Ok(None),
+            values if values.len() == fields().count() => Ok(Some(self.digest(&values))),
+            _ => Err(Error::internal(format!(
+                "the history of `{}` is kept by tenant and owner together, so it cannot be used `in_tenant`",
+                description.name
+            ))),
+        }
+    }
 }
 
 impl RegisteredResource {
@@ -98,8 +113,5 @@ pub(super) fn entries_in_scope(policy: &Policy, registered: &RegisteredResource)
 
 /// What [`History::scope_of`] gives for those rows.
 pub(crate) fn scope_digest(policy: &Policy, registered: &RegisteredResource) -> Result<Option<Value>, Error> {
-    let fields = registered.description.fields.iter().filter(|field| field.is_scope() && !policy.caller.is_system());
-    let values = fields.map(|field| Ok(policy.scope_value(field)?.unwrap_or(Value::Null)));
-    let (values, history) = (values.collect::<Result<Vec<_>, Error>>()?, registered.history()?);
-    Ok((!values.is_empty()).then(|| history.digest(&values)))
+    registered.history()?.callers_scope(policy, registered.description)
 }

@@ -39,6 +39,7 @@ pub(super) fn asks_database(rule: &Filter, wanted: &impl Fn(&Filter) -> bool) ->
         Filter::All(parts) | Filter::Any(parts) => parts.iter().any(|part| asks_database(part, wanted)),
         Filter::Not(inner) => asks_database(inner, wanted),
         Filter::Through(..) | Filter::Rollup(..) | Filter::Referred(_) | Filter::Within(..) => wanted(rule),
+        Filter::Calculated(value, ..) => value.joins() > 0 && wanted(rule),
         _ => false,
     }
 }
@@ -65,7 +66,7 @@ pub(super) fn row_state<'a>(
     now: Option<&'a Record>,
 ) -> RowState<'a> {
     let each = recorded.iter().zip(description.fields).enumerate().map(|(at, (slot, field))| match slot {
-        None if field.is_scope() && !policy.caller.is_system() => policy.scope_value(field).ok().flatten(),
+        None if policy.is_held_to(field.role) => policy.scope_value(field).ok().flatten(),
         None => now.map(|now| now[at].clone()),
         known => known.clone(),
     });

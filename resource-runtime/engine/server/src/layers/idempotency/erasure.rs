@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use resource_core::error::Error;
-use resource_core::model::{Description, Filter, Record, Statistic, TextMatch};
+use resource_core::model::{Description, Filter, Record, Source, Statistic, TextMatch};
 use resource_core::value::Value;
 use resource_sql::database::mutex::lock;
 use resource_sql::store::{Failed, Lock, RowChange, Select};
@@ -27,14 +27,24 @@ impl AnswerWatcher for Mutex<ShownRows> {
         }
     }
 
-    /// A `min` or a `max` is the value of a row, and does not say of which.
+    /// A `min`, a `max` or a calculated field may be the value of another row, and does not say of which.
     fn aggregates(&self, policy: &Policy, description: &Description, members: &BTreeSet<usize>) {
-        let aggregates = members.iter().filter_map(|&member| description.member(member).aggregate());
-        for aggregate in aggregates.filter(|aggregate| matches!(aggregate.statistic, Statistic::Min | Statistic::Max)) {
-            let source = aggregate.route(description).0.last().and_then(|hop| policy.registered(hop.to).ok());
-            if let Some((source, history)) = source.and_then(|source| Some((source, source.history().ok()?))) {
-                let scope = scope_digest(policy, source).ok().flatten().filter(|_| !aggregate.all_rows);
-                lock(self).add(&history.tag, scope.map(|scope| scope.to_string()), None);
+        for &member in members {
+            let (paths, all_rows) = match &description.member(member).source {
+                Source::Aggregate(aggregate) if matches!(aggregate.statistic, Statistic::Min | Statistic::Max) => {
+                    (vec![aggregate.path], aggregate.all_rows)
+                }
+                Source::Calculated(formula) => (formula.root.members(), true),
+                _ => continue,
+            };
+            for (hops, part) in paths.into_iter().map(|names| description.route(names)) {
+                let end = hops.last().map_or(description, |hop| hop.to);
+                self.aggregates(policy, end, &part.into_iter().collect());
+                let source = policy.registered(end).ok().filter(|_| !hops.is_empty());
+                if let Some((source, history)) = source.and_then(|source| Some((source, source.history().ok()?))) {
+                    let scope = scope_digest(policy, source).ok().flatten().filter(|_| !all_rows);
+                    lock(self).add(&history.tag, scope.map(|scope| scope.to_string()), None);
+                }
             }
         }
     }

@@ -2,7 +2,9 @@
 
 use resource_core::model::child_changes::ChildChange;
 use resource_core::model::input::{Mode, must_be_given};
-use resource_core::model::{AccessRule, Description, Field, Relation, Role, Source, Verb};
+use resource_core::model::{
+    AccessRule, Blind, Description, Expression, Field, Hop, Passing, Relation, Role, Source, Verb,
+};
 use serde_json::{Map, Value as Json, json};
 
 use super::{DocumentWriter, pascal, reference, values};
@@ -109,7 +111,7 @@ impl DocumentWriter<'_> {
                     .relation()
                     .map(|relation| (relation.is_to_many(), writer.shown((relation.target)(), is_whole)))
                 {
-                    None => values::output(resource, member),
+                    None => values::output(resource, &Field { nullable: may_be_null(resource, member), ..*member }),
                     Some((true, target)) => json!({"type": "array", "items": target, "title": member.label}),
                     Some((false, target)) => json!({"anyOf": [target, {"type": "null"}], "title": member.label}),
                 };
@@ -235,13 +237,31 @@ impl DocumentWriter<'_> {
     }
 }
 
+/// The derive takes every calculated field to be nullable, since that can rest on another struct's.
+fn may_be_null(resource: &Description, member: &Field) -> bool {
+    let calculated = resource.position_of(member.wire).filter(|_| member.formula().is_some());
+    let value = calculated.and_then(|index| Expression::of(resource, index, &Blind, Passing::Nothing).ok());
+    value.map_or(member.nullable, |value| value.nullable)
+}
+
 fn is_always_shown(resource: &'static Description, member: &Field) -> bool {
     let is_open = match member.source {
         Source::Stored | Source::Computed { .. } => true,
         Source::Relation(_) => false,
         Source::Aggregate(aggregate) => {
-            aggregate.all_rows || aggregate.source(resource).is_none_or(|source| source.read.is_none())
+            let (hops, source) = aggregate.route(resource);
+            let is_shown = |(last, source): (&Hop, usize)| {
+                is_always_shown(last.to, &Field { not_listed: false, ..*last.to.member(source) })
+            };
+            aggregate.all_rows || hops.last().zip(source).is_none_or(is_shown)
         }
+        Source::Calculated(formula) => formula.root.members().into_iter().all(|names| {
+            let (hops, part) = resource.route(names);
+            let part = part.filter(|_| hops.is_empty()).map(|part| resource.member(part));
+            part.is_some_and(|part| {
+                part.aggregate().is_none() && is_always_shown(resource, &Field { not_listed: false, ..*part })
+            })
+        }),
         Source::Related(names) => {
             let path = resource.related_path(names);
             let (steps, end) = path.walk(resource);

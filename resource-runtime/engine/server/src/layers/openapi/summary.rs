@@ -23,15 +23,16 @@ impl DocumentWriter<'_> {
     pub(super) fn summary_parameters(&mut self, resource: &'static Description) -> Vec<Json> {
         let direct =
             self.audience.members(resource).map(|member| (member.wire.to_owned(), stored(resource, member), false));
-        let fields = direct
-            .chain(self.neighbours(resource))
-            .filter(|(_, field, is_many)| field.is_filterable() && field.is_sortable() && !is_many);
+        let fields = direct.chain(self.neighbours(resource)).filter(|(_, field, is_many)| {
+            field.is_filterable() && (field.is_sortable() || (field.has_plain_items() && !field.no_sort)) && !is_many
+        });
         let (mut groups, mut measures) = (Vec::new(), vec!["count".to_owned()]);
         for (name, field, _) in fields {
             let periods = Period::ALL.into_iter().filter(|period| period.kind(field.kind).is_some());
             groups.extend([name.clone()].into_iter().chain(periods.map(|period| format!("{name}:{}", period.name()))));
             let suits = |measure: &(_, Statistic)| {
-                !matches!(measure.1, Statistic::Sum | Statistic::Avg) || Category::of(field.kind).is_number()
+                field.is_sortable()
+                    && (!matches!(measure.1, Statistic::Sum | Statistic::Avg) || Category::of(field.kind).is_number())
             };
             measures.extend(MEASURES.into_iter().filter(suits).map(|(function, _)| format!("{function}:{name}")));
         }

@@ -38,6 +38,7 @@ impl DocumentWriter<'_> {
                     OnDelete::Restrict => "restrict",
                     OnDelete::Cascade if resource.tombstone().is_some() && !reference.cascades_softly() => "keep",
                     OnDelete::Cascade => "cascade",
+                    OnDelete::Keep => "keep",
                     OnDelete::SetNull => "setNull",
                 };
                 json!({"resource": reference.child.path, "field": reference.is_plain().then(|| reference.main_field().wire), "onDelete": action})

@@ -63,7 +63,8 @@ fn field(
             "`{name}` in `{parameter}` is a relation: name one of its fields, as in `{name}.{key}`"
         )));
     }
-    if !(field.is_filterable() && field.is_sortable()) {
+    let is_by_items = parameter == "group" && field.has_plain_items() && !field.no_sort;
+    if !(field.is_filterable() && (field.is_sortable() || is_by_items)) {
         return Err(bad_query(format!(
             "unknown field `{name}` in `{parameter}`: it must be one that can be filtered and sorted by"
         )));

@@ -10,7 +10,7 @@ use resource_sql::store::{Grouping, Select, SummarySelect, too_large};
 
 use crate::pipeline::cursor::Keyset;
 use crate::pipeline::view::is_masked;
-use crate::pipeline::{Listing, Policy, Position, Reader, RegisteredResource, Scope};
+use crate::pipeline::{Listing, Policy, Position, Reader, RegisteredResource, Scope, bad_query};
 
 /// How many rows a summary may put through `view` hooks, and how many at a time.
 const MOST_ROWS_VIEWED: usize = 100_000;
@@ -51,6 +51,7 @@ impl SummaryTerm {
         let plainly = Field { nullable: source.nullable || !path.relations.is_empty(), ..source };
         let plain = |kind, nullable| Field { wire: source.wire, name: source.name, ..Field::new(kind, nullable) };
         Some(match (self, Category::of(source.kind)) {
+            (Self::Group(_, None), Category::List) if source.has_plain_items() => source.item()?,
             _ if !source.kind.is_scalar() => return None,
             (Self::Group(_, None), _) => plainly,
             (Self::Group(_, Some(period)), _) => plain(period.kind(source.kind)?, plainly.nullable),
@@ -140,6 +141,12 @@ fn summary_select(
         zone: request.zone.clone(),
         groups: Select::new(Filter::EVERYTHING),
     };
+    let is_list = |path: &&Path| path.walk(description).1.member(path.field).item().is_some();
+    match request.terms.iter().filter_map(SummaryTerm::path).filter(is_list).count() {
+        0 => {}
+        1 if registered.table().is_some() => {}
+        _ => return Err(bad_query("a summary can be grouped by the items of one list, of a table in a database")),
+    }
     let mut joined: Vec<&Path> = Vec::new();
     for (term, output) in request.terms.iter().zip(outputs) {
         let field = match term.path() {

@@ -43,6 +43,11 @@ impl<T> Term<T, ()> {
         term(SummaryTerm::Group(path(column), None))
     }
 
+    /// Groups by the items of a list of texts, enums, integers, UUIDs or dates. A row counts once for each different item.
+    pub fn each<V: FieldValue<Plain = Vec<I>>, I: FieldType>(column: Column<T, V>) -> Term<T, I> {
+        term(SummaryTerm::Group(path(column), None))
+    }
+
     /// Groups by the hour that a time is in.
     pub fn hour<V: Dated + FieldValue>(column: Column<T, V>) -> Term<T, V> {
         const { assert!(!matches!(V::Plain::KIND, resource_core::value::Kind::Date), "a date has no hour") };

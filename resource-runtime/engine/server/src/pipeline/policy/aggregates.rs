@@ -1,7 +1,7 @@
-//! The rows that an aggregate, or a sort through relations, covers for the caller.
+//! The rows that an aggregate, a calculated field or a sort through relations covers for the caller.
 
 use resource_core::error::{Error, catch_panic};
-use resource_core::model::{Aggregate, Description, Field, Filter, Hop, Order, Path, Role, Rollup};
+use resource_core::model::{Description, Expression, Field, Filter, Hop, Order, Passing, Path, Role, Rollup, Sight};
 use resource_sql::store::{Join, Joined};
 
 use crate::pipeline::{Policy, unless_refused};
@@ -9,61 +9,85 @@ use crate::pipeline::{Policy, unless_refused};
 /// A `when` that names its own aggregate would overflow the stack.
 const MOST_NESTED: u8 = 8;
 
-impl Policy {
-    /// What the aggregate field at `member` is for this caller.
-    pub(crate) fn rollup(&self, owner: &Description, member: usize) -> Result<Rollup, Error> {
-        self.rollup_within(owner, member, false)
-    }
+/// The related rows that count for a caller.
+pub(crate) struct CallersSight<'a> {
+    policy: &'a Policy,
+    /// A rule asks, and so sees the related rows whatever their own rules are.
+    is_in_rule: bool,
+}
 
-    /// `is_in_rule`: a rule asks, and so sees the related rows whatever their own rules are.
-    pub(crate) fn rollup_within(&self, owner: &Description, member: usize, is_in_rule: bool) -> Result<Rollup, Error> {
-        let field = owner.member(member);
-        let Some(aggregate) = field.aggregate().filter(|_| self.aggregate_depth < MOST_NESTED) else {
+impl Sight for CallersSight<'_> {
+    fn rollup(&self, owner: &Description, member: usize, passing: Passing) -> Result<Rollup, Error> {
+        let (policy, field) = (self.policy, owner.member(member));
+        let Some(aggregate) = field.aggregate().filter(|_| policy.aggregate_depth < MOST_NESTED) else {
             return Err(Error::internal(format!("the `when` of `{}.{}` depends on itself", owner.name, field.name)));
         };
-        let (mut hops, mut at) = (Vec::new(), owner);
-        for hop in aggregate.route(owner).0 {
-            let rows = match (is_in_rule, aggregate.all_rows) {
-                (true, _) => Filter::live(hop.to),
-                (_, true) => self.of_tenant(hop.to)?.and(Filter::live(hop.to)),
-                _ if self.can_join(at, hop) => self.reachable(hop)?,
-                _ => Filter::NOTHING,
-            };
-            hops.push((hop, rows));
+        let ((route, source), mut hops, mut at) = (aggregate.route(owner), Vec::new(), owner);
+        let passing = if aggregate.all_rows { Passing::AllRows } else { passing };
+        for hop in route {
+            hops.push((hop, self.rows_across(at, hop, passing)?));
             at = hop.to;
         }
         if let Some((when, (last, rows))) = aggregate.when.zip(hops.last_mut()) {
-            let inner = Self { aggregate_depth: self.aggregate_depth + 1, ..self.clone() };
-            *rows = rows.clone().and(inner.as_rule(last.to, catch_panic(|| Ok(when(&self.caller)))?)?);
+            let inner = Policy { aggregate_depth: policy.aggregate_depth + 1, ..policy.clone() };
+            *rows = rows.clone().and(inner.as_rule(last.to, catch_panic(|| Ok(when(&policy.caller)))?)?);
         }
-        Ok(Rollup { hops, calculation: aggregate.calculation(owner, field) })
+        let of =
+            source.filter(|&source| source >= at.fields.len()).map(|source| Expression::of(at, source, self, passing));
+        Ok(Rollup { hops, calculation: aggregate.calculation(owner, field), of: of.transpose()? })
+    }
+
+    fn rows_across(&self, start: &Description, hop: Hop, passing: Passing) -> Result<Filter, Error> {
+        match (passing, self.policy.can_join(start, hop)) {
+            _ if self.is_in_rule => Ok(hop.standing()),
+            (Passing::AllRows, _) | (Passing::ClosedRelations, false) => {
+                Ok(self.policy.of_tenant(hop.to)?.and(hop.standing()))
+            }
+            (_, true) => self.policy.reachable(hop),
+            (Passing::Nothing, false) => Ok(Filter::NOTHING),
+        }
+    }
+}
+
+impl Policy {
+    pub(crate) fn sight(&self, is_in_rule: bool) -> CallersSight<'_> {
+        CallersSight { policy: self, is_in_rule }
+    }
+
+    /// What the stored, aggregate or calculated field at `member` is for this caller.
+    pub(crate) fn expression(&self, owner: &Description, member: usize) -> Result<Expression, Error> {
+        Expression::of(owner, member, &self.sight(false), Passing::Nothing)
+    }
+
+    /// The same, as a column of a statement.
+    pub(crate) fn joined(&self, owner: &Description, member: usize) -> Result<Joined, Error> {
+        Ok(match owner.member(member) {
+            field if field.aggregate().is_some() => {
+                Joined::Aggregate(self.sight(false).rollup(owner, member, Passing::Nothing)?)
+            }
+            field if field.formula().is_some() => Joined::Calculated(self.expression(owner, member)?, field.kind),
+            _ => Joined::Field(member),
+        })
     }
 
     /// `all_rows` passes by rules and owners, but never into another tenant.
     fn of_tenant(&self, description: &Description) -> Result<Filter, Error> {
-        let Some(field) = description.with_role(Role::Tenant).filter(|_| !self.caller.is_system()) else {
+        let Some(field) = description.with_role(Role::Tenant).filter(|_| self.is_held_to(Role::Tenant)) else {
             return Ok(Filter::EVERYTHING);
         };
         let tenant = unless_refused(self.scope_value(&description.fields[field]))?.flatten();
         Ok(tenant.map_or(Filter::NOTHING, |tenant| Filter::equals(field, tenant)))
     }
 
-    pub(crate) fn can_read_aggregate(&self, owner: &Description, aggregate: &Aggregate) -> bool {
-        aggregate.all_rows || aggregate.source(owner).is_none_or(|source| self.passes(source.read))
-    }
-
-    /// The join that gives the stored or aggregate field at the end of to-one relations.
+    /// The join that gives the field at the end of to-one relations.
     pub(crate) fn join_to(&self, start: &'static Description, path: &Path) -> Result<Join, Error> {
         let (steps, end) = path.walk(start);
         let hops = steps.iter().map(|(owner, relation)| relation.hops(owner).0);
         let hops = hops.map(|hop: Hop| Ok((hop, self.reachable(hop)?))).collect::<Result<_, Error>>()?;
-        let is_stored = path.field < end.fields.len();
-        let value =
-            if is_stored { Joined::Field(path.field) } else { Joined::Aggregate(self.rollup(end, path.field)?) };
-        Ok(Join { hops, value })
+        Ok(Join { hops, value: self.joined(end, path.field)? })
     }
 
-    /// Turns each term that is an aggregate, or goes through relations, into a join and a term on its value. Gives each term's field.
+    /// Turns each term that is worked out, or goes through relations, into a join and a term on its value. Gives each term's field.
     pub(crate) fn join_for(
         &self,
         description: &'static Description,
@@ -75,7 +99,7 @@ impl Policy {
             if let Some(&first) = term.path.relations.first() {
                 field = Field { nullable: true, name: description.member(first).name, ..field };
             }
-            if !term.path.relations.is_empty() || field.aggregate().is_some() {
+            if !term.path.relations.is_empty() || field.is_worked_out() {
                 joins.push(self.join_to(description, &term.path)?);
                 *term = Order::new(description.fields.len() + joins.len() - 1, term.is_descending());
             }

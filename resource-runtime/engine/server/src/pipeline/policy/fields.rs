@@ -23,7 +23,12 @@ impl Policy {
             && match &member.source {
                 Source::Stored | Source::Computed { .. } => true,
                 Source::Relation(relation) => self.can_follow(description, relation),
-                Source::Aggregate(aggregate) => self.can_read_aggregate(description, aggregate),
+                Source::Aggregate(aggregate) => {
+                    let (hops, source) = aggregate.route(description);
+                    aggregate.all_rows
+                        || hops.last().zip(source).is_none_or(|(last, source)| self.can_read_whole(last.to, source))
+                }
+                Source::Calculated(_) => self.can_read_parts(description, member),
                 Source::Related(names) => {
                     let path = description.related_path(names);
                     let (steps, end) = path.walk(description);
@@ -31,6 +36,28 @@ impl Policy {
                         && self.passes(end.fields[path.field].read)
                 }
             }
+    }
+
+    /// Whether the caller may read the member and all that it is made of.
+    fn can_read_whole(&self, owner: &Description, member: usize) -> bool {
+        self.passes(owner.member(member).read) && self.can_read_parts(owner, owner.member(member))
+    }
+
+    /// A calculated field is no true value without every one of its parts, so an aggregate that is 0 for want of access is none.
+    fn can_read_parts(&self, owner: &Description, member: &Field) -> bool {
+        let can_reach = |names: &[&str], all_rows: bool| {
+            let ((hops, end), mut at) = (owner.route(names), owner);
+            hops.iter().all(|&hop| self.can_join(std::mem::replace(&mut at, hop.to), hop) || all_rows)
+                && end.is_none_or(|end| self.can_read_whole(at, end))
+        };
+        match &member.source {
+            Source::Aggregate(aggregate) => aggregate.all_rows || can_reach(aggregate.path, false),
+            Source::Calculated(formula) => {
+                member.read.is_some()
+                    || formula.root.members().into_iter().all(|names| can_reach(names, formula.all_rows))
+            }
+            _ => true,
+        }
     }
 
     pub(crate) fn unwritable(&self, field: &Field) -> Error {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use resource_core::error::Error;
 use resource_core::model::{Description, Edit, Filter, Hop, Link, Record, Reference, Relation, Role, Verb};
 
-use crate::pipeline::{Deleted, Policy, unless_refused};
+use crate::pipeline::{Policy, unless_refused};
 
 impl Policy {
     /// The policy for the resource that `hop` leads to.
@@ -20,8 +20,8 @@ impl Policy {
 
     /// The live rows across a join that exist for the caller: none, if the caller may not read there.
     pub(crate) fn reachable(&self, hop: Hop) -> Result<Filter, Error> {
-        unless_refused(self.across(hop).visible(self.registry.registered(hop.to)?, Deleted::Hide))
-            .map(|rows| rows.unwrap_or(Filter::NOTHING))
+        let scope = unless_refused(self.across(hop).scope(self.registry.registered(hop.to)?))?;
+        Ok(scope.map_or(Filter::NOTHING, |scope| scope.and(hop.standing())))
     }
 
     /// Like [`Self::reachable`], for rows that are not reached through their `inline` parents. Those must be in sight too.
@@ -138,7 +138,7 @@ impl Policy {
         found: &'r [(usize, Record)],
     ) -> Result<Vec<&'r Record>, Error> {
         let (child, rows) = (reference.child, found.iter().map(|(_, row)| row));
-        if let Some(field) = child.with_role(Role::Tenant).filter(|_| !self.caller.is_system()) {
+        if let Some(field) = child.with_role(Role::Tenant).filter(|_| self.is_held_to(Role::Tenant)) {
             let tenant = self.scope_value(&child.fields[field]).ok().flatten();
             if rows.clone().any(|row| Some(&row[field]) != tenant.as_ref()) {
                 return Err(restricted(self, reference));

@@ -49,13 +49,22 @@ impl Policy {
         }
     }
 
+    /// Whether a field with this role says which rows exist for the caller.
+    pub(crate) fn is_held_to(&self, role: Role) -> bool {
+        match role {
+            Role::Tenant => !self.caller.sees_every_tenant(),
+            Role::Owner => !self.caller.is_system(),
+            _ => false,
+        }
+    }
+
     /// What the caller's rows hold in a `tenant` or `owner` field. Only the system may have nothing.
     pub(crate) fn scope_value(&self, field: &Field) -> Result<Option<Value>, Error> {
         let (what, name) =
             if field.role == Role::Tenant { ("tenant", self.caller.tenant()) } else { ("id", self.caller.id()) };
         let Some(name) = name.filter(|name| !name.is_empty()) else {
-            return match (self.caller.is_system(), self.caller.is_anonymous()) {
-                (true, _) => Ok(None),
+            return match (self.is_held_to(field.role), self.caller.is_anonymous()) {
+                (false, _) => Ok(None),
                 (_, true) => Err(self.refusal("use this route".to_owned())),
                 _ => Err(Error::forbidden(format!(
                     "this needs a caller with a{} {what}",
@@ -75,7 +84,7 @@ impl Policy {
     pub(crate) fn own_rows(&self, description: &Description) -> Result<Filter, Error> {
         let mut scope = Filter::EVERYTHING;
         for (index, field) in description.fields.iter().enumerate().filter(|(_, field)| field.is_scope()) {
-            if let Some(value) = self.scope_value(field)?.filter(|_| !self.caller.is_system()) {
+            if let Some(value) = self.scope_value(field)?.filter(|_| self.is_held_to(field.role)) {
                 scope = scope.and(Filter::equals(index, value));
             }
         }
@@ -135,7 +144,7 @@ impl Policy {
             description,
             &|hop| self.reachable(hop),
             &|rows, visibly| self.referrers(rows, visibly || !self.caller.is_system()),
-            &|rows, member| self.rollup(rows, member),
+            &self.sight(false),
         )
     }
 
@@ -143,9 +152,9 @@ impl Policy {
     pub(crate) fn as_rule(&self, description: &Description, rule: Filter) -> Result<Filter, Error> {
         rule.resolve(
             description,
-            &|hop| Ok(Filter::live(hop.to)),
+            &|hop| Ok(hop.standing()),
             &|rows, visibly| self.referrers(rows, visibly),
-            &|rows, member| self.rollup_within(rows, member, true),
+            &self.sight(true),
         )
     }
 }

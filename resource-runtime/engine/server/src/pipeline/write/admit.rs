@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use resource_core::budget::check_limit;
 use resource_core::error::{Error, catch_panic};
-use resource_core::model::Verb;
 use resource_core::model::input::{is_merged, missing};
+use resource_core::model::{Edit, Verb};
 use resource_core::problem::FieldError;
 use resource_core::value::RowKey;
 
@@ -23,7 +23,7 @@ pub(super) fn authorize<E>(policy: &Policy, plan: &mut Plan<E>) -> Result<(), Er
         Work::Rows(write) | Work::Referred(write, _) | Work::Custom(write, _) => {
             write.kind.verbs().iter().try_for_each(|&verb| policy.authorize(description, verb))
         }
-        Work::Related(parent, edit, _) => {
+        Work::Related(parent, edit, nested) => {
             parent.check_one_child()?;
             policy.authorize_edit(description, parent.relation, *edit)
         }
@@ -152,7 +152,7 @@ fn admit_item(policy: &Policy, registered: &RegisteredResource, kind: WriteKind,
         let upserts = matches!(kind, WriteKind::Upsert(_));
         let is_sought = kind.matched_on(description).contains(&index);
         // An upsert may create the row, and then in no scope but the caller's.
-        let is_the_servers = upserts && !policy.caller.is_system() && !item.parent_fields.contains(&index);
+        let is_the_servers = upserts && policy.is_held_to(field.role) && !item.parent_fields.contains(&index);
         if field.is_scope() && (is_the_servers || (is_sought && given.slots[index].is_none())) {
             given.slots[index] = policy.scope_value(field)?;
         }

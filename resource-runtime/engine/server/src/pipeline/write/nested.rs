@@ -167,7 +167,8 @@ pub(super) fn write_nested(
 /// Where the foreign key is also `owner`, say, the parent cannot be just anybody.
 pub(super) fn check_stamp(policy: &Policy, hop: Hop, values: &[Value]) -> Result<(), Error> {
     for (field, value) in hop.on.iter().map(|&field| &hop.to.fields[field]).zip(values) {
-        let is_free = matches!(field.role, Role::Data | Role::Key | Role::ClientKey) || policy.caller.is_system();
+        let is_free = matches!(field.role, Role::Data | Role::Key | Role::ClientKey)
+            || (policy.caller.is_system() && !policy.is_held_to(field.role));
         if !is_free && Stamps::new(policy).initial(field)?.as_ref() != Some(value) {
             return Err(policy.unwritable(field));
         }

@@ -55,7 +55,7 @@ impl Registry {
     pub(super) fn cascades_to_prepare(&self, registered: &RegisteredResource) -> bool {
         let references = self.in_reach(registered).into_iter().flat_map(|resource| &resource.dependents);
         references
-            .filter(|reference| reference.on_delete != OnDelete::Restrict)
+            .filter(|reference| matches!(reference.on_delete, OnDelete::Cascade | OnDelete::SetNull))
             .any(|reference| self.prepares(reference))
     }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use resource_core::error::Error;
-use resource_core::model::{Filter, Record, Reference, Verb, values_at};
+use resource_core::model::{Filter, OnDelete, Record, Reference, Verb, values_at};
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::Lock;
 
@@ -152,7 +152,8 @@ fn held_back(
 ) -> Result<(HashMap<usize, i64>, Vec<HiddenParent>), Error> {
     let mut pending: Vec<HiddenParent> = Vec::new();
     for (registered, members) in graph.groups(0..graph.members.len()) {
-        for &reference in registered.references.iter().filter(|reference| reference.parent.tombstone().is_some()) {
+        let may_hold_back = |by: &&Reference| by.parent.tombstone().is_some() && by.on_delete != OnDelete::Keep;
+        for &reference in registered.references.iter().filter(may_hold_back) {
             let key = |member: usize| values_at(&graph.members[member].record, reference.fields);
             let outside = members
                 .iter()

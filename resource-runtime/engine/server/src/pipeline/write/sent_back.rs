@@ -72,7 +72,7 @@ fn sought_values(
         let placed = parent.and_then(|(hop, row)| Some(&row[hop.from[hop.on.iter().position(|&on| on == index)?]]));
         match (placed, given.slots[index].clone()) {
             (Some(value), _) => Some(value.clone()),
-            (_, sent) if field.is_scope() && (sent.is_none() || !policy.caller.is_system()) => {
+            (_, sent) if field.is_scope() && (sent.is_none() || policy.is_held_to(field.role)) => {
                 policy.scope_value(field).ok()?
             }
             (_, Some(sent)) if is_upsert && field.is_settable() => {

@@ -1,13 +1,14 @@
 //! The queries of MySQL and MariaDB.
 
 use resource_core::model::TextMatch;
+use resource_core::model::formula::Class;
 use resource_core::model::search::{self, Syntax};
 use resource_core::value::{Kind, Storage, Value};
 
 use super::Mysql;
 use crate::calendar::{Period, Shifts, Zone, utc_text};
 use crate::database::statement::Statement;
-use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
+use crate::dialect::queries::{Document, ExpressionForms, JsonForms, QuerySyntax, Total, as_json, index_in};
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
@@ -80,6 +81,48 @@ impl QuerySyntax for Mysql {
 
     fn extreme(&self, function: &str, value: &str, _: Storage) -> String {
         format!("{function}({value})")
+    }
+
+    fn expression_forms(&self) -> ExpressionForms {
+        ExpressionForms {
+            sum: "(@ + @)",
+            difference: "(@ - @)",
+            product: "(@ * @)",
+            // A quotient has at least the places of its dividend.
+            quotient: "ROUND(@ * 1.00000000000000 / NULLIF(@, 0), 12)",
+            round: "ROUND(@, @)",
+            small_integer: "CAST(@ AS SIGNED)",
+            large_integer: "CAST(@ AS DECIMAL(65, 0))",
+            decimal: "(@ + 0.0)",
+            exact_type: "DECIMAL(65, 20)",
+            concat: ["CONCAT(", ", "],
+            days_after: "DATEDIFF(@, @)",
+            date: "DATE(@)",
+        }
+    }
+
+    fn cast(&self, class: Class, _: Storage) -> &'static str {
+        match class {
+            Class::Float => "CAST(@ AS DOUBLE)",
+            Class::Text | Class::Enum(_) | Class::Uuid if self.is_mariadb => {
+                "(CONVERT(@ USING utf8mb4) COLLATE utf8mb4_nopad_bin)"
+            }
+            Class::Text | Class::Enum(_) | Class::Uuid => "(CONVERT(@ USING utf8mb4) COLLATE utf8mb4_0900_bin)",
+            Class::Date => "CAST(@ AS DATE)",
+            Class::Time => "CAST(@ AS TIME(6))",
+            Class::Moment => "CAST(@ AS DATETIME(6))",
+            _ => "@",
+        }
+    }
+
+    fn items(&self, list: &str, _: Storage, kind: Kind) -> (String, String) {
+        let (ty, item) = match kind.is_integer() {
+            true => ("DECIMAL(20, 0)", "@"),
+            false => ("LONGTEXT CHARACTER SET utf8mb4", self.cast(Class::Text, Storage::Text)),
+        };
+        let list = format!("CASE WHEN JSON_VALID({list}) THEN {list} ELSE '[]' END");
+        let table = format!("JSON_TABLE({list}, '$[*]' COLUMNS (resource_item {ty} PATH '$')) resource_items");
+        (table, item.replace('@', "resource_item"))
     }
 
     fn write_has_any(&self, out: &mut Statement, document: Document<'_>, values: Vec<Value>) {

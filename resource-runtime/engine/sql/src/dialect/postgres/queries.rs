@@ -1,13 +1,14 @@
 //! The queries of PostgreSQL.
 
 use resource_core::model::TextMatch;
+use resource_core::model::formula::Class;
 use resource_core::model::search::{self, Syntax};
 use resource_core::value::{Kind, Storage, Value};
 
 use super::Postgres;
 use crate::calendar::{Period, Shifts, Zone, utc_text};
 use crate::database::statement::Statement;
-use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json, index_in};
+use crate::dialect::queries::{Document, ExpressionForms, JsonForms, QuerySyntax, Total, as_json, index_in};
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
@@ -84,6 +85,45 @@ impl QuerySyntax for Postgres {
             Storage::Uuid => format!("{function}({value}::text COLLATE \"C\")::uuid"),
             _ => format!("{function}({value})"),
         }
+    }
+
+    fn expression_forms(&self) -> ExpressionForms {
+        ExpressionForms {
+            sum: "(@ + @)",
+            difference: "(@ - @)",
+            product: "(@ * @)",
+            // `/` would round at a place of its own choice, and `div` does not.
+            quotient: "ROUND(div(@ * 1e13, NULLIF(@, 0)) * 1e-13, 12)",
+            round: "ROUND(CAST(@ AS NUMERIC), @)",
+            small_integer: "CAST(@ AS BIGINT)",
+            large_integer: "CAST(@ AS NUMERIC)",
+            decimal: "CAST(@ AS NUMERIC)",
+            exact_type: "NUMERIC",
+            concat: ["(", " || "],
+            days_after: "(@ - @)",
+            date: "CAST(@ AS DATE)",
+        }
+    }
+
+    fn cast(&self, class: Class, stored_as: Storage) -> &'static str {
+        match class {
+            Class::Float => "CAST(@ AS DOUBLE PRECISION)",
+            Class::Text | Class::Enum(_) => "(CAST(@ AS TEXT) COLLATE \"default\")",
+            Class::Uuid => "CAST(@ AS UUID)",
+            Class::Date => "CAST(@ AS DATE)",
+            Class::Time => "CAST(@ AS TIME)",
+            Class::Moment if stored_as == Storage::Timestamptz => "(@ AT TIME ZONE INTERVAL '0')",
+            Class::Moment => "CAST(@ AS TIMESTAMP)",
+            _ => "@",
+        }
+    }
+
+    fn items(&self, list: &str, stored_as: Storage, kind: Kind) -> (String, String) {
+        let list =
+            if let Storage::Array(_) = stored_as { format!("to_jsonb({list})") } else { format!("{list}::jsonb") };
+        let list = format!("CASE WHEN jsonb_typeof({list}) = 'array' THEN {list} END");
+        let item = if kind.is_integer() { "CAST(resource_item AS NUMERIC)" } else { "resource_item" };
+        (format!("jsonb_array_elements_text({list}) resource_items (resource_item)"), item.to_owned())
     }
 
     fn write_has_any(&self, out: &mut Statement, document: Document<'_>, values: Vec<Value>) {

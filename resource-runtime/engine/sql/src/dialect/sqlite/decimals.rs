@@ -1,8 +1,10 @@
-//! Exact sums on SQLite, which keeps a decimal as a float.
+//! Exact sums and arithmetic on SQLite, which keeps a decimal as a float.
 
+use diesel::serialize::{self, IsNull, Output, ToSql};
 use diesel::sql_types::{Integer, Nullable, Text};
-use diesel::sqlite::{SqliteAggregateFunction, SqliteFunctionBehavior};
+use diesel::sqlite::{Sqlite, SqliteAggregateFunction, SqliteFunctionBehavior};
 use diesel::{QueryResult, SqliteConnection};
+use resource_core::value::wide::Wide;
 use resource_core::value::{Kind, Value};
 use rust_decimal::{Decimal, RoundingStrategy};
 
@@ -22,17 +24,44 @@ pub(crate) fn register(connection: &mut SqliteConnection) -> QueryResult<()> {
         AVERAGE_FUNCTION,
         behavior,
     )?;
-    let round = |(Raw(stored), scale): (Raw, i32)| {
-        let number = decimal(stored)?
-            .round_dp_with_strategy(scale.unsigned_abs(), rust_decimal::RoundingStrategy::MidpointAwayFromZero);
-        Some(number.normalize().to_string())
-    };
+    let round = |(Raw(stored), scale): (Raw, i32)| Some(Wide::of(&stored)?.round(scale.unsigned_abs()).to_string());
     connection.register_sql_function::<Arguments, Nullable<Text>, _, _, _>(ROUND_FUNCTION, behavior, round)?;
+    let steps: [(&str, Arithmetic); 4] = [
+        ("resource_add", |left, right| Some(left.plus(right))),
+        ("resource_subtract", |left, right| Some(left.minus(right))),
+        ("resource_multiply", |left, right| Some(left.times(right))),
+        ("resource_divide", Wide::divided_by),
+    ];
+    for (name, step) in steps {
+        let work_out = move |(Raw(left), Raw(right)): (Raw, Raw)| match Wide::of(&left).zip(Wide::of(&right)) {
+            Some((left, right)) => step(left, right).map(|result| StepResult(Some(result))),
+            None => (!left.is_null() && !right.is_null()).then_some(StepResult(None)),
+        };
+        connection.register_sql_function::<(Nullable<Text>, Nullable<Text>), Nullable<Text>, _, _, _>(
+            name, behavior, work_out,
+        )?;
+    }
     connection.register_sql_function::<(Nullable<Text>,), Nullable<Text>, _, _, _>(
         DECIMAL_ORDER_FUNCTION,
         behavior,
-        |(Raw(stored),): (Raw,)| decimal(stored).map(in_order),
+        |(Raw(stored),): (Raw,)| Wide::of(&stored).map(|number| number.sort_key()),
     )
+}
+
+/// A step of arithmetic.
+type Arithmetic = fn(Wide, Wide) -> Option<Wide>;
+
+/// With no number it fails the statement, since a null would drop out of a sum unnoticed.
+#[derive(Debug)]
+struct StepResult(Option<Wide>);
+
+impl ToSql<Text, Sqlite> for StepResult {
+    fn to_sql<'b>(&'b self, out: &mut Output<'b, '_, Sqlite>) -> serialize::Result {
+        out.set_value(
+            self.0.as_ref().ok_or("a column that is calculated with holds a value that is no number")?.to_string(),
+        );
+        Ok(IsNull::No)
+    }
 }
 
 fn decimal(stored: Value) -> Option<Decimal> {
@@ -50,13 +79,6 @@ fn decimal(stored: Value) -> Option<Decimal> {
             _ => None,
         },
     }
-}
-
-/// The whole part, moved above zero, and then the fraction, each of a fixed width.
-fn in_order(number: Decimal) -> String {
-    let (mantissa, unit) = (number.mantissa(), 10_i128.pow(number.scale()));
-    let fraction = mantissa.rem_euclid(unit) * 10_i128.pow(Decimal::MAX_SCALE - number.scale());
-    format!("{:030}{fraction:028}", mantissa.div_euclid(unit) + 10_i128.pow(29))
 }
 
 /// A sum or an average in the making.

@@ -1,6 +1,7 @@
 //! The queries of SQLite.
 
 use resource_core::model::TextMatch;
+use resource_core::model::formula::Class;
 use resource_core::value::{Kind, Storage, Value};
 use rust_decimal::Decimal;
 
@@ -10,7 +11,7 @@ use crate::database::statement::{
     AVERAGE_FUNCTION, LIST_FUNCTION, NODE_FUNCTION, PERIOD_FUNCTION, ROUND_FUNCTION, SUM_FUNCTION, Statement,
     respelling_function, search_function,
 };
-use crate::dialect::queries::{Document, JsonForms, QuerySyntax, Total, as_json};
+use crate::dialect::queries::{Document, ExpressionForms, JsonForms, QuerySyntax, Total, as_json};
 use crate::store::Lock;
 use crate::table::column::TableColumn;
 
@@ -76,6 +77,38 @@ impl QuerySyntax for Sqlite {
 
     fn extreme(&self, function: &str, value: &str, _: Storage) -> String {
         format!("{function}({value})")
+    }
+
+    fn expression_forms(&self) -> ExpressionForms {
+        ExpressionForms {
+            sum: "resource_add(@, @)",
+            difference: "resource_subtract(@, @)",
+            product: "resource_multiply(@, @)",
+            quotient: "resource_divide(@, @)",
+            round: "resource_round(@, @)",
+            small_integer: "@",
+            large_integer: "@",
+            decimal: "@",
+            exact_type: "",
+            concat: ["(", " || "],
+            days_after: "CAST(julianday(@) - julianday(@) AS INTEGER)",
+            date: "substr(@, 1, 10)",
+        }
+    }
+
+    fn cast(&self, class: Class, _: Storage) -> &'static str {
+        match class {
+            Class::Float => "CAST(@ AS REAL)",
+            Class::Text | Class::Enum(_) => "(CAST(@ AS TEXT) COLLATE BINARY)",
+            _ => "@",
+        }
+    }
+
+    fn items(&self, list: &str, _: Storage, _: Kind) -> (String, String) {
+        (
+            format!("json_each(CASE WHEN json_valid({list}) THEN {list} END) resource_items"),
+            "resource_items.value".to_owned(),
+        )
     }
 
     fn write_has_any(&self, out: &mut Statement, document: Document<'_>, values: Vec<Value>) {

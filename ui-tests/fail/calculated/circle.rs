@@ -1,0 +1,20 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Product {
+    id: i64,
+    name: String,
+}
+
+#[derive(Resource)]
+#[resource(calculated(net, ty = Decimal, from = "gross - 1"))]
+#[resource(calculated(gross, ty = Decimal, from = "net + 1"))]
+struct Line {
+    id: i64,
+    #[resource(belongs_to(product, resource = Product))]
+    product_id: i64,
+    quantity: i32,
+    unit_price: Decimal,
+}
+
+fn main() {}

@@ -351,6 +351,10 @@ impl Resource {
         }
     }
 
+    pub fn has_purge_rule(&self) -> bool {
+        self.options.access.first(&["purge"]).is_some()
+    }
+
     /// Each term of `sort`: the name, and whether it descends.
     pub fn sort_terms(&self) -> Vec<(String, bool)> {
         let text = self.options.sort.as_ref().map(syn::LitStr::value);

@@ -24,6 +24,8 @@ pub fn resource(resource: &mut Resource, errors: &mut Errors) {
     resource::named_fields_exist(resource, errors);
     resource::actions_are_sound(resource, errors);
     resource::history_is_sound(resource, errors);
+    resource::frozen_is_sound(resource, errors);
+    resource::purge_is_sound(resource, errors);
     relation::relations(resource, errors);
     formula::formulas(resource, errors);
     relation::associations(resource, errors);

@@ -276,6 +276,38 @@ pub fn history_is_sound(resource: &Resource, errors: &mut Errors) {
     }
 }
 
+pub fn frozen_is_sound(resource: &Resource, errors: &mut Errors) {
+    let Some(frozen) = &resource.options.frozen else { return };
+    if resource.read_only_option() == Some("view") {
+        errors.at(frozen.span, "nothing is written to a `view`: put `frozen` on the structs of its tables");
+    }
+    let inline = resource.derived.iter().filter(|member| member.inline.is_some()).map(Derived::name);
+    let names: Vec<String> = resource.fields.iter().map(Field::name).chain(inline).collect();
+    for name in frozen.except.iter().filter(|name| !names.contains(&name.unraw().to_string())) {
+        let advice = suggestion(&name.unraw().to_string(), names.iter().map(String::as_str));
+        errors.on(name, format!("`except` names `{name}`, which is no stored field or `inline` relation: {advice}"));
+    }
+    let is_tombstone = |name: &&syn::Ident| {
+        resource.fields.iter().any(|field| field.ident == **name && (field.has("deleted_at") || field.has("deleted")))
+    };
+    if let Some(name) = frozen.except.iter().find(is_tombstone) {
+        errors.on(name, "a delete takes the row's children too, so it cannot be excepted: delete in an `action`");
+    }
+}
+
+pub fn purge_is_sound(resource: &Resource, errors: &mut Errors) {
+    let Some(span) = resource.options.seen.span("access").filter(|_| resource.has_purge_rule()) else { return };
+    if !resource.fields.iter().any(|field| field.has("deleted_at") || field.has("deleted") || field.broken) {
+        errors.at(span, "`purge` is for rows that are soft-deleted: add `#[resource(deleted_at)] deleted_at: Option<DateTime<Utc>>`");
+    }
+    let names =
+        resource.derived.iter().filter(|own| matches!(own.source, Source::Relation { .. })).map(|own| &own.name);
+    let mut names = names.chain(resource.options.actions.iter().map(|action| &action.name));
+    if let Some(name) = names.find(|name| resource.wire_name(name) == "purge") {
+        errors.on(name, "`/purge` is the route of `access(purge = …)`, so give this another name");
+    }
+}
+
 pub fn has_no_secret(resource: &Resource, errors: &mut Errors) {
     for span in resource.fields.iter().filter_map(|field| field.options.seen.span("secret")) {
         errors.at(span, "`secret` is for a field of an action's `output`; to keep a stored field out of answers, use `write_only` or `hidden`");

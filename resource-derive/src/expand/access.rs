@@ -24,15 +24,17 @@ pub fn access_rule(rule: &AccessRule, function: impl FnOnce(&syn::Path) -> Token
 }
 
 pub fn of_resource(access: &Access, owner: &Ident) -> TokenStream {
-    let rules = FALLBACKS.map(|operations| {
-        optional(access.first(operations).map(|rule| {
-            access_rule(rule, |path| {
-                let function = with_self(path, owner);
-                quote!(__p::row_rule::<#owner, _>(__caller, #function))
-            })
-        }))
-    });
+    let rules = FALLBACKS.map(|operations| of_rows(access.first(operations), owner));
     quote!([#(#rules),*])
+}
+
+pub fn of_rows(rule: Option<&AccessRule>, owner: &Ident) -> TokenStream {
+    optional(rule.map(|rule| {
+        access_rule(rule, |path| {
+            let function = with_self(path, owner);
+            quote!(__p::row_rule::<#owner, _>(__caller, #function))
+        })
+    }))
 }
 
 /// The members `read` and `write` of the runtime's `Field`, where there is a rule.

@@ -126,7 +126,11 @@ fn inline(owner: &Ident, member: &Derived) -> Option<TokenStream> {
         let with = format_ident!("{}", if member.is_to_many() { "validate_many" } else { "validate_one" });
         quote!(|__record, __children| __p::Target::<#target>::#with::<#owner, _>(__record, __children, #rule))
     }));
-    Some(quote!(inline: __p::Some(__p::Inline { validate: #validate })))
+    let ordered = optional(inline.ordered.as_ref().map(|field| {
+        let target = with_self(target, owner);
+        quote_spanned!(at(field.span())=> || __p::position_field(__p::Target::<#target>::fields().#field))
+    }));
+    Some(quote!(inline: __p::Some(__p::Inline { validate: #validate, ordered: #ordered })))
 }
 
 /// The type of an `inline` member in a request body, less the `Option` that says "not given".

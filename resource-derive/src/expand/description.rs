@@ -3,6 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::LitStr;
+use syn::ext::IdentExt;
 
 use super::dto::Dto;
 use super::{access, derived, field, optional, with_self};
@@ -114,6 +115,7 @@ fn description(resource: &Resource) -> TokenStream {
         quote!(|__record| __p::validate_row::<#ident, _>(__record, #rule))
     }));
     let access = access::of_resource(&options.access, ident);
+    let (purge, frozen) = (access::of_rows(options.access.first(&["purge"]), ident), frozen(resource));
     let history = super::history::description(resource);
     let actions = super::actions::descriptions(resource);
     quote! {
@@ -137,10 +139,23 @@ fn description(resource: &Resource) -> TokenStream {
             cache_seconds: #cache_seconds,
             validate: #validate,
             access: #access,
+            purge: #purge,
+            frozen: #frozen,
             actions: #actions,
             history: #history,
         }
     }
+}
+
+fn frozen(resource: &Resource) -> TokenStream {
+    optional(resource.options.frozen.as_ref().map(|frozen| {
+        let (ident, when) = (&resource.ident, with_self(&frozen.when, &resource.ident));
+        let names =
+            resource.fields.iter().map(|field| &field.ident).chain(resource.derived.iter().map(|own| &own.name));
+        let is_excepted = |name: &syn::Ident| frozen.except.iter().any(|excepted| excepted.unraw() == name.unraw());
+        let except = names.enumerate().filter(|(_, name)| is_excepted(name)).map(|(position, _)| position);
+        quote!(__p::Frozen { when: |__record| __p::test_row::<#ident>(__record, #when), except: &[#(#except),*] })
+    }))
 }
 
 /// The template, with each field under its wire name.

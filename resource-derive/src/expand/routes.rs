@@ -20,6 +20,12 @@ pub fn table(resource: &Resource) -> TokenStream {
         (has("patch"), "PATCH", &row, quote!(Patch)),
         (has("delete"), "DELETE", &row, quote!(Delete)),
         (has("restore") && has_field(&["deleted_at", "deleted"]), "POST", &quote!(RowPart("restore")), quote!(Restore)),
+        (
+            resource.has_purge_rule() && resource.read_only_option().is_none(),
+            "POST",
+            &quote!(RowPart("purge")),
+            quote!(Purge),
+        ),
         (has("get") && has_field(&["lookup"]), "GET", &quote!(Suffixed("lookup")), quote!(Lookup)),
         (has("create"), "GET", &quote!(Suffixed("template")), quote!(Template)),
         (has("bulk") && has("create"), "POST", &bulk, quote!(BulkCreate)),
@@ -68,16 +74,19 @@ fn nested(resource: &Resource) -> Vec<TokenStream> {
             ("PUT", &all, edit(quote!(Replace))),
             ("DELETE", &all, edit(quote!(Clear))),
         );
-        let routes = match link {
+        let of_one_child = |shape| {
+            [("GET", quote!(Get)), ("PUT", quote!(Put)), ("PATCH", quote!(Patch)), ("DELETE", quote!(Delete))]
+                .map(|(method, route)| (method, shape, quote!(Child(__p::ChildRoute::#route))))
+        };
+        let routes: Vec<_> = match link {
             Link::BelongsTo { .. } => continue,
             Link::HasMany { is_one: true, .. } => {
-                let each =
-                    [("GET", quote!(Get)), ("PUT", quote!(Put)), ("PATCH", quote!(Patch)), ("DELETE", quote!(Delete))];
-                let each =
-                    each.into_iter().map(|(method, route)| (method, &all, quote!(Child(__p::ChildRoute::#route))));
-                each.chain([("POST", &all, edit(quote!(Add)))]).collect()
+                of_one_child(&all).into_iter().chain([("POST", &all, edit(quote!(Add)))]).collect()
             }
-            Link::HasMany { .. } => vec![list, summary, ("POST", &all, edit(quote!(Add))), replace, clear],
+            Link::HasMany { .. } => {
+                let of_one = member.inline.iter().flat_map(|_| of_one_child(&one));
+                [list, summary, ("POST", &all, edit(quote!(Add))), replace, clear].into_iter().chain(of_one).collect()
+            }
             Link::ManyToMany { .. } => {
                 vec![
                     list,

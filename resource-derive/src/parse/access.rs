@@ -15,6 +15,7 @@ pub const OF_RESOURCE: &[Known] = &[
     ("update", "update = role(\"editor\")"),
     ("delete", "delete = role(\"admin\")"),
     ("restore", "restore = role(\"admin\")"),
+    ("purge", "purge = role(\"admin\")"),
 ];
 pub const OF_FIELD: &[Known] = &[("read", "read = role(\"hr\")"), ("write", "write = role(\"hr\")")];
 pub const OF_COMPUTED: &[Known] = &[("read", "read = role(\"hr\")")];

@@ -35,6 +35,8 @@ pub struct Derived {
 #[derive(Clone)]
 pub struct Inline {
     pub validate: Option<Path>,
+    /// The children's field that holds their order.
+    pub ordered: Option<Ident>,
 }
 
 /// How the member is shown. An option keeps its place, for an error about the type.
@@ -129,7 +131,8 @@ impl Derived {
             "belongs_to" => {
                 &[RESOURCE, ("on_delete", "on_delete = cascade"), REFERENCES, ("by", "by = (shop, number)")]
             }
-            "has_many" | "has_one" => &[RESOURCE, ("by", "by = author_id"), REFERENCES, INLINE, VALIDATE],
+            "has_many" => &[RESOURCE, BY, REFERENCES, INLINE, VALIDATE, ("ordered", "ordered = position")],
+            "has_one" => &[RESOURCE, BY, REFERENCES, INLINE, VALIDATE],
             _ => &[
                 RESOURCE,
                 ("through", "through = BookGenre"),
@@ -146,7 +149,13 @@ impl Derived {
         if let Some(rule) = parts.validate.as_ref().filter(|_| !parts.is_inline) {
             errors.on(rule, "a rule over a relation's rows needs `inline`, which makes every change to them a change of their parent");
         }
-        let inline = parts.is_inline.then(|| Inline { validate: parts.validate.take() });
+        if let Some(field) = parts.ordered.as_ref().filter(|_| !parts.is_inline) {
+            errors.on(
+                field,
+                "`ordered` needs `inline`, which writes the rows as one array; otherwise give their struct a `sort`",
+            );
+        }
+        let inline = parts.is_inline.then(|| Inline { validate: parts.validate.take(), ordered: parts.ordered.take() });
         let source = match item.name {
             "aggregate" | "computed" | "calculated" if errors.count() > reported => None,
             "aggregate" => {
@@ -180,6 +189,7 @@ struct Parts {
     from: Option<(LitStr, Vec<Ident>)>,
     formula: Option<Formula>,
     all_rows: bool,
+    ordered: Option<Ident>,
     through: Option<Type>,
     on_delete: Option<Ident>,
     by: Vec<Ident>,
@@ -205,6 +215,7 @@ impl Parts {
             "needs" => self.needs = Some(part.value()?),
             "from" if option == "calculated" => self.formula = Some(Formula::parse(part.text()?)?),
             "all_rows" if option == "related" => self.all_rows = part.word().map(|()| true)?,
+            "ordered" => self.ordered = Some(part.value()?),
             "from" => self.from = Some(path(part.text()?)?),
             "through" => self.through = Some(part.value()?),
             "on_delete" => self.on_delete = Some(on_delete(part.value()?)?),

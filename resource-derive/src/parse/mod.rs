@@ -5,6 +5,7 @@ mod action;
 mod aggregate;
 mod field;
 mod formula;
+mod frozen;
 pub mod habits;
 mod history;
 mod item;

@@ -24,7 +24,7 @@ pub use resource_core::model::input::Mode;
 pub use resource_core::model::rules::{Bound, Cleaner, PatternCell, Rule, Test};
 pub use resource_core::model::{
     AccessRule, Aggregate, ChildRoute, Comparison, DeclaredAction, DeclaredHistory, DefaultValue, Edit, Endpoint,
-    Inline, JoinedFields, Link, Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted,
+    Frozen, Inline, JoinedFields, Link, Mismatch, OnDelete, PathShape, Relation, Role, RouteEntry, Routes, Slotted,
     Source, Statistic, TableName, TextMatch, Visibility,
 };
 

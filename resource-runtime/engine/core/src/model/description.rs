@@ -1,6 +1,6 @@
 //! The description of a resource: all that the runtime knows of a struct.
 
-use super::{AccessRule, DeclaredAction, DeclaredHistory, Field, Order, Role, RouteEntry};
+use super::{AccessRule, DeclaredAction, DeclaredHistory, Field, Frozen, Order, Role, RouteEntry};
 use crate::error::Error;
 use crate::value::{RowKey, Value};
 
@@ -51,6 +51,11 @@ pub struct Description {
     /// The rules for read, create, update, delete and restore.
     #[doc(hidden)]
     pub access: [Option<AccessRule>; 5],
+    /// With no rule, only the system may purge.
+    #[doc(hidden)]
+    pub purge: Option<AccessRule>,
+    #[doc(hidden)]
+    pub frozen: Option<Frozen>,
     #[doc(hidden)]
     pub actions: &'static [DeclaredAction],
     #[doc(hidden)]
@@ -193,6 +198,8 @@ impl Description {
             cache_seconds: None,
             validate: None,
             access: [None; 5],
+            purge: None,
+            frozen: None,
             actions: &[],
             history: None,
         }

@@ -87,6 +87,8 @@ pub struct Field {
 #[derive(Clone, Copy, Debug)]
 pub struct Inline {
     pub validate: Option<ChildrenRule>,
+    /// Gives the children's field that holds their order.
+    pub ordered: Option<fn() -> usize>,
 }
 
 /// Takes the parent, and the rows that the relation leads to.
@@ -260,6 +262,16 @@ impl Field {
     /// Whether the field says whom the row exists for.
     pub fn is_scope(&self) -> bool {
         matches!(self.role, Role::Tenant | Role::Owner)
+    }
+
+    /// For a relation that is `ordered`, the field of its rows that holds their places.
+    pub fn position_field(&self) -> Option<usize> {
+        Some(self.inline?.ordered?())
+    }
+
+    /// The order of this relation's rows: the one that is `asked` for, or else that of their places, if they have any.
+    pub fn order_or_own(&self, asked: Vec<Order>) -> Vec<Order> {
+        self.position_field().filter(|_| asked.is_empty()).map_or(asked, |field| vec![Order::new(field, false)])
     }
 
     pub fn is_generated_key(&self) -> bool {

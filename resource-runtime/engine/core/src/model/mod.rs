@@ -18,6 +18,7 @@ mod expression;
 mod field;
 mod filter;
 pub mod formula;
+mod frozen;
 mod handle;
 mod history;
 pub mod input;
@@ -42,6 +43,7 @@ pub use description::{Description, Routes, TableName};
 pub use evaluation::Outside;
 pub use expression::{Blind, Expression, ExpressionStep, Passing, Sight};
 pub use field::{DefaultValue, Field, Inline, Role, Source, Visibility};
+pub use frozen::Frozen;
 pub use history::DeclaredHistory;
 
 pub use access_rule::AccessRule;

@@ -23,7 +23,7 @@ pub enum PathShape<'a> {
     Row,
     /// `/books/{id}/part`
     RowPart(&'a str),
-    /// `/books/{id}/genres/{genre_id}`
+    /// `/books/{id}/genres/{genre_id}`, or the same for one `inline` child.
     Link(&'a str),
 }
 
@@ -40,6 +40,7 @@ pub enum Endpoint {
     Patch,
     Delete,
     Restore,
+    Purge,
     BulkCreate,
     BulkReplace,
     BulkPatch,
@@ -60,11 +61,11 @@ pub enum Endpoint {
     Changes,
 }
 
-/// What to do with the one child of a `has_one`.
+/// What to do with the one child of a `has_one`, or with one of an `inline` `has_many`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ChildRoute {
     Get,
-    /// Replaces it, or creates it.
+    /// Replaces it. That of a `has_one` is created if it is missing.
     Put,
     Patch,
     Delete,
@@ -79,6 +80,8 @@ pub enum Edit {
     /// For links only.
     Remove,
     Clear,
+    /// Updates or deletes one `inline` child, as its write says.
+    One,
 }
 
 impl RouteEntry {
@@ -108,7 +111,7 @@ impl Endpoint {
             Self::Delete | Self::BulkDelete => &[Verb::Delete],
             Self::Restore => &[Verb::Restore],
             Self::Upsert => &[Verb::Create, Verb::Update],
-            Self::AllowedActions | Self::History | Self::EraseHistory | Self::Changes => &[Verb::Read],
+            Self::Purge | Self::AllowedActions | Self::History | Self::EraseHistory | Self::Changes => &[Verb::Read],
             Self::Act(_) | Self::ActOnMany(_) => &[],
         }
     }

@@ -22,6 +22,7 @@ fn allows(owner: &Description, relation: &'static Relation, edit: Edit) -> bool 
             Edit::Add => adds,
             Edit::Replace => adds && removes && if hop.is_link { owner.exposes(relation) } else { routes.replace },
             Edit::Remove | Edit::Clear => removes,
+            Edit::One => false,
         }
 }
 
@@ -71,6 +72,12 @@ impl Description {
             let Some(member) = route.relation.map(|position| self.member(position)) else { return Some((route, None)) };
             let is_served = |relation: &&'static Relation| match route.endpoint {
                 Endpoint::Edit(edit) => allows(self, relation, edit),
+                Endpoint::Child(route) if relation.is_to_many() => {
+                    let has_name = !relation.hops(self).0.own_key().is_empty();
+                    has_name
+                        && self.exposes(relation)
+                        && (route == ChildRoute::Get || allows(self, relation, Edit::One))
+                }
                 Endpoint::Child(route) => {
                     let routes = (relation.target)().routes;
                     self.exposes(relation)

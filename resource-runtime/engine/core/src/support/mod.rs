@@ -12,7 +12,7 @@ pub use formulas::{Complaint, kind_of};
 pub use functions::{bound_text, compute, field_rule, row_rule, standard_default, test_row, validate_row};
 pub use probe::{Probe, UNKNOWN_KIND, Unsupported, assert_computed_value};
 pub use relations::{
-    Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow,
+    Included, NoTarget, RELATION, Target, assert_related, assert_resource, erase_included, follow, position_field,
     referenced, take_children, take_included,
 };
 pub use shape::Shape;

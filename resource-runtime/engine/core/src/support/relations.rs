@@ -151,6 +151,33 @@ pub fn referenced<T, U, V: Holds<U, K::Plain>, K: FieldValue>(_own: Column<T, V>
     theirs.position()
 }
 
+/// The handle of a field that can hold a row's place among its siblings.
+#[diagnostic::on_unimplemented(
+    message = "`ordered` needs a stored field of type `i16`, `i32`, `i64`, `u16` or `u32`",
+    label = "this is a `{Self}`",
+    note = "give the children `#[resource(read_only, default)] position: i32`"
+)]
+pub trait PositionHandle {
+    fn field(self) -> usize;
+}
+
+macro_rules! positions {
+    ($($ty:ty),*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<T> PositionHandle for Column<T, $ty> {
+            fn field(self) -> usize {
+                self.position()
+            }
+        }
+    )*};
+}
+
+positions!(i16, i32, i64, u16, u32);
+
+pub fn position_field(handle: impl PositionHandle) -> usize {
+    handle.field()
+}
+
 pub const fn assert_resource<T: Resource>() {}
 
 /// The handle of a `belongs_to`.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use resource_core::error::SetupError;
-use resource_core::model::{Description, Reference, Role};
+use resource_core::graph;
+use resource_core::model::{Description, Hop, Reference, Role};
 use resource_sql::database::Database;
 use resource_sql::schema::{DELETION_LOG, exclusively};
 use resource_sql::store::Store;
@@ -67,7 +68,7 @@ pub(super) fn assemble(
         owner
             .relations()
             .filter(|(_, member, _)| member.inline.is_some())
-            .map(move |(.., relation)| (owner, relation.hops(owner).0))
+            .map(move |(index, _, relation)| (owner, index, relation.hops(owner).0))
     });
     let inline: Vec<_> = inline.collect();
     let mut all: Vec<Arc<RegisteredResource>> = Vec::new();
@@ -76,11 +77,19 @@ pub(super) fn assemble(
             Location::Store(store) => Backing::Store(store, 0.into()),
             Location::Database(database) => bind(database, description, &references)?,
         };
+        let above = || inline.iter().filter(|(.., hop)| hop.to == description);
         let mut registered = RegisteredResource {
             hooks: hooks.extract_if(.., |(owner, _)| *owner == description).map(|(_, hooks)| hooks).collect(),
             references: references.iter().copied().filter(|reference| reference.child == description).collect(),
             dependents: references.iter().copied().filter(|reference| reference.parent == description).collect(),
-            inline_parents: inline.iter().copied().filter(|(_, hop)| hop.to == description).collect(),
+            inline_parents: above().map(|&(owner, _, hop)| (owner, hop)).collect(),
+            freezing_parents: above()
+                .filter(|part| can_freeze(&inline, part))
+                .map(|&(owner, _, hop)| (owner, hop))
+                .collect(),
+            orderings: above()
+                .filter_map(|&(owner, member, hop)| Some((hop, owner.member(member).position_field()?)))
+                .collect(),
             ..RegisteredResource::new(description, backing)
         };
         registered.deletion_log = deletion_log(&registered, tables)?;
@@ -93,6 +102,21 @@ pub(super) fn assemble(
     }
     Table::link_together(&all.iter().filter_map(|registered| registered.table()).collect::<Vec<_>>());
     Ok(all)
+}
+
+/// An `inline` relation: its owner, its position there, and its join.
+type InlineRelation = (&'static Description, usize, Hop);
+
+/// Whether its owner, or a row that the owner is part of, can freeze its rows.
+fn can_freeze(all: &[InlineRelation], &(owner, member, _): &InlineRelation) -> bool {
+    let is_held = |owner: &Description, member| owner.frozen.is_none_or(|frozen| !frozen.except.contains(&member));
+    let owners = |part: &'static Description| {
+        all.iter()
+            .filter(|&&(owner, member, hop)| hop.to == part && is_held(owner, member))
+            .map(|above| above.0)
+            .collect()
+    };
+    is_held(owner, member) && graph::reachable(owner, owners).into_iter().any(|above| above.frozen.is_some())
 }
 
 fn by_database<'a>(

@@ -88,7 +88,8 @@ impl ApiBuilder {
                 Err("a calculated field needs a database, but this is in a custom store: use `computed`".to_owned())
             }
             Source::Calculated(_) => check_parts(owner, member),
-            Source::Relation(relation) => self.check_relation(owner, location, relation),
+            Source::Relation(relation) => check_ordered(member, relation.hops(owner).0)
+                .and_then(|()| self.check_relation(owner, location, relation)),
             Source::Related(names) => {
                 let path = owner.related_path(names);
                 let end = path.walk(owner).1;
@@ -163,6 +164,20 @@ impl ApiBuilder {
             )),
         })
     }
+}
+
+fn check_ordered(member: &Field, hop: Hop) -> Result<(), String> {
+    let Some((index, field)) = member.position_field().map(|index| (index, &hop.to.fields[index])) else {
+        return Ok(());
+    };
+    let has_rule = field.read.is_some() || field.write.is_some();
+    if field.role != Role::Data || field.immutable || has_rule || hop.on.contains(&index) {
+        return Err(format!(
+            "`ordered` renumbers `{}.{}` for whoever may change the rows, so that must be a plain field: no key, not `immutable`, and with no `access`",
+            hop.to.name, field.name
+        ));
+    }
+    Ok(())
 }
 
 /// `hop` leads from the child to its parent.

@@ -60,13 +60,23 @@ impl PathTemplate {
             PathShape::Row => (None, key.collect()),
             PathShape::RowPart(part) => (None, key.chain([PathSegment::Literal(part.to_owned())]).collect()),
             PathShape::Link(part) => {
-                let linked = relation.and_then(|relation| {
-                    let (link, far) = relation.hops(resource);
-                    let (far, name) = (far?, link.to.fields[far?.from[0]].wire);
-                    let name =
-                        if names().any(|taken| taken == name) { format!("linked_{name}").into() } else { name.into() };
-                    Some(PathSegment::key(name, (far.to, far.on[0]), resource.key.len()))
+                let ends = relation.map(|relation| match relation.hops(resource) {
+                    (link, Some(far)) => vec![("linked", link.to.fields[far.from[0]].wire, (far.to, far.on[0]))],
+                    (hop, None) => hop
+                        .own_key()
+                        .into_iter()
+                        .map(|field| ("child", hop.to.fields[field].wire, (hop.to, field)))
+                        .collect(),
                 });
+                let linked =
+                    ends.into_iter().flatten().zip(resource.key.len()..).map(|((prefix, name, field), position)| {
+                        let name = if names().any(|taken| taken == name) {
+                            format!("{prefix}_{name}").into()
+                        } else {
+                            name.into()
+                        };
+                        PathSegment::key(name, field, position)
+                    });
                 (None, key.chain([PathSegment::Literal(part.to_owned())]).chain(linked).collect())
             }
         };
@@ -115,10 +125,8 @@ impl PathTemplate {
     }
 }
 
-/// The path of a row, below the scope at `base`.
-pub(super) fn location(base: &str, description: &Description, record: &[Value]) -> String {
+/// `start`, and then a segment for each value.
+pub(super) fn with_key<'a>(start: &str, key: impl Iterator<Item = &'a Value>) -> String {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-    let key =
-        description.key.iter().map(|&field| format!("/{}", utf8_percent_encode(&record[field].to_string(), RESERVED)));
-    format!("{base}/{}{}", description.path, key.collect::<String>())
+    key.fold(start.to_owned(), |path, value| format!("{path}/{}", utf8_percent_encode(&value.to_string(), RESERVED)))
 }

@@ -98,7 +98,7 @@ impl RoutePath {
 }
 
 impl PathMatch<'_> {
-    /// The key of the row in the path, and then that of the row to link or unlink.
+    /// The key of the row in the path, and then that of the child, or of the row to link or unlink.
     pub(super) fn keys(&self) -> Result<Vec<Value>, Error> {
         let each = self.path.template.parameters().map(|(position, parameter)| {
             let value = text::parse(parameter.field.kind, &self.segments[position]);

@@ -32,6 +32,13 @@ pub(crate) struct Subset {
     pub size: Option<u32>,
 }
 
+impl Subset {
+    fn or_as_in(mut self, relation: &Field) -> Self {
+        self.order = relation.order_or_own(self.order);
+        self
+    }
+}
+
 /// One relation to load.
 #[derive(Clone)]
 struct Step {
@@ -278,7 +285,7 @@ impl Reader<'_> {
                     description,
                     relation,
                     keys.into_iter().filter_map(|record| values_at(record, from)).collect(),
-                    (select, step.subset.clone().unwrap_or_default()),
+                    (select, step.subset.clone().unwrap_or_default().or_as_in(description.member(step.relation))),
                 )?,
             };
             if step.is_included {

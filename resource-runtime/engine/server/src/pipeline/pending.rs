@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use resource_core::model::{Description, Record};
 use resource_core::value::Value;
 
 use super::RowId;
@@ -39,4 +40,32 @@ pub(super) type Protected = Option<HashSet<RowId>>;
 pub(super) struct Prepared {
     pub done: HashSet<(RowId, u8)>,
     pub is_last_try: bool,
+}
+
+/// The rows that are not held to `frozen` for now.
+#[derive(Default)]
+pub(super) struct Thawed {
+    /// The resources whose actions are under way.
+    pub resources: Vec<&'static Description>,
+    /// The rows that the writes under way have frozen, in that order.
+    log: Vec<RowId>,
+    rows: HashSet<RowId>,
+}
+
+impl Thawed {
+    pub(super) fn has(&self, description: &'static Description, row: &Record) -> bool {
+        self.resources.contains(&description) || self.rows.contains(&RowId::of(description, row))
+    }
+
+    pub(super) fn add(&mut self, row: RowId) {
+        self.log.extend(self.rows.insert(row.clone()).then_some(row));
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.log.len()
+    }
+
+    pub(super) fn truncate(&mut self, length: usize) {
+        self.log.drain(length..).for_each(|row| _ = self.rows.remove(&row));
+    }
 }

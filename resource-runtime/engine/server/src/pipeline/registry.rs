@@ -59,6 +59,10 @@ pub(crate) struct RegisteredResource {
     pub dependents: Vec<Reference>,
     /// The `inline` relations that its rows belong to, each as its owner and the join from there.
     pub inline_parents: Vec<(&'static Description, Hop)>,
+    /// Those of them through which a row above can freeze it.
+    pub freezing_parents: Vec<(&'static Description, Hop)>,
+    /// Those that are `ordered`, each as the join and the field that holds a row's place.
+    pub orderings: Vec<(Hop, usize)>,
     pub has_inline: bool,
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
@@ -162,6 +166,8 @@ impl RegisteredResource {
             references: Vec::new(),
             dependents: Vec::new(),
             inline_parents: Vec::new(),
+            freezing_parents: Vec::new(),
+            orderings: Vec::new(),
             has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
             observers: Vec::new(),
@@ -249,6 +255,15 @@ impl RegisteredResource {
     /// Whether a row that is as it was has the same `inline` children too.
     pub(crate) fn shows_every_change(&self) -> bool {
         !self.has_inline || self.description.with_role(Role::Version).is_some()
+    }
+
+    pub(super) fn can_freeze(&self) -> bool {
+        self.description.frozen.is_some() || !self.freezing_parents.is_empty()
+    }
+
+    /// Whether the field holds a row's place among its siblings.
+    pub(crate) fn is_position(&self, field: usize) -> bool {
+        self.orderings.iter().any(|&(_, position)| position == field)
     }
 
     pub(crate) fn has_prepare(&self) -> bool {

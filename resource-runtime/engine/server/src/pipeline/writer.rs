@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use resource_core::caller::Caller;
 use resource_core::error::Error;
-use resource_core::model::Record;
+use resource_core::model::{Description, Record};
 use resource_sql::database::Session;
 use resource_sql::rows::RowAccess;
 use resource_sql::table::Table;
 
 use super::parent_log::ParentLog;
-use super::pending::{Interim, ParkedRows, Prepared, Protected};
+use super::pending::{Interim, ParkedRows, Prepared, Protected, Thawed};
 use super::{Change, Policy, Reader, RegisteredResource, Transaction};
 
 /// Hooks that write through repositories can call each other for ever, and would overflow the stack.
@@ -35,6 +35,7 @@ pub(super) struct WriteState {
     /// Without it, `prepare` runs inside the transaction for the rows that cascades reach.
     pub prepared: Option<Arc<Prepared>>,
     pub protected: Protected,
+    pub thawed: Thawed,
     pub before_commit: Vec<LastStep>,
     /// A store has no savepoints, so a nested write that fails cannot be undone alone.
     pub has_failed_write: bool,
@@ -88,9 +89,15 @@ impl<'a> Writer<'a> {
         &self.state.awaiting_commit
     }
 
-    pub(super) fn as_action<R>(&mut self, action: &'static str, work: impl FnOnce(&mut Self) -> R) -> R {
+    pub(super) fn as_action<R>(
+        &mut self,
+        (owner, action): (&'static Description, &'static str),
+        work: impl FnOnce(&mut Self) -> R,
+    ) -> R {
         let outer = self.state.action.replace(action);
+        self.state.thawed.resources.push(owner);
         let outcome = work(self);
+        self.state.thawed.resources.pop();
         self.state.action = outer;
         outcome
     }
@@ -105,12 +112,14 @@ impl<'a> Writer<'a> {
         self.reader.make_ready()?;
         let depth = self.session().map(Session::begin).transpose()?;
         let (awaiting, logged) = (self.state.awaiting_commit.len(), self.state.parent_log.len());
+        let thawed = self.state.thawed.len();
         self.state.nesting += 1;
         let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
         self.state.nesting -= 1;
         outcome.inspect_err(|error| {
             self.state.awaiting_commit.truncate(awaiting);
             self.state.parent_log.truncate(logged);
+            self.state.thawed.truncate(thawed);
             self.reader.forget_settings();
             match self.session().zip(depth) {
                 Some((session, depth)) => session.roll_back(depth, error),

@@ -133,6 +133,11 @@ impl<T: Resource> TransactionRepo<'_, '_, T> {
         writes::one(self.write(writes::restore::<T>(key))?)
     }
 
+    /// See [`Repo::purge`](crate::Repo::purge).
+    pub fn purge(&mut self, key: impl IntoField<T::Key>) -> Result<(), Error> {
+        self.execute(|_, registered| Ok(Plan::purge(registered, writes::delete::<T>(key)))).map(drop)
+    }
+
     /// See [`Repo::create_many`](crate::Repo::create_many).
     pub fn create_many(&mut self, bodies: impl IntoIterator<Item = T::Create>) -> Result<Vec<T>, Error> {
         writes::all(self.write(writes::create_many(bodies))?)

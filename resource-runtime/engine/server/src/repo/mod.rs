@@ -258,6 +258,17 @@ assert_eq!(books.restore(1).await?.title, "Emma");
         writes::one(self.write(writes::restore::<T>(key)).await?)
     }
 
+    /// Deletes a soft-deleted row for good. Only the system may, unless the struct has `access(purge = …)`.
+    ///
+    #[doc = example!(r#"
+books.delete(1).await?;
+books.as_system().purge(1).await?;
+assert_eq!(books.restore(1).await.unwrap_err().code(), "not_found");
+"#)]
+    pub async fn purge(&self, key: impl IntoField<T::Key>) -> Result<(), Error> {
+        self.run(Plan::purge(self.registered()?, writes::delete::<T>(key))).await.map(drop)
+    }
+
     /// Like POST to `:bulk`.
     ///
     #[doc = example!(r#"

@@ -27,8 +27,8 @@ pub(crate) struct Answer {
 pub(crate) enum AnswerForm {
     Empty,
     Row(Projection),
-    /// With the path of the scope.
-    Created(Projection, String),
+    /// With the start of the row's path, and the fields that make the rest.
+    Created(Projection, String, Vec<usize>),
     Rows(Projection, WriteKind),
     /// The output of an action that belongs to no row.
     Output(&'static Description),
@@ -47,18 +47,18 @@ struct Envelope {
 impl AnswerForm {
     fn projection(&self) -> Option<&Projection> {
         match self {
-            Self::Row(projection) | Self::Created(projection, _) | Self::Rows(projection, _) => Some(projection),
+            Self::Row(projection) | Self::Created(projection, ..) | Self::Rows(projection, _) => Some(projection),
             Self::Empty | Self::Output(_) => None,
         }
     }
 
     fn render(&self, policy: &Policy, written: &Written) -> Result<Answer, Error> {
         let mut writer = JsonWriter::new(Viewer::unlimited(policy));
-        let (projection, base) = match self {
+        let (projection, place) = match self {
             Self::Empty => return Ok(Answer { status: 204, ..Answer::default() }),
             Self::Output(output) => return render_output(policy, output, &written.output),
             Self::Row(projection) => (projection, None),
-            Self::Created(projection, base) => (projection, Some(base)),
+            Self::Created(projection, start, fields) => (projection, Some((start, fields))),
             Self::Rows(projection, kind) => {
                 let (count, created) = (written.records.len(), written.created);
                 let (created, updated) =
@@ -76,10 +76,11 @@ impl AnswerForm {
         };
         written.write_row(&mut writer, projection, 0)?;
         let (description, record, body) = (projection.registered.description, &written.records[0], writer.finish());
+        let (versioned, row) = written.parent.as_ref().map_or((description, record), |(owner, row)| (*owner, row));
         Ok(Answer {
-            status: if base.is_some() { 201 } else { 200 },
-            etag: description.with_role(Role::Version).map(|field| etag::of(&record[field], &body)),
-            location: base.map(|base| path::location(base, description, record)),
+            status: if place.is_some() { 201 } else { 200 },
+            etag: versioned.with_role(Role::Version).map(|field| etag::of(&row[field], &body)),
+            location: place.map(|(start, fields)| path::with_key(start, fields.iter().map(|&field| &record[field]))),
             body,
             ..Answer::default()
         })
@@ -120,6 +121,10 @@ impl ResourceRequest<'_> {
     }
 
     pub(crate) fn as_created(&self, projection: Projection) -> AnswerForm {
-        AnswerForm::Created(projection, self.base.to_owned())
+        AnswerForm::Created(projection, self.collection_path(), self.description().key.to_vec())
+    }
+
+    pub(super) fn collection_path(&self) -> String {
+        format!("{}/{}", self.base, self.description().path)
     }
 }

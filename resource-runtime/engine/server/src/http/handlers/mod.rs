@@ -4,6 +4,7 @@ mod actions;
 pub(crate) mod answer;
 pub(crate) mod bulk;
 mod child;
+mod inline_child;
 pub(crate) mod nested;
 pub(super) mod read;
 pub(super) mod write;
@@ -56,6 +57,11 @@ pub(super) async fn handle(
             Box::pin(nested::edit(call, parameters, nested::parent(call, key, member)?, (edit, other_key), payload))
                 .await
         }
+        Endpoint::Child(route) if key.len() > call.description().key.len() => {
+            let own_key = key.split_off(call.description().key.len());
+            let child = (nested::parent(call, key, member)?, own_key);
+            Box::pin(inline_child::handle(call, cache, parameters, (child, route), payload)).await
+        }
         Endpoint::Child(route) => {
             Box::pin(child::handle(call, cache, parameters, (nested::parent(call, key, member)?, route), payload)).await
         }
@@ -67,6 +73,7 @@ pub(super) async fn handle(
         Endpoint::Patch => Box::pin(write::update(call, parameters, key, Mode::Patch, payload)).await,
         Endpoint::Delete => Box::pin(write::delete(call, parameters, key)).await,
         Endpoint::Restore => Box::pin(write::restore(call, parameters, key)).await,
+        Endpoint::Purge => Box::pin(write::purge(call, parameters, key)).await,
         Endpoint::BulkCreate => Box::pin(bulk::write(call, parameters, WriteKind::Create, payload)).await,
         Endpoint::BulkReplace => {
             Box::pin(bulk::write(call, parameters, WriteKind::Update(Mode::Replace), payload)).await

@@ -10,8 +10,8 @@ use resource_core::value::Value;
 use super::answer::AnswerForm;
 use super::{ResourceRequest, bulk, read, write};
 use crate::http::cache::Cache;
-use crate::http::etag;
 use crate::http::parse::Parameters;
+use crate::http::{etag, path};
 use crate::pipeline::{ParentRow, Plan, Write, WriteKind};
 
 pub(crate) fn parent(
@@ -96,6 +96,13 @@ pub(super) async fn edit(
         }
     };
     let form = match edit {
+        Edit::Add if is_inline && relation.is_to_many() && !hop.to.routes.get && !hop.own_key().is_empty() => {
+            let start = path::with_key(
+                &call.collection_path(),
+                parent.key.iter().chain([&Value::Text(parent.member.wire.into())]),
+            );
+            AnswerForm::Created(projection, start, hop.own_key())
+        }
         Edit::Add => target.as_created(projection),
         _ => AnswerForm::Rows(projection, WriteKind::Update(Mode::Replace)),
     };

@@ -23,6 +23,9 @@ pub(super) async fn list(
 ) -> Result<Reply, Error> {
     let projection = call.projection(&mut parameters, true)?;
     let mut listing = listing::listing(parameters, call.names(), call.description())?;
+    if let Some(parent) = &parent {
+        listing.order = parent.member.order_or_own(listing.order);
+    }
     let plan = projection.plan();
     listing.needed = plan.needed(call.description());
     let context = call.context.for_listing(call.description(), &listing);

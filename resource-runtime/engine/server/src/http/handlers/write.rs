@@ -109,6 +109,14 @@ pub(super) async fn delete(
     call.write_rows(AnswerForm::Empty, deletion(call, parameters, key)?).await
 }
 
+pub(super) async fn purge(
+    call: &ResourceRequest<'_>,
+    parameters: Parameters,
+    key: Vec<Value>,
+) -> Result<HttpResponse, Error> {
+    call.write(AnswerForm::Empty, Plan::purge(call.registered, deletion(call, parameters, key)?)).await
+}
+
 pub(super) fn deletion(call: &ResourceRequest<'_>, parameters: Parameters, key: Vec<Value>) -> Result<Write, Error> {
     parameters.finish()?;
     write_by_key(call, WriteKind::Delete, Item::empty(call.description()), key)

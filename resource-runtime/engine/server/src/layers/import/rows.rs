@@ -167,7 +167,9 @@ impl Import {
     pub fn requires(&self, member: &Field) -> bool {
         member.is_required()
             && self.kind == WriteKind::Create
-            && !self.position(member).is_some_and(|field| self.registered.is_generated(field))
+            && !self
+                .position(member)
+                .is_some_and(|field| self.registered.is_generated(field) || self.registered.is_position(field))
     }
 
     /// Adds a row: for each column, its value, `None` if it is blank, or why it could not be read. An existing row

@@ -152,7 +152,8 @@ impl DocumentWriter<'_> {
                         schema
                     }
                     None if audience.writes(member) && (may_be_new || !member.is_key()) => {
-                        let is_excused = mode != Mode::Create && (member.read.is_some() || member.write.is_some());
+                        let has_rule = member.read.is_some() || member.write.is_some();
+                        let is_excused = (mode != Mode::Create && has_rule) || writer.is_position(resource, index);
                         required.extend((must_be_given(member, mode) && !is_excused).then_some(member.wire));
                         // A patch is merged into a document, so it need not have the whole shape.
                         values::input(resource, &Field { schema: member.schema.filter(|_| mode != Mode::Patch), ..*member }, mode == Mode::Create)
@@ -177,6 +178,12 @@ impl DocumentWriter<'_> {
             }
             object(properties, required)
         })
+    }
+
+    /// Whether the field holds a row's place among its siblings, which the server can work out.
+    fn is_position(&self, resource: &Description, field: usize) -> bool {
+        let mut relations = self.spec.resources.iter().flat_map(|owner| owner.relations());
+        relations.any(|(_, member, relation)| (relation.target)() == resource && member.position_field() == Some(field))
     }
 
     /// What an update can do to some rows of a to-many relation, if anything.

@@ -1,7 +1,7 @@
 //! An operation for each route.
 
 use resource_core::model::{
-    AccessRule, ChildRoute, Description, Edit, Endpoint, Field, PathShape, Relation, Role, RouteEntry, Verb,
+    AccessRule, ChildRoute, Description, Edit, Endpoint, Field, Hop, PathShape, Relation, Role, RouteEntry, Verb,
 };
 use serde_json::{Map, Value as Json, json};
 
@@ -40,6 +40,12 @@ impl Parts {
         self.body.extend(media_types.iter().map(|&media_type| (media_type.to_owned(), json!({"schema": schema}))));
     }
 
+    fn takes_version_of(&mut self, resource: &Description, noun: &str) {
+        let about = format!("The `ETag` or the version that the {noun} must have.");
+        self.parameters.extend(resource.with_role(Role::Version).map(|_| header("If-Match", &about)));
+        self.fails(&[412]);
+    }
+
     pub(super) fn answers(&mut self, status: u16, response: Json) {
         self.responses.insert(status.to_string(), response);
     }
@@ -61,6 +67,7 @@ impl DocumentWriter<'_> {
                     (&[Verb::Update][..], resource.actions[at].access)
                 }
                 Endpoint::Act(at) => (&[][..], resource.actions[at].access),
+                Endpoint::Purge => (endpoint.verbs(), resource.purge),
                 Endpoint::History => (endpoint.verbs(), resource.history.and_then(|declared| declared.access)),
                 Endpoint::EraseHistory => (endpoint.verbs(), resource.history.and_then(|declared| declared.erase)),
                 Endpoint::Changes => {
@@ -89,13 +96,16 @@ impl DocumentWriter<'_> {
             (Endpoint::Edit(edit), Some((_, relation))) => audience.may_edit(resource, relation, edit),
             (Endpoint::Child(route), Some((member, relation))) if route != ChildRoute::Get => {
                 let verb = if route == ChildRoute::Delete { Verb::Delete } else { Verb::Update };
-                audience.reads(resource, member) && audience.may((relation.target)(), &[verb])
+                let may_edit = !relation.is_to_many() || audience.may_edit(resource, relation, Edit::One);
+                may_edit && audience.reads(resource, member) && audience.may((relation.target)(), &[verb])
             }
             (_, Some((member, _))) => audience.reads(resource, member),
             (Endpoint::Act(at) | Endpoint::ActOnMany(at), _) => {
                 return audience.may_act(resource, &resource.actions[at]);
             }
-            (Endpoint::History | Endpoint::EraseHistory | Endpoint::Changes, _) => audience.passes(place.rule),
+            (Endpoint::Purge | Endpoint::History | Endpoint::EraseHistory | Endpoint::Changes, _) => {
+                audience.passes(place.rule)
+            }
             (Endpoint::Lookup, _) => !self.lookups(resource).is_empty(),
             _ => true,
         };
@@ -114,6 +124,7 @@ impl DocumentWriter<'_> {
             Endpoint::Patch => ("patch", "Change some fields of a row"),
             Endpoint::Delete => ("delete", "Delete a row"),
             Endpoint::Restore => ("restore", "Bring back a deleted row, with what its delete hid"),
+            Endpoint::Purge => ("purge", "Delete a deleted row for good"),
             Endpoint::BulkCreate => ("bulkCreate", "Create many rows, all or none"),
             Endpoint::BulkReplace => ("bulkReplace", "Replace many rows, all or none"),
             Endpoint::BulkPatch => ("bulkPatch", "Change many rows, all or none"),
@@ -172,12 +183,9 @@ impl DocumentWriter<'_> {
             _ => {}
         }
         match endpoint {
-            Endpoint::Replace | Endpoint::Patch | Endpoint::Delete | Endpoint::Restore => {
-                let is_versioned = resource.with_role(Role::Version).is_some();
-                parts.parameters.extend(
-                    is_versioned.then(|| header("If-Match", "The `ETag` or the version that the row must have.")),
-                );
-                parts.fails(&[412]);
+            Endpoint::Replace | Endpoint::Patch | Endpoint::Delete | Endpoint::Restore | Endpoint::Purge => {
+                parts.takes_version_of(resource, "row");
+                parts.fails(if resource.require_if_match && endpoint == Endpoint::Purge { &[428] } else { &[] });
             }
             Endpoint::Lookup
             | Endpoint::BulkReplace
@@ -189,9 +197,21 @@ impl DocumentWriter<'_> {
     }
 
     pub(super) fn answer(&mut self, parts: &mut Parts, resource: &'static Description, endpoint: Endpoint) {
+        self.answer_under(parts, (resource, resource), endpoint);
+    }
+
+    /// The `ETag` has the version of a row of `versioned`.
+    fn answer_under(
+        &mut self,
+        parts: &mut Parts,
+        (resource, versioned): (&'static Description, &Description),
+        endpoint: Endpoint,
+    ) {
         let items = |row: Json| object(Map::from_iter([("items".to_owned(), array(row))]), vec!["items"]);
         let (status, description, schema) = match endpoint {
-            Endpoint::Delete | Endpoint::BulkDelete => return parts.answers(204, json!({"description": "Done."})),
+            Endpoint::Delete | Endpoint::BulkDelete | Endpoint::Purge => {
+                return parts.answers(204, json!({"description": "Done."}));
+            }
             Endpoint::Template => {
                 return parts
                     .answers(200, responses::json("Null stands where there is no default.", self.template(resource)));
@@ -231,7 +251,7 @@ impl DocumentWriter<'_> {
                 | Endpoint::Patch
                 | Endpoint::Restore
         );
-        if is_one && resource.with_role(Role::Version).is_some() {
+        if is_one && versioned.with_role(Role::Version).is_some() {
             response["headers"]["ETag"] = responses::text_header("The version, and a hash of the body.");
             if is_read {
                 parts.parameters.push(header("If-None-Match", "An `ETag` that the client already has."));
@@ -273,6 +293,9 @@ impl DocumentWriter<'_> {
         member: &Field,
         relation: &'static Relation,
     ) -> Parts {
+        if let (Endpoint::Child(route), true) = (endpoint, relation.is_to_many()) {
+            return self.inline_child(place.resource, route, member, relation.hops(place.resource).0);
+        }
         let ((hop, far), target) = (relation.hops(place.resource), (relation.target)());
         let (verb, summary, like) = match (endpoint, far) {
             (Endpoint::Edit(Edit::Add), None) => ("add", "Add to", Endpoint::Create),
@@ -311,6 +334,32 @@ impl DocumentWriter<'_> {
                 &[]
             },
         );
+        parts
+    }
+
+    fn inline_child(&mut self, owner: &'static Description, route: ChildRoute, member: &Field, hop: Hop) -> Parts {
+        let (verb, summary, like) = match route {
+            ChildRoute::Get => ("get", "Get", Endpoint::Get),
+            ChildRoute::Put => ("replace", "Replace", Endpoint::Replace),
+            ChildRoute::Patch => ("patch", "Change", Endpoint::Patch),
+            ChildRoute::Delete => ("delete", "Delete", Endpoint::Delete),
+        };
+        let id = format!("{verb}OneOf{}Of{}", pascal(member.name), self.spec.name_of(owner));
+        let mut parts = Parts {
+            id,
+            summary: format!("{summary} one of a row's {}", member.label.to_lowercase()),
+            ..Parts::default()
+        };
+        match route {
+            ChildRoute::Put => parts.takes(&[JSON], &self.body(hop.to, BodyKind::Update, hop.on)),
+            ChildRoute::Patch => parts.takes(&[JSON, MERGE_PATCH], &self.body(hop.to, BodyKind::Patch, hop.on)),
+            ChildRoute::Get | ChildRoute::Delete => {}
+        }
+        if route != ChildRoute::Get {
+            parts.takes_version_of(owner, "parent");
+            parts.fails(if owner.require_if_match { &[428] } else { &[] });
+        }
+        self.answer_under(&mut parts, (hop.to, owner), like);
         parts
     }
 

@@ -99,6 +99,7 @@ impl Policy {
             Edit::Replace if hop.is_link => &[Verb::Create],
             Edit::Replace => &[Verb::Create, Verb::Update],
             Edit::Remove | Edit::Clear => &[Verb::Delete],
+            Edit::One => &[],
         };
         verbs.iter().try_for_each(|&verb| self.across(hop).authorize(hop.to, verb))?;
         // All but adding a child tells which rows are there.

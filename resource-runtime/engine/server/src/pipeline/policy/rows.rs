@@ -132,6 +132,13 @@ impl Policy {
         )
     }
 
+    /// The deleted rows that the caller may purge. It is a refusal if there can be none.
+    pub(crate) fn purgeable_rows(&self, description: &Description) -> Result<Filter, Error> {
+        let rows = catch_panic(|| Ok(description.purge.unwrap_or(AccessRule::Roles(&[])).rows(&self.caller)))?;
+        self.authorize(description, Verb::Read)?;
+        self.as_rule(description, rows.ok_or_else(|| self.refusal(format!("purge `{}`", description.path)))?)
+    }
+
     /// Refuses a caller who could not use the action on any row.
     pub(crate) fn authorize_action(&self, description: &Description, action: &DeclaredAction) -> Result<(), Error> {
         self.actionable_rows(description, action)?;

@@ -113,7 +113,7 @@ pub(super) fn run_action(
     registered: &Arc<RegisteredResource>,
     call: &ActionCall,
 ) -> Result<Written, Error> {
-    writer.as_action(call.action.wire, |writer| {
+    writer.as_action((registered.description, call.action.wire), |writer| {
         if call.action.is_for_rows() {
             return settled(writer, registered, |writer| act_on_each(writer, registered, call));
         }

@@ -25,7 +25,14 @@ pub(super) fn authorize<E>(policy: &Policy, plan: &mut Plan<E>) -> Result<(), Er
         }
         Work::Related(parent, edit, nested) => {
             parent.check_one_child()?;
+            if *edit == Edit::One {
+                policy.authorize(nested.hop.to, nested.write.kind.verbs()[0])?;
+            }
             policy.authorize_edit(description, parent.relation, *edit)
+        }
+        Work::Purge(write) => {
+            policy.purgeable_rows(description)?;
+            admit_rows(policy, &plan.registered, write, false)
         }
         Work::Action(call) => call.admit(policy, &plan.registered),
         // The plan that it makes is authorized in its turn.
@@ -138,12 +145,19 @@ fn admit_item(policy: &Policy, registered: &RegisteredResource, kind: WriteKind,
     // A cleaner could make the parent's key into another's.
     let parent_key: Vec<_> =
         item.parent_fields.iter().filter_map(|&field| Some((field, given.slots[field].take()?))).collect();
+    let places = registered.orderings.iter().map(|&(_, field)| field);
+    item.preserved.extend(places.clone().filter(|&field| given.slots[field].is_none()));
     let preserved = item.preserved.iter().copied().filter(|_| kind != WriteKind::Create);
     let left_to_hooks = registered.reference_key().filter(|_| !registered.hooks.is_empty());
     given.admit(
         description,
         mode,
-        &preserved.chain(item.parent_fields.iter().copied()).chain(left_to_hooks).chain(generated).collect::<Vec<_>>(),
+        &preserved
+            .chain(item.parent_fields.iter().copied())
+            .chain(left_to_hooks)
+            .chain(generated)
+            .chain(places)
+            .collect::<Vec<_>>(),
     );
     for (field, key) in parent_key {
         given.slots[field] = Some(key);

@@ -13,6 +13,7 @@ use super::guard::check_unchanged;
 use super::lock::reread;
 use super::nested::create_children;
 use super::order::postpone_references;
+use super::positions::append_new;
 use super::protected::protect_rows;
 use super::references::check_references;
 use super::stamp::Stamps;
@@ -45,6 +46,7 @@ pub(super) fn insert_staged(
     let postponed = postpone_references(writer, registered, items, &mut rows);
     check_references(&mut writer.reader, registered, items, |at, field| Some((rows[at][field].as_ref()?, true)))?;
     let deferred: Vec<bool> = rows.iter().map(|row| awaits_defaults(registered, row)).collect();
+    append_new(&mut writer.reader, registered, &mut rows)?;
     let mut records: Vec<Record> =
         store(writer, registered, RowChanges::Insert(rows), items)?.into_iter().flatten().collect();
     protect_rows(writer, description, &records);
@@ -137,7 +139,7 @@ fn complete(registered: &RegisteredResource, item: &Item, stamps: &Stamps) -> Re
             continue;
         }
         let is_left_to_hooks = registered.reference_key() == Some(index) && matches!(field.default, DefaultValue::None);
-        if slot.is_some() || is_left_to_hooks {
+        if slot.is_some() || is_left_to_hooks || registered.is_position(index) {
             continue;
         }
         *slot = match stamps.initial(field)? {

@@ -10,7 +10,7 @@ use resource_core::error::Error;
 use resource_core::model::input::Mode;
 use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb};
 use resource_core::value::Value;
-use resource_sql::store::{Lock, RowChange};
+use resource_sql::store::{Lock, RowChange, Select};
 
 use super::cascade_graph::{
     CascadeGraph, CascadeNode, MOST_MEMBERS, admit_cascade, gather_cascade, pages_of_referrers, referrers_of,
@@ -18,8 +18,8 @@ use super::cascade_graph::{
 };
 use super::delete_pages::{delete_overflow, must_wait};
 use super::deletion_log::{keep_by_moment, note_deletion};
-use super::guard::check_rule;
-use super::lock::{lock_existing, reread};
+use super::guard::{check_rule, first_outside};
+use super::lock::{check_version, lock_existing, reread, rows_matching};
 use super::order::children_first;
 use super::pages::{WHOLE_ROWS_AT_ONCE, as_they_stand, batch_size, in_batches, next_page};
 use super::protected::refuse_to_delete_protected;
@@ -28,7 +28,7 @@ use super::steps::{revise, revise_without_hooks, run_after, run_before};
 use super::store::{RowChanges, Stamping, store};
 use super::{Invalid, Item, WriteKind};
 use crate::pipeline::policy::restricted;
-use crate::pipeline::{Change, Deleted, Reader, RegisteredResource, Writer};
+use crate::pipeline::{Change, Deleted, Reader, RegisteredResource, Scope, Writer, not_found};
 
 /// One delete: the rows that it has reached, and the items that it started from.
 pub(super) struct Deletion<'a> {
@@ -98,6 +98,36 @@ pub(super) fn delete_rows(
     invalid.into_result()
 }
 
+/// Deletes soft-deleted rows for good. What depends on them is treated as for a row that has no soft delete.
+pub(super) fn purge_rows(
+    writer: &mut Writer<'_>,
+    registered: &Arc<RegisteredResource>,
+    items: &[&Item],
+) -> Result<(), Error> {
+    let (description, rule) = (registered.description, writer.policy.purgeable_rows(registered.description)?);
+    let select = Select { lock: Lock::Delete, ..Select::new(Filter::EVERYTHING) };
+    let found = rows_matching(&mut writer.reader, registered, items, description.key, Scope::EverVisible, select)?;
+    let rows = Invalid::each(items.iter().copied().zip(found), |item, row| {
+        let row = row.ok_or_else(|| not_found(description))?;
+        if first_outside(&mut writer.reader, registered, rule.clone(), [(0, &row)].into_iter())?.is_some() {
+            let is_hidden = description.is_deleted(&row);
+            return Err(if is_hidden {
+                not_found(description)
+            } else {
+                writer.policy.refusal("purge this row".to_owned())
+            });
+        }
+        if !description.is_deleted(&row) {
+            return Err(Error::conflict("only a row that has been deleted can be purged").with_code("not_deleted"));
+        }
+        check_version(writer.policy, description, item, &row).map(|()| row)
+    })?;
+    let (graph, epoch, whole) = (CascadeGraph::default(), writer.epoch(), items.len());
+    let mut deletion = Deletion { graph, items, soft: None, epoch, whole, outer: None };
+    rows.into_iter().enumerate().for_each(|(root, row)| deletion.graph.add(registered, row, root));
+    delete_graph(writer, &mut deletion).map(drop)
+}
+
 /// Returns the members that are left to the outer delete.
 pub(super) fn delete_graph(writer: &mut Writer<'_>, deletion: &mut Deletion<'_>) -> Result<Vec<usize>, Error> {
     let (roots, is_soft) = (deletion.graph.members.len(), deletion.soft.is_some());
@@ -135,6 +165,7 @@ fn delete_members(writer: &mut Writer<'_>, deletion: &Deletion<'_>, all: &[usize
         })
     };
     dependents(OnDelete::Restrict)
+        .chain(dependents(OnDelete::Keep).filter(|_| !is_soft))
         .try_for_each(|(reference, parents)| refuse_if_referred(&mut writer.reader, deletion, reference, parents))?;
     // Clearing any other field sets `updated_by`, perhaps to a row that is going.
     let mut nulled: Vec<_> = dependents(OnDelete::SetNull).collect();

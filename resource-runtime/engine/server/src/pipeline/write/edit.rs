@@ -1,12 +1,14 @@
 //! The routes below a row, which change its children or its links.
 
+use std::borrow::Cow;
+use std::slice;
 use std::sync::Arc;
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::input::Mode;
 use resource_core::model::{Edit, Field, Filter, Hop, Record, Relation, Verb, values_at};
 use resource_core::value::Value;
-use resource_sql::store::Lock;
+use resource_sql::store::{Lock, Select};
 
 use super::children::replace_children;
 use super::guard::check_rule;
@@ -15,6 +17,7 @@ use super::inline::lock_inline_parents;
 use super::links::{edit_links, lock_targets, stored_links};
 use super::nested::{check_stamp, not_given, write_nested};
 use super::pages::{Pages, next_page, without_data};
+use super::positions::number_set;
 use super::protected::{protect_given, protect_rows, start_protecting};
 use super::reached::{Reached, list_cascades, prepare_reached};
 use super::request::Nested;
@@ -100,7 +103,15 @@ pub(super) fn edit_relation(
     nested: &Nested,
 ) -> Result<Written, Error> {
     let target = writer.policy.registered((parent.relation.target)())?;
-    settled(writer, target, |writer| edit_rows(writer, parent, edit, nested))
+    let mut written = settled(writer, target, |writer| edit_rows(writer, parent, edit, nested))?;
+    let owner = parent.registered.description;
+    if edit == Edit::One && !written.records.is_empty() {
+        let select = Select { lock: Lock::Update, ..Select::new(Filter::EVERYTHING) };
+        let mut rows = writer.reader.unscoped(&parent.registered)?;
+        written.parent =
+            rows.select_equal(&select, owner.key, slice::from_ref(&parent.key))?.pop().map(|row| (owner, row));
+    }
+    Ok(written)
 }
 
 fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &Nested) -> Result<Written, Error> {
@@ -134,8 +145,15 @@ fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &N
         require_parents_version(writer, parent, &row)?;
         start_protecting(writer);
         protect_rows(writer, parent.registered.description, [&row]);
-        protect_given(writer, nested);
+        if nested.write.kind != WriteKind::Delete {
+            protect_given(writer, nested);
+        }
     }
+    let mut nested = Cow::Borrowed(nested);
+    if edit == Edit::Replace && parent.member.position_field().is_some() {
+        number_set(&mut writer.reader, nested.to_mut(), &parent.values)?;
+    }
+    let nested = &*nested;
     let items: Vec<&Item> = nested.write.items.iter().collect();
     if !items.is_empty() {
         check_stamp(writer.policy, hop, &parent.values)?;
@@ -155,6 +173,9 @@ fn edit_rows(writer: &mut Writer<'_>, parent: &ParentRow, edit: Edit, nested: &N
             edit_links(writer, parent, (edit, must_be_new), nested, (far, targets))?
         }
         None if edit == Edit::Add => write_nested(writer, nested, WriteKind::Create, &items)?.records,
+        None if edit == Edit::One => {
+            with_handovers(writer, &items, |writer| write_nested(writer, nested, nested.write.kind, &items))?.records
+        }
         None => with_handovers(writer, &items, |writer| replace_children(writer, parent, nested, &items))?,
     };
     Ok(Written { records, ..Written::default() })

@@ -14,12 +14,14 @@ use resource_sql::write::explain_at_commit;
 
 use super::action::run_action;
 use super::admit::admit_rows;
+use super::delete::purge_rows;
 use super::discretion::dangling_in;
 use super::edit::edit_relation;
 use super::edited::write_edited;
 use super::plan::{AsEditor, Editor, Plan, Work};
 use super::run::{with_views, write_rows};
 use super::sent_back::{admit_unmasked, without_masks};
+use super::settle::settling;
 use super::strategy::Strategy;
 use super::{Write, WriteKind, Written, admit, by_condition, direct, discretion, edit, prepare, reached, shared};
 use crate::pipeline::context::blocking;
@@ -122,7 +124,12 @@ fn explained(context: &Context, plan: &Plan, error: Error) -> Error {
             let pointer = if let [only] = &write.items[..] { &only.pointer[..] } else { "" };
             (&plan.registered, write.kind == WriteKind::Delete, pointer)
         }
-        Work::Related(_, edit, nested) => (&nested.registered, matches!(edit, Edit::Remove | Edit::Clear), ""),
+        Work::Related(_, edit, nested) => (
+            &nested.registered,
+            matches!(edit, Edit::Remove | Edit::Clear) || nested.write.kind == WriteKind::Delete,
+            "",
+        ),
+        Work::Purge(_) => (&plan.registered, true, ""),
         Work::Matching(_, editor) => (&plan.registered, editor.is_none(), ""),
         Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Custom(..) => (&plan.registered, false, ""),
     };
@@ -175,6 +182,10 @@ pub(super) fn execute(writer: &mut Writer<'_>, plan: &Plan<impl AsEditor>) -> Re
             let key = written.records.iter().flat_map(|row| description.key_of(row)).next();
             let refer = edit::referring(&writer.policy.registry, parent, key.unwrap_or(Value::Null))?;
             write_within(writer, refer).map(|_| written)?
+        }
+        Work::Purge(write) => {
+            settling(writer, |writer| purge_rows(writer, registered, &Vec::from_iter(&write.items)))?;
+            Written::default()
         }
         Work::Action(call) => run_action(writer, registered, call)?,
         Work::Edited { targets, editor, .. } => {

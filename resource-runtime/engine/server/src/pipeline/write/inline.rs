@@ -18,6 +18,7 @@ use super::links::{edit_links, lock_targets};
 use super::lock::{check_version, rows_matching};
 use super::masked::without_masked_values;
 use super::nested::{check_stamp, write_nested};
+use super::positions::number_set;
 use super::protected::protect_given;
 use super::request::Nested;
 use super::{Item, ParentRow, WriteKind};
@@ -145,6 +146,7 @@ fn write_set(
     if given.change.is_some() {
         return write_nested(writer, &nested, nested.write.kind, &Vec::from_iter(&nested.write.items)).map(drop);
     }
+    number_set(&mut writer.reader, &mut nested, &parent.values)?;
     protect_given(writer, &nested);
     let changed = changed_children(&mut writer.reader, &nested)?;
     if relation.is_to_many() || nested.write.items.is_empty() {

@@ -136,7 +136,8 @@ pub(super) fn create_children(writer: &mut Writer<'_>, items: &[&Item], records:
             });
         let key: &Vec<_> = &nested.hop.from.iter().map(|&field| record[field].clone()).collect();
         check_stamp(writer.policy, nested.hop, key)?;
-        for mut child in nested.write.items.iter().cloned() {
+        for (at, mut child) in nested.write.items.iter().cloned().enumerate() {
+            nested.member.position_field().into_iter().for_each(|field| child.number(field, Some(at)));
             invalid.collect(
                 child.place_under(nested.hop, key).map_err(|error| Error::from(error).within(&child.pointer)),
             )?;

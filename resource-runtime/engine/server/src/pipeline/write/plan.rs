@@ -46,6 +46,8 @@ pub(super) enum Work<E> {
     Related(ParentRow, Edit, Nested),
     /// One is created, and another row is made to refer to it.
     Referred(Write, ParentRow),
+    /// They are soft-deleted, and go for good.
+    Purge(Write),
     /// A user's function changes them.
     Action(ActionCall),
     /// The change to each row that `targets` name is worked out from that row. If the editor `is_pure`, it may run more than once,
@@ -80,6 +82,11 @@ impl<E> Plan<E> {
 
     pub(crate) fn referred(registered: &Arc<RegisteredResource>, create: Write, by: ParentRow) -> Self {
         Self::new(registered, Work::Referred(create, by))
+    }
+
+    /// `write` names the rows, as for a delete.
+    pub(crate) fn purge(registered: &Arc<RegisteredResource>, write: Write) -> Self {
+        Self::new(registered, Work::Purge(write))
     }
 
     /// `input` comes with its place in the body, and `targets` name rows by their keys.
@@ -123,8 +130,11 @@ impl<E> Plan<E> {
     pub(crate) fn body(&self) -> Option<(&Arc<RegisteredResource>, &Write)> {
         match &self.work {
             Work::Rows(write) | Work::Referred(write, _) | Work::Custom(write, _) => Some((&self.registered, write)),
-            Work::Related(_, Edit::Add | Edit::Replace, nested) => Some((&nested.registered, &nested.write)),
+            Work::Related(_, Edit::Add | Edit::Replace | Edit::One, nested) => {
+                Some((&nested.registered, &nested.write))
+            }
             Work::Related(_, Edit::Remove | Edit::Clear, _)
+            | Work::Purge(_)
             | Work::Action(_)
             | Work::Edited { .. }
             | Work::Matching(..) => None,
@@ -134,8 +144,11 @@ impl<E> Plan<E> {
     pub(crate) fn body_mut(&mut self) -> Option<(&Arc<RegisteredResource>, &mut Write)> {
         match &mut self.work {
             Work::Rows(write) | Work::Referred(write, _) | Work::Custom(write, _) => Some((&self.registered, write)),
-            Work::Related(_, Edit::Add | Edit::Replace, nested) => Some((&nested.registered, &mut nested.write)),
+            Work::Related(_, Edit::Add | Edit::Replace | Edit::One, nested) => {
+                Some((&nested.registered, &mut nested.write))
+            }
             Work::Related(_, Edit::Remove | Edit::Clear, _)
+            | Work::Purge(_)
             | Work::Action(_)
             | Work::Edited { .. }
             | Work::Matching(..) => None,

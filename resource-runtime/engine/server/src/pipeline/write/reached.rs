@@ -205,6 +205,11 @@ fn list(reader: &mut Reader<'_>, plan: &Plan, reached: &mut Reached) -> Result<(
     match &plan.work {
         Work::Rows(write) => list_for_write(reader, &plan.registered, write, reached),
         Work::Related(parent, edit, nested) => list_for_edit(reader, parent, *edit, nested, reached),
-        Work::Referred(..) | Work::Action(_) | Work::Edited { .. } | Work::Matching(..) | Work::Custom(..) => Ok(()),
+        Work::Referred(..)
+        | Work::Purge(_)
+        | Work::Action(_)
+        | Work::Edited { .. }
+        | Work::Matching(..)
+        | Work::Custom(..) => Ok(()),
     }
 }

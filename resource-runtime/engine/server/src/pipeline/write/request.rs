@@ -76,6 +76,8 @@ pub(crate) struct Written {
     /// In the order of the items.
     pub records: Vec<Record>,
     pub created: usize,
+    /// The row whose version stands for theirs, if the request was for one of its children.
+    pub parent: Option<(&'static Description, Record)>,
     /// If they were made before the commit.
     pub views: Option<Vec<Slots>>,
     /// How many rows met the condition, if it had one.
@@ -193,8 +195,13 @@ impl Item {
     }
 
     /// Aims the item at the row with `key`. The body may repeat that key, but not give another.
-    pub(crate) fn with_key(mut self, description: &Description, key: Vec<Value>) -> Self {
-        for (&index, value) in description.key.iter().zip(key) {
+    pub(crate) fn with_key(self, description: &Description, key: Vec<Value>) -> Self {
+        self.with_key_fields(description, description.key, key)
+    }
+
+    /// The same for some of the key's fields.
+    pub(crate) fn with_key_fields(mut self, description: &Description, fields: &[usize], values: Vec<Value>) -> Self {
+        for (&index, value) in fields.iter().zip(values) {
             if self.given.slots[index].as_ref().is_some_and(|given| *given != value) {
                 self.given.fail(index, description.fields[index].error("immutable", "differs from the key of the row"));
             }

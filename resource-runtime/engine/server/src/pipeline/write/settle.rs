@@ -58,10 +58,11 @@ pub(crate) fn settling<R>(
     writer: &mut Writer<'_>,
     write: impl FnOnce(&mut Writer<'_>) -> Result<R, Error>,
 ) -> Result<R, Error> {
-    let start = writer.state.parent_log.len();
+    let (start, thawed) = (writer.state.parent_log.len(), writer.state.thawed.len());
     writer.state.parent_log.depth += 1;
     let outcome = write(writer).and_then(|value| settle_parents(writer, start).map(|()| value));
     writer.state.parent_log.depth -= 1;
+    writer.state.thawed.truncate(thawed);
     if writer.state.parent_log.depth == 0 {
         writer.state.parent_log.truncate(0);
     }

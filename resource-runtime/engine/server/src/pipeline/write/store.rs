@@ -11,6 +11,7 @@ use resource_core::value::Value;
 use resource_sql::store::{Failed, RowChange};
 
 use super::Item;
+use super::frozen::{Alteration, refuse_if_frozen};
 use super::settle::{note_parents, note_rows};
 use super::stamp::Stamps;
 use super::swap::as_stored;
@@ -57,6 +58,11 @@ pub(super) fn store(
     let stored = match changes {
         RowChanges::Insert(rows) => {
             let rows = writer.reader.raw(registered)?.insert(rows, &unreadable).map_err(placed)?;
+            refuse_if_frozen(
+                writer,
+                registered,
+                rows.iter().enumerate().map(|(at, row)| Alteration::of(items, at, None, Some(row))),
+            )?;
             let created = |(at, row)| (row, ParentEvent::Created(pointer(at).to_owned()));
             note_rows(writer, registered, rows.iter().enumerate().map(created));
             note_parents(writer, registered, rows.iter())?;
@@ -72,6 +78,9 @@ pub(super) fn store(
             };
             let mut due: Vec<usize> = (0..revisions.len()).collect();
             due.retain(|&at| revisions[at].stamping == Stamping::Always || differs(&revisions[at], &in_table[at]));
+            let alterations =
+                due.iter().map(|&at| Alteration::of(items, at, Some(revisions[at].old), Some(&revisions[at].new)));
+            refuse_if_frozen(writer, registered, alterations)?;
 
             // Before a row with no stamps drops out, since its own parent must still hear.
             let is_live = |row: &&Revision<'_>| !(description.is_deleted(row.old) && description.is_deleted(&row.new));
@@ -104,6 +113,11 @@ pub(super) fn store(
             each.map(|(at, row)| due.binary_search(&at).is_ok().then_some(row.new)).collect()
         }
         RowChanges::Delete(rows) => {
+            refuse_if_frozen(
+                writer,
+                registered,
+                rows.iter().enumerate().map(|(at, row)| Alteration::of(items, at, Some(row), None)),
+            )?;
             writer.reader.raw(registered)?.delete(&Vec::from_iter(rows)).map_err(placed)?;
             note_parents(writer, registered, rows.iter().filter(|row| !description.is_deleted(row)))?;
             tell_observers(writer, registered, rows.iter().map(|row| (Some(row), None)))?;

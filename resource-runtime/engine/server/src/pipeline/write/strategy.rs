@@ -101,6 +101,9 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         references,
         dependents,
         inline_parents,
+        // These two are among `inline_parents`.
+        freezing_parents: _,
+        orderings: _,
         has_inline,
         deletion_log,
         observers,
@@ -114,6 +117,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     // routes, or has become a part of the registered resource.
     let Description {
         validate,
+        frozen,
         name: _,
         path: _,
         label: _,
@@ -132,6 +136,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         require_if_match: _,
         cache_seconds: _,
         access: _,
+        purge: _,
         actions: _,
         history: _,
     } = description;
@@ -200,6 +205,7 @@ fn reaches_prepare_hooks(context: &Context, plan: &Plan) -> bool {
             matches!(write.kind, WriteKind::Delete | WriteKind::Restore)
                 && registry.cascades_to_prepare(&plan.registered)
         }
+        Work::Related(_, Edit::One, _) | Work::Purge(_) => false,
         Work::Related(_, edit, nested) => {
             let may_drop = *edit != Edit::Add || (nested.hop.is_link && nested.hop.to.tombstone().is_some());
             may_drop && (nested.registered.has_prepare() || registry.cascades_to_prepare(&nested.registered))

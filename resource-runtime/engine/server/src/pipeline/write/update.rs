@@ -13,6 +13,7 @@ use super::discretion::refusal_for;
 use super::guard::{check_rule, check_unchanged};
 use super::lock::lock_existing;
 use super::masked::without_masked_values;
+use super::positions::append_moved;
 use super::protected::protect_rows;
 use super::references::check_changed_references;
 use super::settle::note_rows;
@@ -52,7 +53,7 @@ pub(super) fn update_locked(
     let unmasked = without_masked_values(&mut writer.reader, registered, items, &old, mode)?;
     let items = &unmasked.as_ref().map_or_else(|| items.to_vec(), |all| all.iter().collect())[..];
     let updated = |old: &Record, new: Record| Change::Updated { old: old.clone(), new };
-    let new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
+    let mut new = Invalid::each(items.iter().copied().zip(&old), |item, old| {
         check_unchanged(writer.policy, registered.description, item, |field| Some(old[field].clone()))?;
         let new = run_before(&mut writer.transaction(), registered, apply(registered, old, item, mode)?, |new| {
             updated(old, new)
@@ -60,6 +61,7 @@ pub(super) fn update_locked(
         let new = new.and_then(|new| registered.description.validate_row(&new).map(|()| new));
         new.map_err(|refusal| refusal_for(writer, registered, (item, Some(old)), refusal))
     })?;
+    append_moved(&mut writer.reader, registered, (&old, &mut new))?;
     check_changed_references(&mut writer.reader, registered, items, (&old, &new))?;
     revise(writer, registered, items, (old, new), |old, new| updated(old, new.clone()))
 }

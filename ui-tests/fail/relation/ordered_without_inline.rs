@@ -1,0 +1,19 @@
+use resource_runtime::prelude::*;
+
+#[derive(Resource)]
+struct Product {
+    id: i64,
+    name: String,
+}
+
+#[derive(Resource)]
+#[resource(has_many(parts, resource = Product, by = id, ordered = id))]
+struct Line {
+    id: i64,
+    #[resource(belongs_to(product, resource = Product))]
+    product_id: i64,
+    quantity: i32,
+    unit_price: Decimal,
+}
+
+fn main() {}

@@ -33,6 +33,8 @@ impl Hooks<Bin> for Spill {
 struct Model {
     bins: BTreeMap<i64, Bin>,
     changes: Vec<(i64, Option<i64>)>,
+    /// Those of the transaction under way, each with the bin before and after. A bin has one, until it is deleted.
+    pending: Vec<(i64, Option<Bin>, Option<Bin>)>,
 }
 
 impl Model {
@@ -42,12 +44,27 @@ impl Model {
         if self.bins.values().any(|bin| bin.id != id && bin.code == new.code) || (is_counted && new.count % 100 == 77) {
             return false;
         }
-        self.changes.extend((old.as_ref() != Some(&new)).then_some((id, Some(new.count))));
-        self.bins.insert(id, new.clone());
+        self.store(id, Some(new.clone()));
         if let Some(next) = self.bins.get(&(id + 1)).filter(|_| is_counted && new.count % 10 == 7) {
             self.put(Bin { count: 1, ..next.clone() });
         }
         true
+    }
+
+    fn store(&mut self, id: i64, new: Option<Bin>) {
+        let old = self.bins.remove(&id);
+        self.bins.extend(new.clone().map(|new| (id, new)));
+        match self.pending.iter_mut().rfind(|change| change.0 == id).filter(|change| change.2.is_some()) {
+            _ if old == new => {}
+            Some(change) => change.2 = new,
+            None => self.pending.push((id, old, new)),
+        }
+    }
+
+    fn committed(mut self) -> Self {
+        let net = self.pending.drain(..).filter(|(_, old, new)| old != new);
+        self.changes.extend(net.map(|(id, _, new)| (id, new.map(|bin| bin.count))));
+        self
     }
 
     fn change(&mut self, id: i64, change: impl FnOnce(&mut Bin)) -> bool {
@@ -83,7 +100,7 @@ fn step(transaction: &mut Transaction<'_>, model: &mut Model, random: &mut fastr
         }
         9 => {
             assert_eq!(bins.delete(id).is_ok(), model.bins.contains_key(&id));
-            model.changes.extend(model.bins.remove(&id).map(|_| (id, None)));
+            model.store(id, None);
         }
         10 => {
             let (keys, mut after) = ([id, if code % 2 == 0 { id + 1 } else { id - 1 }], model.clone());
@@ -113,7 +130,7 @@ async fn random_transactions_agree_with_a_model() {
             if seed % 5 == 4 { Err(Error::conflict("undone")) } else { Ok(model) }
         });
         match outcome.await {
-            Ok(after) => model = after,
+            Ok(after) => model = after.committed(),
             Err(error) => assert_eq!(error.detail(), "undone", "{seed}: {}", error.cause_text()),
         }
         let stored = client.api.repo::<Bin>().find_many(1..6).await.unwrap();
@@ -123,7 +140,7 @@ async fn random_transactions_agree_with_a_model() {
     while let Some(event) = consumer.try_next().await.unwrap() {
         changes.push((event.key, event.row.map(|row| row.count)));
     }
-    assert!(changes.len() > 100);
+    assert!(changes.len() > 50);
     assert_eq!(changes, model.changes);
 }
 

@@ -16,6 +16,7 @@ mod access;
 mod actions;
 mod aggregates;
 mod archive;
+mod audit;
 mod bodies;
 mod bulk;
 mod bulk_hooks;

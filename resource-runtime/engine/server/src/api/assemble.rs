@@ -94,10 +94,7 @@ pub(super) fn assemble(
         };
         registered.deletion_log = deletion_log(&registered, tables)?;
         layers::attach(settings, &mut registered, tables)?;
-        for observer in observers.iter().filter(|observer| observer.observes(description)) {
-            registered.observers.push(Arc::clone(observer));
-            registered.has_users_observer = true;
-        }
+        registered.observers = observers.iter().filter(|observer| observer.observes(description)).cloned().collect();
         all.push(Arc::new(registered));
     }
     Table::link_together(&all.iter().filter_map(|registered| registered.table()).collect::<Vec<_>>());

@@ -116,14 +116,14 @@ impl HttpApi {
     }
 
     /// Tells caches that the answer to a read depends on who asks.
-    pub(super) fn varied(&self, request: &HttpRequest, mut answer: HttpResponse) -> HttpResponse {
+    pub(crate) fn varied(&self, request: &HttpRequest, mut answer: HttpResponse) -> HttpResponse {
         if let Some(name) = self.vary.clone().filter(|_| request.method().is_safe()) {
             answer.headers_mut().append(header::VARY, name);
         }
         answer
     }
 
-    /// What belongs to no resource. None of it needs credentials.
+    /// What belongs to no resource.
     async fn page(&self, request: &HttpRequest, base: &str, rest: &str) -> Result<Option<HttpResponse>, Error> {
         let path = rest.trim_matches('/');
         let (section, below) = path.split_once('/').unwrap_or((path, ""));
@@ -139,7 +139,7 @@ impl HttpApi {
             None if path == "health" => {
                 self.registry.check_health().await.map(|()| serde_json::json!({"status": "ok"}))?
             }
-            None => layers::page(&self.spec, base),
+            None => return Box::pin(layers::page(self, request, (base, path))).await.map(Some),
         };
         Ok(Some(Reply::new(body.to_string().into_bytes()).into_response(StatusCode::OK)))
     }

@@ -28,7 +28,10 @@ macro_rules! needs {
 }
 
 needs!("history", NeedsHistory, "this needs the feature `history` of resource-runtime":
-    impl for crate::ApiBuilder { history_retention(self, _: impl Sized) -> Self; }
+    impl for crate::ApiBuilder {
+        history_retention(self, _: impl Sized) -> Self;
+        audit_log(self) -> Self;
+    }
     impl<T> for crate::Repo<T> {
         consumer<R>(&self, _: impl Sized) -> R;
         erase_history<R>(&self, _: impl Sized) -> R;

@@ -1,7 +1,7 @@
 //! The optional parts, each behind its feature.
 //!
 //! The base names none of them. It calls the functions of this file, at start-up and from its routes; and a layer joins a write as
-//! an [`Observer`](crate::pipeline::Observer) or a wrapper, as a plugin would.
+//! a [`Recorder`](crate::pipeline::Recorder) or a wrapper.
 
 #[cfg(any(feature = "history", feature = "idempotency"))]
 mod digest;
@@ -24,6 +24,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix_web::dev::Payload;
+use actix_web::http::StatusCode;
 use actix_web::http::header::HeaderValue;
 use actix_web::{HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
@@ -34,12 +35,12 @@ use resource_sql::database::Database;
 
 use crate::api::ApiBuilder;
 use crate::api::assemble::LibraryTables;
-use crate::http::ApiSpec;
 use crate::http::cache::Cache;
 use crate::http::handlers::answer::{Answer, response};
 use crate::http::handlers::{ResourceRequest, nested};
 use crate::http::parse::Parameters;
 use crate::http::respond::Reply;
+use crate::http::{ApiSpec, HttpApi};
 use crate::pipeline::{Context, Extensions, Policy, Projection, RegisteredResource, Written};
 
 /// What the builder has been told of the layers.
@@ -57,6 +58,7 @@ pub(crate) struct LayerSettings {
 pub(crate) struct Served {
     /// With idempotency keys, how long each is kept.
     key_lifetime: Option<Duration>,
+    has_audit_log: bool,
     #[cfg(feature = "openapi")]
     document: openapi::OpenApi,
 }
@@ -113,6 +115,10 @@ pub(crate) fn extensions(
     tables: &mut LibraryTables,
 ) -> Result<Extensions, SetupError> {
     let mut extensions = Extensions::default();
+    #[cfg(feature = "history")]
+    if settings.served.has_audit_log {
+        history::check_audit_log(resources)?;
+    }
     #[cfg(feature = "idempotency")]
     if let Some(lifetime) = settings.served.key_lifetime {
         extensions.insert(Arc::new(idempotency::IdempotencyKeys::new(lifetime, resources, tables)?));
@@ -168,18 +174,30 @@ pub(crate) fn get<'a>(
 
 /// The paths that belong to no resource.
 pub(crate) fn pages(spec: &ApiSpec) -> impl Iterator<Item = &'static str> {
+    let pages = spec.layers.has_audit_log.then_some(vocabulary::AUDIT_LOG).into_iter();
     #[cfg(feature = "openapi")]
-    return spec.serves_document().then_some("openapi.json").into_iter();
-    #[cfg(not(feature = "openapi"))]
-    std::iter::empty()
+    let pages = pages.chain(spec.serves_document().then_some("openapi.json"));
+    pages
 }
 
-/// `base` is the path of the API's scope.
-pub(crate) fn page(spec: &ApiSpec, base: &str) -> serde_json::Value {
-    #[cfg(feature = "openapi")]
-    return spec.document(Some(base), None);
-    #[cfg(not(feature = "openapi"))]
-    serde_json::Value::Null
+/// Answers at one of [`pages`]. `base` is the path of the API's scope.
+pub(crate) async fn page(
+    api: &HttpApi,
+    request: &HttpRequest,
+    (base, path): (&str, &str),
+) -> Result<HttpResponse, Error> {
+    match path {
+        #[cfg(feature = "history")]
+        vocabulary::AUDIT_LOG => {
+            let reply = history::audit_log(&api.context(request).await?, request.query_string()).await?;
+            Ok(api.varied(request, reply.into_response(StatusCode::OK)))
+        }
+        #[cfg(feature = "openapi")]
+        "openapi.json" => {
+            Ok(Reply::new(api.spec.document(Some(base), None).to_string().into_bytes()).into_response(StatusCode::OK))
+        }
+        _ => Err(Error::internal(format!("no layer serves `{path}`"))),
+    }
 }
 
 /// Runs before a request's handler. `credentials` is the header that those come in.

@@ -10,8 +10,8 @@ use resource_sql::store::{Join, Select};
 use super::Reader;
 
 /// The aggregate fields of some rows.
-#[derive(Default)]
-pub(super) struct AggregateValues {
+#[derive(Clone, Default)]
+pub(crate) struct AggregateValues {
     key: &'static [usize],
     /// By member: each row's value, and that of a row which has gone since it was read.
     members: Vec<(usize, HashMap<RowKey, Value>, Value)>,
@@ -19,7 +19,7 @@ pub(super) struct AggregateValues {
 
 impl AggregateValues {
     /// `columns` are members, each with the place of its value in `rows`.
-    pub(super) fn add(
+    pub(crate) fn add(
         &mut self,
         description: &Description,
         rows: &[Record],
@@ -43,6 +43,10 @@ impl AggregateValues {
         Ok(())
     }
 
+    pub(crate) fn has(&self, member: usize) -> bool {
+        self.members.iter().any(|loaded| loaded.0 == member)
+    }
+
     pub(super) fn get(&self, record: &Record, member: usize) -> Option<&Value> {
         let (_, values, empty) = self.members.iter().find(|(loaded, ..)| *loaded == member)?;
         Some(RowKey::unless_null(record, self.key).and_then(|key| values.get(&key)).unwrap_or(empty))
@@ -57,8 +61,7 @@ pub(super) fn load_aggregates(
     records: &[Record],
     known: &mut AggregateValues,
 ) -> Result<(), Error> {
-    let wanted: Vec<_> =
-        members.iter().copied().filter(|member| known.members.iter().all(|loaded| loaded.0 != *member)).collect();
+    let wanted: Vec<_> = members.iter().copied().filter(|&member| !known.has(member)).collect();
     if wanted.is_empty() {
         return Ok(());
     }

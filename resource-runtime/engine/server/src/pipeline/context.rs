@@ -179,6 +179,7 @@ impl Context {
             let mut writer = Writer::new(Reader::new(&policy, storage.reborrow(), &mut reading), &mut writing);
             let value = work(&mut writer)?;
             writer.run_last_steps()?;
+            writer.write_journal()?;
             match writing.has_failed_write {
                 true => Err(Error::internal("a failed write was ignored, but a custom store cannot undo it alone")),
                 false => Ok((value, writing.awaiting_commit)),

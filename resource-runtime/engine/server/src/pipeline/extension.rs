@@ -11,7 +11,7 @@ use super::{Transaction, Writer};
 /// Is told of every change that is stored, inside its transaction. Give one to [`ApiBuilder::observe`](crate::ApiBuilder::observe).
 ///
 /// Unlike a hook, it serves any number of resources, and it also hears of what no hook does: a change to a soft-deleted row,
-/// and its removal for good. History is one.
+/// and its removal for good.
 ///
 /// ```
 /// use resource_runtime::plugin::{Observer, StoredChange};

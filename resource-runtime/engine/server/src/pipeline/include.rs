@@ -177,11 +177,13 @@ struct Spent {
     bytes: usize,
 }
 
-/// What was read in the rows' own statement.
-#[derive(Default)]
-pub(super) struct AtHand {
+/// What need not be loaded, as it came with the rows themselves.
+#[derive(Clone, Default)]
+pub(crate) struct AtHand {
     /// By relation.
-    pub parents: Vec<(usize, Vec<Record>)>,
+    pub related: Vec<(usize, Vec<Record>)>,
+    /// The same, for an include that has a [`Subset`].
+    pub subsets: Vec<(usize, Vec<Record>)>,
     pub aggregates: AggregateValues,
 }
 
@@ -275,7 +277,8 @@ impl Reader<'_> {
                 memory: Some(self.policy.registry.limits.loading().less(spent.bytes)),
                 ..Select::new(Filter::EVERYTHING)
             };
-            let found = match at_hand.parents.extract_if(.., |(loaded, _)| *loaded == step.relation).next() {
+            let given = if step.subset.is_some() { &mut at_hand.subsets } else { &mut at_hand.related };
+            let found = match given.extract_if(.., |(loaded, _)| *loaded == step.relation).next() {
                 // The row after the page came with its parent too.
                 Some((_, rows)) => {
                     let rows = rows.into_iter().filter_map(|row| Some((RowKey::unless_null(&row, on)?, row)));

@@ -11,6 +11,7 @@ mod erased_hooks;
 mod extension;
 mod hooks;
 mod include;
+mod journal;
 mod json;
 
 mod names;
@@ -38,7 +39,8 @@ pub(crate) use erased_hooks::{ErasedHooks, erase};
 pub(crate) use extension::{AroundWrite, Extensions};
 pub use extension::{Observer, StoredChange, Wrapper};
 pub use hooks::{Change, Draft, Hooks, Operation};
-pub(crate) use include::{LoadPlan, Loaded, Subset};
+pub(crate) use include::{AtHand, LoadPlan, Loaded, Subset};
+pub(crate) use journal::{NetChange, Recorder};
 pub(crate) use json::JsonWriter;
 pub(crate) use names::{NameResolver, bad_query};
 pub(crate) use policy::{Deleted, Policy, unless_refused};

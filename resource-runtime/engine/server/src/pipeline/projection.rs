@@ -26,7 +26,7 @@ pub(crate) struct Projection {
     pub registered: Arc<RegisteredResource>,
     pub(crate) members: Vec<Presence>,
     includes: Vec<(usize, Projection)>,
-    subset: Option<Subset>,
+    pub(crate) subset: Option<Subset>,
     /// The `related` members that a `view` hook at their other end may change, each with the whole view there.
     pub(super) masked: Vec<(usize, Option<Projection>)>,
     /// The calculated fields that read nothing but their own row. They are worked out here, so as to agree with the row as shown.
@@ -172,6 +172,12 @@ impl Projection {
 
     pub(crate) fn included(&self, relation: usize) -> Option<&Self> {
         self.includes.iter().find(|(included, _)| *included == relation).map(|(_, below)| below)
+    }
+
+    pub(crate) fn without_includes(&self) -> Self {
+        let mut alone = self.clone();
+        alone.includes.drain(..).for_each(|(relation, _)| alone.members[relation] = Presence::Absent);
+        alone
     }
 
     /// The subset of the rows that are included at the end of these relations.

@@ -209,7 +209,8 @@ impl Reader<'_> {
         self.may_show(description, &items);
         let number = if let Position::Page(page) = listing.position { Some(page) } else { None };
         let parents = relations.into_iter().zip(parents).filter_map(|(relation, rows)| Some((relation, rows?)));
-        let loaded = self.load_with(description, plan, &items, AtHand { parents: parents.collect(), aggregates })?;
+        let at_hand = AtHand { related: parents.collect(), aggregates, ..AtHand::default() };
+        let loaded = self.load_with(description, plan, &items, at_hand)?;
         Ok((loaded, Page::uncounted(items, size, number, next).with_total(total)))
     }
 

@@ -18,7 +18,7 @@ use resource_sql::table::Table;
 
 use super::default_hook::Method;
 use super::settings::SettingsOfCaller;
-use super::{AroundWrite, ErasedHooks, Extensions, Observer, background};
+use super::{AroundWrite, ErasedHooks, Extensions, Observer, Recorder, background};
 use crate::limits::Limits;
 
 /// A probe wants its answer sooner than the queue and statement timeouts would give it.
@@ -67,8 +67,8 @@ pub(crate) struct RegisteredResource {
     /// Where the time of each soft delete is kept, if a cascade needs it and the row cannot hold it.
     pub deletion_log: Option<Arc<RegisteredResource>>,
     pub observers: Vec<Arc<dyn Observer>>,
-    /// One of them is not a layer's, and so may do anything with the transaction.
-    pub has_users_observer: bool,
+    /// Where a layer keeps a record of its changes.
+    pub recorder: Option<Recorder>,
     pub extensions: Extensions,
     pub coalescer: Coalescer,
     /// Each member's name as it starts an entry of a JSON object.
@@ -171,7 +171,7 @@ impl RegisteredResource {
             has_inline: description.derived.iter().any(|member| member.inline.is_some()),
             deletion_log: None,
             observers: Vec::new(),
-            has_users_observer: false,
+            recorder: None,
             extensions: Extensions::default(),
             coalescer: Coalescer::default(),
             json_names: description

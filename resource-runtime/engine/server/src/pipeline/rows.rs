@@ -116,7 +116,7 @@ impl<'a> ScopedRows<'a> {
     }
 
     /// Like [`Self::select_among`], with values equal as the columns' collations have it.
-    pub(super) fn select_equal(
+    pub(crate) fn select_equal(
         &mut self,
         select: &Select,
         fields: &[usize],
@@ -127,7 +127,7 @@ impl<'a> ScopedRows<'a> {
     }
 
     /// For each of `tuples`, the row that it finds. `fields` are unique.
-    pub(super) fn match_up(
+    pub(crate) fn match_up(
         &mut self,
         select: &Select,
         fields: &[usize],

@@ -74,7 +74,7 @@ impl<'a> Transaction<'a> {
     /// The writer with its backlog unwritten, if there is one and it cannot change the rows of `description`.
     pub(crate) fn writer_apart_from_backlog(&mut self, description: &Description) -> Option<&mut Writer<'a>> {
         let (of, _) = self.backlog.as_ref()?;
-        let is_apart = of.description != description && !of.has_users_observer && of.table()?.keeps_to_itself();
+        let is_apart = of.description != description && of.observers.is_empty() && of.table()?.keeps_to_itself();
         is_apart.then_some(&mut self.writer)
     }
 

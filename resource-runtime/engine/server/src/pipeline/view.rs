@@ -11,7 +11,7 @@ use resource_core::value::{Value, size};
 
 use super::aggregates::{has_overflowed, too_large_for};
 use super::default_hook::Method;
-use super::include::{LoadPlan, Loaded, Row};
+use super::include::{AtHand, LoadPlan, Loaded, Row};
 use super::projection::Presence;
 use super::{NameResolver, Policy, Projection, Reader, RegisteredResource};
 
@@ -221,9 +221,10 @@ pub(crate) fn possible_views(
     reader: &mut Reader<'_>,
     projection: &Projection,
     records: &[Record],
+    at_hand: &AtHand,
 ) -> Result<Vec<Option<Slots>>, Error> {
     let description = projection.registered.description;
-    let loaded = reader.load(description, &projection.plan(), records)?;
+    let loaded = reader.load_with(description, &projection.plan(), records, at_hand.clone())?;
     let mut viewer = Viewer { is_lenient: true, ..Viewer::new(reader.policy) };
     let view = |record| match viewer.view_of(projection, Row::new(record, &loaded)) {
         Err(error) if error.kind() == ErrorKind::Internal => {

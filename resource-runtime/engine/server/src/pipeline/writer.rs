@@ -9,6 +9,7 @@ use resource_sql::database::Session;
 use resource_sql::rows::RowAccess;
 use resource_sql::table::Table;
 
+use super::journal::Journal;
 use super::parent_log::ParentLog;
 use super::pending::{Interim, ParkedRows, Prepared, Protected, Thawed};
 use super::{Change, Policy, Reader, RegisteredResource, Transaction};
@@ -32,6 +33,7 @@ pub(super) struct WriteState {
     /// Rows that are parked for a whole request, and not only for one call.
     pub handed_over: ParkedRows,
     pub parent_log: ParentLog,
+    pub journal: Journal,
     /// Without it, `prepare` runs inside the transaction for the rows that cascades reach.
     pub prepared: Option<Arc<Prepared>>,
     pub protected: Protected,
@@ -114,8 +116,10 @@ impl<'a> Writer<'a> {
         let (awaiting, logged) = (self.state.awaiting_commit.len(), self.state.parent_log.len());
         let thawed = self.state.thawed.len();
         self.state.nesting += 1;
+        self.state.journal.begin();
         let outcome = work(self).and_then(|value| self.session().map_or(Ok(()), Session::commit).map(|()| value));
         self.state.nesting -= 1;
+        self.state.journal.end(outcome.is_ok());
         outcome.inspect_err(|error| {
             self.state.awaiting_commit.truncate(awaiting);
             self.state.parent_log.truncate(logged);
@@ -146,6 +150,11 @@ impl<'a> Writer<'a> {
                 .try_for_each(|step| step(&mut self.transaction()))?;
         }
         Ok(())
+    }
+
+    /// Whether nothing can follow the plan that is under way, if that is the transaction's own.
+    pub(super) fn is_at_its_end(&self) -> bool {
+        self.state.nesting == 0 && self.state.before_commit.is_empty() && self.policy.registry.wrappers.is_empty()
     }
 
     /// `None` on a custom store.

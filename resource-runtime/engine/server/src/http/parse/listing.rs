@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
-use resource_core::model::{Description, Endpoint, Order, Path};
+use resource_core::model::{Description, Endpoint, Filter, Order, Path};
 use resource_sql::calendar::Zone;
 
 use super::{Operator, Parameters, bad_query, filter};
@@ -69,10 +69,28 @@ pub(crate) fn listing(
     names: NameResolver<'_>,
     description: &'static Description,
 ) -> Result<Listing, Error> {
-    // A field of that name came first.
-    let is_taken = names.find(description, "timezone").is_some();
-    let (zone, order) = (zone(&mut parameters, is_taken)?, order(&mut parameters, names, description)?);
+    let (zone, order) =
+        (zone_of_rows(&mut parameters, names, description)?, order(&mut parameters, names, description)?);
     Ok(Listing { order, ..unsorted(parameters, names, description, &zone)? })
+}
+
+/// Like [`listing`], where there is neither a page nor an order.
+pub(crate) fn filters(
+    mut parameters: Parameters,
+    names: NameResolver<'_>,
+    description: &'static Description,
+) -> Result<Filter, Error> {
+    let zone = zone_of_rows(&mut parameters, names, description)?;
+    filter::filters(parameters, names, description, &zone)
+}
+
+/// A field named `timezone` came first.
+fn zone_of_rows(
+    parameters: &mut Parameters,
+    names: NameResolver<'_>,
+    description: &'static Description,
+) -> Result<Zone, Error> {
+    zone(parameters, names.find(description, "timezone").is_some())
 }
 
 /// The page and the filters.

@@ -19,6 +19,9 @@ pub(super) const ROW: usize = 3;
 pub(super) const SCOPE: usize = 4;
 const KIND: usize = 6;
 pub(super) const AT: usize = 7;
+pub(super) const BY: usize = 8;
+pub(super) const ACTION: usize = 9;
+pub(super) const OLD: usize = 11;
 pub(super) const NEW: usize = 12;
 
 const FORMAT: i64 = 1;
@@ -26,6 +29,8 @@ const FORMAT: i64 = 1;
 pub(super) const UNNUMBERED: Value = Value::Int(0);
 /// In the old values, the member that lists the columns which changed but are not recorded.
 const UNRECORDED: &str = "*";
+/// There too, the member that tells of the row's children.
+pub(super) const CHILDREN: &str = "+";
 
 /// What happened to the row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +61,8 @@ const KINDS: [(EntryKind, &str); 8] = [
 impl EntryKind {
     pub(super) fn of(description: &Description, old: Option<&Record>, new: Option<&Record>) -> Self {
         match [old, new].map(|row| row.map(|row| description.is_deleted(row))) {
+            // It never was there for anybody to see.
+            [None, Some(true)] => Self::Delete,
             [None, _] => Self::Create,
             [Some(false), Some(false)] => Self::Update,
             [Some(false), _] => Self::Delete,
@@ -79,7 +86,12 @@ impl EntryKind {
     }
 
     pub(super) fn erasures() -> Filter {
-        let names = KINDS.iter().filter(|(kind, _)| kind.is_erasure()).map(|&(_, name)| Value::Text(name.to_owned()));
+        Self::those(Self::is_erasure)
+    }
+
+    /// The entries of the kinds that are `wanted`.
+    pub(super) fn those(wanted: impl Fn(Self) -> bool) -> Filter {
+        let names = KINDS.iter().filter(|(kind, _)| wanted(*kind)).map(|&(_, name)| Value::Text(name.to_owned()));
         Filter::In(KIND, names.collect())
     }
 
@@ -107,6 +119,7 @@ pub(super) struct Entry {
     pub new: Option<Slots>,
     /// The fields that changed, recorded or not.
     pub changed: Vec<usize>,
+    pub children: Option<Box<RawValue>>,
 }
 
 /// What the entries of one step share.
@@ -123,6 +136,14 @@ pub(super) struct NewEntry<'a> {
     pub key: Vec<Value>,
     pub old: Option<&'a Record>,
     pub new: Option<&'a Record>,
+    /// As JSON.
+    pub children: Option<String>,
+}
+
+impl NewEntry<'_> {
+    pub(super) fn erasure(kind: EntryKind, scope: Value, key: Vec<Value>) -> Self {
+        Self { kind, scope, key, old: None, new: None, children: None }
+    }
 }
 
 fn is_recorded(field: &Field) -> bool {
@@ -148,7 +169,7 @@ fn portable(value: &Value) -> Cow<'_, Value> {
 }
 
 /// The fields of `row`, or only those that differ in `other`.
-fn object(description: &Description, row: &Record, other: Option<&Record>) -> Result<Value, Error> {
+pub(super) fn object(description: &Description, row: &Record, other: Option<&Record>) -> Result<String, Error> {
     let differs = |at: &usize| other.is_none_or(|other| !other[*at].is_same(&row[*at]));
     let each = || (0..description.fields.len()).filter(differs).map(|at| (&description.fields[at], &row[at]));
     let unrecorded = each().filter(|(field, _)| other.is_some() && !is_recorded(field));
@@ -159,7 +180,18 @@ fn object(description: &Description, row: &Record, other: Option<&Record>) -> Re
         (!unrecorded.is_empty()).then(|| (UNRECORDED, &description.fields[0], Cow::Owned(Value::List(unrecorded))));
     let members: Vec<_> = recorded.chain(list).collect();
     json_text(|out| out.collect_map(members.iter().map(|(name, field, value)| (name, field.on_the_wire(value)))))
-        .map(Value::Text)
+}
+
+pub(super) fn key_text(description: &Description, key: &[Value]) -> Result<String, Error> {
+    let parts = description.key.iter().zip(key).map(|(&field, value)| description.fields[field].on_the_wire(value));
+    json_text(|out| out.collect_seq(parts))
+}
+
+/// The old values, with the member for the children.
+fn with_children(old: Option<String>, children: Option<String>) -> Option<String> {
+    let Some(children) = children else { return old };
+    let members = old.as_deref().map_or("", |object| &object[1..object.len() - 1]);
+    Some(format!(r#"{{{members}{}"{CHILDREN}":{children}}}"#, if members.is_empty() { "" } else { "," }))
 }
 
 /// A value from before a change of type is converted if it can be, and is otherwise carried as its text.
@@ -178,8 +210,7 @@ impl History {
         occasion: &Occasion<'_>,
     ) -> Result<Record, Error> {
         let text = |text: Option<&str>| text.map_or(Value::Null, |text| Value::Text(text.to_owned()));
-        let key =
-            description.key.iter().zip(&entry.key).map(|(&field, value)| description.fields[field].on_the_wire(value));
+        let old = entry.old.map(|old| object(description, old, entry.new)).transpose()?;
         Ok(vec![
             Value::Null,
             Value::Text(self.name.clone()),
@@ -191,14 +222,14 @@ impl History {
             Value::Int(occasion.at.timestamp_micros()),
             text(occasion.by),
             text(occasion.action),
-            Value::Text(json_text(|out| out.collect_seq(key))?),
-            entry.old.map_or(Ok(Value::Null), |old| object(description, old, entry.new))?,
-            entry.new.map_or(Ok(Value::Null), |new| object(description, new, None))?,
+            Value::Text(key_text(description, &entry.key)?),
+            with_children(old, entry.children).map_or(Value::Null, Value::Text),
+            entry.new.map_or(Ok(Value::Null), |new| object(description, new, None).map(Value::Text))?,
         ])
     }
 
-    pub(super) fn decode(&self, description: &Description, stored: &Record) -> Result<Entry, Error> {
-        self.try_decode(description, stored).ok_or_else(|| {
+    pub(super) fn decode(description: &Description, stored: &Record) -> Result<Entry, Error> {
+        Self::try_decode(description, stored).ok_or_else(|| {
             Error::internal(format!(
                 "the entry {} of `resource_history` is damaged, or from a later release",
                 stored[ID]
@@ -206,7 +237,7 @@ impl History {
         })
     }
 
-    fn try_decode(&self, description: &Description, stored: &Record) -> Option<Entry> {
+    fn try_decode(description: &Description, stored: &Record) -> Option<Entry> {
         let [
             Value::Int(id),
             _,
@@ -226,18 +257,16 @@ impl History {
             return None;
         };
         let kind = KINDS.iter().find(|named| named.1 == kind)?.0;
-        let parts = json::items(serde_json::from_str(key).ok()?)?;
-        let key_part = |(at, &field): (usize, &usize)| {
-            parts.get(at).map_or(Value::Null, |json| value(&description.fields[field], json))
-        };
-        let key: Vec<_> = description.key.iter().enumerate().map(key_part).collect();
-        let mut blank = vec![None; description.fields.len()];
-        description.key.iter().zip(&key).for_each(|(&field, value)| blank[field] = Some(value.clone()));
-
-        let (mut after, mut changed) = (blank, Vec::new());
-        self.read_into(description, &mut after, new)?;
-        let mut before = after.clone();
-        changed.extend(self.read_into(description, &mut before, old)?);
+        let key = read_key(description, serde_json::from_str(key).ok()?)?;
+        let [old, new] = [old, new].map(|side| match side {
+            Value::Text(object) => serde_json::from_str::<&RawValue>(object).ok().map(Some),
+            _ => Some(None),
+        });
+        let (old, new, mut children) = (old?, new?, None);
+        let (before, after, changed) = read_sides(description, &key, (old, new))?;
+        if let Some(old) = old.filter(|_| description.derived.iter().any(|member| member.inline.is_some())) {
+            json::each_member(old, |name, json| children = children.take().or((name == CHILDREN).then_some(json)))?;
+        }
         let text = |value: &Value| (!value.is_null()).then(|| value.to_string());
         Some(Entry {
             id: *id,
@@ -249,31 +278,55 @@ impl History {
             scope: scope.clone(),
             key,
             old: (kind != EntryKind::Create).then_some(before),
-            new: (!new.is_null()).then_some(after),
+            new: new.map(|_| after),
             changed,
+            children: children.map(RawValue::to_owned),
         })
     }
+}
 
-    /// Gives the fields that `object` names. A column that no field has now is passed over, since its rules are not known.
-    fn read_into(&self, description: &Description, slots: &mut Slots, object: &Value) -> Option<Vec<usize>> {
-        let Value::Text(object) = object else { return Some(Vec::new()) };
-        let field_of = |column: &str| {
-            let renamed = self.declared.renamed.iter().find(|renamed| renamed.1 == column);
-            description
-                .fields
-                .iter()
-                .position(|field| renamed.map_or(field.column == column, |renamed| renamed.0 == field.name))
-        };
-        let mut named = Vec::new();
-        json::each_member(serde_json::from_str(object).ok()?, |name, json| {
-            if name == UNRECORDED {
-                let columns: Vec<String> = serde_json::from_str(json.get()).unwrap_or_default();
-                named.extend(columns.iter().filter_map(|column| field_of(column)));
-            } else if let Some(field) = field_of(&name) {
-                slots[field] = Some(value(&description.fields[field], json));
-                named.push(field);
-            }
-        })?;
-        Some(named)
-    }
+pub(super) fn read_key(description: &Description, key: &RawValue) -> Option<Vec<Value>> {
+    let parts = json::items(key)?;
+    let part = |(at, &field): (usize, &usize)| {
+        parts.get(at).map_or(Value::Null, |json| value(&description.fields[field], json))
+    };
+    Some(description.key.iter().enumerate().map(part).collect())
+}
+
+/// The row before and after, and the fields that changed.
+pub(super) fn read_sides(
+    description: &Description,
+    key: &[Value],
+    (old, new): (Option<&RawValue>, Option<&RawValue>),
+) -> Option<(Slots, Slots, Vec<usize>)> {
+    let mut after = vec![None; description.fields.len()];
+    description.key.iter().zip(key).for_each(|(&field, value)| after[field] = Some(value.clone()));
+    read_into(description, &mut after, new)?;
+    let mut before = after.clone();
+    let changed = read_into(description, &mut before, old)?;
+    Some((before, after, changed))
+}
+
+/// Gives the fields that `object` names. A column that no field has now is passed over, since its rules are not known.
+fn read_into(description: &Description, slots: &mut Slots, object: Option<&RawValue>) -> Option<Vec<usize>> {
+    let Some(object) = object else { return Some(Vec::new()) };
+    let field_of = |column: &str| {
+        let renamed =
+            description.history.iter().flat_map(|declared| declared.renamed).find(|renamed| renamed.1 == column);
+        description
+            .fields
+            .iter()
+            .position(|field| renamed.map_or(field.column == column, |renamed| renamed.0 == field.name))
+    };
+    let mut named = Vec::new();
+    json::each_member(object, |name, json| {
+        if name == UNRECORDED {
+            let columns: Vec<String> = serde_json::from_str(json.get()).unwrap_or_default();
+            named.extend(columns.iter().filter_map(|column| field_of(column)));
+        } else if let Some(field) = field_of(&name) {
+            slots[field] = Some(value(&description.fields[field], json));
+            named.push(field);
+        }
+    })?;
+    Some(named)
 }

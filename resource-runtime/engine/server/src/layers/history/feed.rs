@@ -17,7 +17,7 @@ use super::positions::{NEWEST, PRUNED, after, number_entries, stored_position};
 use super::segment::Segment;
 use super::states::{PastState, past_views, whole_past_views};
 use super::visibility::{RowState, asks_database, distinct, history_scope, row_state, rule_holds};
-use crate::pipeline::{Context, Operation, Policy, Projection, Reader, RegisteredResource, cursor};
+use crate::pipeline::{AtHand, Context, Operation, Policy, Projection, Reader, RegisteredResource, cursor};
 
 /// What the entries of one page may take, each with its row. A page is worked out from several copies of them.
 const SEGMENT_BYTES: usize = 8 << 20;
@@ -26,6 +26,8 @@ const SEGMENT_BYTES: usize = 8 << 20;
 #[derive(Clone)]
 pub(crate) struct FeedRequest {
     pub projection: Arc<Projection>,
+    /// The rows that the reader wants. It asks nothing of the database.
+    pub filter: Filter,
     pub size: u32,
     /// Its rows become typed views.
     pub is_typed: bool,
@@ -132,7 +134,7 @@ fn segment_of(
         return Err(Error::new(ErrorKind::Gone, detail));
     }
 
-    let entries = stored.iter().map(|row| history.decode(description, row)).collect::<Result<Vec<_>, _>>()?;
+    let entries = stored.iter().map(|row| History::decode(description, row)).collect::<Result<Vec<_>, _>>()?;
     let (has_more, last) = (entries.len() == size as usize, entries.last().map_or(0, |entry| entry.position));
     let until = if has_more { last } else { last.max(newest).max(if position.is_none() { pruned } else { 0 }) };
     let keys = distinct(entries.iter().map(|entry| &entry.key));
@@ -146,7 +148,7 @@ fn segment_of(
         &[ID],
         &ids,
     )? {
-        let end = history.decode(description, &row)?;
+        let end = History::decode(description, &row)?;
         ends.entry(RowKey::of(&end.key)).or_default().push(end);
     }
     let segment = Segment { after: position.unwrap_or(0), until, has_more, entries, rows, ends };
@@ -197,12 +199,15 @@ pub(super) fn feed_page(
     };
     let end = |entry: &Entry| row_state(reader.policy, description, segment.end_of(entry).unwrap_or(&blank), None);
     let present = entries.iter().map(|entry| now(entry).map_or_else(|| end(entry), RowState::present));
-    let (old, new, present) = (states(|entry| &entry.old), states(|entry| &entry.new), present.collect());
-    let [old, new, present] = [old, new, present].map(|states| rule_holds(reader, registered, &rule, &states));
+    let (old, new) = (states(|entry| &entry.old), states(|entry| &entry.new));
+    // A row that the filter no longer takes keeps its earlier changes, since the caller may still see those.
+    let present = rule_holds(reader, registered, &rule, &Vec::from_iter(present))?;
+    let rule = rule.and(request.filter.clone());
+    let [old, new] = [old, new].map(|states| rule_holds(reader, registered, &rule, &states));
     let has_policies = has_policies(reader.policy, registered);
 
     let (mut items, mut shown) = (Vec::new(), Vec::new());
-    for (((entry, old), new), present) in entries.iter().zip(old?).zip(new?).zip(present?) {
+    for (((entry, old), new), present) in entries.iter().zip(old?).zip(new?).zip(present) {
         let old = old.filter(|_| !hides_old_state(entry, &rule));
         let new = if entry.kind.is_live() { new } else { Some(false) };
         let may_show = present != Some(false) && (now(entry).is_some() || !has_policies);
@@ -223,8 +228,8 @@ pub(super) fn feed_page(
         shown.iter().map(|(_, recorded, entry)| PastState { recorded, now: now(entry), end: segment.end_of(entry) });
     let (projection, states) = (&request.projection, states.collect::<Vec<_>>());
     let views = match request.is_typed {
-        true => whole_past_views(reader, projection, &states)?,
-        false => past_views(reader, projection, &states, true)?.into_iter().map(Some).collect(),
+        true => whole_past_views(reader, projection, (&states, &AtHand::default()))?,
+        false => past_views(reader, projection, (&states, &AtHand::default()), true)?.into_iter().map(Some).collect(),
     };
     shown.iter().zip(views).for_each(|((at, ..), view)| items[*at].row = view);
     Ok(FeedPage { items, next: segment.until, has_more: segment.has_more })
@@ -238,7 +243,11 @@ pub(super) fn visible_entries<'s>(
 ) -> Result<Vec<&'s Entry>, Error> {
     let in_scope = entries_in_scope(policy, registered)?;
     let is_own = |entry: &Entry| !matches!(&in_scope, Some(Filter::In(_, scopes)) if !scopes.contains(&entry.scope));
-    Ok(segment.entries.iter().filter(|entry| entry.position > position && is_own(entry)).collect())
+    Ok(segment
+        .entries
+        .iter()
+        .filter(|entry| entry.position > position && is_own(entry) && !entry.is_of_children_alone())
+        .collect())
 }
 
 /// Whether the change lost something that the rule went by. A reader may then have had the row.

@@ -14,10 +14,11 @@ use resource_core::error::Error;
 use super::feed::{FeedItem, FeedPage, FeedRequest, feed_scope, read_feed};
 use super::pieces::Pieces;
 use super::positions::present_position;
-use super::routes::{moment, operation_name};
+use super::routes::{ShownKey, moment, operation_name};
+use super::visibility::asks_database;
 use super::watch::Subscription;
 use crate::http::handlers::ResourceRequest;
-use crate::http::parse::Parameters;
+use crate::http::parse::{Parameters, bad_query, listing};
 use crate::http::respond::Reply;
 use crate::http::{Mount, auth};
 use crate::layers::vocabulary::{MOST_FEED_ITEMS, USUAL_FEED_ITEMS};
@@ -40,11 +41,14 @@ pub(crate) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameter
     let size = parameters.take_as("size", &format!("1 to {MOST_FEED_ITEMS}"), |size| {
         size.parse().ok().filter(|size| (1..=MOST_FEED_ITEMS).contains(size))
     })?;
-    let (request, after) = (
-        FeedRequest { projection, size: size.unwrap_or(USUAL_FEED_ITEMS), is_typed: false },
-        parameters.take_filled("after")?,
-    );
-    parameters.finish()?;
+    let after = parameters.take_filled("after")?;
+    let filter =
+        context.policy.secured(call.description(), listing::filters(parameters, call.names(), call.description())?)?;
+    if asks_database(&filter, &|_| true) {
+        let why = "a change to other rows, or within JSON, could take a row out of the filter with no word of it";
+        return Err(bad_query(format!("the feed can be filtered only by values of the row itself: {why}")));
+    }
+    let request = FeedRequest { projection, filter, size: size.unwrap_or(USUAL_FEED_ITEMS), is_typed: false };
 
     let is_stream =
         headers.get_all(header::ACCEPT).any(|value| value.to_str().is_ok_and(|text| text.contains(EVENT_STREAM)));
@@ -78,14 +82,7 @@ pub(crate) async fn answer(call: &ResourceRequest<'_>, mut parameters: Parameter
 }
 
 fn json(context: &Context, projection: &Projection, item: &FeedItem) -> Result<String, Error> {
-    let description = projection.registered.description;
-    let parts: Vec<_> = description
-        .key
-        .iter()
-        .zip(&item.key)
-        .map(|(&field, value)| description.fields[field].on_the_wire(value))
-        .collect();
-    let key = if let [only] = &parts[..] { serde_json::to_string(only) } else { serde_json::to_string(&parts) };
+    let key = serde_json::to_string(&ShownKey(projection.registered.description, &item.key));
     let mut writer = JsonWriter::new(Viewer::unlimited(&context.policy));
     let row = item.row.as_ref().map(|view| writer.view(projection, view).map(|()| writer.finish())).transpose()?;
     let (key, row) = (key.map_err(Error::internal)?, row.as_deref().map_or("null".into(), String::from_utf8_lossy));

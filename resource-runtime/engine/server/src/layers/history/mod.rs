@@ -1,10 +1,15 @@
 //! Row history and the change feed, which are two readings of one log.
 
+mod audit;
+mod children;
 mod entry;
+mod erasure;
 mod feed;
 mod feed_route;
+mod key_history;
 mod log;
 mod of_row;
+mod past_children;
 mod pieces;
 mod positions;
 mod record;
@@ -16,6 +21,7 @@ mod states;
 mod visibility;
 mod watch;
 
+pub(super) use audit::{answer as audit_log, check as check_audit_log};
 pub(super) use feed_route::answer as changes;
 pub(super) use log::{History, scope_digest};
 pub use repo::{Consumer, FeedEvent};

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use resource_core::error::Error;
-use resource_core::model::{Resource, from_slots};
+use resource_core::model::{Filter, Resource, from_slots};
 use resource_core::value::IntoField;
 
+use super::erasure::erase_history;
 use super::feed::{FeedItem, FeedRequest};
-use super::of_row::erase_history;
 use super::positions::{consumer_position, maintain_history, move_consumer};
 use super::watch::Subscription;
 use crate::layers::vocabulary::USUAL_FEED_ITEMS;
@@ -129,7 +129,8 @@ impl<T: Resource> Consumer<T> {
                     [],
                     false,
                 )?);
-                let request = FeedRequest { projection, size: USUAL_FEED_ITEMS, is_typed: true };
+                let request =
+                    FeedRequest { projection, filter: Filter::EVERYTHING, size: USUAL_FEED_ITEMS, is_typed: true };
                 Subscription::new(context.clone(), request, consumer_position(context, registered, &self.name).await?)
             }
         };

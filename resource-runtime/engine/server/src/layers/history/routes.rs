@@ -5,15 +5,20 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use futures_util::future::LocalBoxFuture;
 use resource_core::error::Error;
 use resource_core::model::Description;
+use resource_core::model::suggest::quoted;
 use resource_core::value::Value;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::of_row::{HistoryItem, erase_history, row_as_of, row_history};
+use super::children::recorded_relations;
+use super::erasure::erase_history;
+use super::of_row::{HistoryItem, row_as_of, row_history};
+use super::past_children::ChildItem;
+use super::states::FieldChange;
 use crate::http::etag;
 use crate::http::handlers::ResourceRequest;
 use crate::http::parse::{Parameters, listing};
 use crate::http::respond::Reply;
-use crate::pipeline::{JsonWriter, Operation, Projection, Reader, RegisteredResource, Viewer};
+use crate::pipeline::{JsonWriter, Operation, Projection, Reader, RegisteredResource, Viewer, bad_query};
 
 pub(super) fn operation_name(operation: Operation) -> &'static str {
     match operation {
@@ -35,30 +40,69 @@ struct OldAndNew<T> {
     new: T,
 }
 
-/// The `changes` of an entry.
-struct ShownChanges<'a>(&'static Description, &'a [(usize, Value, Value)]);
+/// A key as JSON has it: its one value, or an array.
+pub(super) struct ShownKey<'a>(pub &'static Description, pub &'a [Value]);
 
-impl Serialize for ShownChanges<'_> {
+impl Serialize for ShownKey<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.1.iter().map(|(field, old, new)| {
-            let field = &self.0.fields[*field];
-            (field.wire, OldAndNew { old: field.on_the_wire(old), new: field.on_the_wire(new) })
-        }))
+        let parts = self.0.key.iter().zip(self.1).map(|(&field, value)| self.0.fields[field].on_the_wire(value));
+        match &parts.collect::<Vec<_>>()[..] {
+            [only] => only.serialize(serializer),
+            parts => parts.serialize(serializer),
+        }
     }
 }
 
-/// An entry as JSON.
-struct ShownEntry(&'static Description, HistoryItem);
+/// The `changes` of an entry: those of its fields, and those of its children.
+struct ShownChanges<'a>(&'static Description, &'a [FieldChange], &'a [(usize, Option<Vec<ChildItem>>)]);
+
+/// What happened to one child, as JSON.
+#[derive(serde::Serialize)]
+struct ShownChild<'a> {
+    operation: &'static str,
+    key: ShownKey<'a>,
+    changes: ShownChanges<'a>,
+}
+
+impl Serialize for ShownChanges<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        for (field, old, new) in self.1 {
+            let field = &self.0.fields[*field];
+            map.serialize_entry(field.wire, &OldAndNew { old: field.on_the_wire(old), new: field.on_the_wire(new) })?;
+        }
+        for (member, items) in self.2 {
+            let member = self.0.member(*member);
+            let child = member.relation().map_or(self.0, |relation| (relation.target)());
+            let shown = items.as_ref().map(|items| {
+                Vec::from_iter(items.iter().map(|item| ShownChild {
+                    operation: operation_name(item.operation),
+                    key: ShownKey(child, &item.key),
+                    changes: ShownChanges(child, &item.changes, &[]),
+                }))
+            });
+            map.serialize_entry(member.wire, &shown)?;
+        }
+        map.end()
+    }
+}
+
+/// An entry as JSON. With a key, it says which row it is of.
+pub(super) struct ShownEntry(pub &'static Description, pub Option<Vec<Value>>, pub HistoryItem);
 
 impl Serialize for ShownEntry {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (item, mut map) = (&self.1, serializer.serialize_map(None)?);
+        let (item, mut map) = (&self.2, serializer.serialize_map(None)?);
         map.serialize_entry("id", &item.id.to_string())?;
+        if let Some(key) = &self.1 {
+            map.serialize_entry("resource", self.0.path)?;
+            map.serialize_entry("key", &ShownKey(self.0, key))?;
+        }
         map.serialize_entry("operation", operation_name(item.operation))?;
         map.serialize_entry("at", &moment(item.at))?;
         map.serialize_entry("by", &item.by)?;
         map.serialize_entry("action", &item.action)?;
-        map.serialize_entry("changes", &ShownChanges(self.0, &item.changes))?;
+        map.serialize_entry("changes", &ShownChanges(self.0, &item.changes, &item.children))?;
         map.end()
     }
 }
@@ -69,11 +113,19 @@ pub(crate) async fn list(
     key: Vec<Value>,
 ) -> Result<Reply, Error> {
     let (description, listing) = (call.description(), listing::paging(&mut parameters, call.description())?);
+    let include = parameters.take_list("include")?.unwrap_or_default();
     parameters.finish()?;
-    let projection = call.projection(&mut Parameters::parse("")?, false)?;
+    let projection = call.names().projection(call.registered, [], include.iter().map(String::as_str), false)?;
+    let is_recorded = |name: &&String| {
+        recorded_relations(description).any(|(member, _)| description.member(member).wire == name.trim())
+    };
+    if let Some(name) = include.iter().find(|name| !is_recorded(name)) {
+        let advice = "a history can include only a `has_many` or a `has_one` of its own that is `inline`";
+        return Err(bad_query(format!("the changes to {} are not recorded here: {advice}", quoted(name))));
+    }
     let read = move |reader: &mut Reader<'_>, _: &RegisteredResource| row_history(reader, &projection, &key, &listing);
     let page = call.context.read(call.registered, read).await?;
-    serde_json::to_vec(&page.map(|item| ShownEntry(description, item))).map(Reply::new).map_err(Error::internal)
+    serde_json::to_vec(&page.map(|item| ShownEntry(description, None, item))).map(Reply::new).map_err(Error::internal)
 }
 
 /// Answers a get that asks for an earlier state.

@@ -56,6 +56,12 @@ impl ApiBuilder {
         self.layers.history_retention = Some(retention);
         self
     }
+
+    /// Adds `GET /audit-log`, which lists the entries of all resources with `history`, under the rules of each.
+    pub fn audit_log(mut self) -> Self {
+        self.layers.served.has_audit_log = true;
+        self
+    }
 }
 
 pub(crate) fn attach(
@@ -63,13 +69,15 @@ pub(crate) fn attach(
     retention: Option<Duration>,
     tables: &mut LibraryTables,
 ) -> Result<(), SetupError> {
+    if registered.description.history.is_some() || registered.recording_parents().next().is_some() {
+        registered.recorder = Some(super::record::record);
+    }
     let (Some(declared), Backing::Table(database, table)) = (registered.description.history, &registered.backing)
     else {
         return Ok(());
     };
     let tables = [tables.bind(database, &HISTORY_TABLES[0])?, tables.bind(database, &HISTORY_TABLES[1])?];
-    let history = Arc::new(History::new((declared, table), tables, retention));
-    registered.observers.push(history.clone());
-    registered.extensions.insert(history);
+    let history = History::new((declared, table), tables, retention);
+    registered.extensions.insert(Arc::new(history));
     Ok(())
 }

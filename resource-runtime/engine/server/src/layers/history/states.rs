@@ -3,13 +3,13 @@
 use resource_core::budget::Budget;
 use resource_core::error::Error;
 use resource_core::model::dto::placeholder;
-use resource_core::model::{Description, Record, Slots, Source};
+use resource_core::model::{Description, Expression, Record, Slots, Source};
 use resource_core::value::Value;
 
 use super::visibility::row_state;
 use crate::pipeline::projection::Presence;
 use crate::pipeline::view::{make_views, possible_views};
-use crate::pipeline::{Projection, Reader};
+use crate::pipeline::{AtHand, Projection, Reader};
 
 /// A recorded state, with what became of its row.
 #[derive(Clone, Copy)]
@@ -20,7 +20,27 @@ pub(super) struct PastState<'a> {
     pub end: Option<&'a Slots>,
 }
 
-fn completed(description: &Description, slots: Slots) -> Record {
+/// A field, with its old and its new value.
+pub(super) type FieldChange = (usize, Value, Value);
+
+/// The fields that two views both show, and differently. Where there is no view, all its fields are null.
+pub(super) fn changes_between(description: &Description, [old, new]: &[Option<Slots>; 2]) -> Vec<FieldChange> {
+    let value =
+        |view: &Option<Slots>, field: usize| view.as_ref().map_or(Some(Value::Null), |view| view[field].clone());
+    let all = (0..description.fields.len()).filter_map(|field| Some((field, value(old, field)?, value(new, field)?)));
+    all.filter(|(_, old, new)| !old.is_same(new)).collect()
+}
+
+/// What [`changes_between`] needs of a view: its stored fields, and whatever a `view` hook is to be given with them.
+pub(super) fn for_changes(reader: &Reader<'_>, projection: &Projection) -> Projection {
+    let mut alone = projection.without_includes();
+    if !projection.registered.has_view_hook(&reader.policy.caller) {
+        alone.members[projection.registered.description.fields.len()..].fill(Presence::Absent);
+    }
+    alone
+}
+
+pub(super) fn completed(description: &Description, slots: Slots) -> Record {
     slots.into_iter().zip(description.fields).map(|(slot, field)| slot.unwrap_or_else(|| placeholder(field))).collect()
 }
 
@@ -41,14 +61,14 @@ fn shows(view: &Slots, field: usize, stored: &Value) -> bool {
 pub(super) fn whole_past_views(
     reader: &mut Reader<'_>,
     projection: &Projection,
-    states: &[PastState<'_>],
+    (states, at_hand): (&[PastState<'_>], &AtHand),
 ) -> Result<Vec<Option<Slots>>, Error> {
     let (description, computes) = (projection.registered.description, !computed_members(projection).is_empty());
     let known = states.iter().map(|state| row_state(reader.policy, description, state.recorded, state.now).slots);
     let records: Vec<_> =
         known.map(|slots| (!computes || !slots.contains(&None)).then(|| completed(description, slots))).collect();
     let usable: Vec<_> = records.iter().flatten().cloned().collect();
-    let mut views = possible_views(reader, projection, &usable)?.into_iter();
+    let mut views = possible_views(reader, projection, &usable, at_hand)?.into_iter();
     Ok(records.iter().map(|record| record.as_ref().and_then(|_| views.next()?)).collect())
 }
 
@@ -56,12 +76,12 @@ pub(super) fn whole_past_views(
 pub(super) fn past_views(
     reader: &mut Reader<'_>,
     projection: &Projection,
-    states: &[PastState<'_>],
+    (states, at_hand): (&[PastState<'_>], &AtHand),
     may_be_present: bool,
 ) -> Result<Vec<Slots>, Error> {
     let (description, computed) = (projection.registered.description, computed_members(projection));
     let has_hooks = projection.registered.has_view_hook(&reader.policy.caller);
-    let whole = whole_past_views(reader, projection, states)?;
+    let whole = whole_past_views(reader, projection, (states, at_hand))?;
 
     // With no computed fields a hook cannot be asked, so then the key alone is shown.
     let mut lesser = projection.clone();
@@ -79,7 +99,7 @@ pub(super) fn past_views(
         .collect();
     let keys = make_views(reader, &Projection::key_only(&projection.registered), &lost, Budget::UNLIMITED)?;
     let mut lesser =
-        possible_views(reader, &lesser, &lost)?.into_iter().zip(keys).map(|(view, key)| view.unwrap_or(key));
+        possible_views(reader, &lesser, &lost, at_hand)?.into_iter().zip(keys).map(|(view, key)| view.unwrap_or(key));
     let mut views: Vec<_> = whole.into_iter().filter_map(|view| view.or_else(|| lesser.next())).collect();
 
     if has_hooks {
@@ -90,8 +110,17 @@ pub(super) fn past_views(
             recorded.iter().zip(now).all(|(then, now)| then.as_ref().is_none_or(|past| past.is_same(now)))
         };
         let has_gaps = recorded.iter().zip(description.fields).any(|(then, field)| then.is_none() && !field.is_scope());
-        if has_gaps && !(may_be_present && now.is_some_and(is_present)) {
-            computed.iter().for_each(|&member| view[member] = None);
+        if !(may_be_present && now.is_some_and(is_present)) {
+            computed.iter().filter(|_| has_gaps).for_each(|&member| view[member] = None);
+            for (member, field) in projection.derived() {
+                let is_lost =
+                    |value: &Expression| (0..recorded.len()).any(|at| recorded[at].is_none() && value.reads(at));
+                // The database would work it out from the row as it is now.
+                let is_unknown = || !at_hand.aggregates.has(member);
+                if field.formula().is_some() && projection.local_value(member).map_or_else(is_unknown, is_lost) {
+                    view[member] = None;
+                }
+            }
         }
         for (slot, then) in view.iter_mut().zip(recorded.iter()) {
             match then {
@@ -129,7 +158,7 @@ fn hide_masked(
         }
     }
     // A trial is no real row, and code may fail on it. Nothing that is in doubt is then shown.
-    let outcomes = possible_views(reader, projection, &trials)?;
+    let outcomes = possible_views(reader, projection, &trials, &AtHand::default())?;
     for (trial, (at, fields)) in decided.into_iter().enumerate() {
         let is_hidden =
             |&(field, then): &(usize, &Value)| !outcomes[trial].as_ref().is_some_and(|view| shows(view, field, then));

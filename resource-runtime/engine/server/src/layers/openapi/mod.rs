@@ -75,6 +75,9 @@ impl ApiSpec {
             .collect();
         children.dedup();
         let children: Vec<Json> = children.into_iter().map(|child| writer.tag(child)).collect();
+        if self.layers.has_audit_log {
+            writer.audit_log();
+        }
         self.layers.document.routes.iter().for_each(|route| writer.own_route(route));
         writer.paths.entry("/health").or_insert_with(responses::health);
         let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});

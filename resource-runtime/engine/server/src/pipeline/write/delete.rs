@@ -61,9 +61,7 @@ impl Deletion<'_> {
 
     /// See [`Transaction::in_batches`].
     fn read_at(&self, registered: &RegisteredResource, members: &[usize]) -> Option<u64> {
-        ((registered.hooks.is_empty() && registered.observers.is_empty())
-            || members.iter().all(|&member| member < self.whole))
-        .then_some(self.epoch)
+        (!registered.shows_rows() || members.iter().all(|&member| member < self.whole)).then_some(self.epoch)
     }
 
     fn item(&self, member: usize) -> &Item {

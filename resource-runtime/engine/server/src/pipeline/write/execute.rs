@@ -199,5 +199,9 @@ pub(super) fn execute(writer: &mut Writer<'_>, plan: &Plan<impl AsEditor>) -> Re
         }
         Work::Custom(write, steps) => steps(writer, write)?,
     };
+    // What is recorded can then go to the database with the first query of the answer.
+    if plan.answer.is_some() && writer.is_at_its_end() {
+        writer.write_journal()?;
+    }
     with_views(&mut writer.reader, written, plan.answer.as_ref())
 }

@@ -69,7 +69,8 @@ pub(super) fn edits_at_once(registered: &RegisteredResource) -> usize {
 impl RegisteredResource {
     /// Whether a user's code or an observer is given the rows that are written, so that they must be read whole.
     pub(super) fn shows_rows(&self) -> bool {
-        !self.hooks.is_empty() || self.description.validate.is_some() || !self.observers.is_empty()
+        let has_rule = self.description.validate.is_some() || self.description.frozen.is_some();
+        has_rule || !self.hooks.is_empty() || !self.observers.is_empty() || self.recorder.is_some()
     }
 }
 

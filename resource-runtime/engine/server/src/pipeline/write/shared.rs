@@ -53,6 +53,8 @@ impl BatchOperation for SharedWrite {
             let (run, later) = rest.split_at(rest.iter().take_while(is_first).count());
             // Not `write_items`, which would let two requests swap what neither could take alone.
             records.extend(write_batches(&mut writer, &self.registered, self.kind, run)?.records);
+            // Each request keeps an entry of its own.
+            writer.write_journal()?;
             rest = later;
         }
         Ok(records)

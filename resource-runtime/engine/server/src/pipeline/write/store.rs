@@ -1,7 +1,7 @@
 //! The one place where a resource's rows are changed.
 //!
-//! Every step of every write ends here, so what must follow from a change cannot be forgotten: the row's version and other
-//! stamps, its observers such as history, and the parents that hold it `inline`.
+//! Every step of every write ends here, so what must follow from a change cannot be forgotten: whether the row is frozen, its
+//! version and other stamps, its record and its observers, and the parents that hold it `inline`.
 
 use std::borrow::Cow;
 
@@ -16,7 +16,7 @@ use super::settle::{note_parents, note_rows};
 use super::stamp::Stamps;
 use super::swap::as_stored;
 use crate::pipeline::parent_log::ParentEvent;
-use crate::pipeline::{RegisteredResource, StoredChange, Writer};
+use crate::pipeline::{NetChange, RegisteredResource, StoredChange, Writer};
 
 /// Changes of one kind, to rows of one resource.
 pub(super) enum RowChanges<'a> {
@@ -135,8 +135,18 @@ fn tell_observers<'r>(
     registered: &RegisteredResource,
     changes: impl Iterator<Item = (Option<&'r Record>, Option<&'r Record>)>,
 ) -> Result<(), Error> {
-    let changes = changes.take_while(|_| !registered.observers.is_empty());
+    let changes = changes.take_while(|_| !registered.observers.is_empty() || registered.recorder.is_some());
     let changes: Vec<_> = changes.map(|(before, after)| StoredChange { before, after }).collect();
+    if let Some(recorder) = registered.recorder {
+        let (description, action) = (registered.description, writer.action());
+        for change in &changes {
+            let (old, new, caller) = (change.before.cloned(), change.after.cloned(), writer.policy.caller.clone());
+            writer.state.journal.add(recorder, NetChange { description, old, new, caller, action });
+            if writer.state.journal.is_full() {
+                writer.write_journal()?;
+            }
+        }
+    }
     for observer in registered.observers.iter().filter(|_| !changes.is_empty()) {
         catch_panic(|| observer.stored(registered.description, &changes, &mut writer.transaction()))
             .map_err(Error::in_this_request)?;

@@ -107,7 +107,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         has_inline,
         deletion_log,
         observers,
-        has_users_observer,
+        recorder,
         extensions: _,
         backing: _,
         coalescer: _,
@@ -144,8 +144,9 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
     let mut note = |need, is_needed: bool| needs.extend(is_needed.then_some(need));
     note(Need::CommittedHook, registered.has_committed());
     note(Need::OtherRows, *has_inline || !inline_parents.is_empty());
-    note(Need::Log, !observers.is_empty());
-    note(Need::Hook, *has_users_observer);
+    note(Need::OldRow, frozen.is_some() && *kind != WriteKind::Create);
+    note(Need::Log, recorder.is_some());
+    note(Need::Hook, !observers.is_empty());
     note(Need::NoBatch, items.len() != 1 || below.is_some() || *kind == WriteKind::Delete);
     note(Need::OwnTransaction, context.needs_transaction(registered));
     note(Need::FallibleAnswer, answer.as_ref().is_some_and(|answer| answer.can_fail()));

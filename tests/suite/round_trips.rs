@@ -162,7 +162,7 @@ async fn no_write_of_the_shop_waits_more_often_than_is_known() {
         assert_eq!(count("pay", staff.post(&format!("/orders/{many}/pay"), "{}").await)["status"], "paid");
     }
     assert_eq!(staff.get("/products/3").await.is(200)["stock"], 88);
-    let known = staff.database.pick([0; 10], [4, 6, 9, 9, 9, 9, 9, 13, 67, 6], [6, 11, 12, 12, 13, 17, 17, 31, 220, 9]);
+    let known = staff.database.pick([0; 10], [4, 6, 9, 9, 9, 9, 9, 13, 67, 6], [6, 11, 12, 12, 13, 16, 16, 28, 190, 9]);
     assert_eq!(Vec::from_iter(counts.iter().map(|count| count.1)), known, "{counts:?}");
 }
 

@@ -61,6 +61,17 @@ impl Change {
         }
     }
 
+    /// The order that is there already, if it is about one.
+    pub fn order(&self) -> Option<i64> {
+        match self {
+            Self::EditOrder(id, _) | Self::DeleteOrder(id) | Self::AddLine(id, ..) | Self::RemoveLine(id, _) => {
+                Some(*id)
+            }
+            Self::EditLine(id, ..) => Some(*id),
+            Self::CreateOrder(..) | Self::RestoreOrder(_) | Self::DeleteProduct(_) => None,
+        }
+    }
+
     pub fn values(&self) -> Option<&Json> {
         match self {
             Self::CreateOrder(_, own) | Self::EditOrder(_, own) | Self::AddLine(.., own) | Self::EditLine(.., own) => {

@@ -11,6 +11,7 @@
 //! 4. `before_update` runs for a row that a request names though nothing changes, so it is compared only where something does.
 //! 5. A parent that the request names has its `before_update` before its children's hooks, so the order is not compared.
 //! 6. An entry of the history names its action.
+//! 7. An order's own actions get through where it is frozen, so none is used on it then.
 
 mod changes;
 mod model;
@@ -20,7 +21,7 @@ use fastrand::Rng;
 
 use crate::support::*;
 use changes::{Change, PRODUCTS};
-use model::{Journal, Line, MASK, Order};
+use model::{FROZEN_AT, Journal, Line, MASK, Order};
 use ways::{WAYS, Way};
 
 const KEYS_PER_TENANT: i64 = 100_000;
@@ -52,6 +53,10 @@ fn comparable(mut row: Json) -> Json {
             _ if value.is_null() => {}
             "id" | "order_id" | "product_id" => *value = (value.as_i64().unwrap() % KEYS_PER_TENANT).into(),
             "tenant" | "deleted_at" => *value = true.into(),
+            "+" => {
+                let each = value["lines"].as_array().unwrap().iter();
+                *value = each.map(|line| json!([comparable(line[1].clone()), comparable(line[2].clone())])).collect();
+            }
             _ => {}
         }
     }
@@ -128,7 +133,7 @@ impl World {
         });
         let lines = api.repo::<Line>().list(lines).await.unwrap().items.into_iter().map(|own| {
             json!({"id": own.id, "order_id": own.order_id, "code": own.code, "secret": own.secret, "discount": own.discount,
-                "product_id": own.product_id, "quantity": own.quantity, "version": own.version, "deleted_at": own.deleted_at})
+                "product_id": own.product_id, "quantity": own.quantity, "place": own.place, "version": own.version, "deleted_at": own.deleted_at})
         });
         let mut hooks = std::mem::take(&mut *self.journal.0.lock().unwrap());
         let is_stored = |hook: &str| hooks.contains(&hook.replace("before_update", "after_update"));
@@ -188,7 +193,21 @@ impl Outcome {
         for secret in self.orders.iter().chain(&self.lines).map(|row| row["secret"].as_str().unwrap()) {
             assert!(secret.starts_with("hash.s") && !secret.contains(MASK), "{secret} after {change:?}");
         }
+        let mut entries = Vec::from_iter(
+            self.history.iter().map(|entry| json!([entry[0], entry[3]["id"], entry[2].get("id")]).to_string()),
+        );
+        entries.sort();
+        entries.dedup();
+        assert_eq!(entries.len(), self.history.len(), "{change:?} made two entries for a row");
         let Some(before) = before else { return };
+        for order in before.orders.iter().filter(|order| order["discount"] == FROZEN_AT) {
+            let held = |own: &Self| {
+                let row = own.orders.iter().find(|row| row["id"] == order["id"]).unwrap();
+                let lines = own.lines.iter().filter(is_live).filter(|line| line["order_id"] == order["id"]);
+                json!([row["code"], row["product_id"], row["deleted_at"], Vec::from_iter(lines)])
+            };
+            assert_eq!(held(before), held(self), "{change:?} changed a frozen order");
+        }
         for (old, new) in [(&before.orders, &self.orders), (&before.lines, &self.lines)] {
             assert!(self.refusal.is_none() || old == new, "{change:?} was refused, and stored");
             for (old, new) in old.iter().filter_map(|old| Some((old, new.iter().find(|new| new["id"] == old["id"])?))) {
@@ -202,12 +221,15 @@ impl Outcome {
 async fn every_way_in_agrees_on_every_change() {
     let seed = setting("EVERY_WAY_SEED", 1);
     let (mut world, mut random, mut last) = (World::new().await, Rng::with_seed(seed as u64), None::<Outcome>);
-    let (steps, mut refused) = (setting("EVERY_WAY_STEPS", 60) as i64, 0);
+    let (steps, mut refused, mut frozen) = (setting("EVERY_WAY_STEPS", 60) as i64, 0, 0);
     for step in 1..=steps {
         let (orders, lines) = last.as_ref().map_or((&[][..], &[][..]), |own| (&own.orders, &own.lines));
         let (change, is_manager) = (Change::random(&mut random, orders, lines, step), random.u8(0..4) > 0);
+        let is_frozen =
+            orders.iter().any(|order| order["id"].as_i64() == change.order() && order["discount"] == FROZEN_AT);
         let mut expected = None;
         for (way, tenant) in WAYS.into_iter().zip(1..) {
+            let way = if way == Way::Action && is_frozen { Way::Patch } else { way };
             let problem =
                 world.send(&mut random, (way, tenant), is_manager, change.counted_from(tenant * KEYS_PER_TENANT)).await;
             let outcome = world.outcome(tenant, problem.clone()).await;
@@ -221,7 +243,9 @@ async fn every_way_in_agrees_on_every_change() {
         let outcome = expected.unwrap();
         outcome.check(&change, last.as_ref());
         refused += i64::from(outcome.refusal.is_some());
+        frozen += i64::from(outcome.refusal.as_ref().is_some_and(|(_, codes)| codes[0].contains("frozen")));
         last = Some(outcome);
     }
+    assert!(frozen > 0, "no change met a frozen order");
     assert!((1..steps * 2 / 3).contains(&refused), "{refused} of {steps} changes were refused");
 }

@@ -8,6 +8,8 @@ use resource_runtime::ApiBuilder;
 use crate::support::*;
 
 pub const MASK: &str = "***";
+/// An order with this discount is frozen.
+pub const FROZEN_AT: i32 = 2;
 
 #[derive(Resource)]
 pub struct Product {
@@ -18,7 +20,8 @@ pub struct Product {
 }
 
 #[derive(Resource)]
-#[resource(history, has_many(lines, resource = Line, by = order_id, inline, validate = Self::is_small))]
+#[resource(history, has_many(lines, resource = Line, by = order_id, inline, validate = Self::is_small, ordered = place))]
+#[resource(frozen(when = Self::is_frozen, except(discount, secret)), aggregate(worth, ty = i64, sum = "lines.worth"))]
 #[resource(action(amend, with = Self::amend, input = Amendment), action(add, with = Self::add, input = Amendment))]
 #[resource(action(take, with = Self::take, input = Amendment))]
 #[resource(action(void, collection, with = Self::void, input = Amendment, access = authenticated))]
@@ -45,6 +48,7 @@ pub struct Order {
 
 #[derive(Resource)]
 #[resource(history, action(amend, with = Self::amend, input = Amendment))]
+#[resource(calculated(worth, ty = i64, from = "quantity * 10 - coalesce(discount, 0)"))]
 pub struct Line {
     #[resource(key(client))]
     pub id: i64,
@@ -62,6 +66,8 @@ pub struct Line {
     pub product_id: Option<i64>,
     #[resource(range(min = 1))]
     pub quantity: i32,
+    #[resource(read_only, default)]
+    pub place: i32,
     #[resource(version)]
     pub version: i32,
     #[resource(deleted_at)]
@@ -84,6 +90,10 @@ impl Order {
         set(&mut self.secret, values, "secret");
         set(&mut self.discount, values, "discount");
         set(&mut self.product_id, values, "product_id");
+    }
+
+    fn is_frozen(&self) -> bool {
+        self.discount == Some(FROZEN_AT)
     }
 
     fn is_small(&self, lines: &[Line]) -> Result<(), &'static str> {

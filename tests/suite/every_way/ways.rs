@@ -13,6 +13,8 @@ pub enum Way {
     Upsert,
     Import,
     BelowParent,
+    /// A child by its own key, below its parent.
+    OneChild,
     /// The parent is sent back with all its children.
     InlinePut,
     InlineUpsert,
@@ -24,7 +26,7 @@ pub enum Way {
     Transaction,
 }
 
-pub const WAYS: [Way; 14] = {
+pub const WAYS: [Way; 15] = {
     use Way::*;
     [
         Patch,
@@ -34,6 +36,7 @@ pub const WAYS: [Way; 14] = {
         Upsert,
         Import,
         BelowParent,
+        OneChild,
         InlinePut,
         InlineUpsert,
         InlineJsonPatch,
@@ -135,6 +138,12 @@ impl Way {
                     _ => lines.push(row.clone()),
                 }
                 (json!([{"op": "add", "path": "/lines/-", "value": row}]), json!({"add": [row]}))
+            }
+            Change::EditLine(_, line, values) if self == Self::OneChild => {
+                return Some(json("PATCH", format!("{path}/lines/{line}"), values.clone()));
+            }
+            Change::RemoveLine(_, line) if self == Self::OneChild => {
+                return Some(json("DELETE", format!("{path}/lines/{line}"), json!({})));
             }
             Change::EditLine(_, line, values) => {
                 let at = place(lines, line);

@@ -38,6 +38,7 @@ pub mod recipes {
         adoption = "docs/recipes/adoption.md",
         bookings = "docs/recipes/bookings.md",
         login = "docs/recipes/login.md",
+        numbers = "docs/recipes/numbers.md",
         ordered_list = "docs/recipes/ordered-list.md",
         organisations = "docs/recipes/organisations.md",
         production = "docs/recipes/production.md",

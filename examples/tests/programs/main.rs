@@ -1,5 +1,6 @@
 //! The examples, started as programs and called over a socket.
 
+mod invoices;
 mod library;
 mod music;
 mod music_relations;

@@ -25,6 +25,7 @@ PARTS = [
     "growth",
     "cliffs",
     "questions",
+    "formulas",
     "history",
     "routing",
     "sheets",
@@ -37,6 +38,7 @@ BACKENDS_OF = {
     "tracker": BACKENDS,
     "cliffs": BACKENDS[:3],
     "questions": BACKENDS[:3],
+    "formulas": BACKENDS[:3],
     "history": BACKENDS[:3],
     "routing": BACKENDS[:1],
 }
@@ -72,6 +74,7 @@ def main() -> None:
             "tracker": lambda backend: tracker.run(databases, backend, given.scenarios, given.rounds, given.seconds),
             "cliffs": lambda backend: scale.cliffs(databases, backend, given.seconds),
             "questions": lambda backend: questions.run(databases, backend, given.rounds),
+            "formulas": lambda backend: questions.run_formulas(databases, backend, given.rounds),
             "history": lambda backend: history.run(databases, backend, given.rounds, given.seconds),
             "routing": lambda _: scale.routing(databases, given.rounds, given.seconds),
             "contest": lambda backend: contest.run(

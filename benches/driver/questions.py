@@ -1,5 +1,6 @@
 """Expressions, aggregates, summaries and search on 1,000,000 orders, each beside the SQL that an expert would write."""
 
+import functools
 import statistics
 import time
 import urllib.parse
@@ -93,21 +94,68 @@ def cases(backend: str) -> dict[str, tuple[str, str]]:
     }
 
 
-def run(databases: Databases, backend: str, rounds: int) -> dict[str, float]:
+def formula_cases(backend: str) -> dict[str, tuple[str, str]]:
+    """The same for calculated fields. On SQLite the expert counts in whole cents, which is exact too."""
+    is_in_cents = backend == "sqlite"
+    gross = "(CAST(ROUND(total * 100) AS INTEGER) * 119 + 50) / 100" if is_in_cents else "ROUND(total * 1.19, 2)"
+    unit = 100 if is_in_cents else 1
+    days = {
+        "sqlite": "julianday('2026-01-01') - julianday(date(placed_at))",
+        "postgres": "DATE '2026-01-01' - (placed_at AT TIME ZONE 'UTC')::date",
+        "mysql": "DATEDIFF('2026-01-01', placed_at)",
+    }[backend]
+    late = f"status = 'open' AND {days} > 30"
+    margins = f"SELECT customer_id, SUM({gross}) - COUNT(*) * {5 * unit} AS m FROM orders GROUP BY 1"
+    return {
+        "a count by dates and a text": (
+            "/priced-orders:aggregate?is_late=true",
+            f"SELECT COUNT(*) FROM orders WHERE {late}",
+        ),
+        "a count by a decimal": (
+            "/priced-orders:aggregate?gross[gt]=1000",
+            f"SELECT COUNT(*) FROM orders WHERE {gross} > {1000 * unit}",
+        ),
+        "a sort by a decimal": (
+            "/priced-orders?count=false&sort=-gross",
+            f"SELECT id, customer_id, status, total, placed_at, {gross} AS g FROM orders ORDER BY g DESC, id LIMIT 26",
+        ),
+        "a sum of one, grouped by another": (
+            "/priced-orders:aggregate?group=is_late&measure=sum:gross",
+            f"SELECT {late}, SUM({gross}) FROM orders GROUP BY 1 ORDER BY 1",
+        ),
+        "a sort by a formula of two aggregates": (
+            "/priced-customers?count=false&fields=margin&sort=-margin",
+            f"SELECT id, COALESCE(m, 0) AS m FROM customers LEFT JOIN ({margins}) o ON customer_id = id ORDER BY 2 DESC, id LIMIT 26",
+        ),
+    }
+
+
+def time_of(server: Server, method: str, path: str, body: str = "") -> float:
+    start = time.perf_counter()
+    server.send(method, path, body)
+    return (time.perf_counter() - start) * 1000
+
+
+def compare(server: Server, each: dict[str, tuple[str, str]], rounds: int) -> dict[str, float]:
     """Medians of one request at a time, ours and the expert's in turn."""
     figures: dict[str, float] = {}
+    timed = functools.partial(time_of, server)
+    for name, (path, sql) in each.items():
+        is_quick = timed("GET", path) + timed("POST", "/expert", sql) < 100
+        pairs = [(timed("GET", path), timed("POST", "/expert", sql)) for _ in range(200 if is_quick else rounds)]
+        ours, expert = map(statistics.median, zip(*pairs, strict=True))
+        figures |= {f"{name}: ms": ours, f"{name}: ÷ expert": ours / expert}
+    return figures
+
+
+def run_formulas(databases: Databases, backend: str, rounds: int) -> dict[str, float]:
     with Server("ours-questions", databases.fresh(backend, ROWS, seed(backend))) as server:
+        return compare(server, formula_cases(backend), rounds)
 
-        def timed(method: str, path: str, body: str = "") -> float:
-            start = time.perf_counter()
-            server.send(method, path, body)
-            return (time.perf_counter() - start) * 1000
 
-        for name, (path, sql) in cases(backend).items():
-            is_quick = timed("GET", path) + timed("POST", "/expert", sql) < 100
-            pairs = [(timed("GET", path), timed("POST", "/expert", sql)) for _ in range(200 if is_quick else rounds)]
-            ours, expert = map(statistics.median, zip(*pairs, strict=True))
-            figures |= {f"{name}: ms": ours, f"{name}: ÷ expert": ours / expert}
+def run(databases: Databases, backend: str, rounds: int) -> dict[str, float]:
+    with Server("ours-questions", databases.fresh(backend, ROWS, seed(backend))) as server:
+        figures, timed = compare(server, cases(backend), rounds), functools.partial(time_of, server)
         figures["a rare word: scan ÷ index"] = timed("GET", "/scanned-orders?q=zeppelin") / figures["a rare word: ms"]
         for count in (32, 33):
             words = "+".join(f"par{word:02}" for word in range(count))

@@ -191,3 +191,42 @@ fn a_circle_through_two_structs_is_refused_at_start_up() {
     let builder = TestDatabase::new().builder().resource::<Hen>().resource::<Egg>();
     assert_says(builder.create_tables().build().err().unwrap(), "Egg.age");
 }
+
+#[derive(Resource)]
+#[resource(calculated(until, ty = DateTime<Utc>, from = "coalesce(ended_at, now())"))]
+#[resource(calculated(third, ty = Decimal, from = "minutes / 3"), calculated(square, ty = f64, from = "rate * rate"))]
+struct Shift {
+    id: i64,
+    ended_at: Option<DateTime<Utc>>,
+    minutes: Option<i64>,
+    rate: Option<f64>,
+}
+
+#[actix_web::test]
+async fn pages_in_an_order_that_goes_by_the_clock_have_each_row_once() {
+    let client = serve!(Shift);
+    client.seed("/shifts", json!([{}, {"ended_at": "2020-01-01T00:00:00Z"}, {}, {}])).await;
+    for (query, ids) in
+        [("?sort=until", [2, 1, 3, 4]), ("?sort=-until", [1, 3, 4, 2]), (":aggregate?group=until,id", [2, 1, 3, 4])]
+    {
+        let (mut found, mut cursor) = (Vec::new(), String::new());
+        while found.len() < 5 {
+            let page = client.get(&format!("/shifts{query}&size=1{cursor}")).await.is(200);
+            found.extend(page["items"][0]["id"].as_i64());
+            let Some(next) = page["next"].as_str() else { break };
+            cursor = format!("&cursor={next}");
+        }
+        assert_eq!(found, ids, "{query}");
+    }
+}
+
+#[actix_web::test]
+async fn what_a_formula_shows_can_be_sought_and_what_overflows_is_refused() {
+    let client = serve!(Shift);
+    let shown = client.post("/shifts", json!({"minutes": 10_000})).await.is(201)["third"].take();
+    assert_eq!(client.ids(&format!("/shifts?third={}", shown.as_str().unwrap())).await, json!([1]));
+    client.post("/shifts?fields=id", json!({"rate": 1e200})).await.is(201);
+    for query in ["/2", ":aggregate?group=square", ":aggregate?measure=max:square"] {
+        assert!([400, 413].contains(&client.get(&format!("/shifts{query}")).await.status), "{query}");
+    }
+}

@@ -81,6 +81,22 @@ impl Field {
     }
 }
 
+impl Description {
+    /// Whether a member can change with nothing but the time.
+    #[doc(hidden)]
+    pub fn goes_by_clock(&self, member: usize) -> bool {
+        let at_end = |names: &[&str]| {
+            let (hops, part) = self.route(names);
+            part.is_some_and(|part| hops.last().map_or(self, |hop| hop.to).goes_by_clock(part))
+        };
+        match &self.member(member).source {
+            Source::Calculated(formula) => formula.root.reads_clock() || formula.root.members().into_iter().any(at_end),
+            Source::Aggregate(aggregate) => at_end(aggregate.path),
+            _ => false,
+        }
+    }
+}
+
 /// Resolves the phrases of one formula.
 struct Resolver<'a> {
     owner: &'a Description,

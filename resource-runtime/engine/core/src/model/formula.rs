@@ -295,6 +295,11 @@ impl Phrase {
         Err(Misfit { place: self.0, wanted: advice, beside: Some(wanted), found })
     }
 
+    pub fn reads_clock(&self) -> bool {
+        let Wording::Call(function, operands) = self.1 else { return false };
+        matches!(function, Function::Today | Function::Now) || operands.iter().any(Self::reads_clock)
+    }
+
     /// The path of each member that it names.
     pub fn members(&self) -> Vec<&'static [&'static str]> {
         match self.1 {

@@ -52,6 +52,9 @@ impl Complaint {
             (Some(class), _) => _ = message.add(class.noun()).add(", but this is ").add(found.noun()),
             (None, _) => _ = message.add(", but this is ").add(found.noun()),
         }
+        if matches!((beside, found), (Some(Class::Moment), Class::Date) | (Some(Class::Date), Class::Moment)) {
+            message.add(": `date(…)` gives the date of a date and time");
+        }
         message.add("\n  ").add(source).add("\n  ");
         let mut at = 0;
         while at < end {

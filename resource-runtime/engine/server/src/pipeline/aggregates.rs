@@ -75,7 +75,7 @@ pub(super) fn load_aggregates(
     known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))
 }
 
-pub(super) fn too_large_for(field: &Field) -> Error {
+pub(crate) fn too_large_for(field: &Field) -> Error {
     Error::new(
         ErrorKind::TooLarge,
         format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire),

@@ -196,7 +196,9 @@ impl Reader<'_> {
             for path in paths.iter().filter(|_| !listing.is_internal) {
                 is_masked = is_masked || view::is_masked(self, description, path, std::slice::from_ref(&record))?;
             }
-            next = Some(keyset.encode(last, is_masked || is_guarded)?);
+            // Such a value is another by the next page, so the last row's is then worked out again.
+            let moves = paths.iter().any(|path| path.walk(description).1.goes_by_clock(path.field));
+            next = Some(keyset.encode(last, is_masked || is_guarded || moves)?);
         }
         // What the page was sorted by came with it.
         let mut aggregates = AggregateValues::default();

@@ -281,7 +281,7 @@ pub(crate) fn operand(field: &Field, written: &str) -> Result<Value, Error> {
     };
     let most = field.decimal.map_or(0, |(precision, _)| precision).max(PORTABLE_DIGITS);
     let parsed = parsed.and_then(|value| match value {
-        Value::Decimal(number) if text::significant_digits(number) > most => {
+        Value::Decimal(number) if text::significant_digits(number) > most && field.formula().is_none() => {
             Err(format!("must have at most {most} significant digits"))
         }
         value => Ok(value.normalized()),

@@ -8,6 +8,7 @@ use resource_core::value::{Category, Kind, Value};
 use resource_sql::calendar::{Period, Zone};
 use resource_sql::store::{Grouping, Select, SummarySelect, too_large};
 
+use crate::pipeline::aggregates::{has_overflowed, too_large_for};
 use crate::pipeline::cursor::Keyset;
 use crate::pipeline::view::is_masked;
 use crate::pipeline::{Listing, Policy, Position, Reader, RegisteredResource, Scope, bad_query};
@@ -113,7 +114,10 @@ pub(crate) fn summarize(
 
     let has_next = found.rows.len() > size as usize;
     found.rows.truncate(size as usize);
-    let is_by_values = order.iter().all(|term| term.field() < select.groupings.len());
+    let moves = terms
+        .iter()
+        .any(|term| matches!(term, SummaryTerm::Group(path, _) if path.walk(description).1.goes_by_clock(path.field)));
+    let is_by_values = !moves && order.iter().all(|term| term.field() < select.groupings.len());
     let last = found.rows.last().map(Vec::as_slice).filter(|_| is_by_values);
     let next = has_next.then(|| keyset.encode_group(before + u64::from(size), last)).transpose()?;
     let in_order = |row: Record| {
@@ -174,7 +178,8 @@ fn summary_select(
 fn shown_in_summary(policy: &Policy, (term, output): (&SummaryTerm, &Field), value: Value) -> Result<Value, Error> {
     let is_total = matches!(term, SummaryTerm::Measure(Statistic::Sum | Statistic::Avg, _));
     match &value {
-        _ if is_total && crate::pipeline::aggregates::has_overflowed(output, &value) => Err(too_large()),
+        _ if is_total && has_overflowed(output, &value) => Err(too_large()),
+        _ if output.formula().is_some() && has_overflowed(output, &value) => Err(too_large_for(output)),
         Value::Unfit(_) => match output.unfit_as_shown(&value) {
             Some(shown) => Ok(shown),
             None if policy.registry.shows_unreadable_as_null => Ok(Value::Null),

@@ -234,3 +234,78 @@ async fn a_row_with_no_children_and_no_hooks_takes_no_shortcut_past_it() {
     assert_eq!(answers.iter().filter(|answer| answer.status == 200).count(), 1);
     assert_eq!(client.delete("/tickets/1").await.is(409)["code"], "frozen");
 }
+
+#[derive(Resource)]
+struct Task {
+    id: i64,
+    #[resource(deleted)]
+    is_deleted: bool,
+}
+
+#[derive(Resource)]
+#[resource(frozen(when = Self::is_done), has_many(entries, resource = Entry, by = sheet_id, inline))]
+#[resource(many_to_many(tasks, resource = Task, through = SheetTask, inline))]
+#[resource(many_to_many(kept_tasks, resource = Task, through = KeptTask, inline))]
+struct Sheet {
+    id: i64,
+    is_done: bool,
+}
+
+impl Sheet {
+    fn is_done(&self) -> bool {
+        self.is_done
+    }
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct Entry {
+    id: i64,
+    #[resource(belongs_to(sheet, resource = Sheet, on_delete = cascade))]
+    sheet_id: i64,
+    #[resource(belongs_to(task, resource = Task, on_delete = cascade))]
+    task_id: i64,
+    #[resource(deleted)]
+    is_deleted: bool,
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct SheetTask {
+    #[resource(key, belongs_to(sheet, resource = Sheet, on_delete = cascade))]
+    sheet_id: i64,
+    #[resource(key, belongs_to(task, resource = Task, on_delete = cascade))]
+    task_id: i64,
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct KeptTask {
+    #[resource(key, belongs_to(sheet, resource = Sheet, on_delete = cascade))]
+    sheet_id: i64,
+    #[resource(key, belongs_to(task, resource = Task, on_delete = keep))]
+    task_id: i64,
+}
+
+#[actix_web::test]
+async fn a_soft_delete_or_a_restore_does_not_change_what_a_frozen_row_shows() {
+    let client = serve!(Task, Sheet, Entry, SheetTask, KeptTask);
+    client.seed("/tasks", json!([{}, {}, {}, {}, {}])).await;
+    let entries = json!([{"task_id": 1}, {"task_id": 2}]);
+    client
+        .post("/sheets", json!({"is_done": false, "entries": entries, "tasks": [3, 4], "kept_tasks": [5]}))
+        .await
+        .is(201);
+    client.post("/tasks:bulk-delete", json!([1, 3])).await.is(204);
+    let path = "/sheets/1?include=entries,tasks,kept_tasks";
+    let frozen = client.patch(path, json!({"is_done": true})).await.is(200);
+    for (method, path) in
+        [("DELETE", "/tasks/2"), ("DELETE", "/tasks/4"), ("POST", "/tasks/1/restore"), ("POST", "/tasks/3/restore")]
+    {
+        assert_eq!(client.send(method, path, None).await.is(409)["code"], "frozen", "{path}");
+    }
+    client.delete("/tasks/5").await.is(204);
+    assert_eq!(client.ids("/sheets/1/kept_tasks").await, json!([5]));
+    assert_eq!(client.get(path).await.is(200)["tasks"], frozen["tasks"]);
+    client.post("/sheets", json!({"is_done": false, "kept_tasks": [5]})).await.is(422);
+}

@@ -131,7 +131,12 @@ impl Relation {
         let direct = Hop { from, to: (self.target)(), on, is_link: false, keeps };
         match self.link {
             Link::ManyToMany { through, .. } => {
-                (Hop { to: through(), is_link: true, ..direct }, Some(Hop { from: far_from, on: far_on, ..direct }))
+                let mut ends = through().derived.iter().filter_map(Field::relation);
+                let keeps = ends.any(|end| matches!(end.link, Link::BelongsTo { field, on_delete: OnDelete::Keep } if far_from == [field]));
+                (
+                    Hop { to: through(), is_link: true, ..direct },
+                    Some(Hop { from: far_from, on: far_on, keeps, ..direct }),
+                )
             }
             _ => (direct, None),
         }

@@ -322,7 +322,11 @@ fn remove_batch(
     if let Some((stamps, index)) = soft.zip(description.tombstone()) {
         let mut new = old.clone();
         new.iter_mut().for_each(|row| row[index] = stamps.tombstone(&description.fields[index], true));
-        return revise(writer, registered, &items, (old, new), |_, new| Change::Deleted(new.clone())).map(drop);
+        // The items may be of the resource that the cascade started from.
+        let place = |item: &&Item| Item { pointer: item.pointer.clone(), ..Item::empty(description) };
+        let places: Vec<Item> = items.iter().map(place).collect();
+        let as_change = |_: &Record, new: &Record| Change::Deleted(new.clone());
+        return revise(writer, registered, &Vec::from_iter(&places), (old, new), as_change).map(drop);
     }
     store(writer, registered, RowChanges::Delete(&old), &items)?;
     let live = items.into_iter().zip(&old).filter(|(_, row)| !description.is_deleted(row));

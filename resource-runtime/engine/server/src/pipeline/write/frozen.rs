@@ -6,11 +6,12 @@
 use std::collections::HashSet;
 
 use resource_core::error::{Error, catch_panic};
-use resource_core::model::{Description, Filter, Record, Role, Verb, values_at};
+use resource_core::model::{Description, Filter, OnDelete, Record, Reference, Role, Verb, values_at};
 use resource_sql::store::{Lock, Select};
 
 use super::Item;
-use crate::pipeline::{Policy, RegisteredResource, RowId, Writer};
+use super::pages::{Pages, in_batches, next_page, without_data};
+use crate::pipeline::{Policy, RegisteredResource, RowId, Scope, Writer};
 
 /// A row as it was and as it is to be, with the item that asked for that, if any.
 #[derive(Clone, Copy)]
@@ -57,6 +58,32 @@ pub(super) fn refuse_if_frozen<'a>(
         parts.extend(live.map(|row| (row, pointer)));
     }
     refuse_under_frozen(writer, registered, &parts, &mut HashSet::new())
+}
+
+/// A cascade leaves rows that have no soft delete as they are, but they lose their parent from sight, or get it back.
+/// So they count as changed when `revised` rows are soft-deleted or restored.
+pub(super) fn refuse_if_shown_by_frozen<'a>(
+    writer: &mut Writer<'_>,
+    registered: &RegisteredResource,
+    revised: impl Iterator<Item = (&'a Record, &'a Record)> + Clone,
+) -> Result<(), Error> {
+    let description = registered.description;
+    let toggled = revised.filter(|(old, new)| description.is_deleted(old) != description.is_deleted(new));
+    let left_alone = |by: &&Reference| by.on_delete == OnDelete::Cascade && by.child.tombstone().is_none();
+    for reference in registered.dependents.iter().filter(|_| toggled.clone().next().is_some()).filter(left_alone) {
+        let child = writer.policy.registered(reference.child)?;
+        let keys = toggled.clone().filter(|_| child.can_freeze()).filter_map(|(old, _)| values_at(old, reference.on));
+        let select = without_data(child, Filter::EVERYTHING, Lock::Update);
+        let mut pages = Pages::new(child, Scope::Unscoped, select, reference.fields, keys.collect());
+        while let Some(rows) = next_page(&mut writer.reader, &mut pages)? {
+            let (rows, read_at) =
+                (rows.into_iter().map(|row| ((), row)), child.description.frozen.is_none().then(|| writer.epoch()));
+            in_batches(writer, child, (rows, read_at), |writer, _, rows| {
+                refuse_if_frozen(writer, child, rows.iter().map(|row| Alteration::of(&[], 0, Some(row), None)))
+            })?;
+        }
+    }
+    Ok(())
 }
 
 impl<'a> Alteration<'a> {

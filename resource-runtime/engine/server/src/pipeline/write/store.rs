@@ -11,7 +11,7 @@ use resource_core::value::Value;
 use resource_sql::store::{Failed, RowChange};
 
 use super::Item;
-use super::frozen::{Alteration, refuse_if_frozen};
+use super::frozen::{Alteration, refuse_if_frozen, refuse_if_shown_by_frozen};
 use super::settle::{note_parents, note_rows};
 use super::stamp::Stamps;
 use super::swap::as_stored;
@@ -81,6 +81,11 @@ pub(super) fn store(
             let alterations =
                 due.iter().map(|&at| Alteration::of(items, at, Some(revisions[at].old), Some(&revisions[at].new)));
             refuse_if_frozen(writer, registered, alterations)?;
+            refuse_if_shown_by_frozen(
+                writer,
+                registered,
+                due.iter().map(|&at| (revisions[at].old, &revisions[at].new)),
+            )?;
 
             // Before a row with no stamps drops out, since its own parent must still hear.
             let is_live = |row: &&Revision<'_>| !(description.is_deleted(row.old) && description.is_deleted(&row.new));

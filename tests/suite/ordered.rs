@@ -138,3 +138,46 @@ async fn a_child_with_no_routes_is_found_where_its_location_says() {
     assert!(document["paths"]["/recipes/{id}/photos/{name}"]["patch"].is_object());
     assert_eq!(document["components"]["schemas"]["StepCreate"]["required"], json!(["recipe_id", "text"]));
 }
+
+#[derive(Resource)]
+#[resource(has_many(stops, resource = Stop, by = tour_id, inline, ordered = position), require_if_match)]
+struct Tour {
+    id: i64,
+    #[resource(version)]
+    version: i32,
+}
+
+#[derive(Resource)]
+struct Stop {
+    id: i64,
+    #[resource(belongs_to(tour, resource = Tour, on_delete = cascade))]
+    tour_id: i64,
+    #[resource(read_only, default)]
+    position: i32,
+    #[resource(deleted)]
+    is_deleted: bool,
+}
+
+#[actix_web::test]
+async fn a_restored_child_has_its_place_again_unless_that_is_taken() {
+    let client = serve!(Tour, Stop);
+    client.post("/tours", json!({"stops": [{}, {}, {}]})).await.is(201);
+    client.post("/stops:bulk-delete", json!([1, 3])).await.is(204);
+    client.post("/tours/1/stops", "{}").await.is(201);
+    for id in [1, 3] {
+        client.post(&format!("/stops/{id}/restore"), "{}").await.is(200);
+    }
+    assert_eq!(client.ids("/tours/1/stops").await, json!([1, 2, 4, 3]));
+    assert_eq!(client.column("/tours/1/stops", "position").await, json!([1, 2, 3, 4]));
+}
+
+#[test]
+fn the_document_says_that_the_routes_below_a_parent_take_its_version() {
+    let document = TestDatabase::new().builder().resource::<Tour>().resource::<Stop>().openapi().unwrap();
+    for (path, method) in [("stops", "put"), ("stops", "delete"), ("stops/{child_id}", "put")] {
+        let operation = &document["paths"][format!("/tours/{{id}}/{path}")][method];
+        assert_says(&operation["parameters"], "If-Match");
+        assert!(operation["responses"]["412"].is_object() && operation["responses"]["428"].is_object(), "{path}");
+    }
+    assert_eq!(document["components"]["schemas"]["StopUpdateWithoutTourId"]["properties"]["tour_id"]["readOnly"], true);
+}

@@ -134,7 +134,8 @@ impl DocumentWriter<'_> {
             under.iter().map(|&field| format!("Without{}", pascal(resource.fields[field].name))).collect::<String>();
         self.named(resource, &format!("{suffix}{place}"), |writer| {
             let (mut properties, mut required, audience) = (Map::new(), Vec::new(), writer.audience);
-            for (index, member) in resource.members().filter(|&(index, _)| !under.contains(&index)) {
+            let is_of_one_row = matches!(body, BodyKind::Update | BodyKind::Patch);
+            for (index, member) in resource.members().filter(|&(index, _)| is_of_one_row || !under.contains(&index)) {
                 let names_the_row = member.is_key() && matches!(body, BodyKind::UpdateRow | BodyKind::PatchRow);
                 let schema = match member.relation() {
                     Some(relation) if body == BodyKind::Create && resource.accepts(relation) && audience.may_nest(resource, relation) => {
@@ -151,7 +152,7 @@ impl DocumentWriter<'_> {
                         schema["description"] = "The whole set: rows with a key are updated, the others created, and the rest deleted.".into();
                         schema
                     }
-                    None if audience.writes(member) && (may_be_new || !member.is_key()) => {
+                    None if audience.writes(member) && (may_be_new || !member.is_key()) && !under.contains(&index) => {
                         let has_rule = member.read.is_some() || member.write.is_some();
                         let is_excused = (mode != Mode::Create && has_rule) || writer.is_position(resource, index);
                         required.extend((must_be_given(member, mode) && !is_excused).then_some(member.wire));
@@ -167,7 +168,7 @@ impl DocumentWriter<'_> {
                     }
                     _ => json!({"readOnly": true, "description": "Not written. It may be here, so that a row can be sent back as it was read."}),
                 };
-                let may_change = matches!(body, BodyKind::Patch | BodyKind::Update) && under.is_empty();
+                let may_change = is_of_one_row && under.is_empty();
                 let schema = match member.relation().filter(|_| may_change).and_then(|relation| writer.changes(resource, relation)) {
                     Some(changes) if member.inline.is_some() => json!({"anyOf": [schema, changes]}),
                     Some(changes) => json!({"anyOf": [{"type": "array", "description": schema["description"]}, changes]}),

@@ -321,6 +321,14 @@ impl DocumentWriter<'_> {
             (Endpoint::BulkReplace, None) => self.request(&mut parts, target, Endpoint::Upsert, hop.on),
             _ => self.request(&mut parts, target, like, hop.on),
         }
+        if member.inline.is_some() && matches!(endpoint, Endpoint::Edit(_)) {
+            parts.takes_version_of(place.resource, "parent");
+            parts.fails(if place.resource.require_if_match && endpoint != Endpoint::Edit(Edit::Add) {
+                &[428]
+            } else {
+                &[]
+            });
+        }
         self.answer(&mut parts, target, like);
         if like == Endpoint::Replace {
             parts.answers(201, responses::json("The new row.", self.created(target)));

@@ -1,6 +1,6 @@
 //! The places of `ordered` children. Their parent is locked, so no other write numbers them meanwhile.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use resource_core::error::Error;
 use resource_core::model::{Filter, Hop, Order, Record, Slots, values_at};
@@ -72,6 +72,32 @@ pub(super) fn append_moved(
             let parent = values_at(new, hop.on);
             if parent.is_some() && parent != values_at(old, hop.on) && new[field] == old[field] {
                 new[field] = ends.next(reader, parent)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The same for rows that are being restored, if another has taken their place meanwhile.
+pub(super) fn append_displaced(
+    reader: &mut Reader<'_>,
+    registered: &RegisteredResource,
+    rows: &mut [Record],
+) -> Result<(), Error> {
+    for &(hop, field) in &registered.orderings {
+        let (place, mut ends) = ([hop.on, &[field]].concat(), Ends { registered, hop, field, last: HashMap::new() });
+        let sought: Vec<_> = rows.iter().filter_map(|row| values_at(row, &place)).collect();
+        let select = Select::new(Filter::live(hop.to)).only(hop.to, place.iter().copied());
+        let holders = reader.unscoped(registered)?.select_equal(&select, &place, &sought)?;
+        let taken: HashSet<_> = holders.iter().map(|row| RowKey::of_fields(row, &place)).collect();
+        let (displaced, others): (Vec<_>, Vec<_>) =
+            rows.iter_mut().partition(|row| taken.contains(&RowKey::of_fields(row, &place)));
+        for row in displaced {
+            // The rows that come back with it are not yet among the live ones.
+            while others.iter().any(|other| RowKey::of_fields(other, &place) == RowKey::of_fields(row, &place))
+                || taken.contains(&RowKey::of_fields(row, &place))
+            {
+                row[field] = ends.next(reader, values_at(row, hop.on))?;
             }
         }
     }

@@ -15,6 +15,7 @@ use super::deletion_log::{deletion_moments, hand_over, keep_by_moment, note_dele
 use super::guard::check_rule;
 use super::lock::lock_existing;
 use super::pages::{in_batches, next_page, without_data};
+use super::positions::append_displaced;
 use super::references::{check_changed_references, dangling};
 use super::settle::note_rows;
 use super::stamp::Stamps;
@@ -205,6 +206,7 @@ fn revive(
         description.validate_row(&row)?;
         new.push(row);
     }
+    append_displaced(&mut writer.reader, registered, &mut new)?;
     check_changed_references(&mut writer.reader, registered, &items, (&old, &new))?;
     note_deletion(writer, registered, &old, None)?;
     // Its children may have changed or gone while it was hidden.

@@ -216,3 +216,20 @@ async fn a_filtered_feed_keeps_a_copy_of_the_filtered_list() {
     boss.get("/sheets:changes?total[gt]=1").await.says(400, "values of the row itself");
     boss.get("/sheets:changes?sort=fee").await.is(400);
 }
+
+#[actix_web::test]
+async fn a_child_that_was_hidden_when_it_went_stays_hidden() {
+    let boss = sheets().await;
+    boss.post("/sheets", json!({"rows": [{"amount": 77}, {"amount": 88}]})).await.is(201);
+    let first = last_entry(&boss, 1).await["id"].take();
+    boss.patch("/rows/1", json!({"amount": 5_000})).await.is(200);
+    boss.delete("/sheets/1/rows").await.is(204);
+    let (clerk, then) =
+        (boss.bearer("clerk"), format!("/sheets/1?as_of={}&fields=rows.amount", first.as_str().unwrap()));
+    assert_eq!(clerk.get(&then).await.is(200), json!({"rows": [{"amount": 88}]}));
+    assert_eq!(boss.get(&then).await.is(200), json!({"rows": [{"amount": 77}, {"amount": 88}]}));
+    for page in 1..=3 {
+        let entry = clerk.get(&format!("/sheets/1/history?include=rows&size=1&page={page}")).await.is(200);
+        assert!(entry["items"][0]["changes"]["rows"].as_array().unwrap().iter().all(|row| row["key"] == 2), "{entry}");
+    }
+}

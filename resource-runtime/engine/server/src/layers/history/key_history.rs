@@ -27,6 +27,11 @@ pub(super) struct KeyHistory {
 }
 
 impl KeyHistory {
+    /// Its entries from the one with this id on.
+    pub(super) fn since(&self, id: i64) -> Filter {
+        self.entries.clone().and(id_is(Comparison::GreaterOrEqual, id))
+    }
+
     pub(super) fn state<'a>(&'a self, entry: &Entry, recorded: &'a Slots) -> PastState<'a> {
         let end =
             self.ends.iter().rfind(|end| end.id >= entry.id && !end.kind.is_erasure()).and_then(|end| end.old.as_ref());

@@ -31,19 +31,22 @@ pub(crate) struct ChildItem {
 struct PastChild {
     recorded: Slots,
     now: Option<Record>,
+    /// If no row has, its last state among the children.
+    end: Option<Slots>,
 }
 
 impl PastChild {
     fn state(&self) -> PastState<'_> {
-        PastState { recorded: &self.recorded, now: self.now.as_ref(), end: None }
+        PastState { recorded: &self.recorded, now: self.now.as_ref(), end: self.end.as_ref() }
     }
 }
 
-/// For each of some states of children with their scopes, the child if the caller may see it, both as it was and as it is.
+/// For each of some states of children with their scopes, the child if the caller may see it, both as it was and as it is, or last was.
+/// `since` are the parent's entries from the oldest that the states are of.
 fn in_sight(
     reader: &mut Reader<'_>,
-    parent: &RegisteredResource,
-    hop: Hop,
+    (parent, member, hop): (&RegisteredResource, usize, Hop),
+    since: Filter,
     states: Vec<(Slots, Option<Value>)>,
 ) -> Result<Vec<Option<PastChild>>, Error> {
     let (policy, child, description) = (reader.policy, reader.policy.registered(hop.to)?, hop.to);
@@ -55,16 +58,36 @@ fn in_sight(
     let rows = reader.unscoped(child)?.select_among(&select, description.key, &keys)?;
     let rows: HashMap<_, _> = rows.into_iter().map(|row| (description.row_key(&row), row)).collect();
     let now = |state: &Slots| rows.get(&RowKey::of(&key_of(state)));
+    let mut ends: HashMap<_, _> = states
+        .iter()
+        .filter(|(state, _)| now(state).is_none())
+        .map(|(state, _)| (RowKey::of(&key_of(state)), Some(state.clone())))
+        .collect();
+    if !ends.is_empty() && (rule != policy.own_rows(description)? || child.has_view_hook(&policy.caller)) {
+        each_entry(reader, parent, since, |entry| {
+            let RecordedChildren::Known(changes) = entry.children(parent.description.member(member), hop) else {
+                ends.values_mut().for_each(|end| *end = None);
+                return true;
+            };
+            for change in changes {
+                ends.get_mut(&RowKey::of(&change.key))
+                    .into_iter()
+                    .for_each(|end| *end = change.new.clone().or(change.old.clone()));
+            }
+            true
+        })?;
+    }
+    let end = |state: &Slots| ends.get(&RowKey::of(&key_of(state)))?.as_ref();
     let then: Vec<_> = states.iter().map(|(state, _)| row_state(policy, description, state, now(state))).collect();
     let last = |(state, _): &(Slots, _)| {
-        now(state).map_or_else(|| row_state(policy, description, state, None), RowState::present)
+        now(state).map_or_else(|| row_state(policy, description, end(state).unwrap_or(state), None), RowState::present)
     };
     let last: Vec<_> = states.iter().map(last).collect();
     let verdicts = rule_holds(reader, child, &rule, &then)?.into_iter().zip(rule_holds(reader, child, &rule, &last)?);
     let each = states.iter().zip(verdicts).map(|((state, theirs), verdict)| {
-        let is_own = (scope.is_none() || *theirs == scope) && (now(state).is_some() || !has_policies(policy, child));
-        (is_own && verdict == (Some(true), Some(true)))
-            .then(|| PastChild { recorded: state.clone(), now: now(state).cloned() })
+        let can_be_judged = now(state).is_some() || (end(state).is_some() && !has_policies(policy, child));
+        let is_shown = can_be_judged && (scope.is_none() || *theirs == scope) && verdict == (Some(true), Some(true));
+        is_shown.then(|| PastChild { recorded: state.clone(), now: now(state).cloned(), end: end(state).cloned() })
     });
     Ok(each.collect())
 }
@@ -107,7 +130,8 @@ pub(super) fn child_items(
         .flatten()
         .flatten()
         .flat_map(|change| change.old.iter().chain(&change.new).map(|state| (state.clone(), change.scope.clone())));
-    let sides = in_sight(reader, parent, hop, sides.collect())?;
+    let oldest = entries.iter().map(|entry| entry.id).min().unwrap_or_default();
+    let sides = in_sight(reader, (parent, member, hop), reach.since(oldest), sides.collect())?;
     let states: Vec<_> = sides.iter().flatten().map(PastChild::state).collect();
     let below = projection.included(member).ok_or_else(|| Error::internal("not included"))?;
     let below = &for_changes(reader, below);
@@ -151,7 +175,11 @@ impl<'a> PastFamily<'a> {
         {
             if !matches!(entry.children(owner.member(member), hop), RecordedChildren::Unrecorded) {
                 let states = family.children_at(reader, (member, hop), (reach, entry))?;
-                let set = states.map(|states| unless_refused(in_sight(reader, parent, hop, states))).transpose()?;
+                let set = states
+                    .map(|states| {
+                        unless_refused(in_sight(reader, (parent, member, hop), reach.since(entry.id), states))
+                    })
+                    .transpose()?;
                 family.sets.push((member, hop, set.flatten().map(|set| set.into_iter().flatten().collect())));
             }
         }

@@ -185,7 +185,7 @@ fn the_folder_is_checked_and_a_hand_written_migration_is_provided_for() {
 }
 
 #[derive(Resource)]
-#[resource(history)]
+#[resource(history, has_many(marks, resource = OldMark, by = memo_id, inline))]
 struct Memo {
     id: i64,
     text: String,
@@ -193,20 +193,37 @@ struct Memo {
 }
 
 #[derive(Resource)]
-#[resource(history(renamed(author = "by")))]
+#[resource(history(renamed(author = "by")), has_many(marks, resource = Mark, by = memo_id, inline))]
 struct Note {
     id: i64,
     body: String,
     author: String,
 }
 
+#[derive(Resource)]
+#[resource(table_name = "marks")]
+struct OldMark {
+    id: i64,
+    memo_id: i64,
+    color: String,
+}
+
+#[derive(Resource)]
+struct Mark {
+    id: i64,
+    memo_id: i64,
+    colour: String,
+}
+
 #[test]
 fn a_rename_says_what_a_history_needs_to_follow_it() {
     let (database, folder) = (TestDatabase::new(), tempfile::tempdir().unwrap());
-    migration(&database.builder().resource::<Memo>(), folder.path(), "new first").unwrap();
-    let words = "new second --rename memos=notes --rename notes.text=body --rename notes.by=author";
-    let said = migration(&database.builder().resource::<Note>(), folder.path(), words).unwrap();
+    migration(&database.builder().resource::<Memo>().resource::<OldMark>(), folder.path(), "new first").unwrap();
+    let words =
+        "new second --rename memos=notes --rename notes.text=body --rename notes.by=author --rename marks.color=colour";
+    let said = migration(&database.builder().resource::<Note>().resource::<Mark>(), folder.path(), words).unwrap();
     assert_says(&said, r#"Give `Note` `history(name = "memos")`"#);
     assert_says(&said, r#"Give `Note` `history(renamed(body = "text"))`"#);
+    assert_says(&said, r#"Give `Mark` `history(renamed(colour = "color"))`"#);
     assert!(!said.contains("renamed(author"), "{said}");
 }

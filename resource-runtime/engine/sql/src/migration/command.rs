@@ -206,7 +206,7 @@ impl Project<'_> {
         }
         let plan = MigrationPlan::between(&old, &tables, &answers);
         let (steps, mut questions) = (plan.steps(), plan.questions(&answers));
-        notice.extend(self.resources.iter().flat_map(|resource| notices_for_history(resource, &plan)));
+        notice.extend(self.resources.iter().flat_map(|resource| notices_for_history(resource, &self.resources, &plan)));
         // The URL does not tell MySQL from MariaDB, which holds more.
         let backend = self.database.pool().dialect().roomiest();
         questions.extend(
@@ -275,18 +275,26 @@ impl Project<'_> {
 }
 
 /// What a struct must say for its history to follow the plan's renames. Entries name tables and columns, and are never rewritten.
-fn notices_for_history(resource: &Description, plan: &MigrationPlan<'_>) -> Vec<String> {
+fn notices_for_history(resource: &Description, all: &[&Description], plan: &MigrationPlan<'_>) -> Vec<String> {
     let table = plan.surviving.iter().find(|table| table.new.name == QualifiedName::of(resource));
-    let Some((declared, table)) = resource.history.zip(table) else { return Vec::new() };
+    let holds_it = |owner: &&Description| {
+        let mut inline = owner.relations().filter(|(_, member, _)| member.inline.is_some() && owner.history.is_some());
+        inline.any(|(.., relation)| relation.hops(owner).1.is_none() && (relation.target)() == resource)
+    };
+    let Some(table) = table.filter(|_| resource.history.is_some() || all.iter().any(holds_it)) else {
+        return Vec::new();
+    };
+    let renamed = resource.history.map_or(&[][..], |declared| declared.renamed);
     let QualifiedName { schema, table: old_name } = &table.old.name;
     let old_name = schema.as_ref().map_or_else(|| old_name.clone(), |schema| format!("{schema}.{old_name}"));
-    let of_table = (table.old.name != table.new.name && declared.name.is_none())
-        .then(|| format!("`history(name = {old_name:?})`, or its history starts again"));
+    let of_table = (table.old.name != table.new.name
+        && resource.history.is_some_and(|declared| declared.name.is_none()))
+    .then(|| format!("`history(name = {old_name:?})`, or its history starts again"));
     let of_columns = table.columns.iter().filter_map(|column| {
         let old = &column.old.filter(|old| old.name != column.new.name)?.name;
         let field = resource.fields.iter().find(|field| field.column == column.new.name)?;
-        (!declared.renamed.contains(&(field.name, old)))
-            .then(|| format!("`history(renamed({} = {old:?}))`, or its history loses the old values", field.name))
+        (!renamed.contains(&(field.name, old)))
+            .then(|| format!("`history(renamed({} = {old:?}))`, or the history loses its old values", field.name))
     });
     of_table.into_iter().chain(of_columns).map(|advice| format!("\nGive `{}` {advice}.", resource.name)).collect()
 }

@@ -90,3 +90,32 @@ async fn the_system_in_a_tenant_passes_the_rules_and_stays_there() {
     let inside = admin.api.transaction(|transaction| transaction.repo::<Author>().as_system().in_tenant("b").find(1));
     assert!(inside.await.unwrap().is_none());
 }
+
+#[derive(Resource)]
+#[resource(has_one(chart, resource = Chart, by = visit_id, inline))]
+struct Visit {
+    id: i64,
+    #[resource(tenant)]
+    clinic: String,
+}
+
+#[derive(Resource)]
+#[resource(routes())]
+struct Chart {
+    id: i64,
+    #[resource(unique, belongs_to(visit, resource = Visit, on_delete = cascade))]
+    visit_id: i64,
+    weight: i32,
+}
+
+#[actix_web::test]
+async fn a_child_with_no_tenant_is_in_that_of_its_inline_parent() {
+    let client = serve!(Visit, Chart);
+    let api = &client.api;
+    let body = serde_json::from_value(json!({"chart": {"weight": 1}})).unwrap();
+    api.repo::<Visit>().in_tenant("a").create(body).await.unwrap();
+    let charts = |clinic: &str| api.repo::<Chart>().as_system().in_tenant(clinic);
+    assert!(charts("b").find(1).await.unwrap().is_none());
+    assert_eq!(charts("b").update(1, |chart| Ok(chart.weight = 2)).await.err().unwrap().code(), "not_found");
+    assert_eq!(charts("a").update(1, |chart| Ok(chart.weight += 2)).await.unwrap().weight, 3);
+}

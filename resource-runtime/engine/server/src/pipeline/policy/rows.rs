@@ -91,9 +91,27 @@ impl Policy {
         Ok(scope)
     }
 
+    /// The system within a tenant has no rule to keep it from other tenants' children that have no `tenant` of their own.
+    fn in_tenant_by_parents(&self, registered: &RegisteredResource, below: &[&Description]) -> Result<Filter, Error> {
+        let (description, mut rows) = (registered.description, Filter::EVERYTHING);
+        if !self.caller.is_system() || !self.is_held_to(Role::Tenant) || description.with_role(Role::Tenant).is_some() {
+            return Ok(rows);
+        }
+        let below = [below, &[description]].concat();
+        for &(owner, down) in registered.inline_parents.iter().filter(|(owner, _)| !below.contains(owner)) {
+            let parents = self.own_rows(owner)?.and(self.in_tenant_by_parents(self.registered(owner)?, &below)?);
+            if parents != Filter::EVERYTHING {
+                let loose = down.on.iter().map(|&field| Filter::Null(field));
+                rows = rows
+                    .and(Filter::Any(loose.chain([Filter::Through(down.back_to(owner), Box::new(parents))]).collect()));
+            }
+        }
+        Ok(rows)
+    }
+
     /// The scope, less the `read` rule.
     pub(crate) fn narrowed(&self, registered: &RegisteredResource) -> Result<Filter, Error> {
-        let theirs = self.own_rows(registered.description)?;
+        let theirs = self.own_rows(registered.description)?.and(self.in_tenant_by_parents(registered, &[])?);
         registered.hooks.iter().try_fold(theirs, |scope, hooks| {
             Ok(scope.and(self.as_rule(registered.description, hooks.narrow(&self.caller)?)?))
         })

@@ -70,3 +70,30 @@ async fn nothing_is_stored_after_a_deadlock_has_undone_the_start() {
     futures_util::try_join!(crossing(1), crossing(2)).unwrap();
     assert_eq!(api.repo::<Item>().count(Item::fields().count.eq(1)).await.unwrap(), 2);
 }
+
+#[actix_web::test]
+#[cfg_attr(not(feature = "mysql"), ignore = "needs MariaDB: scripts/test-databases")]
+async fn nor_is_a_raw_write_that_follows_a_raw_deadlock() {
+    let database = TestDatabase::on(Backend::mysql_like());
+    let api = database.builder().resource::<Item>().create_tables().build().unwrap();
+    api.repo::<Item>().create_many([0, 0].map(|count| ItemCreate { count })).await.unwrap();
+    let both = std::sync::Arc::new(std::sync::Barrier::new(2));
+    let each = [1, 2].map(|own| {
+        let both = std::sync::Arc::clone(&both);
+        api.transaction(move |transaction| {
+            transaction.repo::<Item>().update(own, |item| Ok(item.count += 1))?;
+            both.wait();
+            Ok(with_connection!(transaction.connection()?, |c| {
+                drop(c.batch_execute(&format!("UPDATE items SET count = count + 1 WHERE id = {}", 3 - own)));
+                c.batch_execute("INSERT INTO items (count) VALUES (9)")
+            })?)
+        })
+    });
+    let outcomes = futures_util::future::join_all(each).await;
+    assert_eq!(outcomes.iter().filter(|outcome| outcome.is_ok()).count(), 1);
+    assert_eq!(database.lines("SELECT CONCAT(count) AS line FROM items ORDER BY id"), ["1", "1", "9"]);
+    // Each connection commits by itself again.
+    let sql = "UPDATE items SET count = 5";
+    api.database().read(move |connection| Ok(with_connection!(connection, |c| c.batch_execute(sql))?)).await.unwrap();
+    assert_eq!(database.lines("SELECT DISTINCT CONCAT(count) AS line FROM items"), ["5"]);
+}

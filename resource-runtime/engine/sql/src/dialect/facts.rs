@@ -27,6 +27,8 @@ pub struct Facts {
     pub begin_snapshot: &'static str,
     /// What begins a transaction as a prepared statement, where Diesel takes three round trips for any other.
     pub prepared_begin: Option<&'static str>,
+    /// What keeps statements from being committed one by one once a deadlock has ended their transaction, and what ends that.
+    pub hold_commits: Option<[&'static str; 2]>,
     /// Follows `begin`, so that a wait for a row's lock is soon given up. MySQL waits at least a second.
     pub brief_lock_wait: Option<&'static str>,
     /// For where Diesel forgets prepared statements without telling the server.

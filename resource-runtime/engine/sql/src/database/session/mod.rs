@@ -61,6 +61,8 @@ pub struct Session {
     pub(super) is_begin_due: bool,
     /// A user's code has had the connection at some time.
     pub(super) was_lent: bool,
+    /// The first statement of the dialect's `hold_commits` has been sent, and the second has not.
+    holds_commits: bool,
 }
 
 impl Session {
@@ -92,6 +94,7 @@ impl Session {
             is_impatient: false,
             is_begin_due: false,
             was_lent: false,
+            holds_commits: false,
         };
         if dialect.facts().has_proxies && !session.is_pooled {
             session.is_pooled = pooler::is_in_front(address, started, |query, kinds| session.load(query, kinds))?;
@@ -289,7 +292,7 @@ impl Session {
     }
 
     pub(super) fn is_idle(&mut self) -> bool {
-        self.depth() == 0
+        self.depth() == 0 && !self.holds_commits
     }
 
     /// Empties the cache of prepared statements if it has been full and missing for long.

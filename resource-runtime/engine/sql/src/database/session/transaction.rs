@@ -102,7 +102,8 @@ impl Session {
                 return self.run_statement(&Statement::new("COMMIT")).map(|_| self.transaction = Default::default());
             }
             self.transaction = TransactionState::default();
-            return convert_error(driver!(self, |c| AnsiTransactionManager::commit_transaction(c)));
+            let outcome = convert_error(driver!(self, |c| AnsiTransactionManager::commit_transaction(c)));
+            return outcome.inspect(|()| self.stop_holding_commits());
         }
         if self.dialect.facts().is_embedded {
             self.send(&format!("RELEASE SAVEPOINT resource_{level}"))?;
@@ -111,6 +112,13 @@ impl Session {
         self.close_savepoint(level);
         self.transaction.is_release_due &= !self.dialect.facts().is_embedded;
         Ok(())
+    }
+
+    /// If this fails, the session is never idle again, and so is closed.
+    fn stop_holding_commits(&mut self) {
+        if let Some([_, stop]) = self.dialect.facts().hold_commits.filter(|_| self.holds_commits) {
+            self.holds_commits = self.send(stop).is_err();
+        }
     }
 
     fn close_savepoint(&mut self, level: u32) {
@@ -127,7 +135,7 @@ impl Session {
             // If this fails, the session is never idle again, and so is closed.
             self.transaction =
                 TransactionState { is_unknown_to_diesel: self.send("ROLLBACK").is_err(), ..Default::default() };
-            return;
+            return self.stop_holding_commits();
         }
         // Diesel counts the transaction, and the savepoints of a user's own code.
         let kept = level.min(1);
@@ -137,7 +145,7 @@ impl Session {
         }
         if level == 0 {
             self.transaction = TransactionState::default();
-            return;
+            return self.stop_holding_commits();
         }
         self.forget_rows();
         self.transaction.unsent.undo(level);
@@ -213,13 +221,15 @@ impl Session {
         if !self.transaction.is_lent && self.depth() > 0 {
             self.send_unsent()?;
             self.forget_rows();
-            const SAVEPOINT: &str = "SAVEPOINT resource_lent";
+            let hold = self.dialect.facts().hold_commits.filter(|_| !self.holds_commits);
+            let savepoint = format!("{}SAVEPOINT resource_lent", hold.map_or("", |[start, _]| start));
+            self.holds_commits |= hold.is_some();
             if self.transaction.is_unknown_to_diesel {
                 // Or a `transaction` in the user's code would send a BEGIN, which commits.
-                convert_error(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, SAVEPOINT)))?;
+                convert_error(driver!(self, |c| AnsiTransactionManager::begin_transaction_sql(c, &savepoint)))?;
                 self.transaction.is_unknown_to_diesel = false;
             } else {
-                self.send(SAVEPOINT)?;
+                self.send(&savepoint)?;
             }
             self.transaction.is_lent = true;
         }

@@ -41,6 +41,7 @@ pub(super) const FACTS: Facts = Facts {
     begin: "BEGIN",
     begin_snapshot: "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; BEGIN",
     prepared_begin: Some("COMMIT AND CHAIN"),
+    hold_commits: Some(["SET autocommit = 0; ", "ROLLBACK; SET autocommit = 1"]),
     brief_lock_wait: None,
     forget_statements: None,
     max_packet_query: Some("SELECT @@max_allowed_packet"),

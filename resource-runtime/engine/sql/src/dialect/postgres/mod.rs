@@ -34,6 +34,7 @@ pub(super) const FACTS: Facts = Facts {
     begin: "BEGIN",
     begin_snapshot: "BEGIN ISOLATION LEVEL REPEATABLE READ",
     prepared_begin: None,
+    hold_commits: None,
     brief_lock_wait: Some("; SET LOCAL lock_timeout = 50"),
     forget_statements: Some("DEALLOCATE ALL"),
     max_packet_query: None,

@@ -38,6 +38,7 @@ pub(super) const FACTS: Facts = Facts {
     begin: "BEGIN IMMEDIATE",
     begin_snapshot: "BEGIN",
     prepared_begin: None,
+    hold_commits: None,
     brief_lock_wait: Some(""),
     forget_statements: None,
     max_packet_query: None,

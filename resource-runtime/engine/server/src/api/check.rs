@@ -189,7 +189,7 @@ fn check_reference(child: &'static Description, hop: Hop, relation: &Relation) -
         let (ours, theirs) = (child.fields[from].kind, hop.to.fields[on].kind);
         ours == theirs || (ours.is_integer() && theirs.is_integer())
     };
-    match declared.first().filter(|_| !declared.iter().any(|known| known.hop() == hop)) {
+    match declared.first().filter(|_| !declared.iter().any(|known| known.hop() == Hop { keeps: false, ..hop })) {
         Some(other) if other.parent != hop.to => {
             Err(format!("`{}.{ours}` belongs to `{}`, not to `{parent}`", child.name, other.parent.name))
         }

@@ -24,7 +24,7 @@ pub(super) async fn list(
     let projection = call.projection(&mut parameters, true)?;
     let mut listing = listing::listing(parameters, call.names(), call.description())?;
     if let Some(parent) = &parent {
-        listing.order = parent.member.order_or_own(listing.order);
+        (listing.order, listing.deleted) = (parent.member.order_or_own(listing.order), parent.deleted(listing.deleted));
     }
     let plan = projection.plan();
     listing.needed = plan.needed(call.description());

@@ -43,6 +43,7 @@ async fn groups(call: &ResourceRequest<'_>, parameters: Parameters, parent: Opti
     let read = move |reader: &mut Reader<'_>, registered: &RegisteredResource| {
         let mut request = request.clone();
         if let Some(parent) = &parent {
+            request.listing.deleted = parent.deleted(request.listing.deleted);
             request.listing.filter =
                 parent.condition(&find_parent(reader, parent, Lock::None)?, registered).and(request.listing.filter);
         }

@@ -13,6 +13,8 @@ pub(crate) enum Deleted {
     Hide,
     Include,
     Only,
+    /// They are among the rows that a link keeps, and so take no right to restore.
+    Kept,
 }
 
 impl Policy {
@@ -128,6 +130,7 @@ impl Policy {
         let restorable = || self.allowed_rows(registered.description, Verb::Restore);
         Ok(scope.and(match deleted {
             Deleted::Hide => live,
+            Deleted::Kept => Filter::EVERYTHING,
             Deleted::Include => Filter::Any(vec![live, restorable()?]),
             Deleted::Only => live.negated().and(restorable()?),
         }))

@@ -78,6 +78,11 @@ impl ParentRow {
         self.hops().0.from == self.registered.description.key
     }
 
+    /// What a list of its related rows does about deleted ones.
+    pub(crate) fn deleted(&self, asked: Deleted) -> Deleted {
+        if asked == Deleted::Hide && self.hops().1.is_some_and(|far| far.keeps) { Deleted::Kept } else { asked }
+    }
+
     /// The children of `row`, as a condition on the relation's `target`.
     pub(crate) fn condition(&self, row: &Record, target: &RegisteredResource) -> Filter {
         let (first, second) = self.hops();

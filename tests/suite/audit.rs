@@ -232,4 +232,9 @@ async fn a_child_that_was_hidden_when_it_went_stays_hidden() {
         let entry = clerk.get(&format!("/sheets/1/history?include=rows&size=1&page={page}")).await.is(200);
         assert!(entry["items"][0]["changes"]["rows"].as_array().unwrap().iter().all(|row| row["key"] == 2), "{entry}");
     }
+
+    boss.seed("/sheets", json!([{"rows": [{"amount": 99}]}, {}])).await;
+    boss.patch("/rows/3", json!({"sheet_id": 3, "amount": 5_000})).await.is(200);
+    boss.delete("/rows/3").await.is(204);
+    assert_eq!(last_entry(&clerk, 2).await["changes"]["rows"], json!([]));
 }

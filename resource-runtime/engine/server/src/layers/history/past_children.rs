@@ -11,9 +11,9 @@ use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Select, calculate};
 
 use super::children::{ChangedChild, RecordedChildren, recorded_relations};
-use super::entry::Entry;
+use super::entry::{Entry, NEW};
 use super::feed::has_policies;
-use super::key_history::{KeyHistory, each_entry, id_is};
+use super::key_history::{KeyHistory, each_entry, id_is, newest_entries};
 use super::states::{FieldChange, PastState, changes_between, completed, for_changes, past_views};
 use super::visibility::{RowState, distinct, history_scope, row_state, rule_holds};
 use crate::pipeline::policy::unless_refused;
@@ -63,7 +63,8 @@ fn in_sight(
         .filter(|(state, _)| now(state).is_none())
         .map(|(state, _)| (RowKey::of(&key_of(state)), Some(state.clone())))
         .collect();
-    if !ends.is_empty() && (rule != policy.own_rows(description)? || child.has_view_hook(&policy.caller)) {
+    let is_guarded = rule != policy.own_rows(description)? || child.has_view_hook(&policy.caller);
+    if is_guarded && !ends.is_empty() {
         each_entry(reader, parent, since, |entry| {
             let RecordedChildren::Known(changes) = entry.children(parent.description.member(member), hop) else {
                 ends.values_mut().for_each(|end| *end = None);
@@ -76,6 +77,13 @@ fn in_sight(
             }
             true
         })?;
+    }
+    // It may have gone on to another parent, of which only its own history tells.
+    if let Some(own) = child.history().ok().filter(|_| is_guarded) {
+        for key in keys.iter().filter(|key| !rows.contains_key(&RowKey::of(*key))) {
+            let last = newest_entries(reader, child, own.of_row(key).and(Filter::Null(NEW)), (0, 1))?.pop();
+            ends.extend(last.map(|last| (RowKey::of(key), last.old.filter(|_| !last.kind.is_erasure()))));
+        }
     }
     let end = |state: &Slots| ends.get(&RowKey::of(&key_of(state)))?.as_ref();
     let then: Vec<_> = states.iter().map(|(state, _)| row_state(policy, description, state, now(state))).collect();

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use resource_core::error::{Error, ErrorKind};
 use resource_core::model::{Description, Field, Filter, Record, Statistic};
+use resource_core::value::wide::Wide;
 use resource_core::value::{RowKey, Value};
 use resource_sql::store::{Join, Select};
 
@@ -75,7 +76,7 @@ pub(super) fn load_aggregates(
     known.add(description, &rows, wanted.into_iter().zip(description.fields.len()..))
 }
 
-pub(crate) fn too_large_for(field: &Field) -> Error {
+pub(super) fn too_large_for(field: &Field) -> Error {
     Error::new(
         ErrorKind::TooLarge,
         format!("`{}` is more than its type can hold; leave it out with `fields`", field.wire),
@@ -87,7 +88,7 @@ pub(crate) fn has_overflowed(field: &Field, total: &Value) -> bool {
     match total {
         Value::F64(number) => number.abs() >= f64::MAX,
         Value::F32(number) => number.abs() >= f32::MAX,
-        Value::Unfit(stored) if field.kind.is_integer() => stored.to_string().parse::<i128>().is_ok(),
+        Value::Unfit(stored) if field.kind.is_integer() => Wide::of(stored).is_some(),
         Value::Unfit(stored) => matches!(**stored, Value::F64(number) if number.is_infinite()),
         _ => false,
     }

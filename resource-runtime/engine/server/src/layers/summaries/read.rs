@@ -8,7 +8,7 @@ use resource_core::value::{Category, Kind, Value};
 use resource_sql::calendar::{Period, Zone};
 use resource_sql::store::{Grouping, Select, SummarySelect, too_large};
 
-use crate::pipeline::aggregates::{has_overflowed, too_large_for};
+use crate::pipeline::aggregates::has_overflowed;
 use crate::pipeline::cursor::Keyset;
 use crate::pipeline::view::is_masked;
 use crate::pipeline::{Listing, Policy, Position, Reader, RegisteredResource, Scope, bad_query};
@@ -179,7 +179,10 @@ fn shown_in_summary(policy: &Policy, (term, output): (&SummaryTerm, &Field), val
     let is_total = matches!(term, SummaryTerm::Measure(Statistic::Sum | Statistic::Avg, _));
     match &value {
         _ if is_total && has_overflowed(output, &value) => Err(too_large()),
-        _ if output.formula().is_some() && has_overflowed(output, &value) => Err(too_large_for(output)),
+        _ if output.formula().is_some() && has_overflowed(output, &value) => Err(Error::new(
+            ErrorKind::TooLarge,
+            format!("`{}` is more than its type can hold, in a row of this summary", output.wire),
+        )),
         Value::Unfit(_) => match output.unfit_as_shown(&value) {
             Some(shown) => Ok(shown),
             None if policy.registry.shows_unreadable_as_null => Ok(Value::Null),

@@ -81,7 +81,8 @@ impl<'a> ExpressionWriter<'a> {
             }
             column.form = Form::Digits;
         }
-        (sql, column)
+        // In `ORDER BY` and `GROUP BY`, a bare constant would be the number of a column.
+        (if expression.leaves().is_empty() { Statement::filled("COALESCE(@, NULL)", &[&sql]) } else { sql }, column)
     }
 
     /// The condition that its value meets `test`, which takes that for field 0.

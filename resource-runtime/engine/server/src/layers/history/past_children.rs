@@ -27,6 +27,9 @@ pub(crate) struct ChildItem {
     pub changes: Vec<FieldChange>,
 }
 
+/// A state of a child, with its scope.
+type ScopedChild = (Slots, Option<Value>);
+
 /// A state of a child, and the row that has its key now.
 struct PastChild {
     recorded: Slots,
@@ -47,7 +50,7 @@ fn in_sight(
     reader: &mut Reader<'_>,
     (parent, member, hop): (&RegisteredResource, usize, Hop),
     since: Filter,
-    states: Vec<(Slots, Option<Value>)>,
+    states: Vec<ScopedChild>,
 ) -> Result<Vec<Option<PastChild>>, Error> {
     let (policy, child, description) = (reader.policy, reader.policy.registered(hop.to)?, hop.to);
     let rule = history_scope(policy, child, description.history.and_then(|own| own.access), "read the history of")?;
@@ -200,7 +203,7 @@ impl<'a> PastFamily<'a> {
         reader: &mut Reader<'_>,
         (member, hop): (usize, Hop),
         (reach, entry): (&KeyHistory, &Entry),
-    ) -> Result<Option<Vec<(Slots, Option<Value>)>>, Error> {
+    ) -> Result<Option<Vec<ScopedChild>>, Error> {
         let (parent, child) = (&*self.projection.registered, reader.policy.registered(hop.to)?);
         // First, so that any change which they lack is among the entries.
         let select =

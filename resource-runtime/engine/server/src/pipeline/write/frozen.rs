@@ -38,7 +38,7 @@ pub(super) fn refuse_if_frozen<'a>(
         let is_restore = old.is_some_and(|old| description.is_deleted(old));
         let is_held = |&field: &usize| {
             let is_excepted = description.frozen.is_some_and(|frozen| frozen.except.contains(&field));
-            !is_excepted && !(is_restore && description.tombstone() == Some(field))
+            !(is_excepted || (is_restore && description.tombstone() == Some(field)))
         };
         let held: Option<Vec<usize>> = changed.map(|fields| fields.into_iter().filter(is_held).collect());
         let was_frozen = old.map_or(Ok(false), |old| is_frozen(writer, description, old))?;

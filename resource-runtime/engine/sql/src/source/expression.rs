@@ -10,14 +10,13 @@ use super::RowSource;
 use super::calculation::operand;
 use super::rollup::{rollup_column, write_rollup};
 use super::search::write_text_match;
+use super::short_numbers::{MOST_FLOAT_DIGITS, ShortForm, short_form};
 use super::subquery::Place;
 use crate::database::statement::{DECIMAL_ORDER_FUNCTION, Statement, operator};
 use crate::table::column::{Form, TableColumn};
 
 /// An integer of so many digits cannot overflow 64 bits.
 const MOST_NATIVE_DIGITS: u32 = 18;
-/// A float holds a decimal of so many digits.
-const MOST_FLOAT_DIGITS: u32 = 15;
 
 /// Writes the expressions of one table's row at `depth`.
 pub(crate) struct ExpressionWriter<'a> {
@@ -52,6 +51,18 @@ fn is_test(expression: &Expression) -> bool {
     expression.class == Class::Flag && !matches!(function, Function::If | Function::Coalesce)
 }
 
+/// Whether a test compares only with decimals that a float holds.
+fn is_short(test: &Filter) -> bool {
+    let is_held = |value: &Value| matches!(value, Value::Decimal(number) if text::significant_digits(*number) <= MOST_FLOAT_DIGITS);
+    match test {
+        Filter::Compare(_, _, value) => is_held(value),
+        Filter::In(_, values) => values.iter().all(is_held),
+        Filter::Not(inner) => is_short(inner),
+        Filter::All(parts) | Filter::Any(parts) => parts.iter().all(is_short),
+        _ => false,
+    }
+}
+
 impl<'a> ExpressionWriter<'a> {
     pub(crate) fn new(source: &'a RowSource<'a>, depth: usize) -> Self {
         Self { source, depth, joined: &[] }
@@ -79,6 +90,10 @@ impl<'a> ExpressionWriter<'a> {
             if !(is_digits && is_in_one_form) {
                 sql = Statement::filled(forms.sum, &[&sql, &Statement::new("0")]);
             }
+            if let Some(ShortForm { guard, value }) = short_form(self.source, expression) {
+                let short = Statement::filled(forms.round, &[&Statement::new(&value), &Statement::new("15")]);
+                sql = Statement::filled("(CASE WHEN @ THEN @ ELSE @ END)", &[&Statement::new(&guard), &short, &sql]);
+            }
             column.form = Form::Digits;
         }
         // In `ORDER BY` and `GROUP BY`, a bare constant would be the number of a column.
@@ -99,7 +114,14 @@ impl<'a> ExpressionWriter<'a> {
             return;
         }
         let (value, column) = self.column(expression, kind);
-        self.source.write_test_of(out, (value, column, kind), test, place);
+        let Some(ShortForm { guard, value: float }) = short_form(self.source, expression).filter(|_| is_short(test))
+        else {
+            return self.source.write_test_of(out, (value, column, kind), test, place);
+        };
+        let float = (Statement::new(&float), TableColumn { form: Form::Plain, ..column.clone() }, kind);
+        self.source.write_test_of(out.sql("(CASE WHEN ").sql(&guard).sql(" THEN "), float, test, place);
+        self.source.write_test_of(out.sql(" ELSE "), (value, column, kind), test, place);
+        out.sql(" END)");
     }
 
     /// True where it holds, and otherwise false or null.

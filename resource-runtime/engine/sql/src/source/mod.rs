@@ -14,6 +14,7 @@ mod period;
 pub(crate) mod query;
 mod rollup;
 pub(crate) mod search;
+mod short_numbers;
 mod subquery;
 
 use std::borrow::Cow;

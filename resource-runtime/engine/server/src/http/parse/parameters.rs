@@ -46,9 +46,9 @@ impl Parameters {
         Ok(self.take(name)?.filter(|value| !value.is_empty()))
     }
 
-    /// Removes a comma list, which may also come item by item as `name[]`. A blank one is empty.
+    /// Removes a comma list, which may also come item by item, as `name` or `name[]`. A blank one is empty.
     pub(crate) fn take_list(&mut self, name: &'static str) -> Result<Option<Vec<String>>, Error> {
-        let mut parts = Vec::from_iter(self.take(name)?);
+        let mut parts = self.take_all(name);
         parts.extend(self.pairs.extract_if(.., |(given, _)| list_name(given) == Some(name)).map(|(_, value)| value));
         let items = parts.iter().filter(|part| !part.is_empty()).flat_map(|part| part.split(','));
         Ok((!parts.is_empty()).then(|| items.map(str::to_owned).collect()))

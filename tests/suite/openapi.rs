@@ -163,6 +163,57 @@ async fn every_documented_route_and_parameter_exists() {
 }
 
 #[actix_web::test]
+async fn the_compact_form_has_the_same_operations_in_a_fraction_of_the_size() {
+    let client = library(|builder| builder.document(OpenApi::default().compact())).await;
+    let (compact, full) = (client.get("/openapi.json").await.is(200), client.get("/openapi.json?full").await.is(200));
+    assert_eq!(full, library(|builder| builder).await.get("/openapi.json").await.is(200));
+    let names = |document| {
+        Vec::from_iter(operations(document).into_iter().map(|(route, own)| (route, own["operationId"].clone())))
+    };
+    assert_eq!(names(&compact), names(&full));
+    let text = compact.to_string();
+    assert!(text.len() * 3 < full.to_string().len(), "{} bytes", text.len());
+    for reference in text.split("\"$ref\":\"").skip(1) {
+        resolve(&compact, &json!({"$ref": reference.split('"').next()}));
+    }
+    for (route, operation) in operations(&compact) {
+        assert!(operation["requestBody"]["content"].as_object().is_none_or(|types| types.len() == 1), "{route}");
+        assert!(resolve(&compact, &operation["responses"]["default"])["content"].is_object(), "{route}");
+    }
+    let listed = ["include", "page", "size", "offset", "cursor", "count", "sort", "q", "deleted", "filter", "timezone"];
+    assert_eq!(parameters(&compact, "/books"), listed);
+    // A member may be named like a keyword of schemas.
+    assert_eq!(compact["components"]["schemas"]["BookView"]["properties"]["title"], json!({"type": "string"}));
+}
+
+#[test]
+fn a_compact_body_has_its_rules_and_only_what_is_written() {
+    let builder = TestDatabase::new().builder().resource::<Shirt>().document(OpenApi::default().compact());
+    let schemas = &builder.openapi().unwrap()["components"]["schemas"];
+    let pockets =
+        json!({"type": "integer", "format": "int32", "minimum": 1, "maximum": 5, "description": "The default is 2."});
+    assert_eq!(schemas["ShirtCreate"]["properties"]["pocketCount"], pockets);
+    assert_eq!(schemas["ShirtCreate"]["required"], json!(["type"]));
+    let members = Vec::from_iter(schemas["ShirtPatch"]["properties"].as_object().unwrap().keys());
+    assert_eq!(members, ["cost", "maker", "pocketCount", "size", "type", "version"]);
+}
+
+#[actix_web::test]
+async fn a_list_of_names_may_be_repeated_as_generated_clients_send_it() {
+    let client = library(|builder| builder).await;
+    for (repeated, joined) in [
+        (
+            "/books?include=author&include=genres&sort=author_id&sort=-id",
+            "/books?include=author,genres&sort=author_id,-id",
+        ),
+        ("/books:aggregate?group=author_id&group=title", "/books:aggregate?group=author_id,title"),
+    ] {
+        assert_eq!(client.get(repeated).await.is(200), client.get(joined).await.is(200));
+    }
+    client.get("/books?sort=id&sort=-id").await.says(400, "twice");
+}
+
+#[actix_web::test]
 async fn a_callers_own_document_has_only_what_they_can_use() {
     let database = TestDatabase::new();
     let api = Api::builder(database.connect())

@@ -215,7 +215,7 @@ async fn main() -> examples::Outcome {
         .authenticate(buyers.key("staff", Principal::new("staff").role("staff")))
         .plugin(Sheets::new())
         .plugin(Swagger::new())
-        .document(OpenApi::new("Shop", "1.0"))
+        .document(OpenApi::new("Shop", "1.0").compact())
         .create_tables()
         .command_line()
         .build()?;

@@ -35,7 +35,7 @@ async fn main() -> examples::Outcome {
         .idempotency_keys()
         .plugin(Sheets::new())
         .plugin(Swagger::new())
-        .document(OpenApi::new("Invoices", "1.0"))
+        .document(OpenApi::new("Invoices", "1.0").compact())
         .create_tables()
         .command_line()
         .build()?;

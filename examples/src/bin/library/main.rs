@@ -25,7 +25,7 @@ async fn main() -> examples::Outcome {
         .plugin(covers.max_bytes(10 << 20).accept(["image/*"]).uploaded_by(|_| true).quota(10_000, 1 << 30))
         .plugin(Sheets::new())
         .plugin(Swagger::new())
-        .document(OpenApi::new("Library", "1.0").merge(routes::document()))
+        .document(OpenApi::new("Library", "1.0").compact().merge(routes::document()))
         .allow_anonymous()
         .migrations(resource_runtime::migrations!())
         .command_line()

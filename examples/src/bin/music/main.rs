@@ -8,6 +8,7 @@ mod schema;
 
 use model::*;
 use resource_extras::{Admin, Sheets, Swagger};
+use resource_runtime::OpenApi;
 use resource_runtime::prelude::*;
 
 #[actix_web::main]
@@ -26,6 +27,7 @@ async fn main() -> examples::Outcome {
         .resource::<Customer>()
         .resource::<Invoice>()
         .resource::<InvoiceLine>()
+        .document(OpenApi::new("Music", "1.0").compact())
         .plugin(Sheets::new())
         .plugin(Swagger::new())
         .allow_anonymous()

@@ -21,7 +21,7 @@ async fn main() -> examples::Outcome {
         .resource::<Note>()
         .plugin(Sheets::new())
         .plugin(Swagger::new())
-        .document(OpenApi::new("Tasks", "1.0"))
+        .document(OpenApi::new("Tasks", "1.0").compact())
         .authenticate(demonstration_keys())
         .create_tables()
         .command_line()

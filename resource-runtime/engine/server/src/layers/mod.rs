@@ -194,7 +194,8 @@ pub(crate) async fn page(
         }
         #[cfg(feature = "openapi")]
         "openapi.json" => {
-            Ok(Reply::new(api.spec.document(Some(base), None).to_string().into_bytes()).into_response(StatusCode::OK))
+            let document = api.spec.served_document(base, request.query_string());
+            Ok(Reply::new(document.to_string().into_bytes()).into_response(StatusCode::OK))
         }
         _ => Err(Error::internal(format!("no layer serves `{path}`"))),
     }

@@ -2,7 +2,7 @@
 
 use resource_core::error::{Error, SetupError};
 
-use super::OpenApi;
+use super::{Detail, OpenApi};
 use crate::api::{Api, ApiBuilder};
 
 impl ApiBuilder {
@@ -18,18 +18,21 @@ impl ApiBuilder {
     ///
     /// What [`Self::build`] would find without one.
     pub fn openapi(&self) -> Result<serde_json::Value, SetupError> {
-        Ok(self.spec()?.document(None, None))
+        let spec = self.spec()?;
+        Ok(spec.document(None, None, spec.usual_detail()))
     }
 }
 
 impl Api {
     /// The OpenAPI 3.1 document.
     pub fn openapi(&self) -> serde_json::Value {
-        self.http_api().spec.document(None, None)
+        let spec = &self.http_api().spec;
+        spec.document(None, None, spec.usual_detail())
     }
 
     /// The document for the sender of `request`, with only the routes and fields that they may use. It has their id
     /// in `x-caller`, and in `x-base-path` where this API is mounted in the request's app, unless that path has parameters.
+    /// It is never [compact](OpenApi::compact).
     ///
     /// # Errors
     ///
@@ -38,6 +41,7 @@ impl Api {
         Ok(self.http_api().spec.document(
             self.http_api().base_path(request).as_deref(),
             Some(&self.http_api().context(request).await?.policy),
+            Detail::Full,
         ))
     }
 }

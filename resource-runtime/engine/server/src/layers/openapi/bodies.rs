@@ -82,7 +82,7 @@ impl DocumentWriter<'_> {
 
     /// What a read answers with, which `fields` may have trimmed.
     pub(super) fn read(&mut self, resource: &'static Description) -> Json {
-        if self.spec.layers.document.has_fields { self.view_or_part(resource) } else { self.view(resource) }
+        if self.has_fields() { self.view_or_part(resource) } else { self.view(resource) }
     }
 
     /// A caller who may create but not read is told the key alone.
@@ -95,6 +95,7 @@ impl DocumentWriter<'_> {
             (AccessRule::Anyone, _) | (AccessRule::Authenticated, AccessRule::Authenticated | AccessRule::Roles(_)) => {
                 self.view(resource)
             }
+            _ if self.is_compact => json!({"anyOf": [self.view(resource), self.identity(resource)["anyOf"][1].take()]}),
             _ => self.view_or_part(resource),
         }
     }
@@ -171,7 +172,9 @@ impl DocumentWriter<'_> {
                 let may_change = is_of_one_row && under.is_empty();
                 let schema = match member.relation().filter(|_| may_change).and_then(|relation| writer.changes(resource, relation)) {
                     Some(changes) if member.inline.is_some() => json!({"anyOf": [schema, changes]}),
-                    Some(changes) => json!({"anyOf": [{"type": "array", "description": schema["description"]}, changes]}),
+                    Some(changes) if writer.is_compact => changes,
+                    Some(changes) => json!({"anyOf": [{"type": "array", "items": {}, "description": schema["description"]}, changes]}),
+                    None if writer.is_compact && schema["readOnly"] == true => continue,
                     None => schema,
                 };
                 required.extend(names_the_row.then_some(member.wire));

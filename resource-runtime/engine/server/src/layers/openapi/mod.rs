@@ -4,6 +4,7 @@ mod actions;
 mod api;
 mod audience;
 mod bodies;
+mod compact;
 mod history;
 mod operations;
 mod own_route;
@@ -27,10 +28,18 @@ pub use settings::OpenApi;
 
 const SECURITY_SCHEME: &str = "credentials";
 
+/// How much a document says.
+#[derive(Clone, Copy, PartialEq)]
+enum Detail {
+    Full,
+    Compact,
+}
+
 /// A document in the making.
 struct DocumentWriter<'a> {
     spec: &'a ApiSpec,
     audience: Audience<'a>,
+    is_compact: bool,
     paths: Map<String, Json>,
     schemas: Map<String, Json>,
     parameters: Map<String, Json>,
@@ -39,7 +48,19 @@ struct DocumentWriter<'a> {
 impl ApiSpec {
     /// Refuses merged documents that clash with what is generated.
     pub(super) fn check_document(&self) -> Result<(), SetupError> {
-        self.layers.document.check(|| self.generated(None))
+        let check = |detail| self.layers.document.check(|| self.generated(None, detail));
+        check(Detail::Full)?;
+        if self.usual_detail() == Detail::Compact { check(Detail::Compact) } else { Ok(()) }
+    }
+
+    fn usual_detail(&self) -> Detail {
+        if self.layers.document.is_compact { Detail::Compact } else { Detail::Full }
+    }
+
+    /// What `/openapi.json` answers to this query string.
+    pub(super) fn served_document(&self, base: &str, query: &str) -> Json {
+        let is_full = query.split('&').any(|pair| ["full", "full=", "full=true"].contains(&pair));
+        self.document(Some(base), None, if is_full { Detail::Full } else { self.usual_detail() })
     }
 
     pub(super) fn serves_document(&self) -> bool {
@@ -47,9 +68,9 @@ impl ApiSpec {
     }
 
     /// `base` is where the API is mounted, if that is known. With a `caller`, only what that caller can use is there.
-    pub(crate) fn document(&self, base: Option<&str>, caller: Option<&Policy>) -> Json {
+    fn document(&self, base: Option<&str>, caller: Option<&Policy>, detail: Detail) -> Json {
         let public = base.map(|base| self.public(base));
-        let mut document = self.layers.document.complete(self.generated(caller), base, public.as_deref());
+        let mut document = self.layers.document.complete(self.generated(caller, detail), base, public.as_deref());
         if let Some(policy) = caller {
             document["x-caller"] = policy.caller.id().into();
             public.into_iter().for_each(|base| document["x-base-path"] = base.into());
@@ -57,10 +78,12 @@ impl ApiSpec {
         document
     }
 
-    fn generated(&self, caller: Option<&Policy>) -> Json {
+    fn generated(&self, caller: Option<&Policy>, detail: Detail) -> Json {
+        let is_compact = detail == Detail::Compact;
         let mut writer = DocumentWriter {
             spec: self,
             audience: Audience(caller),
+            is_compact,
             paths: Map::new(),
             schemas: responses::shared_schemas(),
             parameters: Map::new(),
@@ -80,13 +103,16 @@ impl ApiSpec {
         }
         self.layers.document.routes.iter().for_each(|route| writer.own_route(route));
         writer.paths.entry("/health").or_insert_with(responses::health);
-        let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some())});
+        let mut components = json!({"schemas": writer.schemas, "parameters": writer.parameters, "responses": responses::errors(self.error_body.is_some(), is_compact)});
         if let Some(scheme) = &self.security_scheme {
             components["securitySchemes"] = json!({SECURITY_SCHEME: scheme});
         }
         let mut document = json!({"openapi": "3.1.0", "tags": tags, "paths": writer.paths, "components": components});
         if !children.is_empty() {
             document["x-inline-children"] = children.into();
+        }
+        if is_compact {
+            compact::compact(&mut document);
         }
         document
     }

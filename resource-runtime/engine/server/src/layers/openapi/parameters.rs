@@ -27,6 +27,9 @@ const RESERVED: [&str; 13] = [
     "filter",
 ];
 
+/// A member's path, its field, and whether the path goes through a relation with many rows.
+type NamedField = (String, &'static Field, bool);
+
 pub(super) fn query(name: &str, schema: Json, description: &str) -> Json {
     let mut parameter = json!({"name": name, "in": "query", "description": description});
     if schema["type"] == "array" {
@@ -99,7 +102,7 @@ impl DocumentWriter<'_> {
         let relations = self
             .audience
             .relations(resource)
-            .filter(|(_, relation, _)| relation.is_to_many() && self.spec.limits.include_depth > 0);
+            .filter(|(_, relation, _)| relation.is_to_many() && self.spec.limits.include_depth > 0 && !self.is_compact);
         let each = relations.flat_map(|(member, _, target)| {
             let sortable = self.audience.members(target).filter(|member| stored(target, member).is_sortable());
             let terms = sortable.flat_map(|member| [member.wire.to_owned(), format!("-{}", member.wire)]).collect();
@@ -117,6 +120,11 @@ impl DocumentWriter<'_> {
         all.into_iter().map(|own| self.shared(resource, own["name"].to_string().trim_matches('"'), own)).collect()
     }
 
+    /// Whether reads are said to take `fields`.
+    pub(super) fn has_fields(&self) -> bool {
+        self.spec.layers.document.has_fields && !self.is_compact
+    }
+
     /// A flat answer, such as an export, has no relations and does not depend on the setting.
     pub(super) fn fields(&mut self, resource: &'static Description, is_flat: bool) -> Option<Json> {
         let direct = self
@@ -127,7 +135,7 @@ impl DocumentWriter<'_> {
         let related = self.neighbours(resource).into_iter().filter(|_| !is_flat).map(|(path, ..)| path);
         let fields =
             choice("fields", direct.chain(related).collect(), "The members to show, in place of the usual ones.")?;
-        (is_flat || self.spec.layers.document.has_fields)
+        (is_flat || self.has_fields())
             .then(|| self.shared(resource, if is_flat { "fields[flat]" } else { "fields" }, fields))
     }
 
@@ -170,7 +178,7 @@ impl DocumentWriter<'_> {
         let sortable = direct.iter().chain(&neighbours).filter(|(_, field, is_many)| field.is_sortable() && !is_many);
         let terms = sortable.flat_map(|(path, ..)| [path.clone(), format!("-{path}")]).collect();
         let mut all = Vec::from_iter(choice("sort", terms, "The order. `-` descends, and null is the largest value."));
-        if !all.is_empty() {
+        if !all.is_empty() && !self.is_compact {
             all.push(query(
                 "order",
                 json!({"type": "string", "enum": ["asc", "desc"]}),
@@ -184,7 +192,8 @@ impl DocumentWriter<'_> {
             choice("search_fields", searched.map(|(name, ..)| name.clone()).collect(), "Where `q` looks.")
         {
             let words = json!({"type": "string", "maxLength": self.spec.limits.search_characters});
-            all.extend([query("q", words, "Words that must all occur, in any case."), fields]);
+            all.push(query("q", words, "Words that must all occur, in any case."));
+            all.extend((!self.is_compact).then_some(fields));
         }
         all.extend(self.deleted(resource));
         all.push(query(
@@ -197,7 +206,18 @@ impl DocumentWriter<'_> {
             json!({"type": "string", "examples": ["Europe/Berlin"]}),
             "Where days begin and end: a zone's name, or an offset. The default is UTC.",
         ));
-        for (name, field, _) in &direct {
+        if !self.is_compact {
+            all.extend(self.filters(&direct, &neighbours));
+        }
+        all.into_iter()
+            .map(|parameter| self.shared(resource, parameter["name"].to_string().trim_matches('"'), parameter))
+            .collect()
+    }
+
+    /// A parameter for each operator on a member, and one for each member that is a relation away.
+    fn filters(&self, direct: &[NamedField], neighbours: &[NamedField]) -> Vec<Json> {
+        let mut all = Vec::new();
+        for (name, field, _) in direct {
             for (operator, schema, meaning) in self.operators(field) {
                 let is_bare = operator == Operator::Equal && !RESERVED.contains(&name.as_str());
                 all.push(query(
@@ -220,9 +240,7 @@ impl DocumentWriter<'_> {
             super::extend(&mut parameter, json!({"style": "deepObject", "explode": true, "example": {}}));
             all.push(parameter);
         }
-        all.into_iter()
-            .map(|parameter| self.shared(resource, parameter["name"].to_string().trim_matches('"'), parameter))
-            .collect()
+        all
     }
 
     /// If `parameter` is the bare filter on `member`, makes it the one with `[eq]`.
@@ -237,8 +255,8 @@ impl DocumentWriter<'_> {
         }
     }
 
-    /// The members one relation away: each one's path, its field, and whether the relation has many rows.
-    pub(super) fn neighbours(&self, resource: &'static Description) -> Vec<(String, &'static Field, bool)> {
+    /// The members one relation away.
+    pub(super) fn neighbours(&self, resource: &'static Description) -> Vec<NamedField> {
         let each = self.audience.relations(resource).flat_map(|(member, relation, target)| {
             let fields = self.audience.members(target).filter(|field| field.relation().is_none());
             fields.map(move |field| {

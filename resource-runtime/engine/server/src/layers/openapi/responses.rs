@@ -21,6 +21,9 @@ const ERRORS: [(u16, &str, &str); 13] = [
     (503, "ServiceUnavailable", "The database is away or busy."),
 ];
 
+/// The name of the response that stands for them all in a compact document.
+pub(super) const ANY_ERROR: &str = "AnyError";
+
 pub(super) fn error(status: u16) -> Json {
     ERRORS
         .iter()
@@ -38,8 +41,9 @@ pub(super) fn json(description: &str, schema: Json) -> Json {
 }
 
 /// `is_reshaped`: the user gives errors a body of their own.
-pub(super) fn errors(is_reshaped: bool) -> Map<String, Json> {
-    let each = ERRORS.into_iter().map(|(status, name, description)| {
+pub(super) fn errors(is_reshaped: bool, is_compact: bool) -> Map<String, Json> {
+    let any = is_compact.then_some((0, ANY_ERROR, "The request failed. `code` says why."));
+    let each = ERRORS.into_iter().chain(any).map(|(status, name, description)| {
         let mut response = json!({"description": description, "content": {"application/problem+json": {"schema": reference("schemas", "Problem")}}});
         if is_reshaped {
             response["content"]["application/json"] = json!({"schema": {}});

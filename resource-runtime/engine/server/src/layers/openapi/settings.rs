@@ -28,6 +28,7 @@ pub struct OpenApi {
     pub(super) routes: Vec<OwnRoute>,
     pub(super) is_served: bool,
     pub(super) has_fields: bool,
+    pub(super) is_compact: bool,
 }
 
 impl Default for OpenApi {
@@ -40,7 +41,15 @@ impl OpenApi {
     /// A document with this title and version.
     pub fn new(title: impl Into<String>, version: impl Into<String>) -> Self {
         let info = json!({"title": title.into(), "version": version.into()});
-        Self { info, server: None, merged: Vec::new(), routes: Vec::new(), is_served: true, has_fields: true }
+        Self {
+            info,
+            server: None,
+            merged: Vec::new(),
+            routes: Vec::new(),
+            is_served: true,
+            has_fields: true,
+            is_compact: false,
+        }
     }
 
     /// Describes the API as a whole, in Markdown.
@@ -72,6 +81,14 @@ impl OpenApi {
     /// having every required member, which gives generated clients stricter types.
     pub fn without_fields(self) -> Self {
         Self { has_fields: false, ..self }
+    }
+
+    /// Makes the document a fraction of the size, in a form that client generators take with their default settings. The API
+    /// stays the same, and `/openapi.json?full` still describes all of it.
+    ///
+    /// Lists are filtered by `filter` alone, a body has one media type, and one `default` response stands for all errors.
+    pub fn compact(self) -> Self {
+        Self { is_compact: true, ..self }
     }
 
     /// Removes the route `/openapi.json`, which otherwise anybody may read.

@@ -6,6 +6,7 @@ use syn::ext::IdentExt;
 use syn::{Attribute, Data, DeriveInput, Fields, FieldsNamed, Ident, Path, Type, Visibility, parse_quote};
 
 use crate::errors::Errors;
+use crate::expand::with_self;
 use crate::names::{self, Case};
 use crate::parse::{self, Derived, FieldOptions, Link, ResourceOptions, Serde, Source};
 
@@ -209,7 +210,9 @@ impl Resource {
 
         let (mut fields, mut members, mut groups) = (Vec::new(), Vec::new(), groups.iter());
         for declared in &declared.named {
-            let field = Field::new(declared, options.rename_all, errors);
+            // Its type is used outside the struct too.
+            let ty = syn::parse2(with_self(&declared.ty, &input.ident)).unwrap_or_else(|_| declared.ty.clone());
+            let field = Field { ty, ..Field::new(declared, options.rename_all, errors) };
             let group = if field.has("flatten") { groups.next() } else { None };
             members.push(Member {
                 ident: field.ident.clone(),

@@ -56,17 +56,24 @@ pub fn supported(ty: &syn::Type) -> TokenStream {
 fn supported_or_related(field: &Field, owner: &Ident) -> TokenStream {
     let (ty, name, span, text) = (&field.ty, field.name(), field.written_ty.span(), field.type_text());
     let target = text.trim_end_matches('>').rsplit('<').next().unwrap_or_default();
+    let own = owner.unraw().to_string();
+    let is_boxed = ["", "Option<", "Vec<"].iter().any(|outer| text.starts_with(&format!("{outer}Box<{target}>")));
+    let target = if target == "Self" { &own } else { target };
     let (is_list, key) = (text.contains("Vec<"), if text.starts_with("Option<") { "Option<i64>" } else { "i64" });
     let advice = match is_list {
         true => format!(
             "remove the field, and put `#[resource(has_many({name}, resource = {target}, by = {}_id))]` on the struct; `by` is the field of `{target}` that holds this row's key",
-            owner.unraw().to_string().to_snake_case()
+            own.to_snake_case()
         ),
         false => format!(
             "store its key, in its key's type: `#[resource(belongs_to({name}, resource = {target}))] {name}_id: {key}`"
         ),
     };
     let message = format!("`{target}` is a resource, so a field cannot hold its rows: {advice}");
+    // Coherence keeps a probe from seeing through a box.
+    if is_boxed && target == own {
+        return syn::Error::new(span, message).to_compile_error();
+    }
     let related = require(&quote!(!__p::Probe::<#ty>::IS_RELATED), span, &message);
     quote_spanned!(span=> #related const _: fn() = __p::Probe::<#ty>::assert_field_value;)
 }

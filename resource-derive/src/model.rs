@@ -348,7 +348,7 @@ impl Resource {
 
     pub fn has_route(&self, route: &str) -> bool {
         match &self.options.routes {
-            _ if self.read_only_option().is_some() && !matches!(route, "list" | "get") => false,
+            _ if self.read_only_option().is_some() && !matches!(route, "list" | "get" | "include") => false,
             Some(routes) => routes.iter().any(|own| own == route),
             None => true,
         }

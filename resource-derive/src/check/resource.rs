@@ -137,7 +137,9 @@ pub fn options_agree(resource: &Resource, errors: &mut Errors) {
     for route in routes {
         let has_verb =
             ["create", "replace", "patch", "delete"].iter().any(|verb| resource.has_route(verb)) || seen.has("action");
-        if let Some(option) = resource.read_only_option().filter(|_| route != "list" && route != "get") {
+        if let Some(option) =
+            resource.read_only_option().filter(|_| route != "list" && route != "get" && route != "include")
+        {
             errors.on(route, format!("`{route}` cannot go with `{option}`: remove one"));
         } else if route == "restore" && lacks("deleted_at") && lacks("deleted") {
             errors.on(

@@ -41,7 +41,7 @@ pub const OPTIONS: &[Known] = &[
     ("crate", "crate = ::renamed_runtime"),
 ];
 
-pub const ROUTES: [&str; 8] = ["list", "get", "create", "replace", "patch", "delete", "restore", "bulk"];
+pub const ROUTES: [&str; 9] = ["list", "get", "create", "replace", "patch", "delete", "restore", "bulk", "include"];
 
 #[derive(Default)]
 pub struct ResourceOptions {

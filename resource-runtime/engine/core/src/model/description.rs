@@ -96,6 +96,8 @@ pub struct Routes {
     pub delete: bool,
     pub restore: bool,
     pub bulk: bool,
+    /// No route, but relations to it can be included and filtered by as if it had `list`.
+    pub include: bool,
 }
 
 impl TableName {
@@ -192,6 +194,7 @@ impl Description {
                 delete: false,
                 restore: false,
                 bulk: false,
+                include: false,
             },
             route_table: &[],
             require_if_match: false,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use super::{Description, Field, Filter, Role, Source};
+use super::{Description, Field, Filter, Role, Routes, Source};
 use crate::value::Value;
 
 /// The way from one resource to another.
@@ -365,9 +365,24 @@ impl Description {
         self.relations().any(|(_, member, declared)| member.inline.is_some() && std::ptr::eq(declared, relation))
     }
 
-    /// Whether clients may use one of this resource's relations. What is off is off on every path.
+    /// Whether clients may name one of this resource's relations in a query.
     pub fn exposes(&self, relation: &Relation) -> bool {
         let routes = (relation.target)().routes;
+        self.opens(relation, Routes { list: routes.list || routes.include, ..routes })
+    }
+
+    /// Whether clients may also use it in paths and bodies.
+    pub(super) fn serves(&self, relation: &Relation) -> bool {
+        self.opens(relation, (relation.target)().routes)
+    }
+
+    /// Whether it is only for want of a route of its target that a relation is not exposed.
+    pub fn lacks_route(&self, relation: &Relation) -> bool {
+        !self.exposes(relation) && self.opens(relation, Routes { list: true, ..(relation.target)().routes })
+    }
+
+    /// What is off among the target's `routes` is off on every path.
+    fn opens(&self, relation: &Relation, routes: Routes) -> bool {
         match relation.link {
             Link::HasMany { .. } if self.is_inline(relation) => true,
             Link::BelongsTo { .. } | Link::RefersTo { .. } => {

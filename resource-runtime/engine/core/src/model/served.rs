@@ -20,7 +20,7 @@ fn allows(owner: &Description, relation: &'static Relation, edit: Edit) -> bool 
     (!hop.is_link || owner.routes.replace || owner.routes.patch)
         && match edit {
             Edit::Add => adds,
-            Edit::Replace => adds && removes && if hop.is_link { owner.exposes(relation) } else { routes.replace },
+            Edit::Replace => adds && removes && if hop.is_link { owner.serves(relation) } else { routes.replace },
             Edit::Remove | Edit::Clear => removes,
             Edit::One => false,
         }
@@ -56,7 +56,7 @@ impl Description {
     /// Whether an update may hold this change to the rows of a to-many relation.
     pub fn allows_change(&self, relation: &'static Relation, change: ChildChange) -> bool {
         let hop = relation.hops(self).0;
-        self.exposes(relation)
+        self.serves(relation)
             && match change {
                 ChildChange::Remove => allows(self, relation, Edit::Remove),
                 ChildChange::Update => !hop.is_link && (self.is_inline(relation) || hop.to.routes.patch),
@@ -74,13 +74,11 @@ impl Description {
                 Endpoint::Edit(edit) => allows(self, relation, edit),
                 Endpoint::Child(route) if relation.is_to_many() => {
                     let has_name = !relation.hops(self).0.own_key().is_empty();
-                    has_name
-                        && self.exposes(relation)
-                        && (route == ChildRoute::Get || allows(self, relation, Edit::One))
+                    has_name && self.serves(relation) && (route == ChildRoute::Get || allows(self, relation, Edit::One))
                 }
                 Endpoint::Child(route) => {
                     let routes = (relation.target)().routes;
-                    self.exposes(relation)
+                    self.serves(relation)
                         && match route {
                             ChildRoute::Get => true,
                             ChildRoute::Put => routes.replace,
@@ -88,7 +86,7 @@ impl Description {
                             ChildRoute::Delete => routes.delete,
                         }
                 }
-                _ => self.exposes(relation),
+                _ => self.serves(relation),
             };
             Some((route, Some((member, member.relation().filter(is_served)?))))
         })

@@ -42,7 +42,13 @@ impl NameResolver<'_> {
         parameter: &str,
     ) -> Result<(usize, &'static Field), Error> {
         self.find(description, name).ok_or_else(|| {
-            let hint = did_you_mean(name, self.all(description).map(|(_, member)| member.wire));
+            let is_routeless = |(_, member, relation): (_, &'static Field, _)| {
+                member.wire == name && description.lacks_route(relation) && self.policy.can_read(description, member)
+            };
+            let hint = match description.relations().any(is_routeless) {
+                true => ": its rows have no `list` route, and are not marked `routes(include)`".to_owned(),
+                false => did_you_mean(name, self.all(description).map(|(_, member)| member.wire)),
+            };
             bad_query(format!("unknown field {} in {}{hint}", quoted(name), quoted(parameter)))
         })
     }

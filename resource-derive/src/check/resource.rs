@@ -192,6 +192,21 @@ pub fn named_fields_exist(resource: &Resource, errors: &mut Errors) {
             }
         }
     }
+    if let Some(include) = &options.include {
+        let relations = resource.derived.iter().filter(|own| matches!(own.source, Source::Relation { .. }));
+        let relations: Vec<String> = relations.map(Derived::name).collect();
+        // The rest of a path is another struct's, so start-up checks it.
+        for name in options.includes().iter().map(|path| &path[0]).filter(|name| !relations.contains(name)) {
+            let advice = match relations.is_empty() {
+                true => "declare one, with `belongs_to` or `has_many`".to_owned(),
+                false => suggestion(name, relations.iter().map(String::as_str)),
+            };
+            errors.on(
+                include,
+                format!("`include` names `{name}`, which is not a relation of `{}`: {advice}", resource.name()),
+            );
+        }
+    }
     if let Some(display) = &options.display {
         let text = display.value();
         let braces: String = text.chars().filter(|c| matches!(c, '{' | '}')).collect();

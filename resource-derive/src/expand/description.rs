@@ -102,6 +102,7 @@ fn description(resource: &Resource) -> TokenStream {
         let position = resource.position_of(&name)?;
         Some(quote!((#position, #descending)))
     });
+    let includes = options.includes().into_iter().map(|names| quote!(&[#(#names),*]));
     let (page_default, page_max) = options.page_size.unwrap_or((25, 1_000));
     let routes = ROUTES.map(|route| {
         let (name, on) = (format_ident!("{route}"), resource.has_route(route));
@@ -132,6 +133,7 @@ fn description(resource: &Resource) -> TokenStream {
             uniques: &[#(#uniques),*],
             indexes: &[#(#indexes),*],
             sort: &[#(#sort),*],
+            includes: &[#(#includes),*],
             page_size: (#page_default, #page_max),
             routes: __p::Routes { #(#routes),* },
             route_table: #route_table,

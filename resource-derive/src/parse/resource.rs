@@ -16,6 +16,7 @@ pub const OPTIONS: &[Known] = &[
     ("view", ""),
     ("rename_all", "rename_all = \"camelCase\""),
     ("sort", "sort = \"-price,name\""),
+    ("include", "include = \"author,genres\""),
     ("page_size", "page_size(default = 25, max = 1000)"),
     ("unique", "unique(first_field, second_field)"),
     ("index", "index(first_field, second_field)"),
@@ -53,6 +54,7 @@ pub struct ResourceOptions {
     pub routes: Option<Vec<Ident>>,
     pub rename_all: Option<Case>,
     pub sort: Option<LitStr>,
+    pub include: Option<LitStr>,
     pub page_size: Option<(u32, u32)>,
     pub uniques: Vec<Vec<Ident>>,
     pub indexes: Vec<Vec<Ident>>,
@@ -94,6 +96,12 @@ impl ResourceOptions {
         options
     }
 
+    /// The names along each path of `include`.
+    pub fn includes(&self) -> Vec<Vec<String>> {
+        let names = |path: &str| path.split('.').map(|name| name.trim().to_owned()).collect();
+        self.include.iter().flat_map(|list| Vec::from_iter(list.value().split(',').map(names))).collect()
+    }
+
     fn read(&mut self, item: &Item<'_>, errors: &mut Errors) -> syn::Result<()> {
         match item.name {
             "table" => self.table = Some(table(item)?),
@@ -108,6 +116,7 @@ impl ResourceOptions {
             "routes" => self.routes = Some(routes(item, errors)?),
             "rename_all" => self.rename_all = Some(case(&item.text()?)?),
             "sort" => self.sort = Some(item.text()?),
+            "include" => self.include = Some(item.text()?),
             "page_size" => self.page_size = Some(page_size(item, errors)?),
             "unique" => self.uniques.push(field_set(item)?),
             "index" => self.indexes.push(field_set(item)?),

@@ -34,6 +34,9 @@ pub struct Description {
     /// Fields, each with whether it descends.
     #[doc(hidden)]
     pub sort: &'static [(usize, bool)],
+    /// The names along each path that an answer includes, unless its request chooses.
+    #[doc(hidden)]
+    pub includes: &'static [&'static [&'static str]],
     /// The default and the largest.
     #[doc(hidden)]
     pub page_size: (u32, u32),
@@ -184,6 +187,7 @@ impl Description {
             uniques: &[],
             indexes: &[],
             sort: &[],
+            includes: &[],
             page_size: (1, 1),
             routes: Routes {
                 list: false,

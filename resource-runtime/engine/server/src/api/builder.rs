@@ -50,7 +50,7 @@ pub struct ApiBuilder {
     pub(super) allows_anonymous: bool,
     creates_tables: bool,
     pub(crate) layers: layers::LayerSettings,
-    limits: Limits,
+    pub(super) limits: Limits,
     shows_unreadable_as_null: bool,
     transaction_settings: Option<SettingsOfCaller>,
     text_cleaner: Option<TextCleaner>,

@@ -1,6 +1,7 @@
 //! All that can be found wrong with an API without touching a database.
 
 use resource_core::error::SetupError;
+use resource_core::model::suggest::did_you_mean;
 use resource_core::model::{Description, Field, Hop, Link, Relation, Role, Source, TableName};
 
 use super::ApiBuilder;
@@ -59,6 +60,10 @@ impl ApiBuilder {
             self.check_member(description, location, member)
                 .map_err(|why| format!("`{name}.{}`: {why}", member.name))?;
         }
+        description.includes.iter().try_for_each(|names| {
+            self.check_include(description, names)
+                .map_err(|why| format!("`{name}` includes `{}`, but {why}", names.join(".")))
+        })?;
         description.actions.iter().try_for_each(|action| {
             action.check().map_err(|why| format!("the action `{name}.{}`: {why}", action.name))
         })?;
@@ -72,6 +77,25 @@ impl ApiBuilder {
                 .map_or(Ok(()), |lack| Err(format!("the store of `{name}` cannot {lack}"))),
             Location::Database(_) => Ok(()),
         }
+    }
+
+    fn check_include(&self, start: &'static Description, names: &[&str]) -> Result<(), String> {
+        if names.len() > self.limits.include_depth {
+            return Err(format!("`Limits::include_depth` is {}", self.limits.include_depth));
+        }
+        let step =
+            |at: &'static Description, name: &&str| match at.relations().find(|(_, member, _)| member.name == *name) {
+                Some((.., relation)) if at.exposes(relation) => Ok((relation.target)()),
+                Some((.., relation)) if at.lacks_route(relation) => {
+                    Err(format!("`{}` has no `list` route: add `include` to its `routes(…)`", (relation.target)().name))
+                }
+                Some(_) => Err(format!("clients may not read the key of `{}.{name}`", at.name)),
+                None => {
+                    let hint = did_you_mean(name, at.relations().map(|(_, member, _)| member.name));
+                    Err(format!("`{}` has no relation `{name}`{hint}", at.name))
+                }
+            };
+        names.iter().try_fold(start, step).map(drop)
     }
 
     fn check_member(

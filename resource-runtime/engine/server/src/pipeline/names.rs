@@ -3,7 +3,7 @@
 use resource_core::budget::check_limit;
 use resource_core::error::Error;
 use resource_core::model::suggest::{did_you_mean, quoted};
-use resource_core::model::{Description, Field, Path, Source};
+use resource_core::model::{Description, Field, Path, Source, Verb};
 
 use super::Policy;
 
@@ -75,6 +75,24 @@ impl NameResolver<'_> {
         }
         within_depth(relations.len() + usize::from(found.1.relation().is_some()))?;
         Ok((Path { relations, field: found.0 }, found.1))
+    }
+
+    /// The paths of the struct's `include`, each as far as this caller may follow it.
+    pub(crate) fn usual_includes(self, start: &'static Description) -> Vec<String> {
+        let followed = |names: &&[&str]| {
+            let steps = names.iter().scan(start, |at, name| {
+                let (_, member) = self.all(at).find(|(_, member)| member.name == *name)?;
+                *at = (member.relation()?.target)();
+                Some(member.wire)
+            });
+            Some(Vec::from_iter(steps).join(".")).filter(|path| !path.is_empty())
+        };
+        start
+            .includes
+            .iter()
+            .filter(|_| self.policy.authorize(start, Verb::Read).is_ok())
+            .filter_map(followed)
+            .collect()
     }
 
     /// Cuts `poster.size.width` after its JSON field, if it has one that filters can reach into.

@@ -21,6 +21,8 @@ pub(crate) fn projection(
     in_list: bool,
 ) -> Result<Projection, Error> {
     let (fields, include) = (parameters.take_list("fields")?, parameters.take_list("include")?);
+    let is_left_open = fields.as_ref().is_none_or(Vec::is_empty);
+    let include = include.or_else(|| is_left_open.then(|| names.usual_includes(registered.description)));
     let [fields, include] = [&fields, &include].map(|list| list.iter().flatten().map(String::as_str));
     // A field named `size` or `sort` keeps its filters.
     let is_relation = |inner: &str| Operator::ALL.iter().all(|operator| operator.name() != inner);

@@ -93,7 +93,8 @@ impl DocumentWriter<'_> {
             }
             paths.extend(level.iter().map(|(path, _)| path.trim_end_matches('.').to_owned()));
         }
-        let include = choice("include", paths, "Relations to add to each row.")?;
+        let usual = if resource.includes.is_empty() { "" } else { " They take the place of the usual ones." };
+        let include = choice("include", paths, &format!("Relations to add to each row.{usual}"))?;
         Some(self.shared(resource, "include", include))
     }
 

@@ -130,6 +130,7 @@ fn needs(context: &Context, plan: &Plan) -> Vec<Need> {
         uniques: _,
         indexes: _,
         sort: _,
+        includes: _,
         page_size: _,
         routes: _,
         route_table: _,

@@ -8,7 +8,7 @@ use syn::{Attribute, Data, DeriveInput, Fields, FieldsNamed, Ident, Path, Type, 
 use crate::errors::Errors;
 use crate::expand::with_self;
 use crate::names::{self, Case};
-use crate::parse::{self, Derived, FieldOptions, Link, ResourceOptions, Serde, Source};
+use crate::parse::{self, Action, Derived, FieldOptions, Link, ResourceOptions, Serde, Source};
 
 /// The options by which the server sets a field, and the runtime's `Role` for each.
 pub const STAMPS: [(&str, &str); 9] = [
@@ -352,6 +352,11 @@ impl Resource {
             Some(routes) => routes.iter().any(|own| own == route),
             None => true,
         }
+    }
+
+    /// The last segment of an action's route.
+    pub fn path_of(&self, action: &Action) -> String {
+        action.path.as_ref().map_or_else(|| self.wire_name(&action.name), syn::LitStr::value)
     }
 
     pub fn has_purge_rule(&self) -> bool {

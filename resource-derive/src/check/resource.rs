@@ -249,13 +249,26 @@ pub fn actions_are_sound(resource: &mut Resource, errors: &mut Errors) {
             .iter()
             .any(|own| matches!(own.source, Source::Relation { .. }) && resource.wire_name(&own.name) == name)
     };
+    let mut routes = Vec::new();
     actions.retain(|action| {
-        let name = resource.wire_name(&action.name);
+        let (name, path, method) = (resource.wire_name(&action.name), resource.path_of(action), action.method);
+        let for_many = (!action.is_of_collection && resource.has_route("bulk")).then(|| format!("POST …:{name}"));
+        let own = format!("{method} …{}{path}", if action.is_of_collection { ':' } else { '/' });
+        let is_purge = own == "POST …/purge" && resource.has_purge_rule();
+        let own = Vec::from_iter([own].into_iter().chain(for_many));
+        let shared = own.iter().find(|&route| routes.contains(route));
         let complaint = match resource.read_only_option() {
             _ if names.contains(&name) => format!("there is already an action named `{name}`"),
             _ if TAKEN_PATHS.contains(&name.as_str()) || is_relation(&name) => {
                 format!("`{name}` is already the name of a route: give the action another")
             }
+            _ if TAKEN_PATHS.contains(&path.as_str()) || is_relation(&path) || is_purge => {
+                format!("`{path}` is already the name of a route: give the action another `path`")
+            }
+            _ if shared.is_some() => format!(
+                "another action is already at `{}`: give this one another `path` or `method`",
+                shared.cloned().unwrap_or_default()
+            ),
             _ if names.is_empty() && is_relation("actions") => {
                 "`/actions` lists a row's actions, so give the relation of that name another".to_owned()
             }
@@ -265,6 +278,7 @@ pub fn actions_are_sound(resource: &mut Resource, errors: &mut Errors) {
             _ => String::new(),
         };
         names.push(name);
+        routes.extend(own);
         if !complaint.is_empty() {
             errors.on(&action.name, &complaint);
         }

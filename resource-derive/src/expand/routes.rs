@@ -47,9 +47,9 @@ pub fn table(resource: &Resource) -> TokenStream {
 fn actions(resource: &Resource) -> Vec<TokenStream> {
     let (actions, mut entries) = (&resource.options.actions, Vec::new());
     for (position, action) in actions.iter().enumerate() {
-        let name = resource.wire_name(&action.name);
-        let shape = if action.is_of_collection { quote!(Suffixed(#name)) } else { quote!(RowPart(#name)) };
-        entries.push(entry("POST", &shape, &quote!(Act(#position))));
+        let (name, path) = (resource.wire_name(&action.name), resource.path_of(action));
+        let shape = if action.is_of_collection { quote!(Suffixed(#path)) } else { quote!(RowPart(#path)) };
+        entries.push(entry(action.method, &shape, &quote!(Act(#position))));
         if !action.is_of_collection && resource.has_route("bulk") {
             entries.push(entry("POST", &quote!(Suffixed(#name)), &quote!(ActOnMany(#position))));
         }

@@ -3,6 +3,7 @@
 use syn::{Ident, LitStr, Path, Type};
 
 use super::access::{AccessRule, permit};
+use super::resource::url_segment;
 use super::{Item, Known};
 use crate::errors::Errors;
 
@@ -12,9 +13,13 @@ const PARTS: &[Known] = &[
     ("input", "input = Shipment"),
     ("access", "access = role(\"staff\")"),
     ("label", "label = \"Mark as shipped\""),
+    ("path", "path = \"shipment\""),
+    ("method", "method = delete"),
     ("collection", ""),
     ("output", "output = Receipt"),
 ];
+
+const METHODS: [&str; 4] = ["POST", "PUT", "PATCH", "DELETE"];
 
 pub struct Action {
     pub name: Ident,
@@ -24,6 +29,9 @@ pub struct Action {
     pub output: Option<Type>,
     pub access: Option<AccessRule>,
     pub label: Option<LitStr>,
+    /// The last segment of its route, in place of its name.
+    pub path: Option<LitStr>,
+    pub method: &'static str,
     /// It belongs to no row.
     pub is_of_collection: bool,
 }
@@ -32,7 +40,7 @@ impl Action {
     /// `None` if a mistake in it has been reported.
     pub fn parse(item: &Item<'_>, errors: &mut Errors) -> syn::Result<Option<Self>> {
         let (mut with, mut when, mut input, mut output, mut access, mut label) = (None, None, None, None, None, None);
-        let (reported, mut is_of_collection) = (errors.count(), false);
+        let (reported, mut is_of_collection, mut path, mut method) = (errors.count(), false, None, METHODS[0]);
         let name = item.named(PARTS, errors, |part| {
             match part.name {
                 "with" => with = Some(part.value()?),
@@ -41,6 +49,8 @@ impl Action {
                 "output" => output = Some(part.value::<Type>()?),
                 "access" => access = Some(permit(&part.value()?)?),
                 "label" => label = Some(part.text()?),
+                "path" => path = Some(url_segment(part)?),
+                "method" => method = method_named(part)?,
                 _ => is_of_collection = part.word().map(|()| true)?,
             }
             Ok(())
@@ -67,7 +77,17 @@ impl Action {
             output,
             access,
             label,
+            path,
+            method,
             is_of_collection,
         }))
     }
+}
+
+fn method_named(item: &Item<'_>) -> syn::Result<&'static str> {
+    let name = item.text().map(|text| text.value()).or_else(|_| item.value::<Ident>().map(|word| word.to_string()))?;
+    METHODS
+        .into_iter()
+        .find(|method| method.eq_ignore_ascii_case(&name))
+        .ok_or_else(|| item.error("an action changes something, so its `method` is `post`, `put`, `patch` or `delete`"))
 }

@@ -196,7 +196,7 @@ fn table_name(item: &Item<'_>) -> syn::Result<LitStr> {
     }
 }
 
-fn url_segment(item: &Item<'_>) -> syn::Result<LitStr> {
+pub(super) fn url_segment(item: &Item<'_>) -> syn::Result<LitStr> {
     let path = item.text()?;
     let text = path.value();
     let is_plain = |text: &str| !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'));

@@ -35,7 +35,8 @@ function showOutput({ label }, output) {
  */
 export async function perform(resource, action, rows, note = undefined) {
   const [isMany, isOne] = [rows.length > 1, rows.length === 1];
-  const schema = resource.body("post", action.collection ? `:${action.name}` : `${resource.row}/${action.name}`);
+  const { method = "POST", path: part = action.name } = action;
+  const schema = resource.body(method.toLowerCase(), action.collection ? `:${part}` : `${resource.row}/${part}`);
   const entries = resource
     .fieldsOf(schema ?? {}, action.input)
     .map((field) => new Entry(field, control(field, field.schema.default ?? null)));
@@ -49,8 +50,9 @@ export async function perform(resource, action, rows, note = undefined) {
       entries.map((entry) => [entry.name, entry.control.read()]).filter(([, value]) => value !== null),
     );
     const body = isMany ? { keys: rows.map((row) => resource.identity(row)), input } : input;
-    const path = isOne ? `${resource.pathOf(rows[0])}/${action.name}` : `${resource.path}:${action.name}`;
-    output = await call("POST", path, { body, headers: isOne ? resource.ifUnchanged(rows[0]) : {} }).catch((error) => {
+    const path = isOne ? `${resource.pathOf(rows[0])}/${part}` : `${resource.path}:${isMany ? action.name : part}`;
+    const headers = isOne ? resource.ifUnchanged(rows[0]) : {};
+    output = await call(isMany ? "POST" : method, path, { body, headers }).catch((error) => {
       throw error instanceof Problem && error.status === 412
         ? new Error("somebody has changed this row since it was shown; close this, and reload")
         : error;

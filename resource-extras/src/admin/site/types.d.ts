@@ -82,6 +82,9 @@ interface Action {
   name: string;
   label: string;
   collection: boolean;
+  /** Those of its route, unless that is a POST to its name. */
+  method?: string;
+  path?: string;
   /** The names of its input's fields, in their order. */
   input: string[];
 }

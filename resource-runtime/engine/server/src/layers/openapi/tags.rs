@@ -1,6 +1,8 @@
 //! A tag for each resource, with what tools need and schemas cannot say, under `x-resource`.
 
-use resource_core::model::{Description, Field, Link, OnDelete, Reference, Role, Source, Verb};
+use resource_core::model::{
+    Description, Endpoint, Field, Link, OnDelete, PathShape, Reference, Role, RouteEntry, Source, Verb,
+};
 use serde_json::{Value as Json, json};
 
 use super::DocumentWriter;
@@ -47,9 +49,17 @@ impl DocumentWriter<'_> {
             .members()
             .map(|(_, member)| member)
             .filter(|member| audience.reads(resource, member) || audience.writes(member));
-        let actions = resource.actions.iter().filter(|action| audience.may_act(resource, action)).map(|action| {
+        let actions = resource.actions.iter().zip(0..).filter(|(action, _)| audience.may_act(resource, action)).map(|(action, at)| {
             let input: Vec<_> = (action.input)().fields.iter().map(|field| field.wire).collect();
-            json!({"name": action.wire, "label": action.label, "collection": !action.is_for_rows(), "input": input})
+            let mut facts =
+                json!({"name": action.wire, "label": action.label, "collection": !action.is_for_rows(), "input": input});
+            if let Some(&RouteEntry { method, shape: PathShape::RowPart(path) | PathShape::Suffixed(path), .. }) =
+                resource.route_table.iter().find(|route| route.endpoint == Endpoint::Act(at))
+                && (method, path) != ("POST", action.wire)
+            {
+                super::extend(&mut facts, json!({"method": method, "path": path}));
+            }
+            facts
         });
         let facts = json!({
             "key": resource.key.iter().map(|&field| wire(field)).collect::<Vec<_>>(),

@@ -10,6 +10,7 @@ mod frozen;
 mod more_relations;
 mod more_types;
 mod printing;
+mod shapes;
 mod support;
 
 mod access;

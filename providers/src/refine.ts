@@ -47,7 +47,8 @@ function expression(filter: CrudFilter, fieldOf: (name: string) => string): stri
     );
   const [field, value, negated] = [fieldOf(filter.field), filter.value as unknown, NEGATIONS[filter.operator]];
   if (negated) return [expression({ ...filter, operator: negated }, fieldOf)].map((own) => own && `not (${own})`)[0];
-  if (filter.operator === "null") return comparison(field, value === false ? "ne" : "eq", null);
+  // A filter that has been in the page's URL has its value as a text.
+  if (filter.operator === "null") return comparison(field, String(value) === "false" ? "ne" : "eq", null);
   if (value === null && ["eq", "ne"].includes(filter.operator)) return comparison(field, filter.operator, null);
   if (isBlank(value)) return undefined;
   if (filter.operator === "between") {

@@ -27,3 +27,10 @@ export class Refusal extends Error {
     );
   }
 }
+
+/** What an answer that is no 2xx says. It may come from a proxy, and be no problem in JSON. */
+export async function refusalOf(response: Response): Promise<Refusal> {
+  const problem = (await response.json().catch(() => ({}))) as { detail?: string; errors?: FieldError[] };
+  const detail = problem.detail ?? `the server answered with status ${response.status}`;
+  return new Refusal(response.status, detail, problem.errors ?? []);
+}

@@ -43,6 +43,14 @@ struct Badge {
     colour: String,
 }
 
+#[derive(Resource)]
+#[resource(history, page_size(default = 5, max = 5))]
+struct Visit {
+    id: i64,
+    title: String,
+    checked_in: Option<bool>,
+}
+
 #[derive(Fields)]
 struct Counted {
     members: u64,
@@ -76,6 +84,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .resource::<Sample>()
         .resource::<Member>()
         .resource::<Badge>()
+        .resource::<Visit>()
         .plugin(resource_extras::Sheets::new())
         .authenticate(Either(scheme))
         .public_prefix(&std::env::var("PREFIX").unwrap_or_default())

@@ -1,8 +1,9 @@
 // The API's routes, as both providers need them.
 
-import { comparison } from "./expression.js";
+import { entered } from "./entered.js";
+import { comparison, naming } from "./expression.js";
 import { changed, checkForMany, needingStored, newRow, patch } from "./patch.js";
-import { type FieldError, Refusal } from "./refusal.js";
+import { Refusal, refusalOf } from "./refusal.js";
 import { type Contract, type Key, type Row, Shape } from "./shape.js";
 
 export interface Options {
@@ -77,12 +78,7 @@ export class Client {
       cache: "no-store",
     });
     if (response.ok) return response.status === 204 ? null : response.json();
-    const problem = (await response.json().catch(() => ({}))) as { detail?: string; errors?: FieldError[] };
-    throw new Refusal(
-      response.status,
-      problem.detail ?? `the server answered with status ${response.status}`,
-      problem.errors ?? [],
-    );
+    throw await refusalOf(response);
   }
 
   async list(
@@ -92,16 +88,23 @@ export class Client {
   ): Promise<{ data: Row[]; total: number }> {
     const [shape, query] = [await this.shape(resource), this.includes(meta)];
     query.set("sort", sort.map(({ field, isDescending }) => (isDescending ? "-" : "") + shape.field(field)).join());
-    if (search) query.set("q", search);
-    if (conditions.length) query.set("filter", conditions.map((own) => `(${own})`).join(" and "));
-    const size = page?.size ?? shape.largestPage;
-    if (size) query.set("size", String(size));
-    if (page) query.set("page", String(page.number));
+    if (search && shape.isSearched) query.set("q", search);
+    const all = [...conditions, ...(search && !shape.isSearched ? naming(shape, search) : [])];
+    if (all.length) query.set("filter", all.map((own) => `(${own})`).join(" and "));
+    const wanted = page?.size ?? Infinity;
+    const size = Math.min(wanted, shape.largestPage ?? Infinity);
+    if (size < Infinity) query.set("size", String(size));
+    // A page that is larger than the API's, as for an export, is put together from several.
+    if (page && size < wanted) query.set("offset", String((page.number - 1) * wanted));
+    else if (page) query.set("page", String(page.number));
     const data: Row[] = [];
-    for (;;) {
+    for (let counted: number | undefined; ;) {
       const { items, total, next } = (await this.send("GET", resource, query, { signal: meta.signal })) as Page;
-      for (const row of items) data.push(withId(shape, row));
-      if (page || !next) return { data, total: page ? total : data.length };
+      for (const row of items.slice(0, wanted - data.length)) data.push(withId(shape, row));
+      counted ??= total;
+      if (size === wanted && page) return { data, total };
+      if (!next || data.length === wanted) return { data, total: page ? counted : data.length };
+      query.delete("offset");
       query.set("cursor", next);
     }
   }
@@ -124,16 +127,13 @@ export class Client {
 
   async create(resource: string, row: Row, meta: Meta = {}): Promise<Row> {
     const shape = await this.shape(resource);
-    return withId(
-      shape,
-      await this.send("POST", resource, this.includes(meta), { body: newRow(shape, withoutId(shape, row)) }),
-    );
+    return withId(shape, await this.send("POST", resource, this.includes(meta), { body: creation(shape, row) }));
   }
 
   /** `read` is the row that the form was filled from, if that is known. */
   async update(resource: string, key: Key, values: Row, read: Row = {}, meta: Meta = {}): Promise<Row> {
     const shape = await this.shape(resource);
-    const changes = changed(withoutId(shape, values), read);
+    const changes = changed(entered(shape, withoutId(shape, values), read), read);
     const unknown = needingStored(shape, changes).filter((name) => read[name] === undefined);
     const include = [meta.include ?? [], unknown.filter((name) => shape.relation(name))].flat();
     const stored = { ...(unknown.length ? await this.get(resource, key, { include }) : {}), ...read };
@@ -148,14 +148,14 @@ export class Client {
 
   async createMany(resource: string, rows: Row[]): Promise<Row[]> {
     const shape = await this.shape(resource);
-    const body = rows.map((row) => newRow(shape, withoutId(shape, row)));
+    const body = rows.map((row) => creation(shape, row));
     return this.bulk("POST", resource, body);
   }
 
   async updateMany(resource: string, keys: Key[], values: Row, meta: Meta = {}): Promise<Row[]> {
     const shape = await this.shape(resource);
     checkForMany(shape, values);
-    const body = keys.map((key) => ({ ...withoutId(shape, values), ...identity(shape, key, meta) }));
+    const body = keys.map((key) => ({ ...entered(shape, withoutId(shape, values)), ...identity(shape, key, meta) }));
     return this.bulk("PATCH", resource, body);
   }
 
@@ -201,6 +201,10 @@ function identity(shape: Shape, key: Key, { version }: Meta): Row {
   if (version == null) return { [shape.key]: shape.typed(key) };
   if (!shape.version) throw new Refusal(400, `“${shape.name}” has no version`);
   return { [shape.key]: shape.typed(key), [shape.version]: version };
+}
+
+function creation(shape: Shape, row: Row): Row {
+  return newRow(shape, entered(shape, withoutId(shape, row)));
 }
 
 function withId(shape: Shape, row: unknown): Row {

@@ -2,11 +2,12 @@
 
 import { type DataProvider, type GetListParams, HttpError } from "ra-core";
 import { Client, type Listing, type Meta, type Options } from "./client.js";
+import { enteredBound } from "./entered.js";
 import { comparison } from "./expression.js";
 import { Refusal } from "./refusal.js";
 import type { Row, Shape } from "./shape.js";
 
-const SUFFIX = /^(.+)_(eq|ne|neq|lt|lte|gt|gte|nin|contains|starts|ends|null|has|has_any|has_all)$/;
+const SUFFIX = /^(.+)_(eq|ne|neq|lt|lte|gt|gte|in|nin|contains|starts|ends|null|has|has_any|has_all)$/;
 
 /** A form gives `{ author: { name: "Ann" } }` for the source `author.name`. */
 function flattened(filter: Row, prefix = ""): [string, unknown][] {
@@ -15,14 +16,20 @@ function flattened(filter: Row, prefix = ""): [string, unknown][] {
   );
 }
 
+function fieldAndOperator(shape: Shape, source: string): [string, string] {
+  const [, name = source, operator = "eq"] = (!shape.has(source) && SUFFIX.exec(source)) || [];
+  // Many names end so, such as `check_in`, and the document does not have those within JSON.
+  return operator === "in" && !shape.has(shape.field(name)) ? [source, "eq"] : [name, operator];
+}
+
 function listing(shape: Shape, { pagination, sort, filter }: GetListParams): Listing {
   const { q: search, ...others } = (filter ?? {}) as Row;
   const given = flattened(others).filter(([, value]) => value !== undefined && value !== "");
   const conditions = given.map(([source, value]) => {
-    const [, name = source, operator = "eq"] = (!shape.has(source) && SUFFIX.exec(source)) || [];
+    const [name, operator] = fieldAndOperator(shape, source);
     const field = shape.field(name);
     if (operator === "null") return comparison(field, String(value) === "true" ? "eq" : "ne", null);
-    return comparison(field, operator.replace("neq", "ne"), value);
+    return comparison(field, operator.replace("neq", "ne"), enteredBound(shape, field, value));
   });
   return {
     page: pagination && { number: pagination.page, size: pagination.perPage },

@@ -16,6 +16,7 @@ export interface Relation {
 
 interface Facts {
   key: string[];
+  display?: string | null;
   members: string[];
   version: string | null;
   relations: Relation[];
@@ -27,11 +28,34 @@ interface Tag {
   "x-resource"?: Facts;
 }
 
+interface Schema {
+  type?: string | string[];
+  format?: string;
+  enum?: unknown[];
+  contentEncoding?: string;
+  maximum?: number;
+}
+
+interface Parameter {
+  $ref?: string;
+  name?: string;
+  schema?: Schema;
+}
+
+const nameOf = (reference?: string): string => reference?.split("/").pop() ?? "";
+
 export interface Contract {
   tags: Tag[];
   "x-inline-children"?: Tag[];
-  paths: Record<string, { get?: { parameters?: { name?: string; schema?: { maximum?: number } }[] } }>;
-  components: { schemas: Record<string, { properties?: Record<string, { type?: string }> }> };
+  paths: Record<string, { get?: { parameters?: Parameter[] } }>;
+  components: {
+    schemas: Record<string, { properties?: Record<string, Schema> }>;
+    parameters?: Record<string, Parameter>;
+  };
+}
+
+function tagOf(contract: Contract, name: string): Tag | undefined {
+  return [...contract.tags, ...(contract["x-inline-children"] ?? [])].find((tag) => tag.name === name);
 }
 
 export class Shape {
@@ -44,7 +68,7 @@ export class Shape {
   /** `path` is a resource's, or that of the rows below one: `books/1/genres`. */
   static of(contract: Contract, path: string): Shape {
     const [name, , below] = path.split("/");
-    const facts = [...contract.tags, ...(contract["x-inline-children"] ?? [])].find((tag) => tag.name === name);
+    const facts = tagOf(contract, name);
     const own = facts?.["x-resource"] && new Shape(contract, name, facts["x-resource"]);
     const relation = own?.relation(below);
     if (own && below === undefined) return own;
@@ -62,11 +86,53 @@ export class Shape {
   }
 
   get largestPage(): number | undefined {
-    return this.contract.paths[`/${this.name}`]?.get?.parameters?.find(({ name }) => name === "size")?.schema?.maximum;
+    return this.listParameters?.find(({ name }) => name === "size")?.schema?.maximum;
   }
 
-  has(member: string): boolean {
-    return this.facts.members.includes(member);
+  /** A resource with no list of its own is taken to be, since the document does not say. */
+  get isSearched(): boolean {
+    return this.listParameters?.some(({ name }) => name === "q") ?? true;
+  }
+
+  private get listParameters(): Parameter[] | undefined {
+    const { paths, components } = this.contract;
+    return paths[`/${this.name}`]?.get?.parameters?.map((own) => components.parameters?.[nameOf(own.$ref)] ?? own);
+  }
+
+  /** The texts that a row is known by: those of its `display`, and the one that react-admin shows. */
+  get namingTexts(): string[] {
+    const displayed = (this.facts.display ?? "").split(/[{}]/).filter((_, place) => place % 2 === 1);
+    const usual = ["name", "title", "label", "reference"].find((name) => this.has(name)) ?? [];
+    return [...new Set([displayed, usual].flat())].filter((name) => this.isText(name));
+  }
+
+  isText(member: string): boolean {
+    const { type, format, enum: names, contentEncoding } = this.schema(member);
+    return type === "string" && !format && !names && !contentEncoding;
+  }
+
+  /** `path` may go through relations. */
+  has(path: string): boolean {
+    const [owner, member] = this.endOf(path);
+    return owner.facts.members.includes(member);
+  }
+
+  /** That of a value which is not null. It is empty for what a view lacks. */
+  schema(path: string): Schema & { type?: string } {
+    const [owner, member] = this.endOf(path);
+    const own = this.contract.components.schemas[nameOf(owner.facts.view.$ref)]?.properties?.[member];
+    return { ...own, type: [own?.type].flat()[0] };
+  }
+
+  private endOf(path: string): [Shape, string] {
+    const [first, ...rest] = path.split(".");
+    const relation = rest.length ? this.relation(first) : undefined;
+    return relation && this.knows(relation) ? this.target(relation).endOf(rest.join(".")) : [this, path];
+  }
+
+  /** Whether the document tells of the rows at a relation's other end. */
+  knows(relation: Relation): boolean {
+    return tagOf(this.contract, relation.resource) !== undefined;
   }
 
   /** The API's name for a field, where a front end says `id` for the key. */
@@ -76,8 +142,7 @@ export class Shape {
 
   /** A front end may hold an integer key as a text, as it was in a URL, and a body must have its own type. */
   typed(key: unknown): unknown {
-    const view = this.contract.components.schemas[this.facts.view.$ref?.split("/").pop() ?? ""];
-    const isInteger = view?.properties?.[this.key]?.type === "integer";
+    const isInteger = this.schema(this.key).type === "integer";
     return isInteger && Number.isSafeInteger(Number(key)) && String(Number(key)) === key ? Number(key) : key;
   }
 

@@ -230,3 +230,20 @@ async fn what_a_formula_shows_can_be_sought_and_what_overflows_is_refused() {
         assert!([400, 413].contains(&client.get(&format!("/shifts{query}")).await.status), "{query}");
     }
 }
+
+#[derive(Resource)]
+#[resource(calculated(area, ty = Decimal, from = "side * side"))]
+struct Square {
+    id: i64,
+    side: Decimal,
+}
+
+#[actix_web::test]
+async fn a_sum_is_exact_past_the_digits_of_a_decimal() {
+    let client = serve!(Square);
+    let sides = json!([{"side": "99999999999.9999"}, {"side": "0.5"}, {"side": "0.0001"}]);
+    client.post("/squares:bulk?fields=id", sides).await.is(201);
+    let totals = client.get("/squares:aggregate?measure=sum:area,avg:area").await.is(200);
+    assert_eq!(totals["items"][0]["sum_area"], "9999999999999980000000.25000002");
+    assert!(totals["items"][0]["avg_area"].as_str().unwrap().starts_with("3333333333333326666666.75"), "{totals}");
+}

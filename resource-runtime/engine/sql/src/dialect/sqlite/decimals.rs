@@ -64,27 +64,35 @@ impl ToSql<Text, Sqlite> for StepResult {
     }
 }
 
-fn decimal(stored: Value) -> Option<Decimal> {
+fn decimal(stored: &Value) -> Option<Decimal> {
     // Most have four places or fewer, and need not be printed to be read.
-    if let Value::F64(number) = stored {
+    if let Value::F64(number) = *stored {
         let scaled = (number * 1e4).round();
         if scaled.abs() < 1e15 && scaled / 1e4 == number {
             return Some(Decimal::new(scaled as i64, 4));
         }
     }
     match stored {
-        Value::Int(number) => Some(number.into()),
-        other => match coerce(other, Kind::Decimal) {
+        &Value::Int(number) => Some(number.into()),
+        other => match coerce(other.clone(), Kind::Decimal) {
             Value::Decimal(number) => Some(number),
             _ => None,
         },
     }
 }
 
+/// `Decimal` makes room for a long sum by dropping places.
+fn exact_sum(left: Decimal, right: Decimal) -> Option<Decimal> {
+    let has_zero = left.is_zero() || right.is_zero();
+    left.checked_add(right).filter(|sum| has_zero || sum.is_zero() || sum.scale() >= left.scale().max(right.scale()))
+}
+
 /// A sum or an average in the making.
 #[derive(Default)]
 struct RunningTotal<const IS_AVERAGE: bool> {
     sum: Decimal,
+    /// The part that `sum` could not take without rounding.
+    rest: Option<Wide>,
     count: u64,
     scale: u32,
     has_failed: bool,
@@ -95,16 +103,29 @@ impl<const IS_AVERAGE: bool> SqliteAggregateFunction<(Raw, i32)> for RunningTota
 
     fn step(&mut self, (Raw(stored), scale): (Raw, i32)) {
         if !stored.is_null() {
-            let sum = decimal(stored).and_then(|number| self.sum.checked_add(number));
-            self.has_failed |= sum.is_none();
-            (self.sum, self.count, self.scale) = (sum.unwrap_or_default(), self.count + 1, scale.unsigned_abs());
+            match decimal(&stored).and_then(|number| exact_sum(self.sum, number)) {
+                Some(sum) => self.sum = sum,
+                None => match Wide::of(&stored) {
+                    Some(number) => self.rest = Some(self.rest.take().into_iter().fold(number, Wide::plus)),
+                    None => self.has_failed = true,
+                },
+            }
+            (self.count, self.scale) = (self.count + 1, scale.unsigned_abs());
         }
     }
 
     fn finalize(total: Option<Self>) -> Option<String> {
-        let Self { sum, count, scale, has_failed } = total.filter(|total| total.count > 0)?;
+        let Self { sum, rest, count, scale, has_failed } = total.filter(|total| total.count > 0)?;
+        if has_failed {
+            return Some(NO_NUMBER.to_owned());
+        }
+        if let Some(rest) = rest {
+            let sum = rest.plus(Wide::of(&Value::Decimal(sum))?);
+            let result = if IS_AVERAGE { sum.divided_by(Wide::of(&Value::Decimal(count.into()))?)? } else { sum };
+            return Some(result.round(scale).to_string());
+        }
         let result = if IS_AVERAGE { sum / Decimal::from(count) } else { sum };
         let rounded = result.round_dp_with_strategy(scale, RoundingStrategy::MidpointAwayFromZero);
-        Some(if has_failed { NO_NUMBER.to_owned() } else { rounded.normalize().to_string() })
+        Some(rounded.normalize().to_string())
     }
 }

@@ -41,6 +41,10 @@ export async function byOrval(baseURL: string): Promise<void> {
   check(page.items[0].customer?.name === "Ann" && page.items[0].lines?.[0].amount === "5.00", "a list");
   const { data: order } = await orval.patchOrder(1, { lines: { update: [{ id: 1, quantity: 3 }] } });
   check(order.total === "7.50", "a patch");
-  const { data: customer } = await orval.replaceCustomer(1, { ...page.items[0].customer, name: "A" });
+  const { data: customer } = await orval.replaceCustomer(1, {
+    ...page.items[0].customer,
+    orders: undefined,
+    name: "A",
+  });
   check(customer.name === "A", "a row that is sent back");
 }

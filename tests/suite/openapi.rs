@@ -180,7 +180,7 @@ async fn the_compact_form_has_the_same_operations_in_a_fraction_of_the_size() {
         assert!(operation["requestBody"]["content"].as_object().is_none_or(|types| types.len() == 1), "{route}");
         assert!(resolve(&compact, &operation["responses"]["default"])["content"].is_object(), "{route}");
     }
-    let listed = ["include", "page", "size", "offset", "cursor", "count", "sort", "q", "deleted", "filter", "timezone"];
+    let listed = ["include", "page", "size", "offset", "cursor", "count", "sort", "q", "filter", "timezone"];
     assert_eq!(parameters(&compact, "/books"), listed);
     // A member may be named like a keyword of schemas.
     assert_eq!(compact["components"]["schemas"]["BookView"]["properties"]["title"], json!({"type": "string"}));

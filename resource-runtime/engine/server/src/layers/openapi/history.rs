@@ -84,7 +84,7 @@ impl DocumentWriter<'_> {
 
     pub(super) fn as_of(&self, resource: &Description) -> Option<Json> {
         let schema = json!({"type": "integer", "format": "int64", "minimum": 1});
-        let history = resource.history.filter(|declared| self.audience.passes(declared.access));
+        let history = resource.history.filter(|declared| self.audience.passes(declared.access) && !self.is_compact);
         history.map(|_| {
             query("as_of", schema, "The `id` of an entry of the row's history. Gives the row as that left it.")
         })

@@ -27,7 +27,7 @@ struct Sample {
 
 #[derive(Resource)]
 #[resource(has_one(badge, resource = Badge, by = member_id, inline))]
-#[resource(action(count, collection, with = Self::count, output = Counted, access = authenticated))]
+#[resource(action(count, collection, with = Self::count, output = Counted, access = authenticated, path = "tally", method = put))]
 struct Member {
     id: i64,
     name: String,

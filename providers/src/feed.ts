@@ -44,7 +44,7 @@ function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
 }
 
 /** The events of one connection. */
-async function* events(address: string, headers: Record<string, string>, signal?: AbortSignal) {
+async function* events(address: string, headers: Headers, signal?: AbortSignal) {
   const connection = new AbortController();
   const watch = () => setTimeout(() => connection.abort(), LONGEST_SILENCE);
   let watchdog = watch();
@@ -54,7 +54,7 @@ async function* events(address: string, headers: Record<string, string>, signal?
   };
   try {
     const response = await fetch(address, {
-      headers: { ...headers, Accept: "text/event-stream, application/problem+json" },
+      headers,
       signal: AbortSignal.any([connection.signal, ...(signal ? [signal] : [])]),
     });
     if (!response.ok) throw await refusalOf(response);
@@ -78,7 +78,11 @@ export async function* changes(url: string, resource: string, options: FeedOptio
   let [after, wait] = [options.after ?? "now", FIRST_PAUSE];
   while (!signal?.aborted) {
     const address = `${url.replace(/\/$/, "")}/${resource}:changes?${new URLSearchParams({ ...query, after })}`;
-    const headers = (await options.headers?.()) ?? {};
+    // Made here, since `fetch` fails for a bad header as it does for a lost connection.
+    const headers = new Headers({
+      ...(await options.headers?.()),
+      Accept: "text/event-stream, application/problem+json",
+    });
     try {
       for await (const { event, id, data } of events(address, headers, signal)) {
         if (event === "problem") {

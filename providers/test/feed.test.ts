@@ -50,5 +50,6 @@ test("a refusal that will not pass ends the loop", async () => {
   const { url } = await everyType();
   await expect(changes(url, "visits").next()).rejects.toMatchObject({ status: 401 });
   await expect(changes(url, "visits", { headers, after: "nonsense" }).next()).rejects.toMatchObject({ status: 400 });
+  await expect(changes(url, "visits", { headers: () => ({ Authorization: "😀" }) }).next()).rejects.toThrow(TypeError);
   await expect(changes(url, "samples", { headers }).next()).rejects.toMatchObject({ status: 404 });
 });

@@ -27,6 +27,8 @@ export interface Listing {
   search?: string;
   /** Expressions, which must all hold. */
   conditions: string[];
+  /** Where the days in them begin. By default, in UTC. */
+  timezone?: string;
 }
 
 interface Page {
@@ -83,7 +85,7 @@ export class Client {
 
   async list(
     resource: string,
-    { page, sort, search, conditions }: Listing,
+    { page, sort, search, conditions, timezone }: Listing,
     meta: Meta = {},
   ): Promise<{ data: Row[]; total: number }> {
     const [shape, query] = [await this.shape(resource), this.includes(meta)];
@@ -91,6 +93,7 @@ export class Client {
     if (search && shape.isSearched) query.set("q", search);
     const all = [...conditions, ...(search && !shape.isSearched ? naming(shape, search) : [])];
     if (all.length) query.set("filter", all.map((own) => `(${own})`).join(" and "));
+    if (timezone) query.set("$timezone", timezone);
     const wanted = page?.size ?? Infinity;
     const size = Math.min(wanted, shape.largestPage ?? Infinity);
     if (size < Infinity) query.set("size", String(size));
@@ -155,7 +158,10 @@ export class Client {
   async updateMany(resource: string, keys: Key[], values: Row, meta: Meta = {}): Promise<Row[]> {
     const shape = await this.shape(resource);
     checkForMany(shape, values);
-    const body = keys.map((key) => ({ ...entered(shape, withoutId(shape, values)), ...identity(shape, key, meta) }));
+    const body = keys.map((key) => ({
+      ...entered(shape, withoutId(shape, values), {}),
+      ...identity(shape, key, meta),
+    }));
     return this.bulk("PATCH", resource, body);
   }
 

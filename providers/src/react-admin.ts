@@ -2,7 +2,7 @@
 
 import { type DataProvider, type GetListParams, HttpError } from "ra-core";
 import { Client, type Listing, type Meta, type Options } from "./client.js";
-import { enteredBound } from "./entered.js";
+import { enteredBound, isDayOfInstant } from "./entered.js";
 import { comparison } from "./expression.js";
 import { Refusal } from "./refusal.js";
 import type { Row, Shape } from "./shape.js";
@@ -31,7 +31,9 @@ function listing(shape: Shape, { pagination, sort, filter }: GetListParams): Lis
     if (operator === "null") return comparison(field, String(value) === "true" ? "eq" : "ne", null);
     return comparison(field, operator.replace("neq", "ne"), enteredBound(shape, field, value));
   });
+  const hasDays = given.some(([source, value]) => isDayOfInstant(shape, fieldAndOperator(shape, source)[0], value));
   return {
+    timezone: hasDays ? Intl.DateTimeFormat().resolvedOptions().timeZone : undefined,
     page: pagination && { number: pagination.page, size: pagination.perPage },
     sort: sort ? [{ field: sort.field, isDescending: sort.order === "DESC" }] : [],
     search: search ? String(search) : undefined,

@@ -95,3 +95,21 @@ test("a filter of Refine's means the same once it has been in the URL", async ()
   const each = [found("null", "false"), found("null", "true"), found("nnull", "false")];
   expect(await Promise.all(each)).toEqual([[1], [2], [2]]);
 });
+
+test("a day is the browser's, and no time is made up for it", async () => {
+  const { url, api } = await everyType();
+  const admin = reactAdminProvider(url, { headers });
+  const previousData = await api("POST", "/samples", { id: 1, instant: "2026-11-01T06:30:00Z", time: "08:15" });
+  await api("POST", "/samples", { id: 2, instant: "2026-11-01T02:30:00Z" });
+  const found = async (filter: object) => ids(await admin.getList("samples", { filter }));
+  expect([await found({ instant: "2026-10-31" }), await found({ instant: ["2026-10-31T22:30"] })]).toEqual([[2], [2]]);
+  expect(await found({ time: new Date(2026, 6, 1, 8, 15, 40).toISOString() })).toEqual([1]);
+
+  const many = admin.updateMany("samples", { ids: [1], data: { instant: "2026-07-15" } });
+  await expect(many).rejects.toMatchObject({ status: 422 });
+  const update = (instant: string) => admin.update("samples", { id: 1, previousData, data: { instant } });
+  // The clocks skip the first, and show the second twice.
+  await expect(update("2026-03-08T02:30")).rejects.toMatchObject({ status: 422 });
+  expect((await update("2026-11-01T01:31")).data.instant).toBe("2026-11-01T06:31:00Z");
+  await expect(admin.create("samples", { data: { id: "1.000" } })).rejects.toMatchObject({ status: 422 });
+});

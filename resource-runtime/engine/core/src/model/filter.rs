@@ -243,6 +243,11 @@ impl Filter {
             Some(field) => Self::equals(field, Value::Bool(false)),
         }
     }
+
+    /// The rows that hold their value of the unique `fields`. A deleted row keeps its key, but any other value may be a live one's by now.
+    pub fn holding(description: &Description, fields: &[usize]) -> Self {
+        if fields == description.key { Self::EVERYTHING } else { Self::live(description) }
+    }
 }
 
 /// One term of a sort. Null is the largest value.

@@ -185,8 +185,7 @@ pub(crate) fn explain(
         (Some(Failure::Unique), _) => {
             let mut taken = vec![fields_of(table, unique_columns(table, information))];
             for (fields, values) in unique_candidates(table, attempt).filter(|_| may_clash_twice(table, attempt)) {
-                let among =
-                    if fields == table.description.key { Filter::EVERYTHING } else { Filter::live(table.description) };
+                let among = Filter::holding(table.description, fields);
                 if count(table, session, &Filter::among(fields, [values]).and(among)).is_ok_and(|rivals| rivals > 0) {
                     taken.push(fields_of(
                         table,

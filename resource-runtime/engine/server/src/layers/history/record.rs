@@ -97,7 +97,7 @@ fn file_under_parents(
     let missing = super::visibility::distinct(
         sides.iter().map(|side| &side.1).filter(|key| !places.contains_key(&RowKey::of(*key))),
     );
-    let standing = if hop.from == owner.key { Filter::EVERYTHING } else { Filter::live(owner) };
+    let standing = Filter::holding(owner, hop.from);
     let select = Select { lock: Lock::Update, ..Select::new(standing) };
     let mut found = writer.reader.unscoped(parent)?.match_up(&select, hop.from, &missing)?;
     for (at, key, [was, is]) in sides {

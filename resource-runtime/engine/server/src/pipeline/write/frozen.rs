@@ -120,8 +120,7 @@ fn refuse_under_frozen(
         let mut keys: Vec<_> = rows.iter().filter_map(|(row, _)| values_at(row, hop.on)).collect();
         keys.sort_by(|a, b| a[0].compare(&b[0]));
         keys.dedup();
-        // Any other value of a deleted row may be a live one's by now.
-        let standing = if hop.from == owner.key { Filter::EVERYTHING } else { Filter::live(owner) };
+        let standing = Filter::holding(owner, hop.from);
         let select = Select { lock: Lock::Update, order: owner.total_order(Vec::new()), ..Select::new(standing) };
         let parent = writer.policy.registered(owner)?;
         let parents = writer.reader.unscoped(parent)?.select_equal(&select, hop.from, &keys)?;

@@ -1,5 +1,7 @@
 //! An invoice with its lines. No total is stored, so none can be wrong.
 
+use std::collections::BTreeMap;
+
 use chrono::Datelike;
 use resource_runtime::prelude::*;
 
@@ -68,17 +70,17 @@ impl Invoice {
     }
 
     fn finalise(&mut self, transaction: &mut Transaction<'_>) -> Result<(), Error> {
-        let lines = transaction.repo::<Self>().related(Self::fields().lines, self)?;
+        // The prices are read together, so that a change to one cannot reach only some of the lines.
+        let lines = transaction.repo::<Self>().view(self, &["lines"])?.lines.unwrap_or_default();
         if lines.is_empty() {
             return Err(Error::conflict("an invoice needs a line").with_code("empty"));
         }
         // From here on, a new list price must not reach it.
-        for line in lines.iter().filter(|line| line.agreed_price.is_none()) {
-            let price = transaction.repo::<Line>().view(line, &[])?.unit_price;
-            transaction
-                .repo::<Line>()
-                .patch(line.id, LinePatch { agreed_price: Some(price), ..LinePatch::default() })?;
-        }
+        let prices: BTreeMap<_, _> = lines.iter().map(|line| (line.id, line.unit_price)).collect();
+        transaction.repo::<Line>().update_many(prices.keys().copied(), |line| {
+            line.agreed_price = prices[&line.id];
+            Ok(())
+        })?;
         let year = Utc::now().year();
         (self.status, self.number) =
             (Status::Final, Some(format!("{year}-{:05}", Counter::next(&self.firm, year, transaction)?)));
